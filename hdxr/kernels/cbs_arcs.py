@@ -10,13 +10,14 @@ since the arc from 0 to its start makes the same split.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from hdxr.kernels.jit import kernel
 
 _LEAF = 8  # Blocks this small are quicker to search than to bound.
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def partial_sums(
     values: NDArray[np.float64], weights: NDArray[np.float64], sums: NDArray[np.float64], mass: NDArray[np.float64]
 ) -> float:
@@ -35,7 +36,7 @@ def partial_sums(
     return squares
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def best_arc(sums: NDArray[np.float64], mass: NDArray[np.float64], min_width: int) -> tuple[float, int, int]:
     """Return the highest score, with the start and end of its arc. Needs at least 2 * `min_width` probes.
 
@@ -85,13 +86,13 @@ def best_arc(sums: NDArray[np.float64], mass: NDArray[np.float64], min_width: in
     return best, start, end
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _variance(arc_mass: float, total: float) -> float:
     """The variance of an arc's sum of weighted residuals, when each weight is its probe's inverse variance."""
     return arc_mass * (total - arc_mass) * (1 / total)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _block_extremes(sums: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The least and greatest value of nested blocks. Block 1 is everything; block k has halves 2k and 2k + 1."""
     n_leaves = 1

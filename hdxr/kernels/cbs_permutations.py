@@ -7,14 +7,15 @@ The weights stay in place. Both tests shuffle `residuals` in place.
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from hdxr.kernels.jit import kernel
 
 _TIE = 1 - 1e-9  # A permutation that reproduces the observed split must count, whatever the rounding.
 _EVIDENCE = math.log(200)  # The likelihood ratio against "the p-value equals the level" at which a test stops.
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def arc_is_significant(
     share: float,
     residuals: NDArray[np.float64],
@@ -54,7 +55,7 @@ def arc_is_significant(
     return exceedances <= level * draws
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def step_is_significant(
     share: float,
     residuals: NDArray[np.float64],
@@ -89,7 +90,7 @@ def step_is_significant(
     return exceedances <= level * draws
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _draw(residuals: NDArray[np.float64], k: int, rng: np.random.Generator) -> float:
     """Take step k of a Fisher-Yates shuffle."""
     other = k + int(rng.random() * (len(residuals) - k))
@@ -97,7 +98,7 @@ def _draw(residuals: NDArray[np.float64], k: int, rng: np.random.Generator) -> f
     return residuals[k]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _any_reaches(sums: NDArray[np.float64], mass: NDArray[np.float64], width: int, min_width: int, bar: float) -> bool:
     """Tell whether an allowed arc of this width has a score of `bar` times the total mass, or more."""
     total = mass[-1]
@@ -111,7 +112,7 @@ def _any_reaches(sums: NDArray[np.float64], mass: NDArray[np.float64], width: in
     return reached
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _is_settled(exceedances: int, draws: int, level: float, permutations: int) -> bool:
     """Tell whether further permutations cannot change the verdict, or are very unlikely to."""
     if exceedances > level * permutations:

@@ -3,14 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from hdxr.kernels.jit import kernel
 
 _QUADRATURE_POINTS = 32
 _KNOTS = 16
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def long_arc_tail(share: float, n: int, shortest: int) -> float:
     """The chance that an arc with `shortest` or more probes on both sides explains this share of the sum of squares.
 
@@ -31,7 +32,7 @@ def long_arc_tail(share: float, n: int, shortest: int) -> float:
     return min(1.0, b**3 * _normal_density(b) * integral / 2)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def chernoff_bound(share: float, residuals: NDArray[np.float64]) -> float:
     """Bound the chance that one given arc explains this share, if each probe draws from the centred `residuals`.
 
@@ -60,7 +61,7 @@ def chernoff_bound(share: float, residuals: NDArray[np.float64]) -> float:
     return 2 * math.exp(-share * squares / (2 * proxy))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _overshoot(x: float) -> float:
     """Siegmund's nu, which corrects for a walk that moves in steps, in the closed form of Siegmund and Yakir."""
     half = x / 2
@@ -68,6 +69,6 @@ def _overshoot(x: float) -> float:
     return central / half / (half * (central + 0.5) + _normal_density(half))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _normal_density(x: float) -> float:
     return math.exp(-x * x / 2) / math.sqrt(2 * math.pi)

@@ -1,12 +1,12 @@
 """A checksum of a matrix that can be computed chunk by chunk, and does not depend on the chunks."""
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats
+from hdxr.kernels.jit import kernel
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def checksum(chunk: Floats, first_column: int) -> np.uint64:
     """Mix each value's bits with its place (SplitMix64's finalizer), and add up modulo 2^64."""
     total = np.uint64(0)

@@ -3,14 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats
+from hdxr.kernels.jit import kernel
 
 _MOST_DIGITS = 15  # more might not be exact in a double
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def parse_counts(text: Any, delimiter: int, out: Floats) -> bool:
     """Fill `out` from ASCII cells that each end in the delimiter; give up at anything but plain digits."""
     cell, value, digits = 0, np.int64(0), 0

@@ -6,9 +6,9 @@ Pairs from different groups have a table with an empty margin, and add nothing.
 """
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.jit import kernel
 
 #: Distances come from a Gram matrix, so equal ones differ by rounding.
 _TIE = 1e-10
@@ -26,7 +26,7 @@ def neighbours(squared_distances: Floats, first: int) -> Floats:
     return np.array([order, np.diff(ascending, axis=1, append=np.inf) <= _TIE * ascending], dtype=float)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def add_tables(total: Floats, ranking: Floats, first: int, labels: Ints, sizes: Floats) -> None:
     """Add to each draw's total the chi-squares of the tables around some samples. `labels` is samples x draws."""
     n_draws, others = len(total), len(labels) - 2

@@ -3,15 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.jit import kernel
 
 #: Features whose chances add up to less than this share of the total are left out.
 _NEGLIGIBLE = 1e-4
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
 def maximum_tail(
     loadings: Floats, spreads: Floats, members: Ints, threshold: float, normals: Floats, uniforms: Floats
 ) -> tuple[float, float]:

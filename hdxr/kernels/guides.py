@@ -17,9 +17,9 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.jit import kernel
 
 #: Rows are padded to whole vector loops, whose scalar remainder would cost more than the rest.
 _VECTOR = 32
@@ -99,7 +99,7 @@ def start_one_ratio(data: Floats, forms: Forms, dealt: Floats, members: Ints, fe
     return matrix, np.empty((len(sums), 0, 0), np.float32), sums, _ratios(forms, sums[:, :-1] ** 2, sums[:, -1])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _own_sums(matrix: Floats, dealt: Floats, members: Ints, features: Ints) -> Floats:
     sums = np.zeros((len(members), dealt.shape[1]))
     for pair in range(len(members)):
@@ -121,7 +121,7 @@ def _padded(matrix: Floats, least_columns: int) -> Floats:
     return padded
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def wander(kind: int, matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float) -> int:
     """Make those of the swaps that stay above the level, and return how many did."""
     arguments = matrix, forms, population, swaps, level
@@ -134,7 +134,7 @@ def wander(kind: int, matrix: Floats, forms: Forms, population: Population, swap
     return _wander_one_ratio(*arguments, one) if len(terms) == 1 else _wander_one_ratio(*arguments, terms)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _wander_ratio_of_sums(
     gram: Floats, forms: Forms, population: Population, swaps: Swaps, level: float, terms: Any
 ) -> int:
@@ -173,7 +173,7 @@ def _wander_ratio_of_sums(
     return accepted
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _wander_sum_of_ratios(matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float) -> int:
     """`fields` holds each feature's u . y, and the rest of its variance."""
     vectors, diagonal, noise, floor = forms.vectors, forms.diagonal, np.float32(forms.noise[0]), np.float32(forms.floor)
@@ -207,7 +207,7 @@ def _wander_sum_of_ratios(matrix: Floats, forms: Forms, population: Population, 
     return accepted
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _wander_one_ratio(
     matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float, terms: Any
 ) -> int:

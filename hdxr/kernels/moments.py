@@ -1,14 +1,14 @@
 """Each feature's group means and sums of squares."""
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.jit import kernel
 
 _TILE_FEATURES, _TILE_SAMPLES = 64, 512
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def transpose_into(piece: Floats, samples: Ints, out: Floats) -> None:
     """Copy rows of samples x features into features x samples, a tile at a time so that both sides stay in cache."""
     u = np.uint64  # unsigned indices spare a test for negative ones
@@ -19,7 +19,7 @@ def transpose_into(piece: Floats, samples: Ints, out: Floats) -> None:
                     out[u(feature), u(i)] = piece[u(samples[u(i)]), u(feature)]
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def centre_groups(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
     """Subtract each group's mean in place; return the means and the sums of squares, features x groups.
 

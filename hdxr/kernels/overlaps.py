@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.jit import kernel
 
 
 class Index(NamedTuple):
@@ -25,7 +25,7 @@ def both_ways(members: sparse.csr_array) -> Index:
     return Index(*(np.asarray(part, np.int64) for m in (members, holders) for part in (m.indptr, m.indices)))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _share_with_later(index: Index, row: int, weights: Floats, shared: Floats) -> None:
     """Find the weight that each later set shares with one. All pairs of 30,000 sets at once would take gigabytes."""
     shared[row:] = 0
@@ -38,7 +38,7 @@ def _share_with_later(index: Index, row: int, weights: Floats, shared: Floats) -
             shared[other] += weight
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def count_overlaps(index: Index) -> Ints:
     """Count, for each set, the others that share a feature with it."""
     n_sets, ones = len(index.set_starts) - 1, np.ones(len(index.feature_starts) - 1)
@@ -51,7 +51,7 @@ def count_overlaps(index: Index) -> Ints:
     return counts
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def representatives(index: Index, weights: Floats, needed: Floats) -> Ints:
     """Give each set (best first) the first representative that shares with it the weight that it needs."""
     leaders, shared = np.full(len(needed), -1), np.zeros(len(needed))

@@ -5,9 +5,9 @@ x y^2 and x^2 y^2. So centring anew within each permuted group costs four matrix
 """
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.jit import kernel
 
 #: Pairs of features that are scored together: few enough for their draws to stay in cache.
 _PAIRS_AT_ONCE = 64
@@ -38,7 +38,7 @@ def largest_entry_differences(data: Floats, in_first: Floats) -> Floats:
     return largest
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy", inline="always")
+@kernel(fastmath=True, error_model="numpy", inline="always")
 def _centred(
     xy: float, xxy: float, xyy: float, xxyy: float, x: float, y: float, xx: float, yy: float
 ) -> tuple[float, float]:
@@ -49,7 +49,7 @@ def _centred(
     return covariance, xxyy + cross + cross + y * y * xx + x * x * yy - both * both - covariance * covariance
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _raise_largest(
     largest: Floats,
     moments: Floats,

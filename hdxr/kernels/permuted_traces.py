@@ -5,9 +5,9 @@ the products of G and of its elementwise square with the group indicators, and n
 """
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats
+from hdxr.kernels.jit import kernel
 from hdxr.kernels.traces import unbiased_square
 
 N_SUMS = 5
@@ -30,7 +30,7 @@ def strip_sums(both: Floats, first: int, indicators: Floats, sizes: Floats) -> F
     )
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _accumulate(
     products: Floats, totals: Floats, diagonal: Floats, indicators: Floats, first: int, twice_inverse: Floats
 ) -> Floats:
@@ -66,7 +66,7 @@ def _accumulate(
     return sums
 
 
-@njit(cache=True, nogil=True, fastmath={"arcp"})
+@kernel(fastmath={"arcp"})
 def traces_from_sums(sums: Floats, sizes: Floats) -> Floats:
     """Finish `hdxr.kernels.traces.unbiased_traces` for every labelling: draws x groups x groups."""
     traces = np.empty((sums.shape[3], len(sizes), len(sizes)))

@@ -1,12 +1,12 @@
 """From features x draws to sets x draws. Sets are given as CSR `indptr` and `indices`."""
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.jit import kernel
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def add_set_sums(values: Floats, indptr: Ints, indices: Ints, weights: Floats, out: Floats) -> None:
     """Add weights[k] times the sum of each set's rows to out[k].
 
@@ -33,7 +33,7 @@ def add_set_sums(values: Floats, indptr: Ints, indices: Ints, weights: Floats, o
                 out[k, s, j] += weight * total[j]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def set_maxima(values: Floats, indptr: Ints, indices: Ints) -> Floats:
     """Take the largest magnitude among each set's rows; 0 for an empty set."""
     maxima = np.zeros((len(indptr) - 1, values.shape[1]), dtype=values.dtype)
@@ -46,7 +46,7 @@ def set_maxima(values: Floats, indptr: Ints, indices: Ints) -> Floats:
     return maxima
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def sets_by_feature(indptr: Ints, indices: Ints, order: Ints, n_features: int) -> tuple[Ints, Ints]:
     """Transpose the membership, listing each feature's sets by their place in `order`."""
     starts = np.zeros(n_features + 1, dtype=np.int64)
@@ -62,7 +62,7 @@ def sets_by_feature(indptr: Ints, indices: Ints, order: Ints, n_features: int) -
     return starts, places
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def maximum_exceedances(values: Floats, width: int, thresholds: Floats, starts: Ints, places: Ints) -> Ints:
     """Count, for each set, the first `width` draws in which some member's magnitude reaches the set's threshold.
 
@@ -103,7 +103,7 @@ def maximum_exceedances(values: Floats, width: int, thresholds: Floats, starts: 
     return counts
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _bit_count(word: np.uint64) -> int:
     count = 0
     while word:  # LLVM turns this loop into one instruction
@@ -112,7 +112,7 @@ def _bit_count(word: np.uint64) -> int:
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def top_members(strength: Floats, indptr: Ints, indices: Ints, n_top: int) -> Ints:
     """List each set's strongest members, strongest first, padded with -1."""
     top = np.full((len(indptr) - 1, n_top), -1, dtype=np.int64)

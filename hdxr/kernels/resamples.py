@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.caching import cached_property
+from hdxr.kernels.jit import kernel
 
 #: Draws in one block. Changing it changes which draws a seed gives.
 BLOCK = 256
@@ -103,7 +103,7 @@ class Draws:
         return self.arrangements.random(np.random.default_rng([self.seed, 1, block]), BLOCK)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _shuffle(observed: Ints, order: Ints, starts: Ints, uniforms: Floats) -> Ints:
     """Fisher-Yates within each stratum, all draws in step."""
     dealt = np.empty(uniforms.shape, dtype=observed.dtype)
@@ -118,7 +118,7 @@ def _shuffle(observed: Ints, order: Ints, starts: Ints, uniforms: Floats) -> Int
     return dealt
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _unrank(observed: Ints, order: Ints, starts: Ints, ranks: Ints) -> Ints:
     """Each rank is a mixed-radix number with one digit per stratum: the lexicographic rank of its arrangement."""
     dealt = np.empty((len(observed), len(ranks)), dtype=np.int32)

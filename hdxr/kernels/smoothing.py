@@ -4,10 +4,10 @@ import math
 from statistics import NormalDist
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from hdxr.errors import InputError
+from hdxr.kernels.jit import kernel
 
 
 def smooth_outliers(
@@ -61,7 +61,7 @@ def _noise_sd(values: NDArray[np.float64], trim: float) -> float:
     return math.sqrt(squares[:kept].mean() / 2 / trimmed_normal_variance)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _pull_in(values: NDArray[np.float64], region: int, gap: float, offset: float) -> NDArray[np.float64]:
     smoothed = values.copy()
     for i in range(len(values)):

@@ -11,11 +11,11 @@ adds up the weights of those that exceed.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels import guides
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.guides import Forms, Kind, Population, Start, Swaps, wander
+from hdxr.kernels.jit import kernel
 from hdxr.kernels.resamples import BLOCK, Arrangements
 
 POPULATION = BLOCK - 1  # with the observed arrangement, one block of draws
@@ -108,7 +108,7 @@ def _random_swaps(orders: Arrangements, forms: Forms, rng: np.random.Generator) 
     return pairs[0, :_RING].copy(), pairs[1, :_RING].copy()
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _climb(
     kind: int,
     matrix: Floats,
@@ -153,7 +153,7 @@ def _climb(
         mass *= len(above) / size
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _replace(population: Population, members: Ints, parents: Ints) -> None:
     places, ancestors, features, fields, sums, scores = population
     flat_fields = fields.reshape(len(fields), fields.shape[1] * fields.shape[2])
@@ -165,13 +165,13 @@ def _replace(population: Population, members: Ints, parents: Ints) -> None:
         _copy_row(sums, parent, sums, member)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _copy_row(source: Any, row: Any, target: Any, target_row: Any) -> None:
     for column in range(source.shape[1]):
         target[np.uint64(target_row), column] = source[np.uint64(row), column]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _classes(places: Ints, place_classes: Ints, n_samples: int) -> Ints:
     classes = np.empty((n_samples + 1, len(places)), dtype=np.int32)
     for member in range(len(places)):

@@ -6,9 +6,9 @@ and one from the mean, where a sum is.
 """
 
 import numpy as np
-from numba import njit
 
 from hdxr.kernels.arrays import Floats
+from hdxr.kernels.jit import kernel
 
 
 def welch_z_squared(sums: Floats, squares: Floats, sizes: Floats, floor: float) -> Floats:
@@ -32,7 +32,7 @@ def welch_unit_t_squared(sums: Floats, squares: Floats, sizes: Floats, floor: fl
     return sums
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _welch(sums: Floats, squares: Floats, constants: Floats, unit_mean: bool) -> None:
     """Leave t^2 / (1 + 2 / df) in `sums`; or else t^2 / df there, and df - 1/2 in `squares`."""
     n, m, floor, one, half, zero = constants  # from an array, since a literal would make the loop double precision

@@ -8,13 +8,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.jit import kernel
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def inner_from_gram(gram: Floats, bounds: Ints) -> Floats:
     """Sum the squares in each groups x groups block of a Gram matrix."""
     n_groups = len(bounds) - 1
@@ -55,7 +55,7 @@ def unbiased_square(trace_of_square: Any, trace: Any, fourth: Any, n: float) -> 
     return (n - 1) / (n * (n - 2) * (n - 3)) * ((n - 1) * (n - 2) * trace_of_square + trace**2 - n * fourth)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def unbiased_traces(inner: Floats, lengths: Floats, bounds: Ints) -> Floats:
     """Li and Chen's estimators (Guo et al., 4.1 and 4.2), groups x groups.
 
