@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hdxr.dataset import variables as v
 from hdxr.engine.packing import Packed
 from hdxr.inference.method import Method
-from hdxr.inference.procedure import Table
+from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Ints
 
 

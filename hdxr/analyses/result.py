@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hdxr.analyses.leading_names import describe_leading, feature_names
 from hdxr.dataset import variables as v
 from hdxr.inference.method import Test
-from hdxr.inference.procedure import Table
+from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Ints
 from hdxr.methods.multiplicity import adjust_pvalues
 

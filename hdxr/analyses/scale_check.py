@@ -1,32 +1,26 @@
 """Warn of unlogged data in a lazy run."""
 
 import operator
-import uuid
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.delayed import Delayed
-from dask.task_spec import List, Task, TaskRef
+from dask.task_spec import List, TaskRef
 
 from hdxr.dataset import variables as v
-from hdxr.engine.source import Source
+from hdxr.engine.builder import Builder
+from hdxr.engine.readers import Reader
 from hdxr.errors import warn
+from hdxr.kernels.arrays import Ints
 from hdxr.preprocess import scale_warning
 
 
-def with_scale_check(tables: Delayed, source: Source) -> Delayed:
-    """Look for unlogged data in the first chunk when the run reads it, so that building the result reads nothing."""
-    graph = dict(tables.dask)
-    chunk = next((key for key in source.keys if key in graph), None)
-    if chunk is None:
-        return tables
-    check, both = (f"{step}-{uuid.uuid4().hex}" for step in ("check-scale", "collect"))
-    graph[check] = Task(check, _warn_of_scale, TaskRef(chunk))
-    graph[both] = Task(both, operator.getitem, List(TaskRef(tables.key), TaskRef(check)), 0)
-    return Delayed(both, graph)
+def with_scale_check(builder: Builder, tables: TaskRef) -> TaskRef:
+    """Look for unlogged data in the first chunk when the run starts, so that building the result reads nothing."""
+    columns = np.arange(builder.source.starts[1])
+    check = builder.add("check-scale", _warn_of_scale, builder.reader(columns), columns)
+    return builder.add("collect", operator.getitem, List(tables, check), 0)
 
 
-def _warn_of_scale(chunk: Any) -> None:
-    if doubt := scale_warning(xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), np.asarray(chunk))})):
+def _warn_of_scale(reader: Reader, columns: Ints) -> None:
+    if doubt := scale_warning(xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), next(reader.pieces(columns)).values)})):
         warn(doubt)

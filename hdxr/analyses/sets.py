@@ -18,10 +18,11 @@ from hdxr.checks import check_choice, check_whole_number
 from hdxr.dataset import variables as v
 from hdxr.dataset.membership import has_sets
 from hdxr.engine import graph
+from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
+from hdxr.engine.readers import Reading
 from hdxr.engine.resources import Resources
 from hdxr.engine.source import Source
-from hdxr.engine.tasks import Reading
 from hdxr.errors import InputError, examples
 from hdxr.inference.hypothesis import hypothesized_means
 from hdxr.inference.method import Test
@@ -129,15 +130,15 @@ def test_sets(
             "mu": means,
         }
         kept = Checkpoint(checkpoint, source, run)
-    tables = graph.build(
-        source, sets, tests, wanted, Reading(comparison.samples, design, missing), means, resources, kept
-    )
+    mean = means if means is None or np.ptp(means) else float(means[0])
+    builder = Builder(source, Reading(comparison.samples, design, missing, mean), resources, kept)
+    tested = graph.add_tests(builder, sets, tests, wanted)
     if x.chunks is not None:
-        tables = with_scale_check(tables, source)
+        tested = with_scale_check(builder, tested)
     elif (doubt := scale_warning(ds)) and v.WARNING + doubt not in notes:
         notes.append(v.warning_note(doubt))
-    if kept and kept.resumed:
-        notes.append(f"Resumed from a checkpoint: {kept.resumed} finished tasks were not run again.")
+    notes += kept.notes() if kept else []
+    tables = builder.finish(tested)
 
     result = labelled_result(ds, tables, tests, comparison.levels, adjust, sets.sizes, exclusions)
     recorded = {

@@ -16,11 +16,15 @@ from dask.task_spec import List, Task, TaskRef
 from hdxr.atomic import replacing
 from hdxr.engine.source import Source
 from hdxr.errors import InputError
-from hdxr.inference.procedure import Table
+from hdxr.inference.tables import Table
 from hdxr.kernels.checksum import checksum
+from hdxr.version import __version__
 
 FORMAT_VERSION = 1
 _MANIFEST = "checkpoint.json"
+
+#: The version that wrote task files without one in their name.
+_UNNAMED_VERSION = "0.1.0"
 
 
 class Checkpoint:
@@ -29,48 +33,64 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str], source: Source, run: Mapping[str, Any]) -> None:
         """Claim an empty folder, or verify that it is this run's. Either reads the data once, for its checksum."""
         self.folder = Path(folder).expanduser().resolve()
-        self.resumed = 0
-        recorded = self._manifest()
+        self._resumed: set[Path] = set()
         described = {name: digest(value) for name, value in run.items()}
-        self._refuse_other(recorded, described)  # before the pass over the data, which may be long
+        self._verify(described)  # before the pass over the data, which may be long
         described["measurements"] = _measurements_checksum(source)
-        self._refuse_other(recorded, described)
-        if recorded is None:
+        if not self._verify(described):  # another run may have come first meanwhile
             with replacing(self.folder / _MANIFEST) as draft:
-                draft.write_text(json.dumps({"format": FORMAT_VERSION, "run": described}, indent=1))
+                manifest = {"format": FORMAT_VERSION, "hdxr_version": __version__, "run": described}
+                draft.write_text(json.dumps(manifest, indent=1))
+            self._verify(described)
+        # Even if two runs do claim the folder in the same instant, neither can find the other's files.
+        self._run = digest(described)
+        self._found = set(self.folder.glob("[!.]*.npz"))
 
-    def path(self, step: str, *identity: Any) -> Path:
+    def path(self, step: str, identity: Any) -> Path:
         """Where the tables of one task belong."""
-        return self.folder / f"{step}-{digest(identity)}.npz"
+        return self.folder / f"{step}-{digest([self._run, identity])}@{__version__}.npz"
 
     def holds(self, path: Path) -> bool:
         """Whether a task's tables are there and whole. A damaged file is simply computed again."""
-        try:
-            with zipfile.ZipFile(path) as archive:
-                whole = archive.testzip() is None
-        except (OSError, zipfile.BadZipFile):
-            return False
-        self.resumed += whole
+        if whole := path in self._found and _whole(path):
+            self._resumed.add(path)
         return whole
 
-    def _manifest(self) -> dict[str, str] | None:
+    def notes(self) -> list[str]:
+        """Say what became of the finished tasks, once the run's graph is built."""
+        notes, unused = [], self._found - self._resumed
+        versions = [path.stem.partition("@")[2] or _UNNAMED_VERSION for path in unused]
+        if others := [version for version in versions if version != __version__]:
+            notes.append(
+                f"{len(others)} finished tasks in the checkpoint are from version {', '.join(sorted(set(others)))} of "
+                f"hdxr, whose procedures may differ from those of {__version__}. Their sets are computed again."
+            )
+        if unfit := len(versions) - len(others):
+            notes.append(
+                f"{unfit} finished tasks in the checkpoint are damaged, or were cut for another memory limit. "
+                "Their work is computed again."
+            )
+        if self._resumed:
+            notes.append(f"Resumed from a checkpoint: {len(self._resumed)} finished tasks were not run again.")
+        return notes
+
+    def _verify(self, described: dict[str, str]) -> bool:
+        """Refuse a folder that is not this run's, and tell whether it has been claimed."""
         if not self.folder.exists() or (self.folder.is_dir() and all(f.name[0] == "." for f in self.folder.iterdir())):
-            return None
+            return False
         try:
             manifest = json.loads((self.folder / _MANIFEST).read_text())
-            version, run = int(manifest["format"]), dict(manifest["run"])
+            version, recorded = int(manifest["format"]), dict(manifest["run"])
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{self.folder} is not empty and is no hdxr checkpoint. Name a new folder.") from error
         if version > FORMAT_VERSION:
             raise InputError(f"The checkpoint {self.folder} was written by a later hdxr. Upgrade hdxr.")
-        return run
-
-    def _refuse_other(self, recorded: dict[str, str] | None, described: dict[str, str]) -> None:
-        if recorded is not None and (other := [name for name in described if recorded.get(name) != described[name]]):
+        if other := [name for name in described if recorded.get(name) != described[name]]:
             raise InputError(
                 f"The checkpoint {self.folder} belongs to a run that differs in: {', '.join(other)}. Repeat that run's "
                 "data and options, or name a new folder."
             )
+        return True
 
 
 def digest(value: Any) -> str:
@@ -80,13 +100,15 @@ def digest(value: Any) -> str:
         if isinstance(item, np.ndarray):
             wide = np.ascontiguousarray(item, dtype="<f8" if item.dtype.kind == "f" else "<i8")
             return [item.shape, hashlib.sha256(wide.data).hexdigest()]
-        return [item.start, item.step] if isinstance(item, slice) else item.item()
+        return item.item()
 
     return hashlib.sha256(json.dumps(value, default=plain, sort_keys=True).encode()).hexdigest()[:24]
 
 
 def run_and_keep(path: Path, function: Callable[..., list[Table]], *args: Any) -> list[Table]:
-    """Run a task and write its tables."""
+    """Run a task and write its tables. If a lost worker had got that far, read them instead."""
+    if _whole(path):
+        return load_tables(path)
     tables = function(*args)
     arrays: dict[str, Any] = {
         f"{number}.{name}": column.astype(str) if column.dtype == object else column
@@ -108,6 +130,14 @@ def load_tables(path: Path) -> list[Table]:
     return [tables[number] for number in sorted(tables)]
 
 
+def _whole(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
 def _chunk_checksum(chunk: Any, first_column: int) -> int:
     values = np.asarray(chunk)
     return int(checksum(values if values.dtype in (np.float32, np.float64) else values.astype(float), first_column))
@@ -116,8 +146,8 @@ def _chunk_checksum(chunk: Any, first_column: int) -> int:
 def _measurements_checksum(source: Source) -> str:
     name = f"checksum-{uuid.uuid4().hex}"
     sums = {
-        (name, i): Task((name, i), _chunk_checksum, TaskRef(key), int(source.starts[i]))
-        for i, key in enumerate(source.keys)
+        (name, i): Task((name, i), _chunk_checksum, TaskRef(chunk.key), int(source.starts[i]))
+        for i, chunk in enumerate(source.chunks)
     }
     total = Task(name, sum, List(*map(TaskRef, sums)))
     return f"{Delayed(name, {**source.graph, **sums, name: total}).compute() % 2**64:016x}"

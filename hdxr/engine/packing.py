@@ -1,11 +1,16 @@
 """Index arrays and names that shrink when a graph is sent to a cluster, and cost nothing when it is not."""
 
+import copy
 import json
 import zlib
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from hdxr.inference.sets import Sets
+from hdxr.kernels.arrays import Ints
 
 
 class Packed:
@@ -40,3 +45,23 @@ class Packed:
             return np.array(json.loads(data), dtype=object)
         planes = np.frombuffer(data, dtype=np.uint8).reshape(np.dtype(kind).itemsize, -1)
         return np.cumsum(np.ascontiguousarray(planes.T).view(kind), dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Some sets, with their rows in a larger table."""
+
+    indptr: Packed
+    indices: Packed
+    rows: Packed
+
+    @classmethod
+    def of(cls, sets: Sets, rows: Ints) -> "Layout":
+        return cls(Packed(sets.indptr), Packed(sets.indices), Packed(rows))
+
+    def sets(self) -> Sets:
+        return Sets(self.indptr.unpack(), self.indices.unpack())
+
+    def shrunk(self) -> "Layout":
+        """Keep the packed form alone."""
+        return copy.deepcopy(self)

@@ -1,4 +1,4 @@
-"""Group sets into batches whose features fit in one task, and decide how many tasks share each batch's work."""
+"""Decide how each set is tested: in a panel that holds it whole, or by sweeping the chunks."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,17 +6,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdxr.engine.resources import Resources, feature_bytes, refinable
+from hdxr.engine.resources import Resources, feature_bytes
 from hdxr.inference.design import Design
 from hdxr.inference.method import Test
+from hdxr.inference.procedure import refinable
 from hdxr.inference.sets import Sets
+from hdxr.inference.tally import Schedule
 from hdxr.kernels.arrays import Ints
+from hdxr.kernels.resamples import BLOCK
 
-#: Sets that share few features gain nothing from a larger batch than this many values.
-_BATCH_VALUES = 2**22
+#: A panel of this many values stays in the processor's cache while it is prepared.
+_PANEL_VALUES = 2**21
 
-#: Every batch makes its own permutations, which cost as much as their product with several hundred features.
-_LEAST_BATCH_FEATURES = 1024
+#: Every panel deals the draws out again, which costs as much as their product with some dozens of features.
+_LEAST_PANEL_FEATURES = 512
+
+#: The share of a task's memory for the partials of a sweep, and for what a wave holds.
+_PARTIAL_SHARE, WAVE_SHARE = 0.2, 0.6
+
+#: What concluding a sweep takes for each membership.
+_MEMBERSHIP_BYTES = 32
 
 #: To occupy idle threads, work is cut into tasks of between these many seconds.
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.01, 0.5
@@ -24,104 +33,139 @@ _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.01, 0.5
 #: With batches enough for every thread, sharing one out only multiplies the panels in memory.
 _LONGEST_UNSHARED_SECONDS = 60.0
 
+_LEAVE_OUT = ", or leave it out with max_size= (--max-size)"
+
+#: The tests that some sets get, by their number in the run.
+Tests = dict[int, Test]
+
 
 @dataclass(frozen=True)
-class Batch:
-    """Some sets and all their features."""
+class Group:
+    """Some sets that go the same way."""
 
-    rows: Ints  #: which of the planned sets
-    columns: Ints  #: the features in the dataset, ascending
-    sets: Sets  #: numbered along `columns`
-    n_pieces: int = 1  #: more than 1 for a single set that is too large to hold
-
-    @classmethod
-    def of(cls, sets: Sets, rows: Ints, n_pieces: int = 1) -> "Batch":
-        return cls(rows, *sets.take(rows).compact(), n_pieces)
+    rows: Ints
+    tests: Tests
+    #: "near": each set lies within a few chunks, and a batch of neighbours is loaded at once. "waves": the tests need
+    #: whole sets, which are scattered. "sweep": partials are added up over the chunks. "sum": the same for one set too
+    #: large for a panel, with its Gram matrix among the partials.
+    way: str
 
 
-def plan_batches(
-    sets: Sets, chunk_starts: Ints, design: Design, tests: Sequence[Test], resources: Resources
-) -> list[Batch]:
-    """Batch non-empty sets, or refuse a job that cannot fit.
-
-    Sets that overlap stay together as long as memory allows, since they share their features' products. Sets that do
-    not are batched along the chunks, so that a batch reads little more than one chunk.
-    """
-    n_samples, sizes = design.n_samples, sets.sizes
-    if not len(sets):
-        return []
+def plan(sets: Sets, tests: Tests, design: Design, n_features: int, resources: Resources) -> list[Group]:
+    """Group non-empty sets, or refuse a job that cannot fit."""
+    n_samples, rows = design.n_samples, np.arange(len(sets))
     resources.require(8 * feature_bytes(n_samples), f"Testing {n_samples:,} samples")
+    for test in tests.values():
+        if test.procedure.null and Schedule.of(test, design).keeps_scores:
+            resources.require(32 * test.resamples, f"Keeping {test.resamples:,} draws", ", or ask for fewer")
     most = resources.most_features(n_samples)
-    usual = max(1, min(most // 2, max(_BATCH_VALUES // n_samples, _LEAST_BATCH_FEATURES)))
-    batches = [_large_set(sets, s, usual, design, tests, resources) for s in np.flatnonzero(sizes > most).tolist()]
-    rows = np.flatnonzero(sizes <= most)
-    if len(rows) == len(sets) <= resources.most_sets(n_samples) and chunk_starts[-1] <= usual:
-        return [Batch.of(sets, rows)]
-    first = np.minimum.reduceat(sets.indices, sets.indptr[:-1])
-    chunk, last_chunk = (
-        np.searchsorted(chunk_starts, ends, side="right")
-        for ends in (first, np.maximum.reduceat(sets.indices, sets.indptr[:-1]))
+    if n_features <= most:
+        return [Group(rows, tests, "near")]
+    spans = np.maximum.reduceat(sets.indices, sets.indptr[:-1]) - np.minimum.reduceat(sets.indices, sets.indptr[:-1])
+    summed = (sets.sizes > max(most, n_samples)) & resources.fits(_gram_bytes(n_samples))
+    groups, scattered = [Group(rows[spans < most], tests, "near")], rows[(spans >= most) & ~summed]
+    for s in rows[summed]:
+        groups += _by_need(sets, rows[s : s + 1], tests, {"features", "traces", "gram"}, "sum", design, resources)
+    if len(scattered) and len(sets.take(scattered).columns()) <= most:
+        groups.append(Group(scattered, tests, "near"))
+    elif len(scattered):
+        groups += _by_need(sets, scattered, tests, {"features", "traces"}, "sweep", design, resources)
+    return [group for group in groups if len(group.rows) and group.tests]
+
+
+def _by_need(
+    sets: Sets, rows: Ints, tests: Tests, additive: set[str], way: str, design: Design, resources: Resources
+) -> list[Group]:
+    """Sweep with the tests that can, and give the others whole sets."""
+    swept = {number: test for number, test in tests.items() if test.reads in additive}
+    whole = {number: test for number, test in tests.items() if number not in swept}
+    sizes, n_samples = sets.sizes[rows], design.n_samples
+    tails = [sizes[refinable(test, design, sizes)].max(initial=0) for test in swept.values() if test.shares_draws]
+    largest = int(sizes.max() if whole else max(tails, default=0))
+    resources.require(
+        largest * feature_bytes(n_samples), f"A set of {largest:,} features and {n_samples:,} samples", _LEAVE_OUT
     )
-    rows = rows[np.argsort(first[rows], kind="stable")]
-    # Sets that cross a chunk's edge go apart, so that no whole chunk waits in memory for a sliver of its neighbour.
-    crosses = chunk[rows] != last_chunk[rows]
-    for kind in (rows[~crosses], rows[crosses]):
-        groups = _gather(sets, kind, chunk, int(chunk_starts[-1]), usual, most, resources.most_sets(n_samples))
-        batches += [Batch.of(sets, np.sort(group)) for group in groups]
-    return batches
+    if not swept:
+        return [Group(rows, whole, "waves")]
+    n_features = min(int(sizes.sum()), int(np.ptp(sets.take(rows).indices)) + 1)
+    resources.require(n_features * (48 * design.n_groups + 64), f"Describing {n_features:,} features", _LEAVE_OUT)
+    limits = [Schedule.of(test, design).most_sets for test in swept.values() if test.shares_draws]
+    most_sets = min(filter(None, [*limits, max(1, most_blocks(1, swept, resources))]))
+    count = max(len(rows) / most_sets, _MEMBERSHIP_BYTES * sizes.sum() / resources.task_bytes)
+    sweeps = [Group(own, swept, way) for own in np.array_split(rows, min(len(rows), math.ceil(count)))]
+    return [*sweeps, Group(rows, whole, "waves")]
 
 
-def _gather(
-    sets: Sets, rows: Ints, chunk: Ints, n_features: int, usual: int, most: int, most_sets: int
-) -> Iterator[list[int]]:
-    """Walk the sets in order, and close a batch when it is full, or large enough and at a natural break."""
-    batch_of = np.full(n_features, -1, dtype=np.int32)  # the latest batch that holds each feature
-    number, held, reads = 0, 0, 0
-    group: list[int] = []
-    for s in rows:
-        members = sets[s]
-        new = int(np.count_nonzero(batch_of[members] != number))
-        overlapping = reads > 1.5 * held or 2 * new < len(members) or (held and np.ptp(members) > 4 * len(members))
-        ripe = held + new > 2 * usual or (4 * held >= usual and chunk[s] != chunk[group[-1] if group else s])
-        if group and (held + new > most or len(group) == most_sets or (ripe and not overlapping)):
-            yield group
-            number, held, reads, group, new = number + 1, 0, 0, [], len(members)
-        batch_of[members] = number
-        held, reads = held + new, reads + len(members)
-        group.append(s)
-    if group:
-        yield group
+def _gram_bytes(n_samples: int) -> int:
+    return 64 * n_samples**2
 
 
-def _large_set(sets: Sets, s: int, usual: int, design: Design, tests: Sequence[Test], resources: Resources) -> Batch:
-    size, n_samples = len(sets[s]), design.n_samples
-    what, remedy = (
-        f"A set of {size:,} features and {n_samples:,} samples",
-        ", or leave it out with max_size= (--max-size)",
-    )
-    gram_bytes = 64 * n_samples**2 if any("gram" in test.reads for test in tests) else 0
-    whole_bytes = size * feature_bytes(n_samples)
-    needs_samples = any("samples" in test.reads for test in tests)
-    refined = refinable(size, n_samples) and any(test.refine and test.calibration == "auto" for test in tests)
-    if needs_samples or refined or whole_bytes <= gram_bytes:
-        resources.require(whole_bytes, what, remedy)
-        return Batch.of(sets, np.array([s]))
-    draws = max((test.resamples for test in tests if test.procedure.null), default=0)
-    resources.require(max(gram_bytes, size * (48 * design.n_groups + 64), 100 * draws), what, remedy)
-    return Batch.of(sets, np.array([s]), math.ceil(size / usual))
+def most_blocks(n_sets: int, tests: Tests, resources: Resources) -> int:
+    """How many blocks of draws one sweep can carry, at two parts in double precision."""
+    drawing = max(1, sum(test.shares_draws for test in tests.values()))
+    return int(_PARTIAL_SHARE * resources.task_bytes) // (n_sets * drawing * 16 * BLOCK)
 
 
-def count_shares(batch: Batch, design: Design, test: Test, idle_threads: float) -> int:
-    """Decide how many tasks share one test of one batch, from a rough cost in seconds."""
-    n_samples, sizes = design.n_samples, batch.sets.sizes.astype(float)
-    seconds = 0.0
-    if "gram" in test.reads or "samples" in test.reads:
-        seconds += 5e-5 * len(sizes) + 3e-11 * n_samples * float(sizes @ np.minimum(sizes, n_samples))
-    if test.procedure.null and test.procedure.reads == "features":
-        seconds += test.resamples * (3e-11 * n_samples * len(batch.columns) + 1e-10 * sizes.sum())
+def panel_width(design: Design, resources: Resources) -> int:
+    """How many features to take at a time where there is a choice."""
+    usual = max(_PANEL_VALUES // design.n_samples, _LEAST_PANEL_FEATURES)
+    return max(1, min(resources.most_features(design.n_samples) // 2, usual))
+
+
+def pack(sets: Sets, most_features: int, most_sets: int) -> Iterator[Ints]:
+    """Walk the sets in order, and close a batch when the next would overfill it. A larger set goes alone.
+
+    Leaving some sets out never gives more batches.
+    """
+    if not len(sets):
+        return
+    first, n_features = int(sets.indices.min()), int(np.ptp(sets.indices)) + 1
+    if n_features <= most_features and len(sets) <= most_sets:
+        yield np.arange(len(sets))
+        return
+    batch_of, start, held = np.full(n_features, -1, dtype=np.int32), 0, 0  # the latest batch that holds each feature
+    for s in range(len(sets)):
+        members = sets[s] - first
+        held += int(np.count_nonzero(batch_of[members] != start))
+        if s > start and (held > most_features or s - start == most_sets):
+            yield np.arange(start, s)
+            start, held = s, len(members)
+        batch_of[members] = start
+    yield np.arange(start, len(sets))
+
+
+def seconds(sizes: Ints, n_features: int, design: Design, test: Test) -> float:
+    """Roughly what one test of one batch costs, if no set stops early."""
+    n_samples, sizes = design.n_samples, sizes.astype(float)
+    cost = 0.0
+    if test.reads != "features":
+        cost += 5e-5 * len(sizes) + 3e-11 * n_samples * float(sizes @ np.minimum(sizes, n_samples))
+    if test.shares_draws:
+        cost += test.resamples * (3e-11 * n_samples * n_features + 1e-10 * sizes.sum())
     elif test.procedure.null:
-        pairs = float(sizes @ sizes) if test.procedure.reads == "samples" else 0.0
-        seconds += test.resamples * (1e-10 * n_samples**2 * len(sizes) + 1e-11 * n_samples * pairs)
+        pairs = float(sizes @ sizes) if test.reads == "samples" else 0.0
+        cost += test.resamples * (1e-10 * n_samples**2 * len(sizes) + 1e-11 * n_samples * pairs)
+    return cost
+
+
+def count_shares(cost: float, idle_threads: float) -> int:
+    """Decide how many tasks share work of so many seconds."""
     longest = _LONGEST_SECONDS if idle_threads > 1 else _LONGEST_UNSHARED_SECONDS
-    wanted = max(seconds / longest, min(idle_threads, seconds / _SHORTEST_SECONDS))
-    return min(max(1, math.ceil(wanted)), 512)
+    return min(max(1, math.ceil(max(cost / longest, min(idle_threads, cost / _SHORTEST_SECONDS)))), 512)
+
+
+def stages(schedules: Sequence[Schedule], least: int, most: int) -> list[range]:
+    """Cut the blocks into stretches that are drawn at once. They end where rounds do, unless too short or long."""
+    ends = sorted({blocks.stop for schedule in schedules for blocks in schedule.rounds})
+    cut, start = [], 0
+    for end in ends:
+        if end - start >= least or end == ends[-1]:
+            cut += evenly(range(start, end), -(-(end - start) // most))
+            start = end
+    return cut
+
+
+def evenly(blocks: range, count: int) -> list[range]:
+    """Cut into so many stretches, or as many as there can be."""
+    count = min(count, len(blocks))
+    return [blocks[len(blocks) * part // count : len(blocks) * (part + 1) // count] for part in range(count)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hdxr.inference.design import Design
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats
 from hdxr.kernels.caching import cached_property
@@ -12,10 +13,16 @@ from hdxr.kernels.traces import inner_from_features, inner_from_gram, inner_in_s
 _MANY_SAMPLES = 150
 
 
+def trace_type(design: Design, single_precision: bool) -> type[np.floating]:
+    """The precision in which the products behind the traces are worth computing."""
+    return np.float32 if single_precision and min(design.group_sizes) >= _MANY_SAMPLES else np.float64
+
+
 class FeatureSet:
     """Each quantity is computed when first read.
 
-    `gram`, `along_offsets` and `along_mean` are sums over features, so they also exist for a summarized panel.
+    `gram`, `along_offsets` and `along_mean` are sums over features, so they can be added up chunk by chunk. A
+    summarized panel has those or the `traces`, if its test reads them.
     """
 
     ADDITIVE = ("gram", "along_offsets", "along_mean")
@@ -26,7 +33,8 @@ class FeatureSet:
         self.members = panel.sets[s]
         self.n_features = len(self.members)
         if panel.summaries is not None:
-            self.__dict__.update({name: panel.summaries[name] for name in self.ADDITIVE if name in panel.summaries})
+            known = [name for name in (*self.ADDITIVE, "traces") if name in panel.summaries]
+            self.__dict__.update({name: panel.summaries[name][s] for name in known})
 
     @cached_property
     def residuals(self) -> Floats:
@@ -75,7 +83,7 @@ class FeatureSet:
         bounds = self.design.bounds
         if not self.wide:
             return inner_from_features(self.residuals, bounds)
-        if self.panel.single_precision and min(self.design.group_sizes) >= _MANY_SAMPLES:
+        if self.panel.residuals is not None and trace_type(self.design, self.panel.single_precision) is np.float32:
             return inner_in_single_precision(self.residuals, self.lengths, bounds)
         return inner_from_gram(self.gram, bounds)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -12,9 +12,15 @@ from hdxr.inference.feature_set import FeatureSet
 from hdxr.inference.nulls.base import Null
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.interruption import stop_if_abandoned
+from hdxr.kernels.resamples import Draws
 
 CALIBRATIONS = ("auto", "published")
 OK = "ok"
+
+#: What a formula or a null reads of a set, from least to most: its `Features`; also `FeatureSet.traces`; anything that
+#: follows from its Gram matrix; its samples. The less that is, the less of a large study has to be held at once.
+Reads = Literal["features", "traces", "gram", "samples"]
 
 
 class Undefined(Exception):
@@ -45,8 +51,9 @@ class Calibration:
     null: Callable[[Panel, "Test"], Null] | None = None  #: None when the evaluation's formula gives the p-value
     least_group_size: int = 2
     rearranges: Callable[[Design], bool] = lambda design: True  #: False where the draws are Gaussian instead
-    #: What the null reads of a set; see `Method.reads`. "features" means a `SharedNull`.
-    reads: Literal["features", "gram", "samples"] = "features"
+    reads: Reads = "features"  #: "features" means a `SharedNull`
+    #: For a null that ranks each draw among all: from `Null.scores` to each set's exceedances and statistic.
+    ranks: Callable[[Floats, Draws], tuple[Ints, Floats]] | None = None
 
 
 @dataclass(frozen=True)
@@ -62,9 +69,7 @@ class Method:
     hypothesis: Literal["means", "covariances", "distributions"] = "means"
     least_groups: int = 2  #: with 1, two paired groups are tested through their differences
     most_groups: int | None = 2
-    #: What `evaluate` reads of a set: its `Features`, also its Gram matrix, or also its samples. A set too large for
-    #: memory can be tested in pieces unless the samples are needed.
-    reads: Literal["features", "gram", "samples"] = "features"
+    reads: Reads = "features"  #: what `evaluate` reads
     #: Further values for each feature (features x any), computed where the samples are at hand.
     per_feature: Callable[[Panel, "Test"], Floats] | None = None
     most_features: Callable[[Design, "Test"], int | None] = lambda design, test: None
@@ -72,7 +77,8 @@ class Method:
     leading: Literal["difference", "t", "variance"] = "difference"  #: how features are ranked as a set's drivers
     #: Turns the null's scores into values of the statistic, for critical values; None where no such map exists.
     critical_scale: Callable[[Design, "Test"], Callable[[Floats], Floats] | None] = lambda design, test: None
-    #: A frozen dataclass that checks its own fields. It may also have `check(calibration, design, n_features)`.
+    #: A frozen dataclass that checks its own fields. It may also have `check(calibration, design, n_features)`, and
+    #: `reads` if some choice makes the test read more.
     options: type = NoOptions
 
 
@@ -109,8 +115,29 @@ class Test:
         return f"too large: {self.method.name} takes at most {most} features here"
 
     @property
-    def reads(self) -> set[str]:
-        return {self.method.reads, self.procedure.reads}
+    def reads(self) -> Reads:
+        """The most that the formula or the null reads."""
+        declared: list[Reads] = [self.method.reads, self.procedure.reads, getattr(self.options, "reads", "features")]
+        return max(declared, key=get_args(Reads).index)
+
+    @property
+    def shares_draws(self) -> bool:
+        """Whether there is a null, and it is a `SharedNull`."""
+        by_set = self.procedure.reads != "features" or getattr(self.options, "reads", None) == "samples"
+        return self.procedure.null is not None and not by_set
+
+    @property
+    def adapts(self) -> bool:
+        """Whether a set may get fewer draws than `resamples`, or a second estimate."""
+        return self.refine and self.calibration != "published" and self.procedure.null is not None
+
+    def draws(self, design: Design) -> Draws:
+        """The draws of the null, for the design as this test sees it."""
+        return Draws(design.arrangements if self.rearranges(design) else None, self.resamples, self.seed)
+
+    def critical_scale(self, design: Design) -> Callable[[Floats], Floats] | None:
+        """`Method.critical_scale`, if critical values were asked for."""
+        return self.method.critical_scale(design, self) if self.critical_values and self.procedure.null else None
 
     def rearranges(self, design: Design) -> bool:
         """Whether the p-value comes from permutations or sign flips."""
@@ -140,6 +167,7 @@ def evaluate_each(
 ) -> Evaluation:
     values, problems = np.full((2, len(rows)), np.nan), {}
     for place, s in enumerate(rows):
+        stop_if_abandoned()
         try:
             values[:, place] = formula(FeatureSet(panel, s), test)
         except Undefined as reason:

@@ -1,8 +1,8 @@
 """The data of a batch of sets, in the form that tests read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from hdxr.inference.missing import fill
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.kernels.caching import cached_property
-from hdxr.kernels.moments import centre_groups, transpose_into
+from hdxr.kernels.moments import centre_groups, shifted_groups, transpose_into
 
 #: A feature whose spread is below this share of its level is constant up to rounding.
 _CONSTANT = 1e-14
@@ -21,6 +21,29 @@ _HUGE = 1e36
 
 #: Keeps the t statistic of a feature that is constant within each group finite: about 1e6.
 _VARIANCE_FLOOR = 1e-12
+
+
+class Piece(NamedTuple):
+    """Some columns of samples x features values."""
+
+    values: Any
+    columns: Ints
+
+    @classmethod
+    def whole(cls, values: Any) -> "Piece":
+        return cls(values, np.arange(values.shape[1]))
+
+
+def gathered(pieces: Iterable[Piece], samples: Ints, n_features: int) -> tuple[Floats, bool]:
+    """Join the given rows of pieces into features x samples doubles. Also tell whether all came as float32."""
+    values, start, single = np.empty((n_features, len(samples))), 0, True
+    for piece, columns in pieces:
+        single &= piece.dtype == np.float32
+        if piece.dtype not in (np.float32, np.float64):
+            piece, columns = Piece.whole(np.take(piece, columns, axis=1).astype(np.float64))
+        transpose_into(piece, samples, columns, values[start : start + len(columns)])
+        start += len(columns)
+    return values, single
 
 
 @dataclass(frozen=True)
@@ -46,21 +69,21 @@ class Features:
 class Panel:
     """Some sets, and every feature that they hold.
 
-    A set too large for memory is summarized piece by piece into a panel without `residuals`.
+    Sets that are swept chunk by chunk end in a panel without `residuals`; see `hdxr.inference.partials`.
     """
 
     design: Design
     listed: Sets  #: the sets as the dataset defines them
     features: Features
     residuals: Floats | None  #: features x samples, centred within groups; zero for a feature that is not usable
-    summaries: dict[str, Floats] | None = None  #: stands in for the residuals; see `hdxr.inference.pieces`
-    whole_size: int | None = None  #: if the panel holds a piece of one set, the size of that set
+    summaries: dict[str, Floats] | None = None  #: stands in for the residuals: `per_feature`, and others by set
+    whole_sizes: Ints | None = None  #: if the panel holds only a piece of each set, the sets' sizes
     single_precision: bool = False  #: the data came as float32
 
     @classmethod
     def load(
         cls,
-        pieces: Sequence[Any],
+        pieces: Iterable[Piece],
         samples: Ints,
         sets: Sets,
         design: Design,
@@ -69,16 +92,11 @@ class Panel:
         mu: Floats | float | None = None,
     ) -> "Panel":
         """Build a panel from the given rows of samples x features pieces that lie side by side."""
-        values = np.empty((len(columns), design.n_samples))
-        start = 0
-        for piece in pieces:
-            native = piece if piece.dtype in (np.float32, np.float64) else piece.astype(np.float64)
-            transpose_into(native, samples, values[start : start + piece.shape[1]])
-            start += piece.shape[1]
+        values, single = gathered(pieces, samples, len(columns))
         if mu is not None:
             values[:, : design.group_sizes[0]] -= np.reshape(mu, (-1, 1))
         panel = cls._summarize(values, sets, design, missing, columns)
-        return replace(panel, single_precision=all(piece.dtype == np.float32 for piece in pieces))
+        return replace(panel, single_precision=single)
 
     @classmethod
     def _summarize(cls, values: Floats, sets: Sets, design: Design, missing: str, columns: Ints) -> "Panel":
@@ -141,14 +159,17 @@ class Panel:
 
     def exchangeable(self) -> Floats:
         """Features x samples: the residuals under the null hypothesis, which are what gets resampled."""
-        data = np.repeat(self.offsets, self.design.group_sizes, axis=1)
-        data += self.values
+        data = shifted_groups(self.values, np.ascontiguousarray(self.offsets), self.design.bounds)
         return data if self.design.plain else self.design.model.without_nuisance(data)
 
     def take(self, rows: Ints) -> "Panel":
         """Keep some sets, and only their features."""
-        used, sets = self.listed.take(rows).compact()
-        return Panel(self.design, sets, self.features.take(used), self.values[used])
+        if (taken := self.listed.take(rows)) is self.listed:
+            return self
+        (used, sets), sizes = taken.compact(), None if self.whole_sizes is None else self.whole_sizes[rows]
+        return replace(
+            self, listed=sets, features=self.features.take(used), residuals=self.values[used], whole_sizes=sizes
+        )
 
     def paired_differences(self) -> "Panel":
         """First group minus second within each pair, as a one-sample panel."""
@@ -159,9 +180,8 @@ class Panel:
         level = np.abs(self.features.means).max(axis=1) + np.sqrt(self.features.squares.sum(axis=1))
         differences[np.abs(differences).max(axis=1) <= _CONSTANT * level] = 0
         panel = self._summarize(differences, self.listed, self.design.differenced, "mean", self.features.columns)
-        return replace(
-            panel, features=replace(panel.features, gaps=self.features.gaps, infinite=self.features.infinite)
-        )
+        features = replace(panel.features, gaps=self.features.gaps, infinite=self.features.infinite)
+        return replace(self, design=panel.design, features=features, residuals=panel.residuals)
 
     @property
     def nbytes(self) -> int:

@@ -1,27 +1,24 @@
 """The steps from a panel to a table of results. `hdxr.stats` runs them in a row, and the engine as Dask tasks."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hdxr.inference.leading import N_LEADING, leading_features
+from hdxr.inference.design import Design
 from hdxr.inference.method import OK, Test
-from hdxr.inference.nulls.base import MOST_TAIL_SAMPLES, MOST_TAIL_VALUES, Null
-from hdxr.inference.nulls.shared import SharedNull
+from hdxr.inference.nulls.base import MOST_TAIL_SAMPLES, MOST_TAIL_VALUES, Null, Outcome
 from hdxr.inference.panel import Panel
-from hdxr.kernels.arrays import Floats, Ints
+from hdxr.inference.tables import Table, describe, empty_table, fill
+from hdxr.inference.tally import Schedule, Tally
+from hdxr.kernels.arrays import Ints, Mask
+from hdxr.kernels.interruption import stop_if_abandoned
 from hdxr.kernels.threads import single_threaded_blas
-
-#: Columns with one row for each set.
-Table = dict[str, NDArray[Any]]
 
 #: A p-value that rests on fewer exceedances than this is estimated again by importance sampling.
 REFINE_BELOW = 4
 
-#: How many null scores, over sets and draws, are held at once for critical values.
-_MOST_SCORES = 2**21
+#: Preparing the open sets anew pays once they hold no more than this share of the memberships.
+_NARROW_AT = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,116 +34,130 @@ class Job:
         return 2 * self.panel.nbytes
 
 
-def prepare(panel: Panel, test: Test) -> Job:
-    """Do the work that all draws have in common."""
-    with single_threaded_blas():
-        panel = test.view(panel)
-        return Job(panel, test, test.procedure.null(panel, test) if test.procedure.null else None)
+@dataclass(frozen=True)
+class Drawing:
+    """A tally under way, and a job that holds at least its open sets."""
 
+    tally: Tally
+    job: Job
+    rows: Ints  #: the job's sets, among the tally's
 
-def count(job: Job, share: slice = slice(None)) -> Ints | None:
-    """Count one share's exceedances; None if a formula gives the p-value."""
-    if job.null is None:
-        return None
-    with single_threaded_blas():
-        return job.null.exceedances(share)
+    @classmethod
+    def start(cls, job: Job) -> "Drawing":
+        n_sets = len(job.panel.sets)
+        return cls(Schedule.of(job.test, job.panel.design).start(n_sets), job, np.arange(n_sets))
 
+    def outcome(self, blocks: range) -> Outcome:
+        """Draw some consecutive blocks for the open sets."""
+        schedule, null, wanted = self.tally.schedule, self.job.null, np.searchsorted(self.rows, self.tally.open)
+        assert null is not None
+        blocks = blocks if len(wanted) else range(0)
+        outcome = null.scores(blocks) if schedule.keeps_scores else null.counts(schedule.within(blocks))
+        return outcome if len(wanted) == len(outcome) else outcome[wanted]
 
-def conclude(job: Job, counts: Ints | None, share: slice = slice(None)) -> Table:
-    """Turn the counts, added over all shares, into the results of one share of the sets."""
-    panel, test, null = job.panel, job.test, job.null
-    rows = np.arange(len(panel.sets))[share]
-    table = _describe(panel, rows, test)
-    tested = np.flatnonzero(table["status"] == OK)
-    with single_threaded_blas():
-        statistic, pvalue, problems = test.method.evaluate(panel, rows[tested], test)
-        table["statistic"][tested] = statistic
-        if null is None or counts is None:
-            table["pvalue"][tested] = np.maximum(pvalue, np.finfo(float).tiny)
-            table["pvalue_source"][tested[np.isfinite(pvalue)]] = "formula"
-        else:
-            _resampled_pvalues(table, job, null, counts[rows], rows, tested)
-    for place, reason in problems.items():
-        table["status"][tested[place]] = reason if null is None else f"p-value only: {reason}"
-    return table
+    def after(self, outcome: Outcome, done: int) -> "Drawing":
+        tally, panel = self.tally.after(outcome, done), self.job.panel
+        wanted = np.searchsorted(self.rows, tally.open)
+        if not 0 < panel.listed.sizes[wanted].sum() <= _NARROW_AT * len(panel.listed.indices):
+            return replace(self, tally=tally)
+        return Drawing(tally, prepare(panel.take(wanted), self.job.test), tally.open)
+
+    @property
+    def nbytes(self) -> int:
+        return self.tally.nbytes + self.job.nbytes
 
 
 def run(panel: Panel, test: Test) -> Table:
     """Take all the steps."""
-    job = prepare(panel, test)
-    return conclude(job, count(job))
-
-
-def empty_table(n_sets: int) -> Table:
-    """Make the table of sets that were not tested."""
-    numbers = ("statistic", "pvalue", "pvalue_error", "critical_value", "mean_difference")
-    return {
-        **{name: np.full(n_sets, np.nan) for name in numbers},
-        **{name: np.full(n_sets, "", dtype=object) for name in ("status", "pvalue_source")},
-        **{name: np.zeros(n_sets, dtype=np.int64) for name in ("tested_size", "n_missing")},
-        **{name: np.full((n_sets, N_LEADING), -1, dtype=np.int64) for name in ("leading", "leading_group")},
-    }
-
-
-def _describe(panel: Panel, rows: Ints, test: Test) -> Table:
-    """Start the table with all that needs no formula."""
-    table, features, sets = empty_table(len(rows)), panel.features, panel.sets.take(rows)
-    status = table["status"]
-    status[:] = OK
-    status[sets.sizes == 0] = "every feature is constant"
-    if features.gaps.any() or features.infinite.any():
-        gaps, infinite = panel.listed.take(rows).sums(np.column_stack([features.gaps, features.infinite]) * 1.0).T
-        table["n_missing"][:] = gaps
-        status[(sets.sizes == 0) & (gaps > 0)] = "every feature is constant or has missing values"
-        status[infinite > 0] = "infinite values"
-    tested = status == OK
-    table["tested_size"][tested] = sets.sizes[tested]
-    if panel.design.n_groups <= 2:
-        table["mean_difference"][tested] = sets.sums(panel.differences)[tested] / sets.sizes[tested]
-    leading, highest = leading_features(panel, sets, test.method.leading)
-    table["leading"][tested], table["leading_group"][tested] = leading[tested], highest[tested]
+    n_sets = len(panel.sets)
+    step = (Schedule.of(test, panel.design).most_sets if test.procedure.null else None) or n_sets
+    table = empty_table(n_sets)
+    with single_threaded_blas():
+        for rows in np.array_split(np.arange(n_sets), -(-n_sets // step)):
+            job = prepare(panel.take(rows), test)
+            fill(table, rows, conclude(job, draw(job) if job.null else None))
     return table
 
 
-def _resampled_pvalues(table: Table, job: Job, null: Null, counts: Ints, rows: Ints, tested: Ints) -> None:
-    draws, test = null.draws, job.test
-    if (statistics := null.statistics(counts, draws)) is not None:
-        table["statistic"][tested] = statistics[tested]
-    exceedances = counts.reshape(len(counts), -1)[tested, 0]
-    pvalue = (1 + exceedances) / (1 + draws.count)
-    table["pvalue"][tested] = pvalue
-    table["pvalue_error"][tested] = 0.0 if draws.exhaustive else np.sqrt(pvalue * (1 - pvalue) / draws.count)
-    table["pvalue_source"][tested] = "enumeration" if draws.exhaustive else "resampling"
-    if test.critical_values and (scale := test.method.critical_scale(job.panel.design, test)):
-        table["critical_value"][tested] = scale(_critical_scores(job, rows[tested]))
-    if test.refine and test.calibration == "auto" and not draws.exhaustive:
-        for place in tested[exceedances < REFINE_BELOW]:
-            _refine(table, place, job.panel, null, rows[place])
+def prepare(panel: Panel, test: Test) -> Job:
+    """Do the work that all draws have in common."""
+    panel = test.view(panel)
+    return Job(panel, test, test.procedure.null(panel, test) if test.procedure.null else None)
 
 
-def _refine(table: Table, place: int, panel: Panel, null: Null, s: int) -> None:
-    n_samples = panel.design.n_samples
-    if len(panel.listed[s]) * n_samples > MOST_TAIL_VALUES:
-        return
-    if null.draws.arrangements is not None and n_samples > MOST_TAIL_SAMPLES:
-        return
-    if tail := null.tail(s):
-        # The draws have already shown that the p-value is small; a wild estimate must not overrule them.
-        table["pvalue"][place] = pvalue = min(tail.pvalue, 1.0, 4 * REFINE_BELOW / (1 + null.draws.count))
-        table["pvalue_error"][place] = pvalue * tail.relative_error
-        table["pvalue_source"][place] = tail.source
+def draw(job: Job) -> Tally:
+    """Go through the rounds."""
+    drawing = Drawing.start(job)
+    schedule = drawing.tally.schedule
+    for blocks in schedule.rounds if job.test.shares_draws else [schedule.draws.blocks]:
+        if len(drawing.tally.open):
+            drawing = drawing.after(drawing.outcome(blocks), blocks.stop)
+    return drawing.tally
 
 
-def _critical_scores(job: Job, rows: Ints) -> Floats:
-    """The 1 - alpha quantile of each set's null scores. Counting never forms those, so they are drawn again."""
-    test, quantiles = job.test, [np.empty(0)]
-    assert test.procedure.null is not None
-    step = max(1, _MOST_SCORES // test.resamples)
-    for first in range(0, len(rows), step):
-        whole = len(job.panel.sets) == 1
-        null = job.null if whole else test.procedure.null(job.panel.take(rows[first : first + step]), test)
-        assert isinstance(null, SharedNull)
-        quantiles.append(
-            np.quantile(null.score(null.all_parts())[:, 1:], 1 - test.alpha, axis=1, method="inverted_cdf")
-        )
-    return np.concatenate(quantiles)
+def conclude(job: Job, tally: Tally | None, share: slice = slice(None)) -> Table:
+    """Give the results of one share of the sets. Without the job's null, the far tail is left to the caller."""
+    panel, test = job.panel, job.test
+    rows = np.arange(len(panel.sets))[share]
+    table = describe(panel, rows, test)
+    tested = np.flatnonzero(table["status"] == OK)
+    statistic, pvalue, problems = test.method.evaluate(panel, rows[tested], test)
+    table["statistic"][tested] = statistic
+    if tally is None:
+        table["pvalue"][tested] = np.maximum(pvalue, np.finfo(float).tiny)
+        table["pvalue_source"][tested[np.isfinite(pvalue)]] = "formula"
+    else:
+        fill(table, tested, _resampled(tally, rows[tested]))
+    if tally is not None and job.null is not None:
+        doubtful = tested[needs_tail(tally, panel.listed.sizes)[rows[tested]]]
+        found = tails(job.null, rows[doubtful])
+        fill(table, doubtful[found["place"]], found)
+    for place, reason in problems.items():
+        table["status"][tested[place]] = reason if tally is None else f"p-value only: {reason}"
+    return table
+
+
+def refinable(test: Test, design: Design, sizes: Ints) -> Mask:
+    """Which sets of these sizes may get a second estimate. That needs a set in one piece."""
+    design = test.design(design)
+    draws = test.draws(design)
+    possible = test.adapts and not draws.exhaustive
+    possible &= draws.arrangements is None or design.n_samples <= MOST_TAIL_SAMPLES
+    return possible & (sizes * design.n_samples <= MOST_TAIL_VALUES)
+
+
+def needs_tail(tally: Tally, sizes: Ints) -> Mask:
+    """Which sets get a second estimate."""
+    return (tally.exceedances < REFINE_BELOW) & refinable(tally.schedule.test, tally.schedule.design, sizes)
+
+
+def tails(null: Null, rows: Ints) -> Table:
+    """Estimate some sets' p-values again. `place` says for which of them that was possible."""
+    found = {}
+    for place, s in enumerate(rows.tolist()):
+        stop_if_abandoned()
+        if tail := null.tail(s):
+            found[place] = tail
+    # The draws have already shown that the p-value is small; a wild estimate must not overrule them.
+    pvalues = np.minimum([tail.pvalue for tail in found.values()], min(1, 4 * REFINE_BELOW / (1 + null.draws.count)))
+    return {
+        "place": np.array(list(found), dtype=np.int64),
+        "pvalue": pvalues,
+        "pvalue_error": pvalues * [tail.relative_error for tail in found.values()],
+        "pvalue_source": np.array([tail.source for tail in found.values()], dtype=object),
+    }
+
+
+def _resampled(tally: Tally, rows: Ints) -> Table:
+    schedule, drawn = tally.schedule, tally.drawn[rows]
+    pvalue, exhaustive = (1 + tally.exceedances[rows]) / (1 + drawn), schedule.draws.exhaustive
+    table: Table = {
+        "pvalue": pvalue,
+        "pvalue_error": np.zeros(len(rows)) if exhaustive else np.sqrt(pvalue * (1 - pvalue) / drawn),
+        "pvalue_source": np.full(len(rows), "enumeration" if exhaustive else "resampling", dtype=object),
+    }
+    if schedule.test.procedure.ranks:
+        table["statistic"] = tally.statistic[rows]
+    if scale := schedule.test.critical_scale(schedule.design):
+        table["critical_value"] = scale(tally.critical_score[rows])
+    return table

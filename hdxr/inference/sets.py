@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints, Mask
-from hdxr.kernels.reductions import add_set_sums, set_maxima
+from hdxr.kernels.reductions import add_set_sums, members_within, set_maxima
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,28 @@ class Sets:
         """Keep some memberships; `kept` runs along `indices`."""
         return Sets(np.r_[0, np.cumsum(kept)][self.indptr].astype(np.int64), self.indices[kept])
 
+    def within(self, first: int, end: int) -> "Sets":
+        """Keep the members from `first` up to `end`, numbered from `first`."""
+        return Sets(*members_within(self.indptr, self.indices, first, end))
+
+    def columns(self) -> Ints:
+        """The features in use, ascending."""
+        first, used = self._used()
+        return first + np.flatnonzero(used)
+
     def compact(self) -> tuple[Ints, "Sets"]:
-        """Return the features in use, ascending, and the sets renumbered to index those."""
-        first = self.indices.min(initial=self.indices.max(initial=0))
-        shifted = self.indices - first
-        used = np.zeros(shifted.max(initial=-1) + 1, dtype=bool)
-        used[shifted] = True
-        return first + np.flatnonzero(used), Sets(self.indptr, (np.cumsum(used) - 1)[shifted])
+        """Return `columns`, and the sets renumbered to index those."""
+        first, used = self._used()
+        shifted = self.indices - first if first else self.indices
+        return first + np.flatnonzero(used), Sets(
+            self.indptr, shifted if used.all() else (np.cumsum(used) - 1)[shifted]
+        )
+
+    def _used(self) -> tuple[int, Mask]:
+        first, end = (int(self.indices.min()), int(self.indices.max()) + 1) if len(self.indices) else (0, 0)
+        used = np.zeros(end - first, dtype=bool)
+        used[self.indices - first if first else self.indices] = True
+        return first, used
 
     def sums(self, values: Floats) -> Floats:
         """Sum rows of a vector or matrix over each set."""

@@ -9,14 +9,15 @@ _TILE_FEATURES, _TILE_SAMPLES = 64, 512
 
 
 @kernel
-def transpose_into(piece: Floats, samples: Ints, out: Floats) -> None:
-    """Copy rows of samples x features into features x samples, a tile at a time so that both sides stay in cache."""
+def transpose_into(piece: Floats, samples: Ints, columns: Ints, out: Floats) -> None:
+    """Copy part of samples x features into features x samples, a tile at a time so that both sides stay in cache."""
     u = np.uint64  # unsigned indices spare a test for negative ones
-    for first_feature in range(0, piece.shape[1], _TILE_FEATURES):
+    for first_feature in range(0, len(columns), _TILE_FEATURES):
         for first in range(0, len(samples), _TILE_SAMPLES):
-            for feature in range(first_feature, min(first_feature + _TILE_FEATURES, piece.shape[1])):
+            for feature in range(first_feature, min(first_feature + _TILE_FEATURES, len(columns))):
+                column = u(columns[feature])
                 for i in range(first, min(first + _TILE_SAMPLES, len(samples))):
-                    out[u(feature), u(i)] = piece[u(samples[u(i)]), u(feature)]
+                    out[u(feature), u(i)] = piece[u(samples[u(i)]), column]
 
 
 @kernel(fastmath={"reassoc"})
@@ -47,3 +48,53 @@ def centre_groups(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
                 total += row[i] * row[i]
             squares[feature, group] = total
     return means, squares
+
+
+@kernel
+def shifted_groups(residuals: Floats, offsets: Floats, bounds: Ints) -> Floats:
+    """Add each group's offset to its samples."""
+    shifted = np.empty(residuals.shape)
+    for feature in range(len(residuals)):
+        for group in range(len(bounds) - 1):
+            own = slice(bounds[group], bounds[group + 1])
+            row, out, offset = residuals[feature, own], shifted[feature, own], offsets[feature, group]
+            for i in range(len(row)):
+                out[i] = row[i] + offset
+    return shifted
+
+
+@kernel(fastmath={"reassoc"})
+def row_squares(values: Floats) -> Floats:
+    """Each row's sum of squares, added up in double precision."""
+    totals = np.empty(len(values))
+    for feature in range(len(values)):
+        row, total = values[feature], 0.0
+        for i in range(len(row)):
+            total += row[i] * row[i]
+        totals[feature] = total
+    return totals
+
+
+@kernel(fastmath={"reassoc"})
+def weighted_row_squares(values: Floats, weights: Floats) -> Floats:
+    """`values**2 @ weights`, without a copy of the values."""
+    totals = np.empty(len(values), values.dtype)
+    for feature in range(len(values)):
+        row, total = values[feature], 0.0
+        for i in range(len(row)):
+            total += weights[i] * (row[i] * row[i])
+        totals[feature] = total
+    return totals
+
+
+@kernel
+def scale_rows(values: Floats) -> Floats:
+    """Scale each row, in place, to mean square 1, and return what it was divided by."""
+    scales = np.empty(len(values))
+    for feature in range(len(values)):
+        row = values[feature]
+        scales[feature] = np.sqrt(row_squares(values[feature : feature + 1])[0] / len(row)) or 1.0
+        inverse = 1 / scales[feature]
+        for i in range(len(row)):
+            row[i] *= inverse
+    return scales

@@ -10,9 +10,9 @@ from hdxr.kernels.jit import kernel
 def add_set_sums(values: Floats, indptr: Ints, indices: Ints, weights: Floats, out: Floats) -> None:
     """Add weights[k] times the sum of each set's rows to out[k].
 
-    Eight rows at a time are added in their own precision, and those sums in double precision.
+    Every addition is in double precision, so that a count does not depend on where a set was cut into pieces.
     """
-    total, u = np.empty(values.shape[1]), np.uint64
+    total, u, x = np.empty(values.shape[1]), np.uint64, np.float64
     for s in range(len(indptr) - 1):
         total[:] = 0
         member, end = indptr[s], indptr[s + 1]
@@ -20,8 +20,8 @@ def add_set_sums(values: Floats, indptr: Ints, indices: Ints, weights: Floats, o
             a, b, c, d = u(indices[member]), u(indices[member + 1]), u(indices[member + 2]), u(indices[member + 3])
             e, f, g, h = u(indices[member + 4]), u(indices[member + 5]), u(indices[member + 6]), u(indices[member + 7])
             for j in range(len(total)):
-                first = (values[a, j] + values[b, j]) + (values[c, j] + values[d, j])
-                total[j] += first + ((values[e, j] + values[f, j]) + (values[g, j] + values[h, j]))
+                first = (x(values[a, j]) + values[b, j]) + (x(values[c, j]) + values[d, j])
+                total[j] += first + ((x(values[e, j]) + values[f, j]) + (x(values[g, j]) + values[h, j]))
             member += 8
         for rest in range(member, end):
             feature = u(indices[rest])
@@ -126,3 +126,15 @@ def top_members(strength: Floats, indptr: Ints, indices: Ints, n_top: int) -> In
             if place < n_top:
                 top[s, place] = feature
     return top
+
+
+@kernel
+def members_within(indptr: Ints, indices: Ints, first: int, end: int) -> tuple[Ints, Ints]:
+    """Keep each set's members from `first` up to `end`, numbered from `first`."""
+    kept_indptr, kept, count = np.zeros(len(indptr), dtype=np.int64), np.empty(len(indices) + 1, dtype=np.int64), 0
+    for s in range(len(indptr) - 1):
+        for feature in indices[indptr[s] : indptr[s + 1]]:
+            kept[count] = feature - first
+            count += (feature >= first) & (feature < end)
+        kept_indptr[s + 1] = count
+    return kept_indptr, kept[:count].copy()

@@ -1,12 +1,16 @@
 """Blocks of random draws, keyed by seed and block number so that no result depends on who computes which block."""
 
+import hashlib
 import math
+import threading
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.caching import cached_property
+from hdxr.kernels.interruption import stop_if_abandoned
 from hdxr.kernels.jit import kernel
 
 #: Draws in one block. Changing it changes which draws a seed gives.
@@ -16,9 +20,15 @@ BLOCK = 256
 #: single-precision rounding.
 _FEW_ARRANGEMENTS = 1e8
 
+#: A sweep meets the same blocks in every chunk, and making one costs as much as multiplying it with a chunk.
+_REMEMBERED_BYTES = 2**26
+_remembered: dict[Hashable, Ints] = {}
+_remembering = threading.Lock()
+
 
 def gaussian_block(seed: int, block: int, n_rows: int) -> Floats:
     """Draw n_rows x BLOCK standard normals."""
+    stop_if_abandoned()
     return np.random.default_rng([seed, 0, block]).standard_normal((n_rows, BLOCK), dtype=np.float32)
 
 
@@ -49,6 +59,12 @@ class Arrangements:
         log_count = sum(math.lgamma(n + 1) for n in np.bincount(self.strata)) - sum(math.lgamma(n + 1) for n in repeats)
         return float(round(math.exp(min(log_count, 690.0))))
 
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """The same for equal schemes, also after pickling."""
+        listed = [self.observed] if self.strata is None else [self.observed, self.strata]
+        return bytes([len(listed)]) + hashlib.sha256(np.array(listed, dtype=np.int64).data).digest()
+
     @property
     def dtype(self) -> type[np.floating]:
         """The precision in which resampled statistics are worth computing."""
@@ -58,9 +74,9 @@ class Arrangements:
         """Draw arrangements, as samples x draws classes."""
         uniforms = rng.random((len(self.observed), n_draws))
         if self.strata is None:
-            return (uniforms < 0.5).astype(np.int32)
+            return (uniforms < 0.5).astype(np.uint8)
         narrow: Ints = self.observed.astype(np.uint8) if self.observed.max() < 256 else self.observed.astype(np.int32)
-        return _shuffle(narrow, *self.layout, uniforms).astype(np.int32, copy=False)  # bytes stay in the cache
+        return _shuffle(narrow, *self.layout, uniforms)  # bytes stay in the cache
 
     def ranked(self, ranks: Ints) -> Ints:
         """List the arrangements of the given ranks; rank 0 is the observed one."""
@@ -93,14 +109,42 @@ class Draws:
         """How many of a block's draws count. The last block is computed whole, so that all round alike."""
         return min(BLOCK, self.count - block * BLOCK)
 
+    def size(self, blocks: range) -> int:
+        """How many draws of some consecutive blocks count."""
+        return max(0, min(blocks.stop * BLOCK, self.count) - blocks.start * BLOCK)
+
     def classes(self, block: int | None) -> Ints:
         """One block of arrangements, samples x BLOCK; for None, the observed arrangement as a single column."""
         assert self.arrangements is not None
         if block is None:
             return self.arrangements.observed[:, None]
+        stop_if_abandoned()
         if self.exhaustive:
             return self.arrangements.ranked(np.minimum(1 + block * BLOCK + np.arange(BLOCK), self.count))
-        return self.arrangements.random(np.random.default_rng([self.seed, 1, block]), BLOCK)
+        arrangements, seed = self.arrangements, [self.seed, 1, block]
+        key = arrangements.fingerprint, self.seed, block
+        return _recall(key, lambda: arrangements.random(np.random.default_rng(seed), BLOCK))
+
+
+def _recall(key: Hashable, make: Callable[[], Ints]) -> Ints:
+    if (classes := _remembered.get(key)) is None:
+        classes = make()
+        with _remembering:
+            _remembered[key] = classes
+            held = sum(block.nbytes for block in _remembered.values())
+            while held > _REMEMBERED_BYTES or len(_remembered) > 64:
+                held -= _remembered.pop(next(iter(_remembered))).nbytes
+    return classes
+
+
+@kernel
+def deal(weights: Floats, classes: Ints) -> Floats:
+    """`weights[classes]`, several times faster."""
+    dealt = np.empty(classes.shape, weights.dtype)
+    for sample in range(classes.shape[0]):
+        for draw in range(classes.shape[1]):
+            dealt[sample, draw] = weights[np.uint64(classes[sample, draw])]
+    return dealt
 
 
 @kernel

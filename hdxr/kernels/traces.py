@@ -56,23 +56,30 @@ def unbiased_square(trace_of_square: Any, trace: Any, fourth: Any, n: float) -> 
 
 
 @kernel(error_model="numpy")
-def unbiased_traces(inner: Floats, lengths: Floats, bounds: Ints) -> Floats:
+def traces_from_moments(inner: Floats, totals: Floats, fourths: Floats, sizes: Floats) -> Floats:
     """Li and Chen's estimators (Guo et al., 4.1 and 4.2), groups x groups.
 
-    They need four samples in a group. For three, the estimator that is unbiased under normality stands in.
+    `totals` and `fourths` are each group's sums of the residuals' squared lengths, and of the squares of those. The
+    estimators need four samples in a group. For three, the one that is unbiased under normality stands in.
     """
-    degrees = (bounds[1:] - bounds[:-1] - 1).astype(np.float64)
-    traces = inner / np.outer(degrees, degrees)
-    for r in range(len(degrees)):
-        own = lengths[bounds[r] : bounds[r + 1]]
-        n = float(len(own))
-        trace_of_square, trace = traces[r, r], own.sum() / (n - 1)
+    traces = inner / np.outer(sizes - 1, sizes - 1)
+    for r, n in enumerate(sizes):
+        trace_of_square, trace = traces[r, r], totals[r] / (n - 1)
         if n > 3:
-            fourth = (own * own).sum() / (n - 1)
-            traces[r, r] = unbiased_square(trace_of_square, trace, fourth, n)
+            traces[r, r] = unbiased_square(trace_of_square, trace, fourths[r] / (n - 1), n)
         else:
             traces[r, r] = (n - 1) ** 2 / ((n + 1) * (n - 2)) * (trace_of_square - trace**2 / (n - 1))
     return traces
+
+
+@kernel
+def unbiased_traces(inner: Floats, lengths: Floats, bounds: Ints) -> Floats:
+    """`traces_from_moments`, from each residual's squared length."""
+    totals, fourths = np.empty(len(bounds) - 1), np.empty(len(bounds) - 1)
+    for r in range(len(totals)):
+        own = lengths[bounds[r] : bounds[r + 1]]
+        totals[r], fourths[r] = own.sum(), (own * own).sum()
+    return traces_from_moments(inner, totals, fourths, (bounds[1:] - bounds[:-1]).astype(np.float64))
 
 
 def leave_out_traces(inner: Floats, lengths: Floats, along_mean: Floats, bounds: Ints) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from hdxr.checks import check_choice
 from hdxr.inference.design import Design
 from hdxr.inference.method import Calibration, Evaluation, Method, Test
+from hdxr.inference.nulls.base import Null
 from hdxr.inference.nulls.gaussian import CovarianceMaximum, GaussianMaximum
 from hdxr.inference.nulls.rearranged import FeatureMaximum
 from hdxr.inference.nulls.resampled import Resampled
@@ -45,7 +46,7 @@ def _screen(panel: Panel, test: Test) -> Sets:
     sets = panel.sets
     if not isinstance(test.options, ScreeningOptions):
         return sets
-    twice_log_p = 2 * np.log(np.maximum(panel.whole_size or panel.listed.sizes, 1)) + np.zeros(len(sets))
+    twice_log_p = 2 * np.log(np.maximum(panel.listed.sizes if panel.whole_sizes is None else panel.whole_sizes, 1))
     with np.errstate(divide="ignore"):
         threshold = np.sqrt(twice_log_p) + twice_log_p**-0.5 + np.sqrt(2 * np.log(1 / test.alpha))
     if test.options.screening == "lenient":
@@ -59,7 +60,7 @@ def _evaluate(panel: Panel, rows: Ints, test: Test, *, studentized: bool) -> Eva
     return Evaluation(statistic, np.full(len(rows), np.nan), {})
 
 
-def _published_null(panel: Panel, test: Test, *, studentized: bool) -> SharedNull:
+def _published_null(panel: Panel, test: Test, *, studentized: bool) -> Null:
     design, divisors, sets = panel.design, _divisors(panel, studentized), _screen(panel, test)
     observed = panel.differences / divisors
     if test.options.estimator != "sample":

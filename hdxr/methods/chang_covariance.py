@@ -39,6 +39,10 @@ class CovarianceOptions:
     def estimator(self) -> str:
         return self.covariance if isinstance(self.covariance, str) else "supplied"
 
+    @property
+    def reads(self) -> str:
+        return "features" if self.estimator == "sample" else "samples"
+
     def check(self, calibration: str, design: Design, n_features: int) -> None:
         """Refuse options that do not suit the data."""
         if self.estimator != "sample" and calibration != "published":

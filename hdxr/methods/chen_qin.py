@@ -21,6 +21,10 @@ class ChenQinOptions:
     def __post_init__(self) -> None:
         check_choice("variance", self.variance, ("unbiased", "leave_out"))
 
+    @property
+    def reads(self) -> str:
+        return "gram" if self.variance == "leave_out" else "features"
+
 
 def squared_distance(data: FeatureSet) -> float:
     """T_n of section 2; for one sample, F_n of section 3."""
@@ -57,6 +61,6 @@ CHEN_QIN = Method(
     auto=RATIO_PERMUTATION,
     least_groups=1,
     adjusts=True,
-    reads="gram",
+    reads="traces",
     options=ChenQinOptions,
 )

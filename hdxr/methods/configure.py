@@ -8,8 +8,10 @@ from hdxr.checks import check_choice, check_probability, check_whole_number
 from hdxr.errors import InputError, warn
 from hdxr.inference.design import Design
 from hdxr.inference.method import CALIBRATIONS, Method, Test
-from hdxr.kernels.resamples import Draws
 from hdxr.methods.registry import METHODS, find_method
+
+#: This many take hours for one set, and no p-value needs them.
+MOST_RESAMPLES = 100_000_000
 
 
 def configure(
@@ -29,6 +31,11 @@ def configure(
         raise InputError(f"No method was named. Choose from: {', '.join(METHODS)}.")
     check_choice("calibration", calibration, CALIBRATIONS)
     check_whole_number("resamples", resamples, least=1)
+    if resamples > MOST_RESAMPLES:
+        raise InputError(
+            f"resamples cannot be {resamples:,}: the limit is {MOST_RESAMPLES:,}. Small p-values need no more than the "
+            "default, since the far tail is sampled separately."
+        )
     check_whole_number("seed", seed, least=0)
     check_probability("alpha", alpha)
     for option in options:
@@ -100,7 +107,7 @@ def check_design(test: Test, design: Design, n_features: int) -> str | None:
 def _warn_of_few_arrangements(test: Test, design: Design) -> None:
     if not test.rearranges(design):
         return
-    draws = Draws(design.arrangements, test.resamples, test.seed)
+    draws = test.draws(design)
     if draws.exhaustive:
         count, smallest = draws.count + 1, design.symmetries / (draws.count + 1)
         verdict = " No set can be significant at 0.05: more samples are needed." if smallest > 0.05 else ""

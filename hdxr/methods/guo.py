@@ -74,7 +74,7 @@ GUO_MEAN = Method(
     auto=RATIO_PERMUTATION,
     most_groups=None,
     adjusts=True,
-    reads="gram",
+    reads="traces",
 )
 
 GUO_COV = Method(
@@ -86,6 +86,6 @@ GUO_COV = Method(
     auto=Calibration("permutation of group-centred samples", _covariance_null, least_group_size=4, reads="gram"),
     hypothesis="covariances",
     most_groups=None,
-    reads="gram",
+    reads="traces",
     leading="variance",
 )

@@ -8,21 +8,18 @@ from hdxr.inference.nulls.rearranged import Ratio
 from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.resamples import BLOCK, Draws
+from hdxr.kernels.resamples import Draws
 from hdxr.methods.chang import max_t_null
-
-#: Sets x draws held at once: 67 MB in single precision. Each batch repeats the products, so smaller is slower.
-_MOST_DRAWS_HELD = 2**23
 
 
 class SmallerPValue(SharedNull):
     """Both tests see the same permutations, so the smaller of their two p-values has a permutation distribution too.
 
-    That needs every draw's rank among all the draws of its set, so the work is shared out by sets.
+    That needs every draw's rank among all the draws of its set, so the scores are kept.
     """
 
     def __init__(self, panel: Panel, test: Test) -> None:
-        self.panel, self.test, self.sets = panel, test, panel.sets
+        self.sets = panel.sets
         self.dense, self.sparse = Ratio(panel, test.resamples, test.seed), max_t_null(panel, test)
         self.draws = self.dense.draws
         self.observed = np.concatenate([self.dense.observed, self.sparse.observed])
@@ -39,35 +36,20 @@ class SmallerPValue(SharedNull):
         """Sets x 2 x draws: the scores of both tests."""
         return np.stack([Ratio.score(parts), parts[2]], axis=1)
 
-    @classmethod
-    def count(cls, parts: Floats, draws: Draws) -> Ints:
-        return np.array([_count(both, draws) for both in cls.score(parts)])
-
-    def exceedances(self, share: slice) -> Ints:
-        counts = np.zeros((len(self.sets), 2), dtype=np.int64)
-        rows = np.arange(len(self.sets))[share]
-        n_batches = min(len(rows), 1 + len(rows) * self.draws.count // _MOST_DRAWS_HELD)
-        for batch in (rows[first::n_batches] for first in range(n_batches)):
-            null = self if len(batch) == len(self.sets) else SmallerPValue(self.panel.take(batch), self.test)
-            counts[batch] = [_count(both, self.draws) for both in null._all_scores()]
-        return counts
-
-    def _all_scores(self) -> Floats:
-        scores = np.empty((len(self.sets), 2, 1 + len(self.draws.blocks) * BLOCK), self.dense.design.arrangements.dtype)
-        scores[..., :1] = self.score(self.observed)
-        for block in self.draws.blocks:
-            scores[..., 1 + block * BLOCK : 1 + (block + 1) * BLOCK] = self.score(self.parts(block))
-        return scores[..., : 1 + self.draws.count]
-
     @staticmethod
-    def statistics(exceedances: Ints, draws: Draws) -> Floats:
-        """-log10 of the smaller p-value."""
-        return np.log10((1 + draws.count) / (1 + exceedances[:, 1]))
+    def kept_type(draws: Draws) -> type[np.floating]:
+        return draws.arrangements.dtype if draws.arrangements else np.float32
 
     def tail(self, s: int) -> Tail:
         """Bonferroni's bound, which is tight this far out."""
         smaller = min(self.dense.tail(s), self.sparse.tail(s))
         return smaller._replace(pvalue=2 * smaller.pvalue)
+
+
+def _ranks(scores: Floats, draws: Draws) -> tuple[Ints, Floats]:
+    """Each set's exceedances, and -log10 of its smaller p-value."""
+    exceedances, smaller = np.reshape([_count(both, draws) for both in scores], (-1, 2)).T
+    return exceedances, np.log10(scores.shape[-1] / (1 + smaller))
 
 
 def _count(both: Floats, draws: Draws) -> tuple[int, int]:
@@ -91,7 +73,7 @@ OMNIBUS = Method(
     reference="Tippett's minimum-p combination of the tests of Chen and Qin (2010) and Chang et al. (2017)",
     evaluate=_evaluate,
     published=None,
-    auto=Calibration("permutation of the smaller of the two permutation p-values", SmallerPValue),
+    auto=Calibration("permutation of the smaller of the two permutation p-values", SmallerPValue, ranks=_ranks),
     least_groups=1,
     adjusts=True,
     most_groups=None,

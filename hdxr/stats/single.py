@@ -12,7 +12,7 @@ from hdxr.inference import procedure
 from hdxr.inference.design import Design
 from hdxr.inference.hypothesis import hypothesized_means
 from hdxr.inference.missing import POLICIES
-from hdxr.inference.panel import Panel
+from hdxr.inference.panel import Panel, Piece
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats
 from hdxr.methods.configure import check_design, configure
@@ -107,7 +107,7 @@ def run(
         raise InputError(f"{problem[0].upper()}{problem[1:]}. The arrays have shapes {[a.shape for a in arrays]}.")
     mu = hypothesized_means(mu, design, n_features)
     panel = Panel.load(
-        [np.concatenate(arrays)],
+        [Piece.whole(np.concatenate(arrays))],
         np.arange(design.n_samples),
         Sets.whole(n_features),
         design,

@@ -11,7 +11,7 @@ METHODS = ["chen_qin", "max_t"]
 @pytest.mark.parametrize("shares", [1, 3])
 def test_a_resumed_run_does_only_what_is_left(tmp_path, monkeypatch, shares):
     monkeypatch.setattr("hdxr.engine.resources._MOST_SETS", 4)
-    monkeypatch.setattr("hdxr.engine.graph.count_shares", lambda *_: shares)
+    monkeypatch.setattr("hdxr.engine.plan.count_shares", lambda *_: shares)
     ds = small_study()
     expected = hdxr.test_sets(ds, METHODS)
     xr.testing.assert_identical(hdxr.test_sets(ds, METHODS, checkpoint=tmp_path), expected)

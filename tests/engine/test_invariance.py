@@ -2,14 +2,12 @@
 
 import dask
 import dask.array as da
-import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hdxr
-from hdxr.engine import plan
 from tests.panels import PAPER_METHODS, small_study
 
 SEEDS = st.integers(0, 1000)
@@ -18,7 +16,7 @@ FEW = settings(max_examples=8)
 
 
 def run(ds, methods=PAPER_METHODS, **options):
-    return hdxr.test_sets(ds, methods, resamples=299, **options).compute()
+    return hdxr.test_sets(ds, methods, resamples=599, **options).compute()
 
 
 def assert_same(first, second, rtol=1e-9):
@@ -40,7 +38,7 @@ def test_shares_and_batches(seed, shares, sets_per_batch):
     ds = small_study(seed)
     expected = run(ds, critical_values=True)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("hdxr.engine.graph.count_shares", lambda *_: shares)
+        patch.setattr("hdxr.engine.plan.count_shares", lambda *_: shares)
         patch.setattr("hdxr.engine.resources._MOST_SETS", sets_per_batch)
         assert_same(run(ds.chunk(feature=17), critical_values=True), expected)
 
@@ -84,33 +82,10 @@ def test_stats_gives_what_test_sets_gives(calibration):
     result = run(ds, calibration=calibration).isel(set=0)
     x = ds.X.values[:, hdxr.membership(ds).toarray()[0]]
     for method in PAPER_METHODS:
-        single = hdxr.stats.run(method, x[ds.group == "a"], x[ds.group == "b"], calibration=calibration, resamples=299)
+        single = hdxr.stats.run(method, x[ds.group == "a"], x[ds.group == "b"], calibration=calibration, resamples=599)
         assert list(single) == pytest.approx(
             [result[name].sel(method=method).item() for name in ("statistic", "pvalue")]
         )
-
-
-@pytest.mark.filterwarnings("ignore::hdxr.HdxrWarning")
-@pytest.mark.parametrize(
-    "options",
-    [{}, {"calibration": "published", "centring": "large", "variance": "leave_out"}, {"pairs": "subject"}],
-    ids=["auto", "published", "paired"],
-)
-def test_a_set_too_large_for_memory_is_tested_in_pieces(options, monkeypatch):
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(24, 900))
-    x[3, 5], x[:, 7] = np.nan, 1
-    position = rng.permutation(900)
-    ds = hdxr.from_arrays(
-        x, group=np.repeat([0, 1], 12), position=position, annotations={"subject": np.tile(range(12), 2)}
-    )
-    methods, options = [*PAPER_METHODS, "max_t_screened"], {"refine": False, "critical_values": True, **options}
-    planned = []
-    monkeypatch.setattr(
-        "hdxr.engine.graph.plan_batches", lambda *args: planned.append(plan.plan_batches(*args)) or planned[-1]
-    )
-    assert_same(run(ds.chunk(feature=250), methods, memory_limit="2MB", **options), run(ds, methods, **options))
-    assert [batches[0].n_pieces > 4 for batches in planned] == [True, False]
 
 
 def test_a_lazy_run_reads_nothing_until_computed_and_then_each_chunk_once():

@@ -30,12 +30,12 @@ def test_a_graph_of_regions_holds_batches_and_no_data():
     )
     graph = dict(result.pvalue.data.dask)
     batches = [key for key in graph if key[0].startswith("test-sets")]
-    assert 50 <= len(batches) <= 200  # about one for each of the 100 chunks, and not one for each of the 2,000 regions
+    assert 8 <= len(batches) <= 200  # one for every few of the 100 chunks, and not one for each of the 2,000 regions
     assert len(cloudpickle.dumps(graph)) < 1_000_000
 
 
 def test_a_job_that_cannot_fit_is_refused_with_its_size():
     with pytest.raises(hdxr.InputError, match=r"50,000 features and 20,000 samples needs \d+\.\d+ GiB.*max_size"):
-        hdxr.test_sets(large_study(20_000, 50_000), memory_limit="1GB")
+        hdxr.test_sets(large_study(20_000, 50_000), "guo_cov", memory_limit="1GB")
     with pytest.raises(hdxr.InputError, match="Give a size such as"):
         hdxr.test_sets(large_study(10, 10), memory_limit="plenty")

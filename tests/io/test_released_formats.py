@@ -23,9 +23,15 @@ def test_the_dataset_opens_whole(stored):
     assert ["".join(ds.feature.values[row]) for row in hdxr.membership(ds).toarray()] == ["abcdef", "fghijkl"]
 
 
-def test_the_result_opens_and_the_checkpoint_resumes_to_it(stored):
+def test_the_result_opens_and_the_checkpoint_leads_to_it_again(stored):
     result, ds = hdxr.read_results(stored / "result.zarr"), hdxr.open_dataset(stored / "dataset.zarr")
+    kept = {file: file.read_bytes() for file in (stored / "checkpoint").iterdir()}
     resumed = hdxr.test_sets(ds, ["chen_qin", "max_t"], resamples=99, checkpoint=stored / "checkpoint").compute()
-    assert "Resumed from a checkpoint" in resumed.notes[-1]
+    assert any("from version 0.1.0 of hdxr" in note and "computed again" in note for note in resumed.notes)
     assert result.attrs["group_sizes"] == [12, 12]
-    xr.testing.assert_equal(resumed[list(result.data_vars)], result)
+    exact = [name for name in result.data_vars if name not in ("pvalue", "qvalue", "pvalue_error")]
+    xr.testing.assert_allclose(resumed[exact], result[exact], rtol=1e-12)
+    # The far tail's chains part at a rounding error, so that its estimates differ from one processor to another.
+    allowed = result.pvalue_error.where(result.pvalue_source == "importance sampling", 0)
+    assert (abs(resumed.pvalue - result.pvalue) <= 3 * allowed).all()
+    assert {file: file.read_bytes() for file in kept} == kept

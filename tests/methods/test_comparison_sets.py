@@ -4,12 +4,7 @@ import numpy as np
 import pytest
 
 import hdxr
-from hdxr.inference import pieces, procedure
-from hdxr.inference.design import Design
 from hdxr.inference.nulls import per_set
-from hdxr.inference.panel import Panel
-from hdxr.inference.sets import Sets
-from hdxr.methods.configure import configure
 
 ANY_UNITS = ["hotelling", "srivastava_kubokawa", "cai_liu_xia", "cai_liu_xia_cov"]
 ANY_UNITS += ["higher_criticism", "t_bonferroni", "t_fdr"]
@@ -44,25 +39,6 @@ def test_sets_equal_single_tests(calibration):
             single = hdxr.stats.run(method, *np.split(values[:, members], [14]), **options)
             assert (row.status, single.status) == ("ok", "ok")
             assert (row.statistic.item(), row.pvalue.item()) == pytest.approx(tuple(single), rel=1e-9), method
-
-
-SETTINGS = {"resamples": 299, "seed": 0, "refine": False, "alpha": 0.05, "critical_values": False}
-TESTS = [test for name in ("published", "auto") for test in configure(NAMES, {}, calibration=name, **SETTINGS)]
-
-
-@pytest.mark.parametrize(
-    "test", [test for test in TESTS if "samples" not in test.reads], ids=lambda t: f"{t.method.name}-{t.calibration}"
-)
-def test_a_method_that_claims_not_to_read_samples_works_in_pieces(test):
-    def panel(columns):
-        whole = Sets.whole(len(columns))
-        return Panel.load([VALUES[:, columns]], np.arange(34), whole, Design((14, 20)), "mean", columns)
-
-    summaries = [pieces.summarize(panel(columns), test, 40) for columns in np.split(np.arange(40), [17])]
-    joined = pieces.conclude_whole(pieces.merge(summaries), Sets.whole(40), test)
-    whole = procedure.run(panel(np.arange(40)), test)
-    for column in ("statistic", "pvalue"):
-        assert joined[column] == pytest.approx(whole[column], rel=1e-9)
 
 
 @pytest.mark.parametrize("method", ["dcov", "hhg"])

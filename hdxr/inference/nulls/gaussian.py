@@ -1,17 +1,18 @@
 """The maximum of a Gaussian vector with the data's covariance (Chang et al., section 2.1)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from hdxr.inference.nulls.base import Tail
+from hdxr.inference.nulls.per_set import Scoring, SetBySet
 from hdxr.inference.nulls.resampled import for_products
-from hdxr.inference.nulls.shared import Maximum, SharedNull
+from hdxr.inference.nulls.shared import Maximum
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.caching import cached_property
 from hdxr.kernels.gaussian_tail import maximum_tail
-from hdxr.kernels.resamples import BLOCK, Draws, gaussian_block
+from hdxr.kernels.resamples import Draws, gaussian_block
 
 #: The at-least-one-event estimator reaches a few per cent of error with this many draws.
 _TAIL_DRAWS = 128
@@ -25,7 +26,6 @@ class GaussianMaximum(Maximum):
         self.draws = Draws(None, resamples, seed)
         self.observed = sets.maxima(observed)[None, :, None]
         self.loadings = for_products(loadings, np.float32)
-        self._index_by_feature(len(loadings))
 
     def feature_scores(self, block: int) -> Floats:
         return self.loadings @ gaussian_block(self.draws.seed, block, self.loadings.shape[1])
@@ -46,33 +46,23 @@ class GaussianMaximum(Maximum):
         return Tail(pvalue, error) if pvalue > 1e-300 else Tail(1e-300, np.nan, "upper bound")
 
 
-class CovarianceMaximum(SharedNull):
+class CovarianceMaximum(SetBySet):
     """Draws come from an explicit covariance matrix, factored for each set."""
 
     def __init__(self, covariance: Callable[[Ints], Floats], observed: Floats, sets: Sets, resamples: int, seed: int):
-        self.sets, self.covariance = sets, covariance
+        self.sets, self.covariance, self.n_sets = sets, covariance, len(sets)
         self.draws = Draws(None, resamples, seed)
-        self.observed = sets.maxima(observed)[None, :, None]
+        self.observed = sets.maxima(observed)
 
-    def _maxima(self, s: int, blocks: range) -> Floats:
-        if len(self.sets[s]) == 0:
-            return np.zeros(len(blocks) * BLOCK)
-        values, axes = np.linalg.eigh(self.covariance(self.sets[s]))
-        # Banding and thresholding can leave negative eigenvalues. The symmetric root, unlike the axes, is unique.
-        root = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
-        return np.concatenate(
-            [np.abs(root @ gaussian_block(self.draws.seed, b, len(root))).max(axis=0) for b in blocks]
-        )
+    def scoring(self, s: int) -> Scoring:
+        root = np.zeros((1, 1))
+        if len(self.sets[s]):
+            values, axes = np.linalg.eigh(self.covariance(self.sets[s]))
+            # Banding and thresholding can leave negative eigenvalues. The symmetric root, unlike the axes, is unique.
+            root = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
 
-    def parts(self, block: int) -> Floats:
-        return np.array([[self._maxima(s, range(block, block + 1)) for s in range(len(self.sets))]])
+        def draw(draws: Draws, blocks: range) -> Iterator[Floats]:
+            for block in blocks:
+                yield np.abs(root @ gaussian_block(draws.seed, block, len(root))).max(axis=0)[: draws.width(block)]
 
-    def all_parts(self) -> Floats:
-        maxima = [self._maxima(s, self.draws.blocks)[: self.draws.count] for s in range(len(self.sets))]
-        return np.concatenate([self.observed, np.array([maxima])], axis=-1)
-
-    def exceedances(self, share: slice) -> Ints:
-        counts = np.zeros(len(self.sets), dtype=np.int64)
-        for s in range(len(self.sets))[share]:
-            counts[s] = np.count_nonzero(self._maxima(s, self.draws.blocks)[: self.draws.count] >= self.observed[0, s])
-        return counts
+        return self.observed[s : s + 1], draw

@@ -1,15 +1,17 @@
 """Nulls that rearrange the labels of one set at a time, for statistics that are no sum or maximum over features."""
 
-from collections.abc import Callable, Iterable, Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.nulls.base import Null, Tail, tie_threshold
+from hdxr.inference.nulls.base import ENOUGH, Null, Tail, exceeds
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.interruption import stop_if_abandoned
 from hdxr.kernels.resamples import BLOCK, Draws
 
 #: Scores one set under samples x draws arrangements of `design.arrangements`. Larger is more extreme.
@@ -23,7 +25,35 @@ _MOST_STRIP_VALUES = 2**22
 _MORE_DRAWS = 10
 
 
-class PerSet(Null):
+#: A set's observed score, and a function that gives the scores of some blocks of draws, a batch at a time.
+Scoring = tuple[Floats, Callable[[Draws, range], Iterable[Floats]]]
+
+
+class SetBySet(Null):
+    """Sets share no work, and each has some to do before its first draw. So each goes through all rounds at once."""
+
+    n_sets: int
+
+    @abstractmethod
+    def scoring(self, s: int) -> Scoring:
+        """Prepare one set."""
+
+    def counts(self, rounds: Sequence[range]) -> Ints:
+        return np.array([self._count(s, self.draws, rounds) for s in range(self.n_sets)])
+
+    def scores(self, blocks: range) -> Floats:
+        scorings = map(self.scoring, range(self.n_sets))
+        return np.array([np.concatenate([observed, *draw(self.draws, blocks)]) for observed, draw in scorings])
+
+    def _count(self, s: int, draws: Draws, rounds: Sequence[range]) -> Ints:
+        (observed, draw), counts = self.scoring(s), np.zeros(len(rounds), dtype=np.int64)
+        for number, blocks in enumerate(rounds):
+            if counts.sum() < ENOUGH:
+                counts[number] = sum(np.count_nonzero(exceeds(some, observed, draws)) for some in draw(draws, blocks))
+        return counts
+
+
+class PerSet(SetBySet):
     """`scorer` does whatever work a set's draws have in common, and returns the function that scores them.
 
     `encode` does what all sets have in common: it turns a batch of arrangements into what that function takes.
@@ -38,34 +68,38 @@ class PerSet(Null):
         encode: Callable[[Ints], Any] = np.asarray,
     ) -> None:
         self.panel, self.scorer, self.encode = panel, scorer, encode
-        self.draws = Draws(panel.design.arrangements, resamples, seed)
+        self.draws, self.n_sets = Draws(panel.design.arrangements, resamples, seed), len(panel.sets)
+        self._remembered: dict[range, list[Any]] = {}
 
-    def _batches(self, draws: Draws) -> Iterator[Ints]:
-        step = max(1, _BATCH_VALUES // (self.panel.design.n_samples * BLOCK))
-        for first in draws.blocks[::step]:
-            blocks = draws.blocks[first : first + step]
-            yield self.encode(np.hstack([draws.classes(block)[:, : draws.width(block)] for block in blocks]))
-
-    def _count(self, s: int, batches: Iterable[Ints]) -> int:
+    def scoring(self, s: int) -> Scoring:
         feature_set = FeatureSet(self.panel, s)
         if not feature_set.n_features:
-            return 0
+            return np.zeros(1), lambda draws, blocks: [np.zeros(draws.size(blocks))]
         score = self.scorer(feature_set)
-        threshold = tie_threshold(score(self.encode(self.draws.classes(None))), self.draws)
-        # A draw whose score is undefined counts against significance.
-        return sum(int(np.count_nonzero(~(score(batch) < threshold))) for batch in batches)
 
-    def exceedances(self, share: slice) -> Ints:
-        counts = np.zeros(len(self.panel.sets), dtype=np.int64)
-        small = self.draws.count * self.panel.design.n_samples * self.panel.design.n_groups <= _MOST_REMEMBERED_VALUES
-        remembered = list(self._batches(self.draws)) if small else None
-        for s in range(len(counts))[share]:
-            counts[s] = self._count(s, remembered or self._batches(self.draws))
-        return counts
+        def draw(draws: Draws, blocks: range) -> Iterator[Floats]:
+            for batch in self._batches(draws, blocks):
+                stop_if_abandoned()
+                yield score(batch)
+
+        return score(self.encode(self.draws.classes(None))), draw
+
+    def _batches(self, draws: Draws, blocks: range) -> Iterable[Any]:
+        design = self.panel.design
+        step = max(1, _BATCH_VALUES // (design.n_samples * BLOCK))
+        batches = (
+            self.encode(np.hstack([draws.classes(b)[:, : draws.width(b)] for b in blocks[first : first + step]]))
+            for first in range(0, len(blocks), step)
+        )
+        if draws is not self.draws or draws.count * design.n_samples * design.n_groups > _MOST_REMEMBERED_VALUES:
+            return batches
+        if blocks not in self._remembered:
+            self._remembered[blocks] = list(batches)
+        return self._remembered[blocks]
 
     def tail(self, s: int) -> Tail:
         draws = replace(self.draws, resamples=_MORE_DRAWS * (self.draws.resamples + 1) - 1)
-        hits = 1 + self._count(s, self._batches(draws))
+        hits = 1 + int(self._count(s, draws, [draws.blocks])[0])
         if draws.exhaustive:
             return Tail(hits / (1 + draws.count), 0.0, "enumeration")
         return Tail(hits / (1 + draws.count), hits**-0.5, "resampling")

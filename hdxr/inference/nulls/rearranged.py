@@ -85,7 +85,7 @@ class Ratio(Rearranged):
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         contrast = self.design.contrast
         parts = np.zeros((2, len(sets), classes.shape[1]))
-        np.matmul(resampled.sample_lengths(sets), contrast.diagonal[classes], out=parts[1])
+        parts[1] = resampled.weighted_squares(sets, contrast.diagonal, classes)
         for vector, signal, noise in zip(contrast.vectors, contrast.signal, contrast.noise, strict=True):
             product = resampled.product(vector, classes)
             sets.add_sums(np.square(product, out=product), np.array([signal, noise]), parts)
@@ -120,7 +120,6 @@ class FeatureMaximum(Maximum, Rearranged):
     def __init__(self, panel: Panel, resamples: int, seed: int, score: FeatureScore, *, standardize: bool = True):
         self.feature_score = score
         super().__init__(panel, resamples, seed, standardize=standardize)
-        self._index_by_feature(len(panel.values))
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         return sets.maxima(self.feature_score(resampled, classes))[None]

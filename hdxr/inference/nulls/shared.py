@@ -1,15 +1,17 @@
 """Nulls in which one matrix product per block of draws serves every set: sums, ratios and maxima over features."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from hdxr.inference.nulls.base import Null, tie_threshold
+from hdxr.inference.nulls.base import Null, exceeds, tie_threshold
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.caching import cached_property
 from hdxr.kernels.reductions import maximum_exceedances, sets_by_feature
-from hdxr.kernels.resamples import Draws
+from hdxr.kernels.resamples import BLOCK, Draws
 
 
 class SharedNull(Null):
@@ -35,25 +37,33 @@ class SharedNull(Null):
         """Sets x draws scores."""
         return parts[0]
 
-    @classmethod
-    def count(cls, parts: Floats, draws: Draws) -> Ints:
-        """Count exceedances from `all_parts`."""
-        scores = cls.score(parts)
-        return np.count_nonzero(scores[:, 1:] >= tie_threshold(scores[:, :1], draws), axis=1)
+    @staticmethod
+    def kept_type(draws: Draws) -> type[np.floating]:
+        """The precision in which scores are kept."""
+        return np.float64
 
-    def all_parts(self) -> Floats:
-        """The observed parts followed by those of every draw. For a few sets at a time only."""
-        blocks = [self.parts(block)[..., : self.draws.width(block)] for block in self.draws.blocks]
-        return np.concatenate([self.observed, *blocks], axis=-1)
-
-    def exceedances(self, share: slice) -> Ints:
-        thresholds = tie_threshold(self.score(self.observed), self.draws)
-        counts = np.zeros(len(self.sets), dtype=np.int64)
-        for block in self.draws.blocks[share]:
-            counts += np.count_nonzero(
-                self.score(self.parts(block))[:, : self.draws.width(block)] >= thresholds, axis=1
-            )
+    def exceedances(self, blocks: range) -> Ints:
+        """Count each set's exceedances in some blocks."""
+        observed, counts = self.score(self.observed), np.zeros(len(self.sets), dtype=np.int64)
+        for block in blocks:
+            scores = self.score(self.parts(block))[:, : self.draws.width(block)]
+            counts += np.count_nonzero(exceeds(scores, observed, self.draws), axis=1)
         return counts
+
+    def counts(self, rounds: Sequence[range]) -> Ints:
+        counts = np.zeros((len(self.sets), len(rounds)), dtype=np.int64)
+        for number, blocks in enumerate(rounds):
+            if blocks:
+                counts[:, number] = self.exceedances(blocks)
+        return counts
+
+    def scores(self, blocks: range) -> Floats:
+        observed = self.score(self.observed)
+        scores = np.empty((*observed.shape[:-1], 1 + len(blocks) * BLOCK), self.kept_type(self.draws))
+        scores[..., :1] = observed
+        for place, block in enumerate(blocks):
+            scores[..., 1 + place * BLOCK : 1 + (place + 1) * BLOCK] = self.score(self.parts(block))
+        return scores[..., : 1 + self.draws.size(blocks)]
 
 
 class Maximum(SharedNull):
@@ -68,21 +78,22 @@ class Maximum(SharedNull):
     def parts(self, block: int) -> Floats:
         return self.sets.maxima(self.feature_scores(block))[None]
 
-    def _index_by_feature(self, n_features: int) -> None:
+    @cached_property
+    def _by_threshold(self) -> tuple[Ints, Floats, tuple[Ints, Ints]]:
+        """The sets in order of threshold, those thresholds, and each feature's sets in that order."""
         thresholds = tie_threshold(self.observed[0, :, 0], self.draws)
-        self._order = np.argsort(thresholds)
-        self._thresholds = thresholds[self._order]
-        self._by_feature = sets_by_feature(self.sets.indptr, self.sets.indices, self._order, n_features)
+        order, n_features = np.argsort(thresholds), int(self.sets.indices.max(initial=-1)) + 1
+        return order, thresholds[order], sets_by_feature(self.sets.indptr, self.sets.indices, order, n_features)
 
-    def exceedances(self, share: slice) -> Ints:
+    def exceedances(self, blocks: range) -> Ints:
         """Count without forming the maxima, which is several times faster."""
-        counts = np.zeros(len(self.sets), dtype=np.int64)
-        for block in self.draws.blocks[share]:
+        (order, thresholds, by_feature), counts = self._by_threshold, np.zeros(len(self.sets), dtype=np.int64)
+        for block in blocks:
             scores = self.feature_scores(block)
-            thresholds = _rounded_up(self._thresholds, scores.dtype)
-            counts[self._order] += maximum_exceedances(scores, self.draws.width(block), thresholds, *self._by_feature)
+            rounded = _rounded_up(thresholds, scores.dtype)
+            counts[order] += maximum_exceedances(scores, self.draws.width(block), rounded, *by_feature)
         # A set that screening has emptied scores 0, in every draw too.
-        counts[self.sets.sizes == 0] = sum(map(self.draws.width, self.draws.blocks[share]))
+        counts[self.sets.sizes == 0] = self.draws.size(blocks)
         return counts
 
 

@@ -112,7 +112,7 @@ LI_CHEN = Method(
     published=NORMAL_LIMIT,
     auto=Calibration("permutation of group-centred samples", _li_chen_null, least_group_size=4, reads="gram"),
     hypothesis="covariances",
-    reads="gram",
+    reads="traces",
     leading="variance",
 )
 

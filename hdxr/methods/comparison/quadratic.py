@@ -130,5 +130,5 @@ HU_BAI = Method(
     published=NORMAL_LIMIT,
     auto=RATIO_PERMUTATION,
     most_groups=None,
-    reads="gram",
+    reads="traces",
 )

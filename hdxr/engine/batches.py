@@ -1,0 +1,171 @@
+"""Test sets that a panel holds whole.
+
+test-sets                                                          many batches, or scattered sets in waves
+load-panel --> prepare --> (resample x n --> tally) x stages --> conclude x n      a batch shared out by draws
+           +-> test-sets x n                                                       or by sets
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from dask.task_spec import TaskRef
+
+from hdxr.engine import plan
+from hdxr.engine.builder import RUN_BYTES, Builder
+from hdxr.engine.packing import Layout
+from hdxr.engine.plan import Tests
+from hdxr.engine.readers import Reader, Reading
+from hdxr.inference import procedure
+from hdxr.inference.method import Test
+from hdxr.inference.panel import Panel
+from hdxr.inference.procedure import Drawing, Job
+from hdxr.inference.sets import Sets
+from hdxr.inference.tables import Table, empty_table, fill
+from hdxr.inference.tally import Schedule
+from hdxr.kernels.arrays import Ints
+
+#: A checkpointed run is cut up as if for this many threads, so that it resumes on any number of workers.
+_CHECKPOINT_THREADS = 16
+
+#: Batches in a row share a task up to about this cost.
+_TASK_SECONDS = 20.0
+
+
+def add_near(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iterator[TaskRef]:
+    """Batch neighbours. Sets that overlap or lie all over X stay together, since they share their features' work."""
+    design, resources = builder.design, builder.resources
+    threads = _CHECKPOINT_THREADS if builder.checkpoint else resources.threads
+    width, most = plan.panel_width(design, resources), resources.most_features(design.n_samples)
+    n_used, spread = len(sets.columns()), np.ptp(sets.indices) >= most
+    if len(sets.indices) > 1.5 * n_used or (spread and n_used <= most):
+        width = most
+    if n_used > width:
+        order = np.argsort(np.minimum.reduceat(sets.indices, sets.indptr[:-1]), kind="stable")
+        sets, rows = sets.take(order), rows[order]
+    limits = width, resources.most_sets(design.n_samples)
+    batches = list(plan.pack(sets, *limits))
+    idle = 2 * threads / len(batches) if threads > 1 else 1
+    together = min(len(batches) // (4 * threads), RUN_BYTES // 2 // (width * builder.source.column_bytes))
+    waiting, cost = [], 0.0
+    for number, own in enumerate(batches, 1):
+        sizes = sets.sizes[own]
+        costs = {i: plan.seconds(sizes, min(sizes.sum(), width, n_used), design, test) for i, test in tests.items()}
+        shares = {i: plan.count_shares(seconds, idle) for i, seconds in costs.items()}
+        if max(shares.values()) > 1:
+            yield from _share_out(builder, sets.take(own), rows[own], tests, shares, threads)
+        else:
+            waiting.append(own)
+            cost += sum(costs.values())
+        if waiting and (len(waiting) >= together or cost > _TASK_SECONDS or number == len(batches)):
+            chosen, waiting, cost = np.concatenate(waiting), [], 0.0
+            taken = sets.take(chosen)
+            arguments = builder.reading, _reader(builder, taken), Layout.of(taken, rows[chosen]), tests, limits, False
+            yield builder.add_kept((rows[chosen], list(tests)), "test-sets", _test_batches, *arguments)
+
+
+def add_waves(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iterator[TaskRef]:
+    """Each wave reads the chunks again, keeps the raw values of as many sets as fit, and tests them in batches."""
+    for own in plan.pack(sets, wave_width(builder), len(sets)):
+        taken, identity = sets.take(own), (rows[own], list(tests))
+        arguments = Layout.of(taken, rows[own]), tests, batch_limits(builder), True
+        yield builder.add_wave(identity, "test-sets", _test_batches, taken.columns(), *arguments)
+
+
+def wave_width(builder: Builder) -> int:
+    """How many raw features a wave can keep."""
+    return int(plan.WAVE_SHARE * builder.resources.task_bytes) // builder.source.column_bytes
+
+
+def batch_limits(builder: Builder) -> tuple[int, int]:
+    """The features and sets of a panel that is made beside what a wave keeps."""
+    n_samples, resources = builder.design.n_samples, builder.resources
+    return int((1 - plan.WAVE_SHARE) * resources.most_features(n_samples)), resources.most_sets(n_samples)
+
+
+def panels(reading: Reading, reader: Reader, sets: Sets, limits: tuple[int, int]) -> Iterator[tuple[Panel, Ints]]:
+    """Load the sets batch by batch."""
+    for own in plan.pack(sets, *limits):
+        yield reading.panel(reader, *sets.take(own).compact()), own
+
+
+def placed(table: Table, number: int, rows: Ints) -> Table:
+    """Say where in the run's result a table belongs."""
+    return {**table, "test": np.array(number), "row": rows}
+
+
+def _reader(builder: Builder, sets: Sets) -> Any:
+    """One batch from all over a large X is read by many tasks."""
+    columns = sets.columns()
+    far = builder.source.bytes_of(builder.source.touched(columns)) > 2 * min(RUN_BYTES, builder.resources.task_bytes)
+    return builder.gathering(columns) if far else builder.reader(columns)
+
+
+def _test_batches(
+    reading: Reading, reader: Reader, layout: Layout, tests: Tests, limits: tuple[int, int], scattered: bool
+) -> list[Table]:
+    sets = layout.sets()
+    reader, tables = reader.holding(sets.columns()) if scattered else reader, [empty_table(len(sets)) for _ in tests]
+    for panel, own in panels(reading, reader, sets, limits):
+        for table, test in zip(tables, tests.values(), strict=True):
+            fill(table, own, procedure.run(panel, test))
+    return [placed(table, number, layout.rows.unpack()) for table, number in zip(tables, tests, strict=True)]
+
+
+def _share_out(
+    builder: Builder, sets: Sets, rows: Ints, tests: Tests, shares: dict[int, int], threads: int
+) -> Iterator[TaskRef]:
+    panel = builder.add("load-panel", _load, builder.reading, _reader(builder, sets), Layout.of(sets, rows))
+    for number, test in tests.items():
+        name, schedule = test.method.name, Schedule.of(test, builder.design)
+        n_shares = shares[number]
+        if test.shares_draws and not schedule.keeps_scores:
+            job = builder.add(f"prepare-{name}", procedure.prepare, panel, test)
+            function, inputs = _conclude, (job, _add_rounds(builder, job, schedule, n_shares, threads, (rows, number)))
+        else:
+            function, inputs = _run, (panel, test)  # type: ignore[assignment]
+            if test.shares_draws:  # every share repeats the products, so there are as few as will do
+                n_shares = min(n_shares, threads * math.ceil(len(rows) / (schedule.most_sets or 1) / threads))
+        for first in range(min(n_shares, len(rows))):
+            share = slice(first, None, n_shares)  # dealt like cards, which balances sets that are sorted by size
+            identity = rows[share], number
+            yield builder.add_kept(identity, f"conclude-{name}", function, number, rows[share], share, *inputs)
+
+
+def _add_rounds(
+    builder: Builder, job: TaskRef, schedule: Schedule, shares: int, threads: int, identity: Any
+) -> TaskRef:
+    drawing, n_blocks = builder.add("tally", Drawing.start, job), len(schedule.draws.blocks)
+    at_once = min(shares, threads)
+    for stage in plan.stages([schedule], at_once, n_blocks):
+        step, count = (
+            f"resample-{schedule.test.method.name}",
+            at_once * math.ceil(shares * len(stage) / n_blocks / at_once),
+        )
+        outcomes = [
+            builder.add_kept((identity, stage.start, own.start, own.stop), step, _resample, drawing, own)
+            for own in plan.evenly(stage, count)
+        ]
+        drawing = builder.add("tally", _tally, drawing, stage.stop, *outcomes)
+    return drawing
+
+
+def _load(reading: Reading, reader: Reader, layout: Layout) -> Panel:
+    return reading.panel(reader, *layout.sets().compact())
+
+
+def _resample(drawing: Drawing, blocks: range) -> list[Table]:
+    return [{"outcome": drawing.outcome(blocks)}]
+
+
+def _tally(drawing: Drawing, done: int, *outcomes: list[Table]) -> Drawing:
+    return drawing.after(np.sum([tables[0]["outcome"] for tables in outcomes], axis=0), done)
+
+
+def _conclude(number: int, rows: Ints, share: slice, job: Job, drawing: Drawing) -> list[Table]:
+    return [placed(procedure.conclude(job, drawing.tally, share), number, rows)]
+
+
+def _run(number: int, rows: Ints, share: slice, panel: Panel, test: Test) -> list[Table]:
+    return [placed(procedure.run(panel.take(np.arange(len(panel.sets))[share]), test), number, rows)]

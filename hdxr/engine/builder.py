@@ -1,0 +1,104 @@
+"""Collect the tasks of one run."""
+
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed
+from dask.optimization import cull
+from dask.sizeof import sizeof
+from dask.task_spec import DataNode, List, Task, TaskRef
+
+from hdxr.engine.checkpoint import Checkpoint, load_tables, run_and_keep
+from hdxr.engine.guard import guarded, watch_for_interruptions
+from hdxr.engine.packing import Packed
+from hdxr.engine.readers import Held, Reader, Reading
+from hdxr.engine.resources import Resources
+from hdxr.engine.source import Source
+from hdxr.inference.panel import Panel
+from hdxr.inference.procedure import Drawing, Job
+from hdxr.inference.tally import Tally
+from hdxr.kernels.arrays import Ints
+
+#: One task reads about this many bytes of chunks: a second or so, against which its overhead vanishes.
+RUN_BYTES = 2**28
+
+
+@sizeof.register((Panel, Job, Drawing, Tally))
+def _sizeof(held: Any) -> int:
+    return int(held.nbytes)
+
+
+class Builder:
+    """The graph so far, and what every part of it needs to know."""
+
+    def __init__(self, source: Source, reading: Reading, resources: Resources, checkpoint: Checkpoint | None = None):
+        self.source, self.design, self.resources, self.checkpoint = source, reading.design, resources, checkpoint
+        self.token = uuid.uuid4().hex
+        self.nodes: dict[Any, Any] = {}
+        self.reading = self.constant("design", reading)
+        self._waves: list[TaskRef] = []
+        watch_for_interruptions()
+
+    def constant(self, name: str, value: Any) -> TaskRef:
+        """Add a value that many tasks need, so that it goes to each worker once."""
+        key = (f"{name}-{self.token}", len(self.nodes))
+        self.nodes[key] = DataNode(key, value)
+        return TaskRef(key)
+
+    def add(self, step: str, function: Callable[..., Any], *args: Any) -> TaskRef:
+        """Add a task. The step's name is what the dashboard shows."""
+        key = (f"{step}-{self.token}", len(self.nodes))
+        self.nodes[key] = Task(key, guarded, key, self.resources, function, *args)
+        return TaskRef(key)
+
+    def add_kept(self, identity: Any, step: str, function: Callable[..., Any], *args: Any) -> TaskRef:
+        """Add a task whose tables the checkpoint keeps. If it has them already, the task's inputs fall away."""
+        if self.checkpoint is None:
+            return self.add(step, function, *args)
+        path = self.checkpoint.path(step, identity)
+        if self.checkpoint.holds(path):
+            return self.add("resume", load_tables, path)
+        return self.add(step, run_and_keep, path, function, *args)
+
+    def reader(self, columns: Ints) -> Task:
+        """An argument that arrives as a `Reader` of these ascending columns."""
+        return self.source.reader(self.source.touched(columns))
+
+    def runs(self, columns: Ints, lanes: int = 1) -> list[Ints]:
+        """Cut ascending columns, at the chunks' edges, into runs of a task's size, as many for each lane."""
+        chunks = self.source.touched(columns)
+        count = min(len(chunks), lanes * -(-self.source.bytes_of(chunks) // (lanes * RUN_BYTES)))
+        firsts = [own[0] for own in np.array_split(chunks, count)]
+        return np.split(columns, np.searchsorted(columns, self.source.starts[firsts[1:]]))
+
+    def gathering(self, columns: Ints, wanted: TaskRef | None = None, after: TaskRef | None = None) -> Task:
+        """Like `reader`, with tasks of their own that cut the columns, or the `wanted` among them, from the chunks."""
+        cuts = [self.add("cut", _cut, self.reader(run), wanted or Packed(run), after) for run in self.runs(columns)]
+        return Task(None, Held.joined, List(*cuts))
+
+    @property
+    def moves_chunks(self) -> bool:
+        """Whether a task that read all of X would pull more than it can hold from other workers."""
+        return self.resources.remote and self.source.resident and self.source.nbytes > self.resources.task_bytes / 4
+
+    def add_wave(
+        self, identity: Any, step: str, function: Callable[..., Any], columns: Ints, *args: Any, wanted: Any = None
+    ) -> TaskRef:
+        """Add a kept task that draws on chunks all over X. Its function takes the `Reading`, a `Reader` and `args`."""
+        if self.moves_chunks:  # a wave's pieces are cut only when an earlier wave has made room
+            earlier = self._waves[-self.resources.threads :]
+            reader = self.gathering(columns, wanted, earlier[0] if len(earlier) == self.resources.threads else None)
+        else:
+            reader = self.reader(columns)
+        self._waves.append(self.add_kept(identity, step, function, self.reading, reader, *args))
+        return self._waves[-1]
+
+    def finish(self, final: TaskRef) -> Delayed:
+        """Keep what the final task needs."""
+        return Delayed(final.key, cull({**self.source.graph, **self.nodes}, [final.key])[0])
+
+
+def _cut(reader: Reader, columns: Packed, after: Any) -> Held:
+    return reader.holding(columns.unpack())

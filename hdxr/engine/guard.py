@@ -1,0 +1,79 @@
+"""Around every task: one BLAS thread, an end when its run is interrupted, and a clear word when memory runs out."""
+
+import ctypes
+import gc
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from functools import cache
+from typing import Any
+
+import psutil
+from dask.callbacks import Callback
+from dask.utils import format_bytes
+
+from hdxr.engine.resources import Resources, memory_shortage
+from hdxr.errors import InputError
+from hdxr.kernels.interruption import interruptible
+from hdxr.kernels.threads import single_threaded_blas
+
+#: The keys of tasks that still run on threads, although their scheduler has left with an error or Ctrl-C.
+_abandoned: set[Any] = set()
+
+
+def _note_abandoned(graph: Any, state: dict[str, Any], failed: bool) -> None:
+    if failed:
+        _abandoned.update(state.get("running", ()))
+
+
+_WATCH = Callback(pretask=lambda key, *_: _abandoned.discard(key), finish=_note_abandoned)
+
+
+def watch_for_interruptions() -> None:
+    """Have Dask's local schedulers say which tasks they leave behind. A lazy result is computed out of hdxr's sight."""
+    _WATCH.register()
+
+
+def guarded(key: Any, resources: Resources, function: Callable[..., Any], *args: Any) -> Any:
+    """Run one task."""
+    turn = nullcontext() if resources.remote else _turns(resources.threads)
+    try:
+        with turn, interruptible(lambda: key in _abandoned), single_threaded_blas():
+            result = function(*args)
+    except MemoryError as error:
+        raise InputError(
+            f"Memory ran out in a task that was planned for {format_bytes(resources.memory)} ({error}). Give the job "
+            f"at least {format_bytes(2 * resources.memory)} for each thread, or plan for less with memory_limit= "
+            "(--memory-limit). With --checkpoint, finished work is kept."
+        ) from None
+    if (worker := current_worker()) is not None:
+        _refuse_to_stall(worker)
+    return result
+
+
+def current_worker() -> Any:
+    """The Dask worker that runs this task, if one does."""
+    with suppress(KeyError, ValueError):
+        return sys.modules["distributed"].get_worker()
+    return None
+
+
+@cache
+def _turns(threads: int) -> threading.Semaphore:
+    """Dask starts a thread for each core, and the job's memory may do for fewer."""
+    return threading.Semaphore(threads)
+
+
+def _refuse_to_stall(worker: Any) -> None:
+    """A worker that cannot get under Dask's threshold by spilling stays paused for ever, without a word."""
+    limit, share = worker.memory_manager.memory_limit, worker.memory_manager.memory_pause_fraction
+    if not (limit and share) or worker.state.executing_count > 1 or psutil.Process().memory_info().rss < limit / 2:
+        return
+    with suppress(OSError, AttributeError):  # glibc alone keeps freed memory, and has this function
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+    if psutil.Process().memory_info().rss > share * limit:
+        gc.collect()
+        spillable = getattr(getattr(worker.data, "fast", None), "total_weight", 0)
+        if (held := psutil.Process().memory_info().rss - spillable) > share * limit:
+            raise InputError(memory_shortage(int(held), limit))

@@ -1,0 +1,137 @@
+"""What a sweep cannot add up, because it needs a set's features together: the traces, and the far tail.
+
+Each task reads the chunks again, and keeps as much of them as fits.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
+import numpy as np
+from dask.task_spec import TaskRef
+
+from hdxr.engine import plan
+from hdxr.engine.batches import batch_limits, panels, placed, wave_width
+from hdxr.engine.builder import Builder
+from hdxr.engine.packing import Layout, Packed
+from hdxr.engine.plan import Tests
+from hdxr.engine.readers import Reader, Reading
+from hdxr.inference import procedure, trace_sums
+from hdxr.inference.feature_set import trace_type
+from hdxr.inference.method import Test
+from hdxr.inference.sets import Sets
+from hdxr.inference.tables import Table
+from hdxr.kernels.arrays import Ints
+from hdxr.kernels.feature_pairs import Block
+
+#: Reading and preparing one value costs about as much as this many multiplications in a matrix product.
+_PRODUCTS_PER_READ = 600
+
+#: How much slower than BLAS the products of scattered features are.
+_SCATTERED = 2
+
+
+def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests) -> Iterator[TaskRef]:
+    """Add up the traces of some tests that see the design alike, by samples or by features: whichever costs less."""
+    number = next((number for number, test in view.items() if test.reads == "traces"), None)
+    if number is None:
+        return
+    test, resources, columns = view[number], builder.resources, sets.columns()
+    design = test.design(builder.design)
+    n, dtype = design.n_samples, trace_type(design, builder.source.dtype == np.float32)
+    room = plan.WAVE_SHARE * resources.task_bytes / np.dtype(dtype).itemsize / (2 if builder.moves_chunks else 1)
+    n_waves = math.ceil(len(sets) / most_grams) if (most_grams := int(room) // (n * (n + 1) // 2)) else math.inf
+    n_blocks, sizes = math.ceil(2 * len(columns) * n / room), sets.sizes.astype(float)
+    by_samples = n * sizes.sum() + _PRODUCTS_PER_READ * len(columns) * n_waves
+    by_features = _SCATTERED * sizes @ sizes + _PRODUCTS_PER_READ * len(columns) * n_blocks
+    shared = number, test, dtype, plan.panel_width(builder.design, resources)
+    if by_samples < by_features:
+        threads = 1 if builder.checkpoint else resources.threads
+        most_features = wave_width(builder) // 2 if builder.moves_chunks else len(columns)
+        for own in plan.pack(sets, most_features, math.ceil(len(sets) / threads / math.ceil(n_waves / threads))):
+            taken, identity = sets.take(own), (rows[own], int(own[0]), number)
+            yield builder.add_wave(identity, "traces", _by_samples, taken.columns(), Layout.of(taken, own), *shared)
+        return
+    blocks = [(run, Layout.of(sets.within(run[0], run[-1] + 1), run[:1])) for run in np.array_split(columns, n_blocks)]
+    for (left, ours), (right, theirs) in combinations_with_replacement(blocks, 2):
+        pair, layouts = (rows, number, left[[0, -1]], right[[0, -1]]), [ours] if ours is theirs else [ours, theirs]
+        yield builder.add_wave(pair, "traces", _by_features, np.union1d(left, right), layouts, *shared)
+
+
+def _by_samples(
+    reading: Reading, reader: Reader, layout: Layout, number: int, test: Test, dtype: type[np.floating], width: int
+) -> list[Table]:
+    sets = layout.sets()
+    pieces = ((test.view(tile), rows) for tile, rows in reading.tiles(reader, sets, width))
+    sums = trace_sums.by_samples(pieces, len(sets), test.design(reading.design), dtype)
+    return [placed(sums, number, layout.rows.unpack())]
+
+
+def _by_features(
+    reading: Reading, reader: Reader, layouts: list[Layout], number: int, test: Test, dtype: type, width: int
+) -> list[Table]:
+    """Each layout's one row is the column from which its sets count."""
+    design = test.design(reading.design)
+
+    def block(layout: Layout) -> Block:
+        used, sets = layout.sets().compact()
+        tiles = reading.tiles(reader, Sets.of_sizes(np.array([len(used)]), used + layout.rows.unpack()), width)
+        return trace_sums.feature_block((test.view(tile) for tile, _ in tiles), sets, len(used), design, dtype)
+
+    blocks = list(map(block, layouts))
+    sums = trace_sums.by_features(blocks[0], blocks[-1], design)
+    return [placed(sums, number, np.arange(len(sums["inner"])))]
+
+
+def add_tails(builder: Builder, sets: Sets, layout: Layout, tests: Tests, concluded: TaskRef) -> Iterator[TaskRef]:
+    """Add waves enough for every set to be refined. They are filled once the draws are known, and the rest are idle."""
+    possible = np.flatnonzero(
+        np.any([procedure.refinable(t, builder.design, sets.sizes) for t in tests.values()], axis=0)
+    )
+    if not len(possible):
+        return
+    taken, width, rows = sets.take(possible), wave_width(builder), layout.rows.unpack()
+    n_waves, columns = len(list(plan.pack(taken, width, len(taken)))), taken.columns()
+    waves = builder.add("plan-tails", _fill_waves, layout, concluded, width)
+    for number in range(n_waves):
+        wanted = builder.add("tail-columns", _columns, waves, number)
+        arguments = columns, waves, number, tests, batch_limits(builder)
+        yield builder.add_wave((rows, list(tests), width, number), "refine", _refine, *arguments, wanted=wanted)
+
+
+#: The sets of one wave, and for each test, which of them it doubts.
+Wave = tuple[Layout, dict[int, Ints]]
+
+
+def _fill_waves(layout: Layout, concluded: list[Table], width: int) -> list[Wave]:
+    doubts = {int(table["test"]): table["doubtful"] for table in concluded if "doubtful" in table}
+    wanted = np.flatnonzero(np.any(list(doubts.values()), axis=0))
+    sets, rows = layout.sets().take(wanted), layout.rows.unpack()[wanted]
+    return [
+        (
+            Layout.of(sets.take(own), rows[own]).shrunk(),
+            {number: doubt[wanted[own]] for number, doubt in doubts.items()},
+        )
+        for own in plan.pack(sets, width, len(sets))
+    ]
+
+
+def _columns(waves: list[Wave], number: int) -> Packed:
+    return Packed(waves[number][0].sets().columns() if number < len(waves) else np.zeros(0, dtype=np.int64))
+
+
+def _refine(
+    reading: Reading, reader: Reader, waves: list[Wave], number: int, tests: Tests, limits: tuple[int, int]
+) -> list[Table]:
+    if number >= len(waves):
+        return []
+    layout, doubts = waves[number]
+    sets, rows, tables = layout.sets(), layout.rows.unpack(), []
+    for panel, own in panels(reading, reader.holding(sets.columns()), sets, limits):
+        for test, doubtful in doubts.items():
+            if len(places := np.flatnonzero(doubtful[own])):
+                null = procedure.prepare(panel.take(places), tests[test]).null
+                assert null is not None
+                found = procedure.tails(null, np.arange(len(places)))
+                tables.append(placed(found, test, rows[own[places[found["place"]]]]))
+    return tables

@@ -1,0 +1,121 @@
+"""Test sets whose features are never held together: add each piece's share into small partials, and merge those."""
+
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+
+from hdxr.inference.design import Design
+from hdxr.inference.feature_set import FeatureSet
+from hdxr.inference.method import Test
+from hdxr.inference.nulls.base import Outcome, exceeds
+from hdxr.inference.nulls.shared import SharedNull
+from hdxr.inference.panel import Features, Panel
+from hdxr.inference.sets import Sets
+from hdxr.inference.tables import Table
+from hdxr.inference.tally import Schedule
+from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.resamples import BLOCK
+
+
+@dataclass
+class Parts:
+    """The parts of one test's open sets in some blocks of draws, over the features seen so far."""
+
+    schedule: Schedule
+    rows: Ints  #: the open sets
+    blocks: range
+    kind: type[SharedNull] | None = None
+    observed: Floats | None = None  #: parts x open sets x 1
+    drawn: Floats | None = None  #: blocks x parts x open sets x draws
+
+    def add(self, piece: Panel, rows: Ints) -> None:
+        """Take in a panel that holds some more features of the sets `rows`."""
+        test, own = self.schedule.test, np.flatnonzero(np.isin(rows, self.rows))
+        if not len(own):
+            return
+        assert test.procedure.null is not None
+        null, places = test.procedure.null(piece.take(own), test), np.searchsorted(self.rows, rows[own])
+        assert isinstance(null, SharedNull)
+        if self.observed is None:
+            self.kind, self.observed = type(null), np.zeros((len(null.observed), len(self.rows), 1))
+        self.observed[:, places] = null.merge(self.observed[:, places], null.observed)
+        for number, block in enumerate(self.blocks):
+            parts = null.parts(block)
+            if self.drawn is None:
+                self.drawn = np.zeros((len(self.blocks), len(parts), len(self.rows), BLOCK), parts.dtype)
+            self.drawn = self.drawn.astype(np.promote_types(self.drawn.dtype, parts.dtype), copy=False)
+            self.drawn[number][:, places] = null.merge(self.drawn[number][:, places], parts)
+
+    def merged(self, other: "Parts", *, reuse: bool = False) -> "Parts":
+        """Combine with the parts of other features. With `reuse`, this object's arrays are overwritten."""
+        if self.kind is None or self.observed is None or self.drawn is None:
+            return other
+        if other.observed is None or other.drawn is None:
+            return self
+        drawn = self.drawn.astype(np.promote_types(self.drawn.dtype, other.drawn.dtype), copy=not reuse)
+        for number, parts in enumerate(other.drawn):
+            drawn[number] = self.kind.merge(drawn[number], parts)
+        return replace(self, observed=self.kind.merge(self.observed, other.observed), drawn=drawn)
+
+    def outcome(self) -> Outcome:
+        """What the blocks gave, once every feature has been seen."""
+        assert self.kind is not None and self.observed is not None and self.drawn is not None
+        draws, observed = self.schedule.draws, self.kind.score(self.observed)
+        scores = (
+            self.kind.score(parts)[..., : draws.width(b)] for b, parts in zip(self.blocks, self.drawn, strict=True)
+        )
+        if self.schedule.keeps_scores:
+            return np.concatenate([observed, *scores], axis=-1, dtype=self.kind.kept_type(draws))
+        counts = np.array([np.count_nonzero(exceeds(some, observed, draws), axis=1) for some in scores])
+        own = [[block - self.blocks.start for block in blocks] for blocks in self.schedule.within(self.blocks)]
+        return np.column_stack([counts[numbers].sum(axis=0) for numbers in own])
+
+    @property
+    def nbytes(self) -> int:
+        return getattr(self.drawn, "nbytes", 0)
+
+
+@dataclass
+class Survey:
+    """All that the formulas of some tests need, which see the design alike, from the features seen so far."""
+
+    tests: dict[int, Test]
+    gram: bool  #: there is one set, and its `FeatureSet.ADDITIVE` sums are wanted
+    by_feature: list[Table] = field(default_factory=list)  #: for each piece
+    sums: Table = field(default_factory=dict)
+
+    def add(self, piece: Panel) -> None:
+        """Take in the next features."""
+        own = {f"per_feature_{i}": test.per_feature(piece) for i, test in self.tests.items() if test.method.per_feature}
+        self.by_feature.append({**vars(piece.features), **own})
+        if self.gram:
+            feature_set = FeatureSet(piece, 0)
+            self.sums = _added(self.sums, {name: getattr(feature_set, name)[None] for name in FeatureSet.ADDITIVE})
+
+    def merged(self, later: "Survey") -> "Survey":
+        return replace(self, by_feature=[*self.by_feature, *later.by_feature], sums=_added(self.sums, later.sums))
+
+    def table(self) -> Table:
+        """Everything as plain arrays, for `summarized`."""
+        return {
+            **{name: np.concatenate([own[name] for own in self.by_feature]) for name in self.by_feature[0]},
+            **self.sums,
+        }
+
+    @property
+    def nbytes(self) -> int:
+        return sum(values.nbytes for table in (*self.by_feature, self.sums) for values in table.values())
+
+
+def summarized(survey: Table, design: Design, sets: Sets, number: int, traces: Floats | None = None) -> Panel:
+    """Make the panel without residuals that test `number` concludes from. `sets` count along the surveyed features."""
+    summaries = {name: survey[name] for name in FeatureSet.ADDITIVE if name in survey}
+    if f"per_feature_{number}" in survey:
+        summaries["per_feature"] = survey[f"per_feature_{number}"]
+    if traces is not None:
+        summaries["traces"] = traces
+    return Panel(design, sets, Features(*(survey[own.name] for own in fields(Features))), None, summaries)
+
+
+def _added(first: Table, second: Table) -> Table:
+    return {name: first[name] + second[name] for name in first} if first and second else first or second

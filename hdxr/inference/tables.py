@@ -1,0 +1,51 @@
+"""The table of one test's results, and the columns of it that need no draws."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdxr.inference.leading import N_LEADING, leading_features
+from hdxr.inference.method import OK, Test
+from hdxr.inference.panel import Panel
+from hdxr.kernels.arrays import Ints
+
+#: Named arrays. In a table of results, each has one row for each set.
+Table = dict[str, NDArray[Any]]
+
+
+def empty_table(n_sets: int) -> Table:
+    """Make the table of sets that were not tested."""
+    numbers = ("statistic", "pvalue", "pvalue_error", "critical_value", "mean_difference")
+    return {
+        **{name: np.full(n_sets, np.nan) for name in numbers},
+        **{name: np.full(n_sets, "", dtype=object) for name in ("status", "pvalue_source")},
+        **{name: np.zeros(n_sets, dtype=np.int64) for name in ("tested_size", "n_missing")},
+        **{name: np.full((n_sets, N_LEADING), -1, dtype=np.int64) for name in ("leading", "leading_group")},
+    }
+
+
+def fill(table: Table, rows: Ints, part: Table) -> None:
+    """Write a smaller table, which may lack some columns, into some rows."""
+    for name in table.keys() & part.keys():
+        table[name][rows] = part[name]
+
+
+def describe(panel: Panel, rows: Ints, test: Test) -> Table:
+    """Start the table with all that needs no formula."""
+    table, features, sets = empty_table(len(rows)), panel.features, panel.sets.take(rows)
+    status = table["status"]
+    status[:] = OK
+    status[sets.sizes == 0] = "every feature is constant"
+    if features.gaps.any() or features.infinite.any():
+        gaps, infinite = panel.listed.take(rows).sums(np.column_stack([features.gaps, features.infinite]) * 1.0).T
+        table["n_missing"][:] = gaps
+        status[(sets.sizes == 0) & (gaps > 0)] = "every feature is constant or has missing values"
+        status[infinite > 0] = "infinite values"
+    tested = status == OK
+    table["tested_size"][tested] = sets.sizes[tested]
+    if panel.design.n_groups <= 2:
+        table["mean_difference"][tested] = sets.sums(panel.differences)[tested] / sets.sizes[tested]
+    leading, highest = leading_features(panel, sets, test.method.leading)
+    table["leading"][tested], table["leading_group"][tested] = leading[tested], highest[tested]
+    return table

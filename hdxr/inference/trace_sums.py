@@ -1,0 +1,84 @@
+"""The trace estimators of sets whose features arrive piece by piece, from whichever side is the smaller.
+
+Both ways give `inner` (sets x groups x groups) and `fourths` (sets x groups) of `kernels.traces.traces_from_moments`.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from hdxr.inference.design import Design
+from hdxr.inference.panel import Panel
+from hdxr.inference.sets import Sets
+from hdxr.inference.tables import Table
+from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.feature_pairs import Block, add_pair_sums
+from hdxr.kernels.interruption import stop_if_abandoned
+from hdxr.kernels.moments import scale_rows
+from hdxr.kernels.packed_gram import PackedGrams
+from hdxr.kernels.traces import inner_from_gram, traces_from_moments
+
+#: Panels that each hold a piece of some sets, with the numbers of those sets.
+Pieces = Iterable[tuple[Panel, Ints]]
+
+
+def by_samples(pieces: Pieces, n_sets: int, design: Design, dtype: type[np.floating]) -> Table:
+    """Add up each set's samples x samples Gram matrix."""
+    grams, unit = PackedGrams(n_sets, design.n_samples, dtype), 0.0
+    for piece, rows in pieces:
+        # A power of two changes no digit, and keeps data in extreme units within single precision.
+        typical = piece.features.squares.sum(axis=1)
+        unit = unit or (2.0 ** np.round(np.log2(np.median(typical[typical > 0])) / 2) if typical.any() else 0.0)
+        scaled = np.multiply(
+            piece.values, 1 / (unit or 1), out=np.empty(piece.values.shape, dtype), casting="same_kind"
+        )
+        for own, s in enumerate(rows):
+            stop_if_abandoned()
+            grams.add(s, scaled[piece.listed[own]])
+    sums = _zeros(n_sets, design)
+    for s in range(n_sets):
+        triangle = grams.triangle(s)
+        fourths = np.add.reduceat(np.square(triangle.diagonal(), dtype=float), design.bounds[:-1])
+        half = inner_from_gram(triangle, design.bounds)
+        sums["inner"][s], sums["fourths"][s] = (half + half.T - np.diag(fourths)) * unit**4, fourths * unit**4
+    return sums
+
+
+def feature_block(
+    pieces: Iterable[Panel], sets: Sets, n_features: int, design: Design, dtype: type[np.floating]
+) -> Block:
+    """Keep what `by_features` needs of consecutive pieces, along whose features `sets` count."""
+    shapes = (n_features, design.n_samples), (n_features, design.n_groups)
+    block = Block(np.empty(shapes[0], dtype), np.empty(n_features), np.empty(shapes[1]), sets.indptr, sets.indices)
+    first = 0
+    for piece in pieces:
+        own = slice(first, first := first + len(piece.values))
+        block.scales[own] = scale_rows(piece.values)  # in place: nothing else reads the piece
+        block.scaled[own], block.squares[own] = piece.values, piece.features.squares * piece.features.usable[:, None]
+    return block
+
+
+def by_features(left: Block, right: Block, design: Design) -> Table:
+    """The share of the pairs with a feature in each block, which may be the same one."""
+    sums = _zeros(len(left.indptr) - 1, design)
+    for s in np.flatnonzero(np.diff(left.indptr) * np.diff(right.indptr)).tolist():
+        stop_if_abandoned()
+        add_pair_sums(left, right, left is right, design.bounds, s, sums["inner"][s], sums["fourths"][s])
+    return sums
+
+
+def traces(shares: Iterable[Table], panel: Panel) -> Floats:
+    """Sets x groups x groups estimates for a summarized panel. Each share's `row` names its sets."""
+    sums, totals = _zeros(len(panel.sets), panel.design), panel.sets.sums(panel.features.squares)
+    for share in shares:
+        for name, total in sums.items():
+            total[share["row"]] += share[name]
+    moments = zip(sums["inner"], totals, sums["fourths"], strict=True)
+    return np.array([traces_from_moments(*own, panel.design.sizes) for own in moments])
+
+
+def _zeros(n_sets: int, design: Design) -> Table:
+    return {
+        "inner": np.zeros((n_sets, design.n_groups, design.n_groups)),
+        "fourths": np.zeros((n_sets, design.n_groups)),
+    }
