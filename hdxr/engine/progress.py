@@ -1,12 +1,12 @@
 """Show how far Dask has got: a bar in terminals and notebooks, plain lines in logs."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-import dask
 from dask.callbacks import Callback
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -15,7 +15,7 @@ from hdxr.engine.resources import active_client
 
 Report = Callable[[int, int], None]
 
-_SECONDS_BETWEEN_LINES = 30.0
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_LOOKS = 30.0, 0.25
 
 
 @contextmanager
@@ -29,7 +29,7 @@ def progress(label: str = "Testing") -> Iterator[None]:
     """
     console, client = Console(stderr=True), active_client()
     display = _bar(console, label) if console.is_terminal or console.is_jupyter else _lines(label)
-    with display as report, dask.config.set(scheduler=_watched(client, report)) if client else _LocalWatch(report):
+    with display as report, _cluster_watch(client, report) if client else _LocalWatch(report):
         yield
 
 
@@ -78,21 +78,38 @@ class _LocalWatch(Callback):
         self.report(done, done + sum(len(state[stage]) for stage in ("ready", "waiting", "running")))
 
 
-def _watched(client: Any, report: Report) -> Callable[..., Any]:
-    """A Dask scheduler that hands the graph to the client, and reports until it is done."""
-    from dask.core import flatten
-    from distributed.diagnostics.progressbar import TextProgressBar
+@contextmanager
+def _cluster_watch(client: Any, report: Report) -> Iterator[None]:
+    """Ask the scheduler from a thread. Standing in for the client would turn `persist` into `compute`."""
+    leave = threading.Event()
 
-    class Watch(TextProgressBar):
-        def _draw_bar(self, remaining: int, all: int, **_: Any) -> None:
-            report(all - remaining, all)
+    def watch() -> None:
+        total, pause, last = 0, 0.02, False
+        while not last:
+            last = leave.wait(pause)
+            with suppress(Exception):  # a lost scheduler is the run's error to raise, and not the bar's
+                started = time.monotonic()
+                left = client.run_on_scheduler(_unfinished, client.id)
+                if total := max(total, left):
+                    report(total - left, total)
+                total = total if left else 0
+                pause = min(2.0, max(_SECONDS_BETWEEN_LOOKS if left else 0.05, 20 * (time.monotonic() - started)))
 
-        def _draw_stop(self, **_: Any) -> None:
-            pass
+    thread = threading.Thread(target=watch, name="hdxr-progress", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        leave.set()
+        thread.join(timeout=2)
 
-    def get(graph: Any, keys: Any, **options: Any) -> Any:
-        futures = client.get(graph, keys, sync=False, **options)
-        Watch(list(flatten([futures])), interval="200ms")
-        return client.gather(futures)
 
-    return get
+def _unfinished(client_id: str, dask_scheduler: Any) -> int:
+    """On the scheduler: count the tasks that a client still waits for."""
+    found, waiting = set(), list(dask_scheduler.clients[client_id].wants_what)
+    while waiting:
+        task = waiting.pop()
+        if task not in found and task.state not in ("memory", "erred", "released"):
+            found.add(task)
+            waiting += task.dependencies
+    return len(found)
