@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 
 
@@ -14,8 +16,24 @@ class HdxrWarning(UserWarning):
     """Something that may change how a result should be read."""
 
 
+_record: ContextVar[list[str] | None] = ContextVar("record", default=None)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """List what `warn` says in the block, in this thread. It is still said."""
+    messages: list[str] = []
+    token = _record.set(messages)
+    try:
+        yield messages
+    finally:
+        _record.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue an `HdxrWarning` that points at the caller's own line."""
+    if (messages := _record.get()) is not None:
+        messages.append(message)
     frame, depth = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "hdxr":
         frame, depth = frame.f_back, depth + 1

@@ -1,6 +1,7 @@
 """Name each set's leading features, without putting millions of names into a graph."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import dask
@@ -28,11 +29,17 @@ class _Unread:
 
 def name_sources(ds: xr.Dataset, lazy: bool) -> list[tuple[int, Any, Any]]:
     """List runs of features as (first column, ids, symbols), in forms that a task can be given."""
+    ids = ds[v.FEATURE].to_numpy()
+    symbols = ds[v.SYMBOL].to_numpy() if v.SYMBOL in ds.variables and ds[v.SYMBOL].dims == (v.FEATURE,) else None
+    runs: list[tuple[slice, Any]] = [(slice(0, len(ids)), Packed(ids))]
     if lazy and v.STORED_ID in ds.coords and isinstance(stored := ds[v.STORED_ID].data, da.Array):
-        starts = np.cumsum([0, *stored.chunks[0][:-1]]).tolist()
-        return [(start, _Unread(ids), None) for start, ids in zip(starts, stored.blocks, strict=True)]
-    has_symbols = v.SYMBOL in ds.variables and ds[v.SYMBOL].dims == (v.FEATURE,)
-    return [(0, Packed(ds[v.FEATURE].to_numpy()), Packed(ds[v.SYMBOL].to_numpy()) if has_symbols else None)]
+        places = [slice(*ends) for ends in pairwise(np.cumsum([0, *stored.chunks[0]]).tolist())]
+        # The store's ids serve only where the dataset has not renamed them.
+        runs = [
+            (own, unread if unread.unpack().tolist() == ids[own].tolist() else Packed(ids[own]))
+            for own, unread in zip(places, map(_Unread, stored.blocks), strict=True)
+        ]
+    return [(own.start, run, None if symbols is None else Packed(symbols[own])) for own, run in runs]
 
 
 def leading_columns(tables: Sequence[Table]) -> Ints:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -12,6 +11,7 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from hdxr.analyses.leading_names import describe_leading, feature_names
+from hdxr.analyses.run import Run
 from hdxr.dataset import variables as v
 from hdxr.inference.method import Test
 from hdxr.inference.tables import Table
@@ -72,30 +72,27 @@ class _Finish:
 
 
 def labelled_result(
-    ds: xr.Dataset,
+    run: Run,
     tables: Delayed,
     tests: Sequence[Test],
-    levels: list[str],
     adjust: str,
     sizes: Ints,
     exclusions: NDArray[np.object_],
 ) -> xr.Dataset:
     """Label the tables; compute them first unless X is lazy. `exclusions` gives the status of rows never run."""
-    lazy = ds[v.X].chunks is not None
+    ds, lazy = run.ds, run.lazy
     reasons = ["", *sorted(set(exclusions.ravel().tolist()) - {""})]
     excluded = np.zeros(exclusions.shape, dtype=np.int8 if len(reasons) < 128 else np.int32)
     for code, reason in enumerate(reasons[1:], 1):
         excluded[exclusions == reason] = code
-    finish = _Finish(tests, levels, adjust, reasons, excluded)
+    finish = _Finish(tests, run.comparison.levels, adjust, reasons, excluded)
     shapes = {_BOTH: exclusions.shape, _BY_SET: sizes.shape}
+    tables = tables if lazy else tables.compute()
+    values = run.finished(finish.__call__, tables, *feature_names(ds, tables, lazy))
     if lazy:
-        finished = dask.delayed(finish.__call__, name="label-results")(tables, *feature_names(ds, tables, lazy))
         values = {
-            name: da.from_delayed(finished[name], shapes[dims], dtype) for name, (dims, dtype, _) in VARIABLES.items()
+            name: da.from_delayed(values[name], shapes[dims], dtype) for name, (dims, dtype, _) in VARIABLES.items()
         }
-    else:
-        computed = tables.compute()
-        values = finish(computed, *feature_names(ds, computed, lazy))
     shown = [name for name in VARIABLES if name != "critical_value" or tests[0].critical_values]
     return xr.Dataset(
         {

@@ -13,23 +13,17 @@ from numpy.typing import ArrayLike
 from hdxr.analyses.comparison import as_list, compare
 from hdxr.analyses.eligibility import exclusions_of, ordered_sets, refuse_gaps, with_set_dimension
 from hdxr.analyses.result import labelled_result
-from hdxr.analyses.scale_check import with_scale_check
+from hdxr.analyses.run import Run
 from hdxr.checks import check_choice, check_whole_number
 from hdxr.dataset import variables as v
 from hdxr.dataset.membership import has_sets
 from hdxr.engine import graph
-from hdxr.engine.builder import Builder
-from hdxr.engine.checkpoint import Checkpoint
-from hdxr.engine.readers import Reading
-from hdxr.engine.resources import Resources
-from hdxr.engine.source import Source
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, recorded_warnings
 from hdxr.inference.hypothesis import hypothesized_means
 from hdxr.inference.method import Test
 from hdxr.inference.missing import POLICIES
 from hdxr.methods.configure import configure
 from hdxr.methods.multiplicity import ADJUSTMENTS
-from hdxr.preprocess import scale_warning
 from hdxr.version import __version__
 
 
@@ -58,7 +52,8 @@ def test_sets(
 ) -> xr.Dataset:
     """Test, for every set, whether the groups differ.
 
-    The work runs on Dask: on local threads, or on the active `distributed.Client`. The result is lazy when X is.
+    The work runs on Dask: on local threads, or on the active `distributed.Client`. The result is lazy when X is. It
+    is computed when first looked at, and only then; warnings about the values join its notes at that time.
 
     Args:
         ds: A dataset from `read`, `from_arrays` or `open_dataset`. Without sets, it is tested as the one set "all",
@@ -69,7 +64,8 @@ def test_sets(
             Default: every value of `group`, sorted.
         pairs: The annotation that names each sample's subject, for paired samples or repeated measures.
         calibration: "auto" holds its level on real data; "published" is the paper's procedure.
-        resamples: Random draws, shared by all sets. If there are no more arrangements than this, all are tried.
+        resamples: The most random draws that a set gets, up to 100,000,000. If there are no more arrangements than
+            this, all are tried.
         seed: Fixes the draws.
         adjust: How `qvalue` allows for the number of sets: "bh", "by", "storey", "holm", "bonferroni" or "none".
         min_size: Smaller sets are not tested.
@@ -77,12 +73,13 @@ def test_sets(
         covariates: Sample annotations to adjust for, such as the batch or the age.
         missing: "mean" fills gaps without looking at the labels; or "group_mean", "drop" (the feature), "error".
         mu: The mean under the null hypothesis, or for two groups the difference: one number, or one for each feature.
-        refine: Under "auto", estimate a p-value that rests on under four exceedances again, more precisely.
+        refine: Stop drawing for a set once its p-value is settled, and estimate one that rests on under four
+            exceedances again, more precisely. False gives every set all draws and no more, as "published" does.
         critical_values: Add `critical_value` for the maximum tests. It takes several times as long as the p-values.
         alpha: The level of the critical values, and of the printed screening threshold.
         checkpoint: A folder that keeps finished work, so that the same call resumes. The call then reads the data
             once, at once, to make sure that they are the same.
-        memory_limit: Memory for each thread, such as "2GB". Default: what the workers or this machine have.
+        memory_limit: Memory for each thread, such as "2GB". Default: what the workers or this job have.
         **options: The methods' own options, such as `variance` or `centring`; see `hdxr.stats`.
 
     Returns:
@@ -99,48 +96,33 @@ def test_sets(
     """
     x = v.measurements(ds)
     shared = {"calibration": calibration, "resamples": resamples, "seed": seed, "refine": refine, "alpha": alpha}
-    tests = configure(methods, options, critical_values=critical_values, **shared)  # type: ignore[arg-type]
-    check_choice("adjust", adjust, ADJUSTMENTS)
-    check_choice("missing", missing, POLICIES)
-    check_whole_number("min_size", min_size, least=0)
-    if max_size is not None:
-        check_whole_number("max_size", max_size, least=min_size)
-    comparison = compare(ds, group, levels, pairs, covariates)
-    design, n_features = comparison.design, x.shape[1]
-    means = hypothesized_means(_by_feature(mu, ds), design, n_features)
-
-    size_limits = (min_size, max_size) if has_sets(ds) else (0, None)
-    ds = with_set_dimension(ds)
-    sets = ordered_sets(ds)
-    exclusions = np.array([exclusions_of(test, design, n_features, sets, *size_limits) for test in tests])
+    settings = {**shared, "critical_values": critical_values, "missing": missing}
+    _check_options(adjust, missing, min_size, max_size)
+    with recorded_warnings() as warned:
+        tests = configure(methods, options, critical_values=critical_values, **shared)  # type: ignore[arg-type]
+        comparison = compare(ds, group, levels, pairs, covariates)
+        design, n_features = comparison.design, x.shape[1]
+        means = hypothesized_means(_by_feature(mu, ds), design, n_features)
+        size_limits = (min_size, max_size) if has_sets(ds) else (0, None)
+        ds = with_set_dimension(ds)
+        sets = ordered_sets(ds)
+        exclusions = np.array([exclusions_of(test, design, n_features, sets, *size_limits) for test in tests])
     wanted = exclusions == ""
-    notes = [*ds.attrs.get(v.NOTES, []), *comparison.notes]
     if missing == "error":
         refuse_gaps(x, comparison, sets.take(np.flatnonzero(wanted.any(axis=0))))
 
-    settings = {**shared, "critical_values": critical_values, "missing": missing}
-    resources = Resources.detect(memory_limit)
-    source, kept = Source.of(x.data, resources), None
+    run = Run(ds, comparison, warned, missing=missing, mu=means, memory_limit=memory_limit)
     if checkpoint is not None:
-        run = {
-            **settings,
+        identity = {
             "methods": [(test.method.name, _changed_options(test)) for test in tests],
             "sets": [sets.indptr, sets.indices, wanted],
             "samples": [comparison.samples, asdict(design)],
             "mu": means,
         }
-        kept = Checkpoint(checkpoint, source, run)
-    mean = means if means is None or np.ptp(means) else float(means[0])
-    builder = Builder(source, Reading(comparison.samples, design, missing, mean), resources, kept)
-    tested = graph.add_tests(builder, sets, tests, wanted)
-    if x.chunks is not None:
-        tested = with_scale_check(builder, tested)
-    elif (doubt := scale_warning(ds)) and v.WARNING + doubt not in notes:
-        notes.append(v.warning_note(doubt))
-    notes += kept.notes() if kept else []
-    tables = builder.finish(tested)
+        run.keep_in(checkpoint, {**settings, **identity})
+    tables = run.checked(graph.add_tests(run.builder, sets, tests, wanted), tests)
 
-    result = labelled_result(ds, tables, tests, comparison.levels, adjust, sets.sizes, exclusions)
+    result = labelled_result(run, tables, tests, adjust, sets.sizes, exclusions)
     recorded = {
         "hdxr_version": __version__,
         "group": group,
@@ -157,10 +139,18 @@ def test_sets(
         "mu": mu,
         **{name: value for test in tests for name, value in vars(test.options).items()},
     }
-    return result.assign_attrs({name: _plain(value) for name, value in recorded.items()}, notes=notes)
+    return result.assign_attrs({name: _plain(value) for name, value in recorded.items()}, notes=run.notes.listed)
 
 
 test_sets.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported
+
+
+def _check_options(adjust: str, missing: str, min_size: int, max_size: int | None) -> None:
+    check_choice("adjust", adjust, ADJUSTMENTS)
+    check_choice("missing", missing, POLICIES)
+    check_whole_number("min_size", min_size, least=0)
+    if max_size is not None:
+        check_whole_number("max_size", max_size, least=min_size)
 
 
 def _by_feature(mu: Any, ds: xr.Dataset) -> Any:

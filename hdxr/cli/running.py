@@ -2,12 +2,13 @@
 
 import json
 import logging
+import os
 import signal
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -33,6 +34,9 @@ WORKER_MALLOC = {
 
 #: Measurements larger than this go to local workers through a temporary store, and not inside the graph.
 _MOST_SHIPPED_BYTES = 5_000_000
+
+#: How long cleaning up may take after a signal, and how long all workers may stay paused.
+_SECONDS_TO_LEAVE, _SECONDS_STALLED = 6.0, 10
 
 
 @dataclass
@@ -67,11 +71,22 @@ def session(running: Running) -> Iterator[Session]:
         raise InputError("Give one of --scheduler, --scheduler-file, or --workers with --memory-limit.")
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():  # at a walltime, end the workers and drafts too
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, lambda *_: sys.exit(143)))
+            for number in (signal.SIGTERM, signal.SIGINT):
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    stack.callback(signal.signal, number, signal.signal(number, _leave))
         if starts or joins:
-            stack.enter_context(_start(running) if starts else _join(running))
+            client = stack.enter_context(_start(running) if starts else _join(running))
             stack.enter_context(_explaining_lost_workers())
+            stack.enter_context(_ending_a_stall(client))
         yield Session(stack, starts)
+
+
+def _leave(number: int, frame: Any) -> None:
+    """Clean up and exit. Tasks end by themselves, but a thread that is compiling or reading could hold the process."""
+    deadline = threading.Timer(_SECONDS_TO_LEAVE, os._exit, [128 + number])
+    deadline.daemon = True
+    deadline.start()
+    sys.exit(128 + number)
 
 
 @contextmanager
@@ -84,7 +99,7 @@ def shown(running: Running, label: str) -> Iterator[None]:
 
 
 @contextmanager
-def _start(running: Running) -> Iterator[None]:
+def _start(running: Running) -> Iterator[Any]:
     import dask
     from dask.system import CPU_COUNT
     from distributed import Client, LocalCluster
@@ -110,7 +125,7 @@ def _start(running: Running) -> Iterator[None]:
     with cluster, Client(cluster) as client:
         if find_spec("bokeh") and not running.quiet:
             print(f"Dashboard: {client.dashboard_link}", file=sys.stderr)
-        yield
+        yield client
 
 
 def _join(running: Running) -> Any:
@@ -139,3 +154,32 @@ def _explaining_lost_workers() -> Iterator[None]:
             f"Every worker that took the task {error.task} died, most likely for lack of memory. Raise the workers' "
             "memory limit. With --checkpoint, finished work is kept."
         ) from error
+
+
+@contextmanager
+def _ending_a_stall(client: Any) -> Iterator[None]:
+    """Dask waits for ever, and says nothing, when every worker is paused for lack of memory."""
+    from distributed import Future
+
+    from hdxr.engine.resources import stall
+
+    leave = threading.Event()
+    seen: list[str] = []
+
+    def watch() -> None:
+        while len(seen) < _SECONDS_STALLED and not leave.wait(1):
+            with suppress(Exception):  # a lost scheduler is the run's error to raise
+                problem = stall(list(client.scheduler_info(n_workers=-1)["workers"].values()))
+                seen[:] = [*seen, problem] if problem else []
+        if len(seen) >= _SECONDS_STALLED:
+            client.cancel([Future(key, client) for key in list(client.futures)])
+
+    threading.Thread(target=watch, name="hdxr-stall", daemon=True).start()
+    try:
+        yield
+    except Exception as error:
+        if len(seen) >= _SECONDS_STALLED:
+            raise InputError(seen[-1]) from error
+        raise
+    finally:
+        leave.set()

@@ -33,8 +33,9 @@ def _sizeof(held: Any) -> int:
 class Builder:
     """The graph so far, and what every part of it needs to know."""
 
-    def __init__(self, source: Source, reading: Reading, resources: Resources, checkpoint: Checkpoint | None = None):
-        self.source, self.design, self.resources, self.checkpoint = source, reading.design, resources, checkpoint
+    def __init__(self, source: Source, reading: Reading, resources: Resources) -> None:
+        self.source, self.design, self.resources = source, reading.design, resources
+        self.checkpoint: Checkpoint | None = None
         self.token = uuid.uuid4().hex
         self.nodes: dict[Any, Any] = {}
         self.reading = self.constant("design", reading)
@@ -50,7 +51,7 @@ class Builder:
     def add(self, step: str, function: Callable[..., Any], *args: Any) -> TaskRef:
         """Add a task. The step's name is what the dashboard shows."""
         key = (f"{step}-{self.token}", len(self.nodes))
-        self.nodes[key] = Task(key, guarded, key, self.resources, function, *args)
+        self.nodes[key] = Task(key, guarded, self.token, self.resources, function, *args)
         return TaskRef(key)
 
     def add_kept(self, identity: Any, step: str, function: Callable[..., Any], *args: Any) -> TaskRef:

@@ -18,28 +18,31 @@ from hdxr.errors import InputError
 from hdxr.kernels.interruption import interruptible
 from hdxr.kernels.threads import single_threaded_blas
 
-#: The keys of tasks that still run on threads, although their scheduler has left with an error or Ctrl-C.
-_abandoned: set[Any] = set()
+#: For each task that runs in this process: the event that ends it, and the token in the keys of its run.
+_running: dict[threading.Event, str] = {}
 
 
-def _note_abandoned(graph: Any, state: dict[str, Any], failed: bool) -> None:
-    if failed:
-        _abandoned.update(state.get("running", ()))
+def _end_abandoned(graph: Any, state: Any, failed: bool) -> None:
+    """A scheduler that leaves with an error or Ctrl-C does not stop its threads."""
+    for abandoned, token in list(_running.items()) if failed else ():
+        if any(token in str(key) for key in graph):  # fusing tasks changes their keys, but leaves some
+            abandoned.set()
 
 
-_WATCH = Callback(pretask=lambda key, *_: _abandoned.discard(key), finish=_note_abandoned)
+_WATCH = Callback(finish=_end_abandoned)
 
 
 def watch_for_interruptions() -> None:
-    """Have Dask's local schedulers say which tasks they leave behind. A lazy result is computed out of hdxr's sight."""
+    """Have Dask's local schedulers say when they leave. A lazy result is computed out of hdxr's sight."""
     _WATCH.register()
 
 
-def guarded(key: Any, resources: Resources, function: Callable[..., Any], *args: Any) -> Any:
+def guarded(token: str, resources: Resources, function: Callable[..., Any], *args: Any) -> Any:
     """Run one task."""
     turn = nullcontext() if resources.remote else _turns(resources.threads)
+    _running[abandoned := threading.Event()] = token
     try:
-        with turn, interruptible(lambda: key in _abandoned), single_threaded_blas():
+        with turn, interruptible(abandoned.is_set), single_threaded_blas():
             result = function(*args)
     except MemoryError as error:
         raise InputError(
@@ -47,6 +50,8 @@ def guarded(key: Any, resources: Resources, function: Callable[..., Any], *args:
             f"at least {format_bytes(2 * resources.memory)} for each thread, or plan for less with memory_limit= "
             "(--memory-limit). With --checkpoint, finished work is kept."
         ) from None
+    finally:
+        del _running[abandoned]
     if (worker := current_worker()) is not None:
         _refuse_to_stall(worker)
     return result

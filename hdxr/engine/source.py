@@ -127,7 +127,7 @@ def _upstream(graph: Mapping[Any, Any], key: Any, users: Counter[Any]) -> tuple[
 
 def _bytes(x: da.Array, key: Any, node: Any) -> int:
     """About how large a node of X's graph is, once computed."""
-    layer = x.__dask_graph__().layers.get(key[0] if isinstance(key, tuple) else key)
+    layer = x.dask.layers.get(key[0] if isinstance(key, tuple) else key)
     described = getattr(layer, "collection_annotations", None) or {}
     if described.get("dtype") is None or described.get("chunksize") is None:
         return int(sizeof(node))

@@ -73,13 +73,14 @@ def run(
         method: A name from `hdxr methods`.
         *groups: One samples x features array for each group. One array is the one-sample test.
         calibration: "auto" holds its level on real data; "published" is the paper's procedure.
-        resamples: Random draws. If the samples have no more arrangements than this, all are tried instead.
+        resamples: The most draws. If the samples have no more arrangements than this, all are tried instead.
         seed: Fixes the draws.
         mu: The mean under the null hypothesis, or for two groups the difference of means: one number, or one for
             each feature. Default: 0.
         paired: Row i is the same subject in every group.
         missing: "mean" fills gaps without looking at the labels; or "group_mean", "drop" (the feature), "error".
-        refine: Under "auto", estimate a p-value that rests on under four exceedances again, more precisely.
+        refine: Stop drawing once the p-value is settled, and estimate one that rests on under four exceedances
+            again, more precisely. False takes all draws and no more, as "published" does.
         alpha: The level of the critical value, and of the printed screening threshold.
         critical_values: Also find the critical value, where the method has one.
         **options: The method's own options.

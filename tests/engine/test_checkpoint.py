@@ -2,6 +2,7 @@ import pytest
 import xarray as xr
 
 import hdxr
+from hdxr.engine import checkpoint
 from hdxr.inference import procedure
 from tests.panels import small_study
 
@@ -54,3 +55,25 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
     with pytest.raises(hdxr.InputError, match="no hdxr checkpoint"):
         hdxr.test_sets(small_study(), checkpoint=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+def test_tasks_of_another_version_are_computed_again_and_kept(tmp_path, monkeypatch):
+    first = hdxr.test_sets(small_study(), resamples=99, checkpoint=tmp_path)
+    files = set(tmp_path.iterdir())
+    monkeypatch.setattr("hdxr.engine.checkpoint.__version__", "99.0")
+    second = hdxr.test_sets(small_study(), resamples=99, checkpoint=tmp_path)
+    assert f"from version {first.hdxr_version} of hdxr" in second.notes[-1]
+    assert files < set(tmp_path.iterdir())
+
+
+def test_of_two_runs_that_start_together_the_slower_is_refused(tmp_path, monkeypatch):
+    checksum = checkpoint._measurements_checksum
+
+    def overtaken(source):
+        monkeypatch.undo()
+        hdxr.test_sets(small_study() + 1, resamples=99, checkpoint=tmp_path)
+        return checksum(source)
+
+    monkeypatch.setattr(checkpoint, "_measurements_checksum", overtaken)
+    with pytest.raises(hdxr.InputError, match="differs in: measurements"):
+        hdxr.test_sets(small_study(), resamples=99, checkpoint=tmp_path)

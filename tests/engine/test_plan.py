@@ -1,14 +1,17 @@
 import pickle
 
 import cloudpickle
+import dask
 import dask.array as da
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import hdxr
 from hdxr.engine.packing import Packed
+from hdxr.engine.resources import Resources
 
 
 @given(st.lists(st.integers(0, 2**40)) | st.lists(st.text(), min_size=1))
@@ -39,3 +42,17 @@ def test_a_job_that_cannot_fit_is_refused_with_its_size():
         hdxr.test_sets(large_study(20_000, 50_000), "guo_cov", memory_limit="1GB")
     with pytest.raises(hdxr.InputError, match="Give a size such as"):
         hdxr.test_sets(large_study(10, 10), memory_limit="plenty")
+
+
+def test_threads_share_the_memory_of_the_job(monkeypatch):
+    monkeypatch.setattr("hdxr.engine.resources.job_limit", lambda: psutil.Process().memory_info().rss + 1_700_000_000)
+    with dask.config.set(num_workers=64):
+        resources = Resources.detect()
+    assert resources.threads == 3
+    assert 1.5e9 < resources.threads * resources.memory <= 1.7e9
+
+
+def test_a_memory_error_in_a_task_says_what_to_do(monkeypatch):
+    monkeypatch.setattr("hdxr.inference.panel.gathered", lambda *_: np.empty(2**60, np.uint8))
+    with pytest.raises(hdxr.InputError, match=r"Memory ran out.*at least 1\.86 GiB for each thread"):
+        hdxr.test_sets(large_study(20, 10).compute(), memory_limit="1GB")
