@@ -3,7 +3,6 @@
 The store is written to FOLDER if it is not there, and left for the next run.
 """
 
-import os
 import pickle
 import sys
 import time
@@ -17,7 +16,7 @@ import numpy as np
 from distributed import get_task_stream
 
 import hdxr
-from tests.benchmarks.measure import best_time, cluster, peak_memory, show
+from tests.benchmarks.measure import best_time, cluster, peak_memory, show, worker_state
 
 N_SAMPLES, N_PROBES, REGION = 400, 5_000_000, 1000
 METHODS = ["gct", "chen_qin"]
@@ -29,11 +28,6 @@ def write_store(path):
     ids = np.char.add("probe", np.random.default_rng(0).permutation(N_PROBES).astype(str))
     places = {"chromosome": 1 + probe // per_chromosome, "position": 1 + probe % per_chromosome}
     hdxr.save(hdxr.from_arrays(x, group=np.arange(N_SAMPLES) % 2, features=ids, **places), path)
-
-
-def worker_state(dask_worker):
-    spilled = dask_worker.data.cumulative_metrics.get(("disk-write", "bytes"), 0)
-    return os.getpid(), peak_memory(), spilled, sum(entry["total"] for entry in dask_worker.transfer_incoming_log)
 
 
 def main():
@@ -58,22 +52,22 @@ def main():
             yield "Dask sum", "", "", bare, "1.0", "", ""
             for calibration in sys.argv[2:] or ("published", "auto"):
                 start = time.perf_counter()
-                result = hdxr.test_sets(ds, METHODS, calibration=calibration, resamples=999)
+                result = hdxr.test_sets(ds, METHODS, calibration=calibration)
                 built = time.perf_counter() - start
+                megabytes = len(cloudpickle.dumps(result.__dask_graph__(), pickle.HIGHEST_PROTOCOL)) / 1e6
                 with get_task_stream() as stream:
                     start = time.perf_counter()
                     rejected = float((result.compute().pvalue <= 0.05).mean())
                     seconds = built + time.perf_counter() - start
                 spans = [span for task in stream.data for span in task["startstops"]]
                 busy = [span["stop"] - span["start"] for span in spans if span["action"] == "compute"]
-                megabytes = len(cloudpickle.dumps(result.__dask_graph__(), pickle.HIGHEST_PROTOCOL)) / 1e6
                 tasks = f"{len(busy):,}, {sum(busy):.0f} s in all, longest {max(busy):.2f} s"
                 yield calibration, built, megabytes, seconds, f"{seconds / bare:.1f}", tasks, rejected
 
         show(["Run", "Graph built (s)", "Graph (MB)", "Seconds", "Ratio", "Tasks", "p <= 0.05"], rows())
-        pids, peaks, spilled, moved = zip(*client.run(worker_state).values(), strict=True)
+        pids, peaks, spilled, moved = zip(*(vars(s).values() for s in client.run(worker_state).values()), strict=True)
         print(
-            f"\nRestarts: {len(set(pids) - {state[0] for state in before.values()})}. Spilled: "
+            f"\nRestarts: {len(set(pids) - {state.pid for state in before.values()})}. Spilled: "
             f"{sum(spilled):.0f} bytes."
         )
         print(f"Moved between workers in all runs: {sum(moved) / 1e6:.0f} MB.")

@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import numpy as np
@@ -32,6 +33,13 @@ def peak_memory():
     if status.exists():  # on Linux, ru_maxrss starts from the parent's
         return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def worker_state(dask_worker):
+    """For `Client.run`: the process, and the bytes of its peak memory, of what it spilled and of what it was sent."""
+    spilled = dask_worker.data.cumulative_metrics.get(("disk-write", "bytes"), 0)
+    moved = sum(entry["total"] for entry in dask_worker.transfer_incoming_log)
+    return SimpleNamespace(pid=os.getpid(), peak=peak_memory(), spilled=int(spilled), moved=moved)
 
 
 @contextmanager
