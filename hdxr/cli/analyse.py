@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import hdxr
+from hdxr.atomic import check_writable
 from hdxr.cli import display, study
 from hdxr.cli.options import (
     Data,
@@ -25,7 +26,9 @@ from hdxr.cli.options import (
     option,
     typed,
 )
+from hdxr.cli.outputs import ensure_temporary_folder, protect
 from hdxr.cli.running import session, shown
+from hdxr.paths import local_path, real_path
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -75,13 +78,15 @@ def segments(
     running: Running,
 ) -> None:
     """Cut a genome into regions, and test each for a difference in copy number."""
-    if bed is None and output.out.suffix != ".bed":
-        bed = output.out.with_name(Path(output.out.name.removesuffix(".gz")).stem + ".bed")
-        if regions is not None and bed.resolve() == Path(regions).resolve():
+    if bed is None and not output.out.name.lower().removesuffix(".gz").endswith(".bed"):
+        bed = output.out.parent / (Path(output.out.name.removesuffix(".gz")).stem + ".bed")
+        if real_path(bed) in [local_path(path) for path in (regions, cytobands) if path]:
             bed = bed.with_suffix(".results.bed")
     cutting = {"by": by, "regions": regions, "cytobands": cytobands, "window_size": window_size, "cbs_alpha": cbs_alpha}
     analysis = partial(hdxr.segments, methods=listed(methods), min_size=min_size, **cutting)  # type: ignore[arg-type]
-    analyse(analysis, data, inputs, groups, testing, output, steps, running, [regions, cytobands], bed)
+    analyse(
+        analysis, data, inputs, groups, testing, output, steps, running, [regions, cytobands], bed, cuts_regions=True
+    )
 
 
 def change_points(
@@ -112,14 +117,23 @@ def analyse(
     running: Running,
     other_inputs: Sequence[str | None] = (),
     bed: Path | None = None,
+    *,
+    cuts_regions: bool = False,
 ) -> None:
-    """Read, prepare, test, write and show."""
+    """Read, prepare, test, write and show. With `cuts_regions`, the analysis replaces the sets of the data."""
+    from hdxr.dataset.variables import SET_CHROMOSOME
     from hdxr.io.results import check_result_path
 
-    study.protect([data, *inputs.files(), *other_inputs], [output.out, bed, output.report])
+    protect(
+        [data, *inputs.files(), *other_inputs, running.scheduler_file],
+        [testing.checkpoint, output.out, bed, output.report],
+    )
     tables = [path for path in (output.out, bed) if path is not None]
     for path in tables:
         check_result_path(path, overwrite=output.overwrite)
+    if testing.checkpoint is not None:
+        check_writable(testing.checkpoint, folder=True, in_place=True)
+    ensure_temporary_folder(output.out)
     if output.report is not None:
         from hdxr.report.page import check_report_path
 
@@ -127,8 +141,10 @@ def analyse(
     arguments: dict[str, Any] = testing.arguments()
     with session(running) as place:
         ds = place.staged(study.load(data, inputs, steps, groups))
-        if bed is None:  # regions replace the sets
+        if not cuts_regions:
             study.require_members(ds)
+            for path in tables:  # a store may bring regions as its sets
+                check_result_path(path, overwrite=output.overwrite, of_regions=SET_CHROMOSOME in ds.variables)
         ds, compared = study.comparison(ds, groups, testing.seed)
         with shown(running, "Testing"):
             result = analysis(ds, **compared, **arguments).compute()
@@ -167,7 +183,7 @@ def backtest(
     """Split one group at random many times, and report how often each test rejects although nothing differs."""
     from hdxr.io.results import check_table_path, write_table
 
-    study.protect([data, *inputs.files()], [out])
+    protect([data, *inputs.files(), running.scheduler_file], [out])
     if out is not None:
         check_table_path(out)
     splitting = {"group": group, "level": level, "sizes": [*map(typed, listed(sizes))] or None, "splits": splits}

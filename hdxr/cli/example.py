@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import hdxr
+from hdxr.atomic import check_writable
 from hdxr.cli.analyse import analyse
 from hdxr.cli.options import Groups, Inputs, Output, Preparation, Running, Testing, option
 
@@ -18,6 +19,8 @@ def demo(
 ) -> None:
     """Test the Gene Ontology sets of the bundled leukemia study: BCR/ABL against NEG patients."""
     store = out / "leukemia.zarr"
+    for name in ("results.csv", "report.html"):  # before the store is replaced
+        check_writable(out / name)
     hdxr.save(hdxr.datasets.leukemia(), store, overwrite=True)
     if not running.quiet:
         print(f"Stored the study as {store}. The first run also compiles the kernels. This is the same as:\n")

@@ -1,5 +1,6 @@
 """The options that several commands take, in the groups in which `--help` shows them."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from hdxr.errors import InputError
+from hdxr.paths import expanded
 
 
 def option(panel: str | None, text: str, default: str | bool = True, *flags: str, metavar: str | None = None) -> Any:
@@ -136,7 +138,11 @@ class Inputs:
         return [self.samples, self.feature_map, *self._set_files()]
 
     def _set_files(self) -> list[str]:
-        return [name for text in self.gene_sets or [] for name in ([text] if Path(text).exists() else listed(text))]
+        return [
+            name
+            for text in self.gene_sets or []
+            for name in ([text] if os.path.lexists(expanded(text)) else listed(text))
+        ]
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from hdxr.cli.options import (
     option,
     typed,
 )
+from hdxr.cli.outputs import protect
 from hdxr.cli.running import session, shown
 from hdxr.errors import InputError
 
@@ -65,6 +66,7 @@ def simulate(
             defaults = " ".join(f"{p.name}={p.default}" for p in inspect.signature(build).parameters.values())
             print(f"{name}: {(inspect.getdoc(build) or '').splitlines()[0]}\n    {defaults}")
         return
+    protect([running.scheduler_file], [out])
     if out is not None:
         check_table_path(out)
     models = _models(model, assignments("--set", parameters))

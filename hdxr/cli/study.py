@@ -1,7 +1,5 @@
 """From a command's options to a prepared dataset."""
 
-from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import hdxr
@@ -10,15 +8,6 @@ from hdxr.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def protect(inputs: Iterable[str | Path | None], outputs: Iterable[Path | None]) -> None:
-    """Refuse to write over an input, or two outputs to one name."""
-    taken = {Path(path).resolve() for path in inputs if path is not None}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(f"{path} is already an input or output of this command. Choose another name.")
-        taken.add(path.resolve())
 
 
 def prepare(ds: "xr.Dataset", steps: Preparation, groups: Groups | None = None) -> "xr.Dataset":

@@ -8,8 +8,10 @@ import typer
 import hdxr
 from hdxr.cli import display, study
 from hdxr.cli.options import Data, Inputs, Overwrite, Preparation, Running, option
+from hdxr.cli.outputs import ensure_temporary_folder, protect
 from hdxr.cli.running import session, shown
 from hdxr.errors import InputError
+from hdxr.paths import real_path
 
 
 def convert(
@@ -28,13 +30,14 @@ def convert(
     from hdxr.io.store import check_destination
     from hdxr.io.streaming import read_lazily
 
-    study.protect([data, *inputs.files()], [out])
+    protect([data, *inputs.files()], [out])
     check_destination(out, overwrite=overwrite)
     running = Running(quiet=quiet)
     with session(running) as place:
         try:
-            out.parent.mkdir(parents=True, exist_ok=True)
-            scratch = place.scratch(out.parent)
+            beside = real_path(out).parent
+            beside.mkdir(parents=True, exist_ok=True)
+            scratch = place.scratch(beside)
         except OSError as error:
             raise InputError(f"Cannot write beside {out}: {error.strerror}. Choose another place.") from error
         ds = study.prepare(read_lazily(data, scratch, **inputs.arguments()), steps)
@@ -61,7 +64,11 @@ def report(
     title: Annotated[str | None, option(None, "The heading.", "what was compared")] = None,
 ) -> None:
     """Write results as one HTML file that works offline."""
-    study.protect([results, data], [out])
+    protect([results, data], [out])
+    ensure_temporary_folder(out)
+    from hdxr.report.page import check_report_path
+
+    check_report_path(out)
     hdxr.write_report(hdxr.read_results(results), out, data=None if data is None else hdxr.read(data), title=title)
     print(f"Wrote {out}.")
 

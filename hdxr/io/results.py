@@ -13,11 +13,14 @@ from hdxr.atomic import replacing
 from hdxr.dataset import variables as v
 from hdxr.errors import InputError
 from hdxr.io import store
+from hdxr.io.destinations import check_output, holds_measurements
+from hdxr.paths import real_path
 
 _FIRST_COLUMNS = ["set", "method", "size", "statistic", "pvalue", "qvalue", "status"]
 _NEXT_COLUMNS = ["chromosome", "start", "end", "description", "changes", "direction", "leading_features"]
 _TEXT_COLUMNS = {"set", "method", "status", "chromosome", "pvalue_source", "calibration", *_NEXT_COLUMNS[3:]}
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
+_ONLY_REGIONS = "Only regions can be written as BED. Write gene sets as .csv, .tsv or .zarr."
 
 #: A spreadsheet runs a cell that starts with one of these, even after spaces.
 _FORMULA = r"\s*[=+\-@]|[\t\r]"
@@ -46,15 +49,19 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
     return table[leading + [name for name in table if name not in leading]].reset_index(drop=True)
 
 
-def check_result_path(path: str | os.PathLike[str], *, overwrite: bool) -> None:
+def check_result_path(path: str | os.PathLike[str], *, overwrite: bool, of_regions: bool = True) -> None:
     """Refuse a name that `write_results` would, before any work is spent."""
     suffix = _suffix(path)
     if suffix == ".zarr":
+        if holds_measurements(real_path(path)):
+            raise InputError(f"{path} holds a study's measurements, which results never replace. Choose another name.")
         store.check_destination(path, overwrite=overwrite)
     elif suffix not in (*_SEPARATORS, ".bed"):
         raise InputError(f"Cannot tell the format of {path}. End its name with .csv, .tsv, .bed or .zarr.")
-    elif Path(path).is_dir():
-        raise InputError(f"{path} is a folder. Name a file.")
+    elif suffix == ".bed" and not of_regions:
+        raise InputError(_ONLY_REGIONS)
+    else:
+        check_output(path)
 
 
 def write_results(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -63,7 +70,7 @@ def write_results(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite
     Args:
         result: From `test_sets`, `segments` or `change_points`.
         path: Its ending chooses the format. A file is replaced in one step, and only by a whole one.
-        overwrite: Also replace a Zarr store.
+        overwrite: Also replace a Zarr store of results.
     """
     check_result_path(path, overwrite=overwrite)
     if _suffix(path) == ".zarr":
@@ -80,6 +87,7 @@ def check_table_path(path: str | os.PathLike[str]) -> None:
     """Refuse a name that `write_table` would."""
     if _suffix(path) not in _SEPARATORS:
         raise InputError(f"Cannot tell the format of {path}. End its name with .csv or .tsv.")
+    check_output(path)
 
 
 def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -152,7 +160,7 @@ def _without_guard(text: str) -> str:
 def _as_bed(table: pd.DataFrame) -> pd.DataFrame:
     """BED6 (0-based, half-open, UCSC names; the score is -100 log10 q), then method, p, q and direction."""
     if "chromosome" not in table:
-        raise InputError("Only regions can be written as BED. Write gene sets as .csv, .tsv or .zarr.")
+        raise InputError(_ONLY_REGIONS)
     score = (-100 * np.log10(table["qvalue"].fillna(1))).clip(0, 1000).round().astype(int)
     columns = [
         "chr" + table["chromosome"].replace("MT", "M"),

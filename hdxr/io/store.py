@@ -17,7 +17,9 @@ from hdxr.atomic import replacing
 from hdxr.dataset import variables as v
 from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError
+from hdxr.io.destinations import check_output, holds_zarr
 from hdxr.io.store_guard import GuardedStore
+from hdxr.paths import Location, expanded, real_path
 
 FORMAT_VERSION = 1
 FORMAT_ATTRIBUTE = "hdxr_format"
@@ -25,14 +27,11 @@ FORMAT_ATTRIBUTE = "hdxr_format"
 #: Large enough that a task's overhead vanishes, small enough for several at once on a 1 GB worker.
 CHUNK_BYTES = 16 * 2**20
 _LABELS_PER_CHUNK = 2**18
-_METADATA_FILES = ("zarr.json", ".zgroup", ".zarray")
-
-Location = str | os.PathLike[str]
 
 
 def is_store(path: Location) -> bool:
     """Tell whether a path or URL is meant as a Zarr store."""
-    return _is_url(path) or Path(path).suffix == ".zarr" or _holds_zarr(Path(path).expanduser())
+    return _is_url(path) or Path(path).suffix == ".zarr" or holds_zarr(expanded(path))
 
 
 def save(ds: xr.Dataset, path: Location, *, overwrite: bool = False) -> None:
@@ -54,13 +53,12 @@ def save(ds: xr.Dataset, path: Location, *, overwrite: bool = False) -> None:
 
 def check_destination(path: Location, *, overwrite: bool) -> None:
     """Refuse a place that `save` could not write to, before any work is spent."""
-    if _is_url(path):
-        raise InputError(f"Cannot save to {path}: a URL cannot be replaced in one step. Save to a folder and copy it.")
-    target = Path(path).expanduser()
-    if not target.exists() or (target.is_dir() and not any(target.iterdir())):
-        return
-    if not _holds_zarr(target):
+    target = real_path(path)
+    if os.path.lexists(target) and not holds_zarr(target) and not _is_empty_folder(target):
         raise InputError(f"{path} exists and is not a Zarr store, so it will not be replaced. Choose another name.")
+    check_output(path, folder=True)
+    if not holds_zarr(target):
+        return
     if not overwrite:
         raise InputError(f"{path} exists. Choose another name, or replace it with overwrite=True (--overwrite).")
 
@@ -103,14 +101,17 @@ def _is_url(path: Location) -> bool:
     return "://" in str(path)
 
 
-def _holds_zarr(folder: Path) -> bool:
-    return folder.is_dir() and any((folder / name).exists() for name in _METADATA_FILES)
+def _is_empty_folder(path: Path) -> bool:
+    try:
+        return not any(path.iterdir())
+    except OSError:
+        return False
 
 
 def _zarr_store(path: Location, storage_options: dict[str, Any] | None) -> Any:
     if _is_url(path):
         return FsspecStore.from_url(str(path), storage_options, read_only=True)
-    return LocalStore(Path(path).expanduser().resolve(), read_only=True)  # absolute, for workers in other folders
+    return LocalStore(real_path(path), read_only=True)  # absolute, for workers in other folders
 
 
 def _check_format(path: Location, attributes: dict[str, Any]) -> bool:

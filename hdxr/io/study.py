@@ -23,6 +23,7 @@ from hdxr.io.matrix.record import Matrix, as_dataset
 from hdxr.io.options import FEATURES_IN_ROWS, SAMPLES_IN_ROWS, ReadOptions, flag
 from hdxr.io.text.source import is_path, open_source
 from hdxr.io.text.table import find_table
+from hdxr.paths import expanded
 
 
 def read_study(
@@ -57,7 +58,7 @@ def _read_matrix(data: Any, options: ReadOptions, companions: Companions, scratc
             f"Cannot read a {type(data).__name__}. Give a path, a DataFrame, an AnnData or a Dataset; "
             "for an array, use hdxr.from_arrays."
         )
-    path = Path(data).expanduser()
+    path = expanded(data)
     if h5ad.is_hdf5(path):
         _check_orientation(options, SAMPLES_IN_ROWS, path.name)
         return h5ad.read_h5ad(path, options.layer, scratch)

@@ -15,6 +15,7 @@ from hdxr.atomic import replacing
 from hdxr.dataset import variables as v
 from hdxr.dataset.membership import has_sets
 from hdxr.errors import InputError
+from hdxr.io.destinations import check_output
 from hdxr.io.results import to_dataframe
 from hdxr.plot.pvalues import check_backtest
 from hdxr.report import figures, prose
@@ -99,8 +100,7 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
     """Refuse a name that `write_report` would, before any work is spent."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The report's path cannot be a {type(path).__name__}. Give a file name, and data with data=.")
-    if Path(path).is_dir():
-        raise InputError(f"{path} is a folder. Name a file, such as report.html.")
+    check_output(path)
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is HTML, and {path} is not named so. End its name with .html.")
 

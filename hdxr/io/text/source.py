@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from hdxr.errors import InputError
@@ -15,6 +14,7 @@ from hdxr.io import limits
 from hdxr.io.notes import Notes
 from hdxr.io.text import compression, workbook
 from hdxr.io.text.decoding import decoded_lines
+from hdxr.paths import expanded
 
 Line = tuple[int, str]
 
@@ -97,7 +97,7 @@ def open_source(
     """Open a text file or a workbook. `size_limit` counts characters."""
     if "://" in str(path):
         raise InputError(f"Cannot read {path} over the network. Download it and give its path.")
-    path = Path(path).expanduser()
+    path = expanded(path)
     notes = Notes(path.name)
     with ExitStack() as stack:
         try:
