@@ -1,28 +1,24 @@
 """Datasets and results in Zarr. docs/store-format.md specifies the layout."""
 
 import os
-import warnings
+import uuid
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
 import dask.array as da
 import numpy as np
 import xarray as xr
-import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.storage import FsspecStore, LocalStore
 
 from hdxr.atomic import replacing
 from hdxr.dataset import variables as v
 from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_zarr
-from hdxr.io.store_guard import GuardedStore
+from hdxr.io.store_opening import FORMAT_ATTRIBUTE, FORMAT_VERSION, ORIGINAL_ATTRIBUTE, VARIABLES_ATTRIBUTE, open_lazily
+from hdxr.io.store_version import ID_ATTRIBUTE
 from hdxr.paths import Location, expanded, real_path
-
-FORMAT_VERSION = 1
-FORMAT_ATTRIBUTE = "hdxr_format"
 
 #: Large enough that a task's overhead vanishes, small enough for several at once on a 1 GB worker.
 CHUNK_BYTES = 16 * 2**20
@@ -66,31 +62,18 @@ def check_destination(path: Location, *, overwrite: bool) -> None:
 def open_dataset(path: Location, *, storage_options: dict[str, Any] | None = None) -> xr.Dataset:
     """Open a Zarr store: labels are read at once, and the measurements as Dask needs them.
 
+    If the store is replaced afterwards, reading the measurements raises an `InputError`. Open it again.
+
     Args:
         path: A folder or any fsspec URL, holding a dataset or result that hdxr saved, or Zarr 2 or 3 that xarray
             can open with a variable `X` on `sample` and `feature`.
         storage_options: Passed to the URL's file system.
     """
     try:
-        store = _zarr_store(path, storage_options)
-        attributes: dict[str, Any] = zarr.open_group(store, mode="r").attrs.asdict()
-        ours = _check_format(path, attributes) and _has_checksums(store)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
-            ds = xr.open_zarr(
-                GuardedStore(store) if ours else store,
-                consolidated=False if ours else None,
-                chunks={},
-                create_default_indexes=False,
-            )
-        if lost := set(attributes.get("hdxr_variables", []) if ours else []) - set(ds.variables):
-            raise InputError(f"{path} has lost {', '.join(sorted(lost))}. Copy the store again, or save it again.")
-        if FORMAT_ATTRIBUTE in attributes:
-            ds = ds.rename({name: unquote(name) for name in ds.variables if unquote(name) != name})
-        return _in_memory_labels(ds, store)
-    except InputError:
+        return _in_memory_labels(open_lazily(path, storage_options))
+    except (InputError, MemoryError, Warning):
         raise
-    except (OSError, ValueError, KeyError, ImportError) as error:
+    except Exception as error:  # every file system has errors of its own
         raise InputError(
             f"Cannot open {path} as a Zarr store: {error}. Give a store that hdxr.save, `hdxr convert` or "
             "xarray's to_zarr wrote."
@@ -108,37 +91,15 @@ def _is_empty_folder(path: Path) -> bool:
         return False
 
 
-def _zarr_store(path: Location, storage_options: dict[str, Any] | None) -> Any:
-    if _is_url(path):
-        return FsspecStore.from_url(str(path), storage_options, read_only=True)
-    return LocalStore(real_path(path), read_only=True)  # absolute, for workers in other folders
-
-
-def _check_format(path: Location, attributes: dict[str, Any]) -> bool:
-    version = attributes.get(FORMAT_ATTRIBUTE)
-    if version is not None and (not isinstance(version, int) or version > FORMAT_VERSION):
-        raise InputError(f"{path} has hdxr format {version}; this hdxr reads up to {FORMAT_VERSION}. Upgrade hdxr.")
-    return version is not None
-
-
-def _has_checksums(store: Any) -> bool:
-    """Tell hdxr's own stores from another tool's copy of one, which keeps the attributes but may skip chunks."""
-    arrays = [array for _, array in zarr.open_group(store, mode="r").arrays()]
-    return all(array.compressors and isinstance(array.compressors[-1], Crc32cCodec) for array in arrays)
-
-
-def _in_memory_labels(ds: xr.Dataset, store: Any) -> xr.Dataset:
-    ds = ds.drop_encoding()
-    ds.attrs = {name: value for name, value in ds.attrs.items() if name not in (FORMAT_ATTRIBUTE, "hdxr_variables")}
+def _in_memory_labels(ds: xr.Dataset) -> xr.Dataset:
+    stored_ids = ds.variables.get(v.FEATURE)
     labels = {}
     for name, variable in ds.variables.items():
         if name in ds.coords or v.X not in ds or variable.ndim < 2:
             labels[name] = (variable.dims, _loaded(variable.data), variable.attrs)
     ds = ds.assign_coords({name: labels.pop(name) for name in ds.coords}).assign(labels)
-    if v.X in ds and ds.sizes.get(v.FEATURE, 0) > _LABELS_PER_CHUNK and v.FEATURE in ds.coords:
-        ds = ds.assign_coords(
-            {v.STORED_ID: (v.FEATURE, da.from_zarr(zarr.open_array(store, path=v.FEATURE, mode="r")))}
-        )
+    if v.X in ds and stored_ids is not None and stored_ids.size > _LABELS_PER_CHUNK:
+        ds = ds.assign_coords({v.STORED_ID: (v.FEATURE, stored_ids.data)})
     return ds
 
 
@@ -167,7 +128,14 @@ def _storable(ds: xr.Dataset) -> xr.Dataset:
         ds = ds.drop_vars(v.X).compute().assign({v.X: x.chunk(dict(zip(x.dims, _chunks(x), strict=True)))})
     text = {name: _as_strings(variable) for name, variable in ds.variables.items() if variable.dtype.kind in "OSUT"}
     ds = ds.assign_coords({name: text.pop(name) for name in ds.coords if name in text}).assign(text)
-    return ds.assign_attrs({FORMAT_ATTRIBUTE: FORMAT_VERSION, "hdxr_variables": sorted(map(str, ds.variables))})
+    return ds.assign_attrs(
+        {
+            FORMAT_ATTRIBUTE: FORMAT_VERSION,
+            VARIABLES_ATTRIBUTE: sorted(map(str, ds.variables)),
+            ID_ATTRIBUTE: uuid.uuid4().hex,
+            ORIGINAL_ATTRIBUTE: True,
+        }
+    )
 
 
 def _stored_name(name: Any) -> str:

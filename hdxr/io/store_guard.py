@@ -1,39 +1,101 @@
-"""A Zarr store that refuses to pass off a lost or damaged chunk as data."""
+"""A Zarr store that refuses to pass off a lost or damaged chunk as data, and needs no directory listings."""
 
+from collections.abc import AsyncIterator, Collection
+from contextlib import suppress
 from typing import Any
+from urllib.parse import quote, unquote
 
 import google_crc32c
 import numpy as np
 from zarr.abc.store import ByteRequest
-from zarr.core.buffer import Buffer, BufferPrototype
+from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 from zarr.storage import WrapperStore
 
 from hdxr.errors import InputError
 
 _CHECKSUM_BYTES = 4
+_BLOSC_HEADER_BYTES = 16
+_FORMAT_2_METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata")
 
 
 class GuardedStore(WrapperStore[Any]):
-    """Wraps a store that hdxr wrote, in which every chunk exists and ends with its CRC-32C.
+    """Zarr reads an absent chunk as the fill value without a word, and Blosc reads past the end of a truncated one.
 
-    Zarr reads an absent chunk as the fill value without a word, and its checksum error does not name the chunk.
+    Args:
+        store: The store to read.
+        name: What the user calls it.
+        declared: The arrays that it says it has.
+        complete: The arrays in which every chunk exists and ends with its CRC-32C.
+        blosc: The arrays whose chunks are Blosc frames.
     """
 
+    def __init__(
+        self,
+        store: Any,
+        name: str,
+        declared: Collection[str] = (),
+        complete: Collection[str] = (),
+        blosc: Collection[str] = (),
+    ) -> None:
+        super().__init__(store)
+        self.name, self.declared, self.complete, self.blosc = name, declared, complete, blosc
+        self._on_web = name.startswith(("http://", "https://"))
+
+    def _with_store(self, store: Any) -> "GuardedStore":
+        return GuardedStore(store, self.name, self.declared, self.complete, self.blosc)
+
+    def address(self, key: str) -> str:
+        """The key as the wrapped store takes it. A web server would decode the % of an array's name."""
+        return quote(key) if self._on_web else key
+
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
-        chunk = await super().get(key, prototype, byte_range)
-        if byte_range is None and "c" in key.split("/")[1:2]:
-            if chunk is None:
-                raise self._damaged(key, "is missing")
-            if not _intact(chunk.as_numpy_array()):
-                raise self._damaged(key, "is truncated or corrupt")
+        try:
+            chunk = await super().get(self.address(key), prototype, byte_range)
+        except Exception as error:
+            # Zarr asks for the metadata of both formats, and a bucket without listings denies what it lacks.
+            denied = isinstance(error, PermissionError) or getattr(error, "status", None) == 403
+            if denied and "://" in self.name and key.endswith(_FORMAT_2_METADATA):
+                return None
+            raise
+        array, _, part = key.partition("/")
+        if byte_range is not None or part in ("", "zarr.json", *_FORMAT_2_METADATA):
+            return chunk
+        if chunk is None:
+            if array in self.complete:
+                raise damaged_chunk(key, self.name, "is missing")
+        elif (array in self.complete and not _has_its_checksum(chunk.as_numpy_array())) or (
+            array in self.blosc and not _has_its_length(chunk.as_numpy_array())
+        ):
+            raise damaged_chunk(key, self.name, "is truncated or corrupt")
         return chunk
 
-    def _damaged(self, key: str, fault: str) -> InputError:
-        return InputError(f"Chunk {key} of {self._store} {fault}. Copy the store again, or convert its source again.")
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        """List what the store lists, and at the root also the declared arrays that exist."""
+        names = set()
+        with suppress(Exception):  # each kind of server has its own way to refuse a listing
+            async for entry in super().list_dir(prefix):
+                names.add((unquote(entry) if self._on_web else entry).rstrip("/"))
+        for name in set() if prefix else set(self.declared) - names:
+            for metadata in ("zarr.json", ".zarray"):
+                if await self.get(f"{name}/{metadata}", default_buffer_prototype()) is not None:
+                    names.add(name)
+                    break
+        for name in sorted(names):
+            if name and "/" not in name and not name.startswith(("?", "..")):  # an index page has other links too
+                yield name
 
 
-def _intact(data: Any) -> bool:
+def damaged_chunk(key: str, store: str, fault: str) -> InputError:
+    """Describe a chunk that cannot be used."""
+    return InputError(f"Chunk {key} of {store} {fault}. Copy the store again, or convert its source again.")
+
+
+def _has_its_checksum(data: Any) -> bool:
     if len(data) <= _CHECKSUM_BYTES:
         return False
     stored = int.from_bytes(data[-_CHECKSUM_BYTES:].tobytes(), "little")
     return bool(google_crc32c.value(np.ascontiguousarray(data[:-_CHECKSUM_BYTES])) == stored)
+
+
+def _has_its_length(frame: Any) -> bool:
+    return len(frame) >= _BLOSC_HEADER_BYTES and int.from_bytes(frame[12:16].tobytes(), "little") <= len(frame)
