@@ -65,3 +65,13 @@ def test_refusals(result, tmp_path):
     (tmp_path / "other.csv").write_text("a,b\n1,2\n")
     with pytest.raises(hdxr.InputError, match="table of hdxr results"):
         hdxr.read_results(tmp_path / "other.csv")
+
+
+def test_a_second_selection_never_gives_another_method(result):
+    one = result.sel(method="gct")
+    xr.testing.assert_identical(one.sel(method="gct", set="NA"), result.sel(method="gct", set="NA"))
+    assert one.pvalue.sel(method=["gct"]).dims == ("method", "set")
+    for selected in (one, one.pvalue, result.isel(method=1, drop=True), result.pvalue.sel(method="gct", drop=True)):
+        for other in ("max_t", ["gct", "max_t"]):
+            with pytest.raises(KeyError):
+                selected.sel(method=other)
