@@ -22,8 +22,9 @@ _TEXT_COLUMNS = {"set", "method", "status", "chromosome", "pvalue_source", "cali
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _ONLY_REGIONS = "Only regions can be written as BED. Write gene sets as .csv, .tsv or .zarr."
 
-#: A spreadsheet runs a cell that starts with one of these, even after spaces.
-_FORMULA = r"\s*[=+\-@]|[\t\r]"
+#: A spreadsheet runs a cell that starts with one of these, even after spaces. Text that only looks guarded is guarded
+#: too, so that it reads back whole.
+_FORMULA = r"'*(?:\s*[=+\-@]|[\t\r])"
 
 
 def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
@@ -94,6 +95,7 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write CSV or TSV in which no text can run as a spreadsheet formula."""
     check_table_path(path)
     safe = table.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else _inert(column))
+    safe.columns = pd.Index(_inert(pd.Series(table.columns)))
     with replacing(path) as draft:
         safe.to_csv(draft, sep=_SEPARATORS[_suffix(path)], index=False, lineterminator="\n")
 
@@ -107,6 +109,7 @@ def read_results(path: str | os.PathLike[str]) -> xr.Dataset:
         return result
     try:
         cells = pd.read_csv(path, sep=_SEPARATORS[_suffix(path)], dtype=object, keep_default_na=False)
+        cells = cells.rename(columns=_without_guard)
         table = pd.DataFrame({name: _parsed(name, column.tolist()) for name, column in cells.items()})
         table[_FIRST_COLUMNS[2:6]].astype(float)
         order = {name: table[name].unique() for name in ("method", v.SET)}
@@ -140,7 +143,7 @@ def _suffix(path: str | os.PathLike[str]) -> str:
 
 
 def _inert(column: pd.Series) -> pd.Series:
-    text = column.fillna("").astype(str).str.replace("\r", " ")
+    text = column.astype(object).where(column.notna(), "").astype(str).str.replace("\r", " ")
     return text.mask(text.str.match(_FORMULA), "'" + text)
 
 

@@ -75,3 +75,11 @@ def test_a_second_selection_never_gives_another_method(result):
         for other in ("max_t", ["gct", "max_t"]):
             with pytest.raises(KeyError):
                 selected.sel(method=other)
+
+
+def test_headers_cannot_run_as_formulas_and_come_back(result, tmp_path):
+    headers = ["=HYPERLINK(1)", "@x", "'=y"]
+    hdxr.write_results(result.assign_coords({name: ("set", [name] * 12) for name in headers}), tmp_path / "r.csv")
+    assert {"'" + name for name in headers} < set(pd.read_csv(tmp_path / "r.csv").columns)
+    back = hdxr.read_results(tmp_path / "r.csv")
+    assert [back[name].values.flat[0] for name in headers] == headers
