@@ -1,5 +1,6 @@
 """What every command shares: options declared once in groups, and errors and warnings without tracebacks."""
 
+import errno
 import inspect
 import sys
 import warnings
@@ -10,6 +11,11 @@ from typing import Any
 import typer
 
 from hdxr.errors import HdxrWarning, InputError
+
+_OUT_OF_MEMORY = (
+    "The job ran out of memory. Give it more, or store the study with `hdxr convert` and use that store, which is read "
+    "chunk by chunk."
+)
 
 
 def register(app: typer.Typer, function: Callable[..., None]) -> None:
@@ -34,11 +40,26 @@ def register(app: typer.Typer, function: Callable[..., None]) -> None:
             except InputError as error:
                 print(f"Error: {error}", file=sys.stderr)
                 raise typer.Exit(2) from None
+            except Exception as error:
+                if not _lacks_memory(error):
+                    raise
+                print(f"Error: {_OUT_OF_MEMORY}", file=sys.stderr)
+                raise typer.Exit(2) from None
 
     flat = [option for p in parameters for option in (groups[p.name].values() if p.name in groups else [p])]
     command.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in flat}
     app.command(function.__name__.replace("_", "-"), help=inspect.getdoc(function))(command)
+
+
+def _lacks_memory(error: Exception) -> bool:
+    """Under a limit on address space, mapping a library or a thread's stack can be the first thing to fail."""
+    return (
+        isinstance(error, MemoryError)
+        or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
+        or (isinstance(error, ImportError | OSError) and "failed to map segment" in str(error))
+        or (isinstance(error, RuntimeError) and "can't start new thread" in str(error))
+    )
 
 
 #: The warnings that this process has shown, so that neither they nor the notes that repeat them are shown twice.

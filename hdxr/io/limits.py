@@ -1,8 +1,7 @@
 """Sizes past which input is refused: above real studies, and below what would stall a machine."""
 
-import os
-
 from hdxr.errors import InputError
+from hdxr.memory import job_limit
 
 #: Characters in a line: room for 5 million features at full precision.
 LINE_LENGTH = 128 * 2**20
@@ -20,9 +19,9 @@ POSITION = 10**11
 
 
 def check_fits_in_memory(name: str, n_bytes: int) -> None:
-    """Refuse a matrix over a third of the machine's memory, since joining its blocks takes a second copy."""
-    if hasattr(os, "sysconf") and n_bytes > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 3:
+    """Refuse a matrix over a third of the job's memory, since joining its blocks takes a second copy."""
+    if n_bytes > (limit := job_limit()) / 3:
         raise InputError(
-            f"{name} needs at least {n_bytes / 1e9:.1f} GB, too much to hold in memory here. "
-            "Write it to a Zarr store with `hdxr convert`, and use that."
+            f"{name} needs at least {n_bytes / 1e9:.1f} GB, over a third of the {limit / 1e9:.1f} GB "
+            "of memory that this job may use. Write it to a Zarr store with `hdxr convert`, and use that."
         )

@@ -192,3 +192,15 @@ def test_a_warning_heads_the_report_and_is_printed_once(tmp_path):
     assert output.count("unlogged intensities") == 1
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert page.index("unlogged intensities") < page.index("What was compared")
+
+
+def test_a_matrix_over_the_jobs_limit_is_sent_to_convert(monkeypatch):
+    monkeypatch.setattr("hdxr.io.limits.job_limit", lambda: 10_000)
+    assert "hdxr convert" in run(f"test {STUDY} --out r.csv", code=2)
+    assert "Wrote study.zarr" in run(f"convert {STUDY} --out study.zarr")
+
+
+@pytest.mark.parametrize("command", ["test", "backtest"])
+def test_running_out_of_memory_is_a_clear_error(monkeypatch, command):
+    monkeypatch.setattr("hdxr.read", lambda *_, **__: np.empty(2**60, dtype=np.int8))
+    assert "hdxr convert" in run(f"{command} {STUDY} --out r.csv", code=2)

@@ -72,7 +72,7 @@ def read_h5ad(path: Path, layer: str | None, scratch: Path | None) -> Matrix:
             x = stored if isinstance(stored, h5py.Dataset) else anndata.io.sparse_dataset(stored)
             obs, var = anndata.io.read_elem(file["obs"]), anndata.io.read_elem(file[f"{folder}var"])
             return _matrix(x, obs, var, scratch, notes)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # h5py and anndata raise many kinds for a damaged file
         raise notes.error(f"cannot read it as h5ad ({error}). Copy it again, or save it again with anndata.") from error

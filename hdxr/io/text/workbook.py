@@ -47,7 +47,7 @@ def sheet_lines(
     try:
         book = CalamineWorkbook.from_filelike(file)
         rows = _choose_sheet(book, sheet, option, notes).to_python(skip_empty_area=False)
-    except (InputError, KeyboardInterrupt, SystemExit):
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in calamine's Rust code is not an Exception
         raise notes.error(f"the workbook cannot be read ({error}). Save it again, without a password.") from error
