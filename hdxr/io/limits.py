@@ -12,6 +12,8 @@ WORKBOOK_SIZE = 2**31
 #: Measurements do not compress this well. Checked once a file has grown past `FREE_EXPANSION` bytes.
 COMPRESSION_RATIO = 900
 FREE_EXPANSION = 64 * 2**20
+#: Blank, comment or repeated lines beyond the others. A spreadsheet can export half as many empty rows.
+IDLE_LINES = 2**21
 #: Bins that a SEG file is laid onto: a human genome at 200 bp.
 BINS = 20_000_000
 #: Base pairs in a chromosome.

@@ -185,3 +185,11 @@ def test_counts_with_one_unusual_cell_far_down(tmp_path, cell, value):
     (tmp_path / "counts.tsv").write_text(f"gene\ts1\ts2\n{rows}last\t{cell}\t0\n")
     expected = [[*range(100), value], [*range(10**12, 10**12 + 100), 0]]
     np.testing.assert_array_equal(read(tmp_path / "counts.tsv").X, expected)
+
+
+@pytest.mark.parametrize("idle", ["\n", ",,\r\n", "# note\n", "id,a,b\n\n"])
+def test_a_flood_of_lines_without_data_is_refused_early(write, monkeypatch, idle):
+    monkeypatch.setattr("hdxr.io.limits.IDLE_LINES", 100)
+    with pytest.raises(InputError, match=r"line 1\d\d: .* blank, comments or repeats"):
+        read(write("id,a,b\n" + idle * 10_000))
+    assert read(write("id,a,b\n" + "".join(f"g{i},1,2\n\n" for i in range(500)))).X.shape == (2, 500)
