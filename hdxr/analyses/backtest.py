@@ -13,7 +13,7 @@ from hdxr.analyses.sets import test_sets
 from hdxr.checks import check_choice, check_whole_number
 from hdxr.dataset import variables as v
 from hdxr.dataset.labels import as_text
-from hdxr.errors import InputError
+from hdxr.errors import InputError, examples
 from hdxr.inference.method import CALIBRATIONS
 from hdxr.kernels.arrays import Floats
 from hdxr.methods.configure import option_names
@@ -61,7 +61,7 @@ def backtest(
     Returns:
         `rate` with its 95% interval `low` to `high`, on (method, calibration, alpha); `any_discovery`, the share of
         splits in which some q-value is 0.05 or less; and `share_below`, the share of p-values up to each `nominal`
-        level. A calibration that a method lacks is NaN.
+        level. A calibration that a method lacks is NaN. The attribute `notes` has the data's notes and all warnings.
 
     Examples:
         >>> import hdxr
@@ -91,6 +91,8 @@ def backtest(
     cuts = np.r_[ALPHAS, NOMINAL]
     shares = np.full((len(names), len(calibrations), splits, len(cuts) + 1), np.nan)
     n_tested = np.zeros(shares.shape[:2], dtype=np.int64)
+    notes = dict.fromkeys(ds.attrs.get(v.NOTES, []))
+    reasons: set[str] = set()
     for split in range(splits):
         rng = np.random.default_rng([seed, split])
         labelled = ds.assign_coords({_HALF: (v.SAMPLE, rng.permutation(parts))})
@@ -103,7 +105,10 @@ def backtest(
         for c, calibration in enumerate(calibrations):
             if able := [name for name in names if getattr(find_method(name), calibration)]:
                 result = test_sets(labelled, able, calibration=calibration, **drawing, **_own(options, names, able))  # type: ignore[arg-type]
-                result = result[["pvalue", "qvalue"]].compute()
+                result = result[["pvalue", "qvalue", "status"]].compute()
+                notes.update(dict.fromkeys(v.warning_notes(result)))
+                if not n_tested.any():
+                    reasons.update(result["status"].to_numpy().ravel())
                 for name, pvalues, qvalues in zip(
                     able, result["pvalue"].to_numpy(), result["qvalue"].to_numpy(), strict=True
                 ):
@@ -112,6 +117,8 @@ def backtest(
                         shares[names.index(name), c, split] = np.r_[rejected, (qvalues <= 0.05).any()]
                         n_tested[names.index(name), c] = len(pvalues)
 
+    if not n_tested.any():
+        notes[v.warning_note(f"No set was tested in any split: {examples(sorted(reasons))}.")] = None
     by_split = xr.DataArray(shares, dims=(METHOD, "calibration", "split", "cut"))
     count = by_split.count("split")
     means = (by_split.sum("split") / count.where(count > 0)).to_numpy()
@@ -139,6 +146,7 @@ def backtest(
             "splits": splits,
             "resamples": resamples,
             "seed": seed,
+            v.NOTES: list(notes),
         },
     )
 

@@ -76,7 +76,9 @@ def change_points(
             continue
         significant = ds.isel({v.SET: found}) if has_sets(ds) and v.SET in ds.dims else ds
         for b, pair in enumerate(pairwise(stages)):
-            pvalues[m, found, b] = run(significant, [method], pair, f"{method}-{b}")["pvalue"].to_numpy()[0]
+            between = run(significant, [method], pair, f"{method}-{b}").compute()
+            pvalues[m, found, b] = between["pvalue"].to_numpy()[0]
+            overall = v.adding_notes(overall, v.warning_notes(between))
         level = alpha * _share(overall.attrs["adjust"], len(found), int(np.isfinite(qvalues).sum()))
         change[m, found] = _step_down(pvalues[m, found], level) if len(boundaries) > 1 else True
     dims = (METHOD, v.SET, BOUNDARY)

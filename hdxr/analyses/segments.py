@@ -67,9 +67,11 @@ def add_regions(
     v.measurements(ds)
     by, genome = _kind(by, regions, cytobands), Genome.of(ds)
     if regions is not None:
-        return genome.by_intervals(regions if isinstance(regions, pd.DataFrame) else read_bed(regions))
+        table = regions if isinstance(regions, pd.DataFrame) else read_bed(regions)
+        return v.adding_notes(genome.by_intervals(table), table.attrs.get(v.NOTES, []))
     if cytobands is not None:
-        return genome.by_cytobands(cytobands if isinstance(cytobands, pd.DataFrame) else read_cytobands(cytobands))
+        table = cytobands if isinstance(cytobands, pd.DataFrame) else read_cytobands(cytobands)
+        return v.adding_notes(genome.by_cytobands(table), table.attrs.get(v.NOTES, []))
     if by == "arm":
         return genome.by_arm()
     if by == "chromosome":

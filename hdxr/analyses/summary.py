@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.ranking import ranked_sets
+from hdxr.dataset.variables import warning_notes
 from hdxr.io.results import to_dataframe
 
 _FINDINGS = ["size", "statistic", "pvalue", "pvalue_is", "qvalue"]
@@ -33,7 +34,7 @@ class Summary:
 
 
 def summary(result: xr.Dataset, top: int = 10) -> Summary:
-    """Say what was compared and found, and list each method's `top` strongest sets. A lazy result is computed.
+    """Say what was compared, found and warned of, and list each method's `top` sets. A lazy result is computed.
 
     Examples:
         >>> import hdxr
@@ -46,6 +47,7 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
     result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
     methods = result["method"].to_numpy()
     sentences = [*comparison_sentences(result), *(method_sentence(result, method) for method in methods)]
+    sentences += warning_notes(result)
     table = pd.concat([top_sets(result, method, top) for method in methods])
     return Summary(sentences, table[[name for name in _COLUMNS if name in table]].fillna({"pvalue_is": ""}))
 

@@ -23,6 +23,9 @@ member_feature
 All but X are coordinates, so that arithmetic on a dataset leaves them alone.
 """
 
+from collections.abc import Iterable
+from typing import Any
+
 import xarray as xr
 
 from hdxr.errors import InputError, examples, warn
@@ -71,6 +74,18 @@ def warning_note(text: str) -> str:
 def with_note(ds: xr.Dataset, text: str, *, warning: bool = False) -> xr.Dataset:
     """Record a sentence in the dataset's notes, and warn with it if the user must not miss it."""
     return ds.assign_attrs({NOTES: [*ds.attrs.get(NOTES, []), warning_note(text) if warning else text]})
+
+
+def warning_notes(source: Any) -> list[str]:
+    """The notes of a dataset or result that are warnings."""
+    return [note for note in source.attrs.get(NOTES, []) if note.startswith(WARNING)]
+
+
+def adding_notes(ds: xr.Dataset, notes: Iterable[str]) -> xr.Dataset:
+    """Record those of another step's notes that the dataset lacks, without warning again."""
+    held = list(ds.attrs.get(NOTES, []))
+    new = [note for note in dict.fromkeys(notes) if note not in held]
+    return ds.assign_attrs({NOTES: held + new}) if new else ds
 
 
 def measurements(ds: xr.Dataset) -> xr.DataArray:

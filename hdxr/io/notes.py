@@ -2,8 +2,8 @@
 
 import xarray as xr
 
-from hdxr.dataset.variables import with_note
-from hdxr.errors import InputError, warn
+from hdxr.dataset.variables import warning_note, with_note
+from hdxr.errors import InputError
 
 
 class Notes:
@@ -27,8 +27,6 @@ class Notes:
             ds = with_note(ds, text, warning=warning)
         return ds
 
-    def issue_warnings(self) -> None:
-        """Issue the warnings, for input that does not become a dataset."""
-        for text, warning in self._is_warning.items():
-            if warning:
-                warn(text)
+    def issued(self) -> list[str]:
+        """Issue the warnings and give the notes, for input that does not become a dataset itself."""
+        return [warning_note(text) if warning else text for text, warning in self._is_warning.items()]

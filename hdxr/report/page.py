@@ -81,7 +81,7 @@ def write_report(
         alpha=alpha,
         comparison=prose.comparison(result, table),
         notes=result.attrs.get(v.NOTES, []),
-        warnings=[note for note in result.attrs.get(v.NOTES, []) if note.startswith(v.WARNING)],
+        warnings=_warnings(result, data, backtest),
         has_data=data is not None,
         is_recorded=bool(recorded_groups(result)),
         overview=figures.of_regions(result, data, alpha) if of_regions else [],
@@ -103,6 +103,13 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
     check_output(path)
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is HTML, and {path} is not named so. End its name with .html.")
+
+
+def _warnings(result: xr.Dataset, data: xr.Dataset | None, backtest: xr.Dataset | None) -> list[str]:
+    """Each warning once. A result read from a table has lost its notes, but the data still have theirs."""
+    own = dict.fromkeys(note for source in (result, data) if source is not None for note in v.warning_notes(source))
+    others = [] if backtest is None else [note for note in v.warning_notes(backtest) if note not in own]
+    return [*own, *(f"{v.WARNING}In the back-test: {note.removeprefix(v.WARNING)}" for note in others)]
 
 
 def _check_data(data: xr.Dataset, result: xr.Dataset) -> None:

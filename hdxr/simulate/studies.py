@@ -9,7 +9,8 @@ import xarray as xr
 from scipy.stats import beta
 
 from hdxr.checks import check_probability, check_whole_number
-from hdxr.errors import InputError, examples, warn
+from hdxr.dataset.variables import with_note
+from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
 from hdxr.simulate.model import Model, check_model
 from hdxr.simulate.replicates import Variant, check_variant, pvalues
@@ -75,7 +76,7 @@ def rejection_rates(
         ("model", "method", "replicate"),
     )
     study = _summarize(pvalue, alpha)
-    _warn_of_undefined(study)
+    study = _noting_undefined(study)
     tests = "; ".join(f"{label}: {variant}" for label, variant in variants.items())
     return study.assign_attrs(hdxr_version=__version__, tests=tests, replicates=replicates, alpha=alpha, seed=seed)
 
@@ -133,7 +134,7 @@ def _summarize(pvalue: xr.DataArray, alpha: float) -> xr.Dataset:
     )
 
 
-def _warn_of_undefined(study: xr.Dataset) -> None:
+def _noting_undefined(study: xr.Dataset) -> xr.Dataset:
     cells = [f"{method} on {model}: {count}" for (model, method), count in study.undefined.to_series().items() if count]
-    if cells:
-        warn(f"Some replicates gave no p-value, and stay out of the rates ({examples(cells)}). See `undefined`.")
+    text = f"Some replicates gave no p-value, and stay out of the rates ({examples(cells)}). See `undefined`."
+    return with_note(study, text, warning=True) if cells else study

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hdxr.dataset.genome import chromosome_names
+from hdxr.dataset.variables import NOTES
 from hdxr.io import limits
 from hdxr.io import vocabulary as words
 from hdxr.io.notes import Notes
@@ -69,9 +70,10 @@ def _read_regions(source: Source) -> pd.DataFrame:
         raise notes.error("there are no regions. Give lines of chromosome, start and end.")
     if n_empty:
         notes.add(f"{n_empty:,} regions end where they start, so hold no base: BED counts from 0.", warning=True)
-    notes.issue_warnings()
     frame = pd.DataFrame(regions, columns=["chromosome", "start", "end", "name"])
-    return frame.assign(chromosome=chromosome_names(frame["chromosome"]))
+    frame["chromosome"] = chromosome_names(frame["chromosome"])
+    frame.attrs[NOTES] = notes.issued()
+    return frame
 
 
 def _region_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
