@@ -148,12 +148,13 @@ def analyse(
         ds, compared = study.comparison(ds, groups, testing.seed)
         with shown(running, "Testing"):
             result = analysis(ds, **compared, **arguments).compute()
+        display.show_notes(result, quiet=running.quiet)
+        result = display.with_shown_warnings(result)
         for path in tables:
             hdxr.write_results(result, path, overwrite=output.overwrite)
         if output.report is not None:
             hdxr.write_report(result, output.report, data=ds)
     if not running.quiet:
-        display.show_notes(result)
         display.show_result(result, output.top)
         print(f"\nWrote {', '.join(str(path) for path in (*tables, output.report) if path)}.")
 
@@ -192,11 +193,11 @@ def backtest(
         ds = study.load(data, inputs, steps)
         with shown(running, "Back-testing"):
             rates = hdxr.backtest(ds, listed(methods), **splitting, **testing, **method_options(options))  # type: ignore[arg-type]
+    display.show_notes(rates, quiet=running.quiet)
     table = rates.drop_dims("nominal").to_dataframe(["method", "calibration", "alpha"]).dropna().reset_index()
     if out is not None:
         write_table(table, out)
     if not running.quiet:
-        display.show_notes(ds)
         parts = " and ".join(map(str, rates.attrs["sizes"]))
         display.show_table(
             table, f"False rejections in {splits} splits of {rates.attrs['level']} into {parts}, with 95% intervals:"

@@ -10,6 +10,7 @@ from typing import Any
 
 import typer
 
+from hdxr.cli import display
 from hdxr.errors import HdxrWarning, InputError
 
 _OUT_OF_MEMORY = (
@@ -62,18 +63,13 @@ def _lacks_memory(error: Exception) -> bool:
     )
 
 
-#: The warnings that this process has shown, so that neither they nor the notes that repeat them are shown twice.
-warned: set[str] = set()
-
-
 def _plain_warnings(show: Callable[..., None]) -> Callable[..., None]:
-    warned.clear()
+    display.warned.clear()
 
     def show_plainly(message: Any, category: type, *args: Any, **keywords: Any) -> None:
         if not issubclass(category, HdxrWarning):
             show(message, category, *args, **keywords)
-        elif str(message) not in warned:
-            warned.add(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
+        else:
+            display.show_warning(str(message))
 
     return show_plainly

@@ -4,8 +4,6 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from hdxr.cli.command import warned
-
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
@@ -13,14 +11,33 @@ if TYPE_CHECKING:
 #: A log file has no width to fit.
 _LOG_WIDTH = 140
 
+#: The warnings that this command has shown, in order, so that the notes that repeat them are not shown again.
+warned: dict[str, None] = {}
 
-def show_notes(ds: "xr.Dataset") -> None:
-    """Say what reading and preparation did."""
-    from hdxr.dataset.variables import WARNING
 
-    for note in ds.attrs.get("notes", []):
-        if note.removeprefix(WARNING) not in warned:
+def show_warning(text: str) -> None:
+    """Print a warning, once."""
+    if text not in warned:
+        warned[text] = None
+        print(f"Warning: {_printable(text)}", file=sys.stderr)
+
+
+def show_notes(ds: "xr.Dataset", *, quiet: bool) -> None:
+    """Say what reading, preparation and testing did. Warnings are shown even if `quiet`."""
+    from hdxr.dataset.variables import NOTES, WARNING
+
+    for note in ds.attrs.get(NOTES, []):
+        if note.startswith(WARNING):
+            show_warning(note.removeprefix(WARNING))
+        elif not quiet:
             print(_printable(note), file=sys.stderr)
+
+
+def with_shown_warnings(ds: "xr.Dataset") -> "xr.Dataset":
+    """Record what the terminal was told, for those who see only the files."""
+    from hdxr.dataset.variables import WARNING, adding_notes
+
+    return adding_notes(ds, [WARNING + text for text in warned])
 
 
 def show_table(

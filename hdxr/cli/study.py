@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import hdxr
+from hdxr.cli import display
 from hdxr.cli.options import Groups, Inputs, Preparation, assignments, listed
 from hdxr.errors import InputError
 
@@ -42,6 +43,7 @@ def load(data: str, inputs: Inputs, steps: Preparation, groups: Groups | None = 
     from hdxr.dataset.variables import with_note
 
     ds = prepare(hdxr.read(data, **inputs.arguments()), steps, groups)
+    display.show_notes(ds, quiet=True)  # a store's warnings, which may explain a failure to come
     doubt = hdxr.preprocess.scale_warning(ds)
     return with_note(ds, doubt, warning=True) if doubt else ds
 

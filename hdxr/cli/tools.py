@@ -43,8 +43,8 @@ def convert(
         ds = study.prepare(read_lazily(data, scratch, **inputs.arguments()), steps)
         with shown(running, "Writing"):
             hdxr.save(ds, out, overwrite=overwrite)
+    display.show_notes(ds, quiet=quiet)
     if not quiet:
-        display.show_notes(ds)
         print(
             f"Wrote {out}: {ds.sizes['sample']:,} samples, {ds.sizes['feature']:,} features, "
             f"{ds.sizes.get('set', 0):,} sets."
@@ -69,7 +69,11 @@ def report(
     from hdxr.report.page import check_report_path
 
     check_report_path(out)
-    hdxr.write_report(hdxr.read_results(results), out, data=None if data is None else hdxr.read(data), title=title)
+    result, ds = hdxr.read_results(results), None if data is None else hdxr.read(data)
+    for source in (result, ds):
+        if source is not None:
+            display.show_notes(source, quiet=True)
+    hdxr.write_report(result, out, data=ds, title=title)
     print(f"Wrote {out}.")
 
 

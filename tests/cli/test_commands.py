@@ -204,3 +204,19 @@ def test_a_matrix_over_the_jobs_limit_is_sent_to_convert(monkeypatch):
 def test_running_out_of_memory_is_a_clear_error(monkeypatch, command):
     monkeypatch.setattr("hdxr.read", lambda *_, **__: np.empty(2**60, dtype=np.int8))
     assert "hdxr convert" in run(f"{command} {STUDY} --out r.csv", code=2)
+
+
+def test_a_stored_warning_is_shown_once_by_every_command_even_when_quiet(tmp_path):
+    hdxr.save(small_study().assign_attrs(notes=["A remark.", "Warning: A doubt."]), "s.zarr")
+    for command in (
+        "test s.zarr --calibration published --quiet --out r.zarr",
+        "test s.zarr --calibration published --quiet --out r.csv",
+        "backtest s.zarr --calibration published --splits 2 --quiet",
+        "convert s.zarr --quiet --out c.zarr",
+        "report r.csv --data s.zarr",
+    ):
+        output = run(command)
+        assert (output.count("Warning: A doubt."), output.count("A remark.")) == (1, 0), command
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.index("A doubt.") < page.index("What was compared")
+    assert "Warning: A doubt." in hdxr.read_results("r.zarr").notes
