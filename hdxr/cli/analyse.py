@@ -28,6 +28,7 @@ from hdxr.cli.options import (
 )
 from hdxr.cli.outputs import ensure_temporary_folder, protect
 from hdxr.cli.running import session, shown
+from hdxr.errors import InputError
 from hdxr.paths import local_path, real_path
 
 if TYPE_CHECKING:
@@ -149,6 +150,7 @@ def analyse(
         with shown(running, "Testing"):
             result = analysis(ds, **compared, **arguments).compute()
         display.show_notes(result, quiet=running.quiet)
+        study.require_tested(result)
         result = display.with_shown_warnings(result)
         for path in tables:
             hdxr.write_results(result, path, overwrite=output.overwrite)
@@ -194,6 +196,10 @@ def backtest(
         with shown(running, "Back-testing"):
             rates = hdxr.backtest(ds, listed(methods), **splitting, **testing, **method_options(options))  # type: ignore[arg-type]
     display.show_notes(rates, quiet=running.quiet)
+    if not rates["sets_tested"].any():
+        raise InputError(
+            "No set was tested, so nothing was written. Check the sets, --min-size, --sizes and the method."
+        )
     table = rates.drop_dims("nominal").to_dataframe(["method", "calibration", "alpha"]).dropna().reset_index()
     if out is not None:
         write_table(table, out)

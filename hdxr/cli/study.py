@@ -1,5 +1,6 @@
 """From a command's options to a prepared dataset."""
 
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import hdxr
@@ -54,6 +55,17 @@ def require_members(ds: "xr.Dataset") -> None:
         raise InputError(
             "No member of any set is in the data, so nothing was tested or written. Give sets with the data's kind "
             "of id, or a table from feature ids to genes with --feature-map."
+        )
+
+
+def require_tested(result: "xr.Dataset") -> None:
+    """The same, for the reasons that only testing finds."""
+    if result["pvalue"].isnull().all():
+        reasons = Counter(result["status"].to_numpy().ravel()).most_common(5)
+        why = "; ".join(f"{reason} ({count:,})" for reason, count in reasons) or "there are no sets"
+        raise InputError(
+            f"No set was tested, so nothing was written. The reasons: {why}. Check the sets, --min-size and "
+            "--max-size, the groups and the method."
         )
 
 

@@ -220,3 +220,12 @@ def test_a_stored_warning_is_shown_once_by_every_command_even_when_quiet(tmp_pat
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.index("A doubt.") < page.index("What was compared")
     assert "Warning: A doubt." in hdxr.read_results("r.zarr").notes
+
+
+@pytest.mark.parametrize("command", ["test", "change-points --group stage", "backtest --splits 2"])
+def test_a_run_that_tests_no_set_exits_2_and_leaves_earlier_results(tmp_path, command):
+    (tmp_path / "r.csv").write_text("earlier")
+    output = run(f"{command} {STUDY} --min-size 5000 --quiet --out r.csv", code=2)
+    assert "Error: No set was tested" in output
+    assert "fewer than 5000 features" in output
+    assert (tmp_path / "r.csv").read_text() == "earlier"
