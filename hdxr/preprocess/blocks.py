@@ -39,19 +39,28 @@ class FeatureBlocks:
         self._lazy = is_dask_collection(x)
         self._blocks = x.rechunk((-1, width)).to_delayed()[0] if self._lazy else [x[:, part] for part in self.slices]
 
-    def per_feature(self, function: Callable[..., NDArray[Any]]) -> NDArray[Any]:
+    def per_feature(self, function: Callable[..., NDArray[Any]], *per_block: Sequence[Any]) -> NDArray[Any]:
         """Join the function's results along their last axis."""
-        results = list(self._map(function))
+        results = list(self._map(function, *per_block))
         return np.concatenate(compute(*results) if self._lazy else results, axis=-1)
 
     def total(self, function: Callable[..., Floats], *per_block: Sequence[Any]) -> Floats:
         """Add up the function's results, holding only a few at a time."""
         if not self._lazy:
             return np.asarray(sum(self._map(function, *per_block)))
-        terms = list(self._map(function, *per_block))
-        while len(terms) > 1:
-            terms = [delayed(sum)(terms[start : start + _FAN_IN]) for start in range(0, len(terms), _FAN_IN)]
-        return terms[0].compute()
+        return _tree_sum(list(self._map(function, *per_block))).compute()
+
+    def total_and_per_feature(self, function: Callable[..., tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+        """In one reading, add up the first of the function's two results and join the second."""
+        if self._lazy:
+            pairs = list(self._map(function))
+            total, parts = compute(_tree_sum([pair[0] for pair in pairs]), [pair[1] for pair in pairs])
+        else:
+            total, parts = 0, []
+            for term, part in self._map(function):
+                total = total + term
+                parts.append(part)
+        return total, np.concatenate(parts, axis=-1)
 
     def _map(self, function: Callable[..., Any], *per_block: Sequence[Any]) -> Iterator[Any]:
         task: Callable[..., Any] = partial(_on_floats, function)
@@ -88,6 +97,12 @@ def observed_mean(block: Floats) -> Floats:
     """Each feature's mean over the samples that have it; NaN, without a warning, if none has."""
     with np.errstate(invalid="ignore"):
         return np.nansum(block, axis=0) / (~np.isnan(block)).sum(axis=0)
+
+
+def _tree_sum(terms: list[Any]) -> Any:
+    while len(terms) > 1:
+        terms = [delayed(sum)(terms[start : start + _FAN_IN]) for start in range(0, len(terms), _FAN_IN)]
+    return terms[0]
 
 
 def _on_floats(function: Callable[..., Any], block: NDArray[Any], *arguments: Any) -> Any:
