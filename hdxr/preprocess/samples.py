@@ -10,7 +10,7 @@ import xarray as xr
 from hdxr.dataset import variables as v
 from hdxr.dataset.labels import as_text, label_text, natural_key
 from hdxr.errors import InputError, examples
-from hdxr.kernels.arrays import Mask
+from hdxr.kernels.arrays import Ints, Mask
 
 
 def select_samples(ds: xr.Dataset, conditions: Mapping[str, Any] | None = None, **keywords: Any) -> xr.Dataset:
@@ -52,6 +52,27 @@ def samples_with(ds: xr.Dataset, name: str, wanted: Any) -> Mask:
     if unknown := [text for text in texts if text not in known]:
         raise InputError(f"No sample has {name} {examples(unknown)}. {choices}")
     return pd.Index(labels).isin(texts)
+
+
+def compared_samples(ds: xr.Dataset, group: str | None, levels: Any) -> tuple[xr.Dataset, Ints, list[str]]:
+    """Keep the samples of the levels, or all with a label; also return each one's group number, and the groups' names.
+
+    Without `group`, all samples form one group.
+    """
+    n_samples = len(v.measurements(ds))
+    if group is None:
+        if levels is not None:
+            raise InputError("levels are values of an annotation. Name that annotation with group=.")
+        return ds, np.zeros(n_samples, dtype=np.intp), ["all"]
+    labels = as_text(v.sample_annotation(ds, group))
+    keep = labels != "" if levels is None else samples_with(ds, group, levels)
+    if not keep.any():
+        raise InputError(f"No sample has a value of {group}. Name another annotation.")
+    groups, names = pd.factorize(labels[keep], sort=True)
+    if not keep.all():
+        reason = "missing" if levels is None else f"none of {examples(names, 10)}"
+        ds = v.with_note(ds.isel({v.SAMPLE: keep}), f"Left out {(~keep).sum()} samples whose {group} is {reason}.")
+    return ds, groups, list(names)
 
 
 def _texts(wanted: Any) -> list[str]:

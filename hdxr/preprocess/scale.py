@@ -1,26 +1,35 @@
 """Put counts and intensities on the log scale, and notice when that is still to be done."""
 
+from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from dask.base import is_dask_collection
 
 from hdxr.dataset import variables as v
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
-from hdxr.preprocess.blocks import FeatureBlocks, float_type, transformed, with_values
+from hdxr.preprocess.blocks import float_type, transformed, with_values
+from hdxr.preprocess.cpm_doubts import cpm_doubt
+from hdxr.preprocess.libraries import survey
+from hdxr.preprocess.samples import compared_samples
 
 _PEEK_SAMPLES, _PEEK_VALUES = 32, 16_384
 #: Fewer values than this can look skewed by chance.
 _FEWEST_VALUES = 100
 #: No instrument's log2 values come near this: it is 2^30 unlogged.
-_LARGEST_LOG = 30
+LARGEST_LOG = 30
 #: Unlogged ratios and fractions are small too, but lie around 1 or below.
 _LEAST_LOG_MEDIAN = 2
 
 #: Unlogged data reach this many times further above their median than below it.
 _SKEW = 4
+#: Estimated counts are whole wherever no read is ambiguous. Intensities with one decimal are whole a tenth of the time.
+_WHOLE_SHARE = 0.25
+
+_FOR_COUNTS = "normalize_counts (--counts)"
 
 
 def log2(ds: xr.Dataset, *, offset: float = 0, floor: float | None = None) -> xr.Dataset:
@@ -42,21 +51,32 @@ def log2(ds: xr.Dataset, *, offset: float = 0, floor: float | None = None) -> xr
     """
     if not np.isfinite([offset, floor or 0]).all() or (floor is not None and floor + offset <= 0):
         raise InputError(f"log2 cannot use offset={offset} and floor={floor}. Give finite numbers with a positive sum.")
-    if not is_dask_collection(v.measurements(ds).data):
-        ds = _with_doubt_if_logged(ds)
+    if not is_dask_collection(v.measurements(ds).data) and (doubt := _doubt_if_logged(ds) or _doubt_if_counts(ds)):
+        ds = v.with_note(ds, doubt, warning=True)
     raised = "" if floor is None else f", after raising values below {floor:g} to it"
     note = f"Took log2(X{f' + {offset:g}' if offset else ''}){raised}."
     return v.with_note(transformed(ds, partial(_log2, offset=offset, floor=floor)), note)
 
 
-def log_cpm(ds: xr.Dataset, *, prior_count: float = 2) -> xr.Dataset:
+def log_cpm(
+    ds: xr.Dataset, *, prior_count: float = 2, group: str | None = None, levels: Iterable[Any] | None = None
+) -> xr.Dataset:
     """Replace read counts by log2 counts per million.
 
     With N a sample's total count and p = `prior_count` / mean(N), a count c becomes log2(1e6 (c / N + p) / (1 + 2p)).
     The prior thus grows with the library, and a zero has one value in all samples; otherwise unexpressed genes would
     differ between groups sequenced to different depths. Missing counts stay missing and add nothing to N.
 
-    Call this before leaving out any features. It reads X once for the totals; X itself stays lazy.
+    Call this before leaving out any features. It reads X twice; X itself stays lazy.
+
+    The total is no fair divisor if composition or depth differs between the groups, or most genes are low. A warning
+    then points to `normalize_counts`, which is the better step before a test.
+
+    Args:
+        ds: A dataset of counts.
+        prior_count: The prior of a library of mean size.
+        group: The annotation that will be compared, for that warning. Samples without a label are dropped.
+        levels: The groups to keep. Default: all.
 
     Examples:
         >>> import hdxr, numpy as np
@@ -66,16 +86,11 @@ def log_cpm(ds: xr.Dataset, *, prior_count: float = 2) -> xr.Dataset:
     """
     if not 0 < prior_count < np.inf:
         raise InputError(f"prior_count is {prior_count}. It must be positive, so that zero counts have a logarithm.")
-    libraries, negatives = FeatureBlocks(ds).total(_library_sizes)
-    samples = ds[v.SAMPLE].to_numpy()
-    if negatives.any():
-        raise InputError(
-            f"Counts cannot be negative, but some are in samples {examples(samples[negatives > 0])}. "
-            "Use log_cpm on raw counts only; these data may be on a log scale already."
-        )
-    if not libraries.all():
-        raise InputError(f"Samples {examples(samples[libraries == 0])} have no counts at all. Leave them out.")
-    ds = _with_doubt_if_logged(ds)
+    ds, groups, _ = compared_samples(ds, group, levels)
+    surveyed = survey(ds, "log_cpm")
+    if doubt := _doubt_if_logged(ds) or cpm_doubt(ds, surveyed, groups):
+        ds = v.with_note(ds, doubt, warning=True)
+    libraries = surveyed.sizes
     x, prior = v.measurements(ds).data, prior_count / libraries.mean()
     logged = np.log2((x / libraries[:, None] + prior) * (1e6 / (1 + 2 * prior)))
     note = (
@@ -100,36 +115,60 @@ def scale_warning(ds: xr.Dataset) -> str | None:
         True
     """
     values = _peek(ds)
-    if len(values) < _FEWEST_VALUES:
+    if not _unlogged(values):
         return None
-    low, median, high = np.quantile(values, [0.01, 0.5, 0.99])
     least, largest = values.min(), values.max()
-    counts = least >= 0 and (values == np.rint(values)).all()
-    # Single-cell counts are nearly all small, so for whole numbers one large value is evidence enough.
-    if (largest if counts else high) <= _LARGEST_LOG or high - median <= _SKEW * (median - low):
-        return None
-    if counts:
-        kind, remedy = "raw counts", "log_cpm (--log-cpm)"
+    if _counts(values):
+        kind, remedy = "raw counts", _FOR_COUNTS
     else:
         kind, remedy = "unlogged intensities", "log2 (--log2)" + ("" if least > 0 else " and an offset or a floor")
+        remedy += f", or if they are estimated counts, with {_FOR_COUNTS}" if least == 0 else ""
     return (
-        f"The data look like {kind} (median {median:,.6g}, values up to {largest:,.0f}), so the few largest features "
-        f"would dominate. Transform them first with hdxr.preprocess.{remedy}."
+        f"The data look like {kind} (median {np.median(values):,.6g}, values up to {largest:,.0f}), so the few largest "
+        f"features would dominate. Transform them first with hdxr.preprocess.{remedy}."
     )
 
 
-def _with_doubt_if_logged(ds: xr.Dataset) -> xr.Dataset:
+def _unlogged(values: Floats) -> bool:
+    if len(values) < _FEWEST_VALUES:
+        return False
+    low, median, high = np.quantile(values, [0.01, 0.5, 0.99])
+    # Single-cell counts are nearly all small, so for whole numbers one large value is evidence enough.
+    whole = values.min() >= 0 and (values == np.rint(values)).all()
+    return bool((values.max() if whole else high) > LARGEST_LOG and high - median > _SKEW * (median - low))
+
+
+def _counts(values: Floats) -> bool:
+    """Whether unlogged values are counts, raw or estimated."""
+    positive = values[values > 0]
+    whole = positive == np.rint(positive)
+    # Intensities that were raised to a floor are often whole too, but all at that one value.
+    above = whole[positive > positive.min(initial=np.inf)]
+    return bool(values.min() >= 0 and (whole.all() or above.sum() > _WHOLE_SHARE * len(above)))
+
+
+def _doubt_if_counts(ds: xr.Dataset) -> str | None:
+    values = _peek(ds)
+    # Rounded intensities are whole too, but their background keeps them above the lowest counts.
+    if not (_unlogged(values) and _counts(values) and values.min() <= 1):
+        return None
+    return (
+        "The data look like raw counts, and log2 does not correct for the depth or composition of their libraries. "
+        f"Use hdxr.preprocess.{_FOR_COUNTS} instead of log2 (--log2)."
+    )
+
+
+def _doubt_if_logged(ds: xr.Dataset) -> str | None:
     values = _peek(ds)
     if len(values) < _FEWEST_VALUES or (values == np.rint(values)).all():
-        return ds
+        return None
     median, largest = np.median(values), values.max()
-    if median < _LEAST_LOG_MEDIAN or largest > _LARGEST_LOG:
-        return ds
-    doubt = (
+    if median < _LEAST_LOG_MEDIAN or largest > LARGEST_LOG:
+        return None
+    return (
         f"The data look logged already (median {median:.3g}, values up to {largest:.3g}), and were logged again. "
         "If they are, as RMA values are, leave this step out."
     )
-    return v.with_note(ds, doubt, warning=True)
 
 
 def _log2(block: Floats, offset: float, floor: float | None) -> Floats:
@@ -137,13 +176,10 @@ def _log2(block: Floats, offset: float, floor: float | None) -> Floats:
     if (shifted <= 0).any():
         raise InputError(
             f"X holds {np.nanmin(block):g}, which has no logarithm{f' after adding {offset:g}' if offset else ''}. "
-            "Give an offset (1 suits zeros) or a floor (for negative intensities), unless the data are logged already."
+            "Give an offset (1 suits zeros) or a floor (for negative intensities), unless the data are logged already. "
+            f"For read counts, use {_FOR_COUNTS}."
         )
     return np.log2(shifted, out=shifted)
-
-
-def _library_sizes(block: Floats) -> Floats:
-    return np.stack([np.nansum(block, axis=1), (block < 0).sum(axis=1)])
 
 
 def _peek(ds: xr.Dataset) -> Floats:

@@ -59,8 +59,8 @@ def test_scale_warning_names_the_remedy():
     intensities = 2 ** rng.normal(7, 2, size=(20, 300))
     assert scale_warning(from_arrays(intensities)).endswith("log2 (--log2).")
     assert "floor" in scale_warning(from_arrays(intensities - 50))
-    assert "log_cpm" in scale_warning(from_arrays(rng.poisson(intensities)))
-    assert "log_cpm" in scale_warning(from_arrays(rng.poisson(intensities / 100)))
+    assert "--counts" in scale_warning(from_arrays(rng.poisson(intensities)))
+    assert "--counts" in scale_warning(from_arrays(rng.poisson(intensities / 100)))
 
 
 @pytest.mark.parametrize("shape", [(0, 5), (3, 2), (10, 10), (40, 2000), (5000, 1)])
