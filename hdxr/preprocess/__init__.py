@@ -1,6 +1,7 @@
 """Prepare a dataset for testing. Each step returns a new dataset, keeps a lazy X lazy, and adds a note."""
 
 from hdxr.preprocess.collapse import collapse_probes
+from hdxr.preprocess.counts import normalize_counts
 from hdxr.preprocess.filtering import filter_features
 from hdxr.preprocess.regression import regress_out
 from hdxr.preprocess.samples import select_samples
@@ -12,6 +13,7 @@ __all__ = [
     "filter_features",
     "log2",
     "log_cpm",
+    "normalize_counts",
     "regress_out",
     "scale_warning",
     "select_samples",
