@@ -31,6 +31,7 @@ class Kind(IntEnum):
     RATIO_OF_SUMS = 0  #: summed difference over summed variance; the Gram matrix
     SUM_OF_RATIOS = 1  #: the sum of the features' ratios, for a single vector; samples x features
     ONE_RATIO = 2  #: the ratio of one feature, which each member of the population has for life; features x samples
+    ONE_OVER_SHARED = 3  #: the same, but the diagonal of every feature's variance weighs the squares of the last row
 
 
 class Forms(NamedTuple):
@@ -90,11 +91,13 @@ def start_sum_of_ratios(data: Floats, forms: Forms, dealt: Floats) -> Start:
     return matrix, np.stack([products, rest], axis=1), np.empty((len(dealt), 0)), ratios.sum(axis=1, dtype=float)
 
 
-def start_one_ratio(data: Floats, forms: Forms, dealt: Floats, members: Ints, features: Ints) -> Start:
-    """As `start_ratio_of_sums`, for pairs of a member and a feature."""
+def start_one_ratio(data: Floats, forms: Forms, dealt: Floats, members: Ints, features: Ints, shared: bool) -> Start:
+    """As `start_ratio_of_sums`, for pairs of a member and a feature. `shared` is for ONE_OVER_SHARED."""
     matrix = np.zeros((len(data), data.shape[1] + 1), dtype=np.float32)
     matrix[:, :-1] = data
     sums = _own_sums(matrix, dealt, members, features)
+    if shared:
+        sums[:, -1] = dealt[members, -1] @ np.square(matrix[-1, :-1])
     sums[:, -1] += forms.floor
     return matrix, np.empty((len(sums), 0, 0), np.float32), sums, _ratios(forms, sums[:, :-1] ** 2, sums[:, -1])
 
@@ -131,7 +134,10 @@ def wander(kind: int, matrix: Floats, forms: Forms, population: Population, swap
     one, terms = (np.uint64(0),), range(np.uint64(len(forms.vectors)))
     if kind == Kind.RATIO_OF_SUMS:
         return _wander_ratio_of_sums(*arguments, one) if len(terms) == 1 else _wander_ratio_of_sums(*arguments, terms)
-    return _wander_one_ratio(*arguments, one) if len(terms) == 1 else _wander_one_ratio(*arguments, terms)
+    shared = kind == Kind.ONE_OVER_SHARED
+    if len(terms) == 1:
+        return _wander_one_ratio(*arguments, one, shared)
+    return _wander_one_ratio(*arguments, terms, shared)
 
 
 @kernel(fastmath=True, error_model="numpy")
@@ -209,7 +215,7 @@ def _wander_sum_of_ratios(matrix: Floats, forms: Forms, population: Population, 
 
 @kernel(fastmath=True, error_model="numpy")
 def _wander_one_ratio(
-    matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float, terms: Any
+    matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float, terms: Any, shared: bool
 ) -> int:
     """`sums` holds u_l . y."""
     vectors, signal, noise, diagonal, floor = forms
@@ -223,7 +229,9 @@ def _wander_one_ratio(
             member, a, b = movers[turn], first[lap, turn], second[lap, turn]
             feature = np.uint64(features[member])
             y_i, y_k = matrix[feature, places[member, a]], matrix[feature, places[member, b]]
-            difference, variance = 0.0, sums[member, last] + (diagonal[b] - diagonal[a]) * (y_i * y_i - y_k * y_k)
+            row = np.uint64(len(matrix) - 1) if shared else feature
+            x_i, x_k = matrix[row, places[member, a]], matrix[row, places[member, b]]
+            difference, variance = 0.0, sums[member, last] + (diagonal[b] - diagonal[a]) * (x_i * x_i - x_k * x_k)
             new_sums[turn, last] = variance
             for term in terms:
                 new_sums[turn, term] = product = sums[member, term] + (vectors[term, b] - vectors[term, a]) * (

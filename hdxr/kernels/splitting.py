@@ -71,11 +71,11 @@ class Splitter:
         start = starter(data, self.forms, self.dealt)
         return self._climb(kind, start, np.arange(BLOCK), np.zeros(BLOCK, dtype=np.int64), 1.0, beyond)
 
-    def climb_maximum(self, data: Floats, first_ratios: Floats, beyond: int) -> TailSample:
+    def climb_maximum(self, data: Floats, first_ratios: Floats, beyond: int, shared: bool = False) -> TailSample:
         """Climb with pairs of an arrangement and a feature, so that a swap need not look at every feature.
 
         The weights of the pairs above a level add up to the expected number of features above it. `first_ratios` is
-        features x `first_classes`, on any scale.
+        features x `first_classes`, on any scale. With `shared`, the data have one more row; see `Kind.ONE_OVER_SHARED`.
         """
         highest = first_ratios.max(axis=0)
         level = min(np.sort(highest)[POPULATION // 2], highest[-1] / 2)
@@ -84,8 +84,8 @@ class Splitter:
         chosen = np.argsort(members, kind="stable")[(np.arange(0.5, POPULATION) * mass).astype(int)]
         members = np.append(members[chosen], POPULATION)
         features = np.append(features[chosen], first_ratios[:, -1].argmax())
-        start = guides.start_one_ratio(data, self.forms, self.dealt, members, features)
-        return self._climb(Kind.ONE_RATIO, start, members, features, mass, beyond)
+        start = guides.start_one_ratio(data, self.forms, self.dealt, members, features, shared)
+        return self._climb(Kind.ONE_OVER_SHARED if shared else Kind.ONE_RATIO, start, members, features, mass, beyond)
 
     def _climb(self, kind: Kind, start: Start, members: Ints, features: Ints, mass: float, beyond: int) -> TailSample:
         """The last of `members` is the observed arrangement."""
