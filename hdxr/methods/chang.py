@@ -13,14 +13,11 @@ from hdxr.inference.nulls.base import Null
 from hdxr.inference.nulls.gaussian import CovarianceMaximum, GaussianMaximum
 from hdxr.inference.nulls.rearranged import FeatureMaximum
 from hdxr.inference.nulls.resampled import Resampled
-from hdxr.inference.nulls.shared import SharedNull
+from hdxr.inference.nulls.scaled_maximum import ScaledMaximum
 from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.methods.chang_covariance import MOST_FEATURES, CovarianceOptions
-
-#: In a smaller group the variances are too uncertain for Gaussian draws, and `max_diff` permutes instead.
-LEAST_GAUSSIAN_GROUP = 10
 
 
 @dataclass(frozen=True)
@@ -81,18 +78,8 @@ def _covariance(panel: Panel, test: Test, studentized: bool, members: Ints) -> F
     return covariance / np.outer(spread, spread)
 
 
-def _max_diff_null(panel: Panel, test: Test) -> SharedNull:
-    design = panel.design
-    if _permutes(design):
-        return FeatureMaximum(panel, test.resamples, test.seed, Resampled.squared_difference, standardize=False)
-    # Weighing each residual by 1 / sqrt(1 - leverage) is, for plain groups, the divisor n - 1.
-    model, scale = design.model, design.effective_size**0.5
-    weights = model.mean_weights @ np.array([1.0, -1.0])[: design.n_groups] * np.sqrt(model.inflation) * scale
-    return GaussianMaximum(panel.values * weights, panel.differences * scale, panel.sets, test.resamples, test.seed)
-
-
-def _permutes(design: Design) -> bool:
-    return min(design.group_sizes) < LEAST_GAUSSIAN_GROUP or (design.paired and design.n_groups > 1)
+def _max_diff_null(panel: Panel, test: Test) -> ScaledMaximum:
+    return ScaledMaximum(panel, test.resamples, test.seed)
 
 
 def max_t_null(panel: Panel, test: Test) -> FeatureMaximum:
@@ -101,12 +88,12 @@ def max_t_null(panel: Panel, test: Test) -> FeatureMaximum:
 
 
 def _critical_scale(design: Design, test: Test, *, studentized: bool) -> Callable[[Floats], Floats] | None:
-    if test.calibration == "published" or not (studentized or _permutes(design)):
+    if test.calibration == "published" or not studentized:
         return np.asarray
-    if not design.plain or (studentized and design.n_groups == 2):
+    if not design.plain or design.n_groups == 2:
         return None  # the p-value does not come from T alone
     n = design.n_samples
-    return (lambda score: np.sqrt(score * n / (n - 1))) if studentized else np.sqrt
+    return lambda score: np.sqrt(score * n / (n - 1))
 
 
 def _method(name: str, summary: str, auto: Calibration | None, *, studentized: bool) -> Method:
@@ -131,14 +118,9 @@ def _method(name: str, summary: str, auto: Calibration | None, *, studentized: b
 
 
 SMALLEST_P_PERMUTATION = Calibration("permutation of the smallest Welch p-value", max_t_null)
-_GAUSSIAN = Calibration(
-    f"Gaussian draws with the unbiased sample covariance (permutation if a group has under {LEAST_GAUSSIAN_GROUP} "
-    "samples)",
-    _max_diff_null,
-    rearranges=_permutes,
-)
+_SCALED = Calibration("permutation of the largest difference over a scale of the whole set", _max_diff_null)
 
-MAX_DIFF = _method("max_diff", "Largest mean difference: a few large shifts", _GAUSSIAN, studentized=False)
+MAX_DIFF = _method("max_diff", "Largest mean difference: a few large shifts", _SCALED, studentized=False)
 MAX_T = _method("max_t", "Largest t statistic: a few large shifts, any units", SMALLEST_P_PERMUTATION, studentized=True)
 MAX_DIFF_SCREENED = _method("max_diff_screened", "max_diff after screening out flat features", None, studentized=False)
 MAX_T_SCREENED = _method("max_t_screened", "max_t after screening out flat features", None, studentized=True)

@@ -31,8 +31,8 @@ def chen_qin(x: ArrayLike, y: ArrayLike | None = None, *, variance: str = "unbia
 def max_diff(x: ArrayLike, y: ArrayLike | None = None, **options: Any) -> TestResult:
     """Test for equal means against a few large differences (Chang et al. 2017).
 
-    T = sqrt(nm / (n + m)) max_k |mean(x_k) - mean(y_k)|, compared with the maxima of Gaussian vectors that have the
-    data's covariance. The covariances may differ.
+    T = sqrt(nm / (n + m)) max_k |mean(x_k) - mean(y_k)|. The paper compares it with the maxima of Gaussian vectors
+    that have the data's covariance; "auto" permutes T over a scale of the whole set. The covariances may differ.
 
     Args:
         x: Samples x features.

@@ -39,7 +39,10 @@ def summed_t(x, y):
 
 
 def largest_difference(x, y):
-    return np.abs(x.mean(axis=0) - y.mean(axis=0)).max()
+    both = np.concatenate([x, y])
+    squares = (both - both.mean(axis=0)) ** 2 @ both.var(axis=0) ** 2
+    scale = sum(own.sum() / (len(own) * (len(own) - 1)) for own in np.split(squares, [len(x)]))
+    return np.abs(x.mean(axis=0) - y.mean(axis=0)).max() / np.sqrt(scale)
 
 
 def all_splits(groups):

@@ -9,7 +9,7 @@ from scipy import stats
 import hdxr
 
 
-@pytest.mark.parametrize("method", ["chen_qin", "max_t", "gct"])
+@pytest.mark.parametrize("method", ["chen_qin", "max_diff", "max_t", "gct"])
 @pytest.mark.parametrize("ones", [(26, 6), (28, 3)])
 def test_permutation_tails_agree_with_the_hypergeometric(method, ones):
     """With one binary feature and equal groups, the permutation test is Fisher's exact test."""
@@ -65,9 +65,10 @@ def test_the_reported_error_is_about_the_spread_over_seeds():
     assert 0.5 < reported / np.std([result.pvalue for result in results]) < 2
 
 
-def test_sign_flip_tails_agree_with_the_binomial():
+@pytest.mark.parametrize("method", ["chen_qin", "max_diff"])
+def test_sign_flip_tails_agree_with_the_binomial(method):
     x = np.where(np.arange(40) < 35, 1.0, -1.0)[:, None]
-    pvalues = [hdxr.stats.chen_qin(x, seed=seed, resamples=999).pvalue for seed in range(12)]
+    pvalues = [hdxr.stats.run(method, x, seed=seed, resamples=999).pvalue for seed in range(12)]
     assert 0.5 < np.mean(pvalues) / stats.binomtest(35, 40).pvalue < 2
 
 
@@ -80,15 +81,6 @@ def test_tails_of_correlated_features_agree_with_more_draws(method):
     assert 5e-5 < counted < 5e-3
     refined = [hdxr.stats.run(method, x, y, resamples=99, seed=seed).pvalue for seed in range(9)]
     assert 0.5 < np.median(refined) / counted < 2
-
-
-def test_the_gaussian_tail_of_repeated_and_independent_features():
-    """Each of three orthogonal features stands four times, so the union is that of three independent events."""
-    columns = np.linalg.qr(np.c_[np.ones(40), np.random.default_rng(0).normal(size=(40, 3))])[0][:, 1:]
-    x = np.repeat(columns * np.sqrt(39) + [1.0, 0, 0], 4, axis=1)
-    result = hdxr.stats.max_diff(x)
-    assert result.pvalue == pytest.approx(3 * 2 * stats.norm.sf(np.sqrt(40)), rel=1e-3)
-    assert result.pvalue_source == "importance sampling"
 
 
 def test_a_pvalue_beyond_reach_is_marked_and_refine_can_be_turned_off():

@@ -163,14 +163,6 @@ def test_maximum_tests_follow_section_2(method, estimator, n_groups):
     assert result.critical_value == pytest.approx(np.quantile(maxima, 0.95), rel=0.015)
 
 
-def test_auto_max_diff_uses_the_unbiased_covariance():
-    x, y = skewed_groups((10, 12), 8)
-    maxima = gaussian_maxima((12 * np.cov(x.T) + 10 * np.cov(y.T)) / 22)
-    assert hdxr.stats.max_diff(x, y, resamples=99_999).critical_value == pytest.approx(
-        np.quantile(maxima, 0.95), rel=0.01
-    )
-
-
 @pytest.mark.parametrize("method", ["max_diff", "max_t"])
 @pytest.mark.parametrize("screening", ["lenient", "printed"])
 def test_screening_tests_the_features_that_pass(method, screening):

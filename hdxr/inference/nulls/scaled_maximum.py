@@ -1,0 +1,145 @@
+"""Permutation of a set's largest mean difference, divided by a scale of the whole set.
+
+A small, noisy group makes the observed differences larger than the permuted ones. The scale grows likewise, since it
+weighs each sample by its share in the squared standard error of a difference:
+
+    scale^2 = sum_i diagonal[class of i] sum_j v_j^2 y_ij^2
+
+v_j is feature j's mean square over all samples, which no arrangement changes. It gives the say to the most variable
+features, among which the maximum is found. With one group, or two of equal size, the scale is constant.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from hdxr.inference.nulls.base import Tail, tie_threshold
+from hdxr.inference.nulls.far_tail import permutation_tail
+from hdxr.inference.nulls.rearranged import Rearranged
+from hdxr.inference.nulls.resampled import Resampled
+from hdxr.inference.panel import Panel
+from hdxr.inference.sets import Sets
+from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.caching import cached_property
+from hdxr.kernels.guides import Forms
+from hdxr.kernels.reductions import sets_by_feature
+from hdxr.kernels.resamples import deal
+from hdxr.kernels.scaled_maxima import Hurdles, scaled_exceedances
+
+#: An estimate with this relative error rests on the descendants of one or two arrangements.
+_DOUBTFUL_ERROR = 0.75
+
+
+class ScaledMaximum(Rearranged):
+    """The parts are a draw's T, its squared scale, and the observed squared scale.
+
+    The score is T times the observed scale over the draw's. So it is T itself for the data, and its quantiles are
+    critical values of T. The design has one group or two.
+    """
+
+    def __init__(self, panel: Panel, resamples: int, seed: int) -> None:
+        contrast = panel.design.contrast
+        term = contrast.signal.argmax()  # the only one that is not zero
+        self._vector, self._diagonal = np.sqrt(contrast.signal[term]) * contrast.vectors[term], contrast.diagonal
+        self._held: tuple[Resampled, Sets, Floats] | None = None
+        super().__init__(panel, resamples, seed, standardize=False)
+
+    def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
+        lengths, parts = self._lengths(resampled, sets), np.empty((3, len(sets), classes.shape[1]))
+        parts[0] = sets.maxima(resampled.product(self._vector, classes))
+        np.matmul(lengths, deal(self._diagonal, classes), out=parts[1])
+        parts[2] = lengths @ self._diagonal[self.draws.classes(None)]
+        return parts
+
+    @staticmethod
+    def merge(first: Floats, second: Floats) -> Floats:
+        return np.concatenate([np.maximum(first[:1], second[:1]), first[1:] + second[1:]])
+
+    @staticmethod
+    def score(parts: Floats) -> Floats:
+        return parts[0] * np.sqrt(np.divide(parts[2], parts[1], out=np.ones(parts.shape[1:]), where=parts[1] > 0))
+
+    def _lengths(self, resampled: Resampled, sets: Sets) -> Floats:
+        """Sets x samples weighted sums of squares; in double precision, since they are sixth powers of the units."""
+        held = self._held
+        if held is None or held[0] is not resampled or held[1] is not sets:
+            squares = np.square(resampled.data, dtype=float)
+            squares *= np.square(squares.mean(axis=1, keepdims=True))
+            held = self._held = resampled, sets, sets.sums(squares)
+        return held[2]
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Sets x samples: these times a draw's diagonal are its squared scale over the observed one."""
+        lengths, dealt = self._lengths(self.resampled, self.sets), self._diagonal[self.draws.classes(None)]
+        observed = lengths @ dealt
+        return np.divide(lengths, observed, out=np.full(lengths.shape, 1 / dealt.sum()), where=observed > 0)
+
+    def _bounds(self, shares: Floats) -> tuple[Floats, Floats]:
+        """The least and the most that an arrangement can make of a scale, by the rearrangement inequality."""
+        ascending, diagonal = np.sort(shares), np.sort(self._diagonal[self.design.arrangements.observed])
+        return np.sqrt(ascending @ diagonal[::-1].copy()), np.sqrt(ascending @ diagonal)
+
+    @cached_property
+    def _hurdles(self) -> tuple[Ints, Hurdles]:
+        thresholds = tie_threshold(self.observed[0, :, 0], self.draws)
+        lowest, highest = (thresholds * bound for bound in self._bounds(self._shares))
+        order = np.argsort(lowest)
+        by_feature = sets_by_feature(self.sets.indptr, self.sets.indices, order, len(self.resampled.data))
+        lengths, room = self._shares[order] * thresholds[order, None] ** 2, np.r_[0, self.sets.sizes[order].cumsum()]
+        return order, Hurdles(lengths, lowest[order], highest[order], room, *by_feature)
+
+    def exceedances(self, blocks: range) -> Ints:
+        """Count without forming most of the maxima and scales, which is several times faster."""
+        (order, hurdles), counts = self._hurdles, np.zeros(len(self.sets), dtype=np.int64)
+        for block in blocks:
+            classes = self.draws.classes(block)
+            weights = deal(self._diagonal, np.ascontiguousarray(classes.T[: self.draws.width(block)]))
+            counts[order] += scaled_exceedances(self.resampled.product(self._vector, classes), weights, hurdles)
+        return counts
+
+    def tail(self, s: int) -> Tail:
+        """Where few features can reach the threshold, as in sparse data, the population may hold none of them.
+
+        The best feature does reach it. Its own chance is a lower bound, and Bonferroni's rule gives an upper one.
+        """
+        members, threshold = self.sets[s], self._threshold(s)
+        best = members[[self._first_squares[members, -1].argmax()]]
+        members = np.union1d(best, members[self._reach[members] >= threshold * self._bounds(self._shares[s])[0]])
+        tail = self._tail_of(members, self._shares[s], threshold)
+        if tail.relative_error < _DOUBTFUL_ERROR or len(members) == 1:
+            return tail
+        alone = self._tail_of(best, self._shares[s], threshold)
+        if tail.source == "upper bound":
+            return tail._replace(pvalue=max(tail.pvalue, len(members) * alone.pvalue))
+        return max(tail, alone)
+
+    def _tail_of(self, members: Ints, shares: Floats, threshold: Floats) -> Tail:
+        own, splitter = Resampled(self.resampled.data[members], self.design), self._splitter
+
+        def counted(places: Ints, features: Ints) -> Floats:
+            """An arrangement is reached through each of the features that exceed in it, so they share its weight."""
+            classes = splitter.classes(places)
+            hurdles = threshold * np.sqrt(shares @ deal(self._diagonal, classes))
+            exceeds = np.abs(own.product(self._vector, classes)) >= hurdles
+            return exceeds[features, np.arange(len(features))] / np.maximum(np.count_nonzero(exceeds, axis=0), 1)
+
+        data = np.vstack([self._scaled(own.data), np.sqrt(shares / shares.mean())])
+        scales = np.maximum(shares @ deal(self._diagonal, splitter.first_classes), np.finfo(np.float32).tiny)
+        climb = partial(splitter.climb_maximum, data, self._first_squares[members] / scales, shared=True)
+        return permutation_tail(climb, counted, self.design.arrangements.count)
+
+    def _forms(self) -> Forms:
+        return super()._forms()._replace(vectors=self._vector[None], signal=np.ones(1), noise=np.zeros(1))
+
+    @cached_property
+    def _first_squares(self) -> Floats:
+        return np.square(self.resampled.product(self._vector, self._splitter.first_classes))
+
+    @cached_property
+    def _reach(self) -> Floats:
+        """The largest T that each feature can have. A climber whose feature cannot reach the threshold is wasted."""
+        data, vector = self.resampled.data, np.sort(self._vector[self.design.arrangements.observed])
+        if self.design.n_groups == 1:
+            return np.abs(data) @ np.abs(vector)
+        return np.abs(np.sort(data) @ np.column_stack([vector, vector[::-1]])).max(axis=1)
