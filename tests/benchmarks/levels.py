@@ -3,6 +3,7 @@
 Each rate comes with its standard error over the splits, shuffles or simulated studies.
 """
 
+import os
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -19,9 +20,13 @@ BOTH = ("auto", "published")
 
 
 def repeat(function, times):
-    """Stack function(rng) over independent generators, a process for each core."""
-    with ProcessPoolExecutor(initializer=_one_thread) as pool:
-        return np.array(list(pool.map(function, np.random.default_rng(0).spawn(times), chunksize=10)))
+    """Stack function(rng) over independent generators, in HDXR_BENCHMARK_PROCESSES or one for each core."""
+    generators, processes = np.random.default_rng(0).spawn(times), int(os.environ.get("HDXR_BENCHMARK_PROCESSES", 0))
+    if processes == 1:
+        _one_thread()
+        return np.array(list(map(function, generators)))
+    with ProcessPoolExecutor(processes or None, initializer=_one_thread) as pool:
+        return np.array(list(pool.map(function, generators, chunksize=10)))
 
 
 def _one_thread():
