@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import partial
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -43,6 +44,28 @@ class NoOptions:
     """For a method that takes no options of its own."""
 
 
+class Danger(Enum):
+    """A way in which the samples can fail to be interchangeable, though the null hypothesis is true."""
+
+    NOISY_GROUP = auto()  #: a small group is more spread than the rest
+    NOISY_GROUP_OF_SEVERAL = auto()  #: the same, but only among three or more groups
+    WILD_SAMPLE = auto()
+    SKEWNESS = auto()  #: of one group, or of the differences within pairs
+    UNEVEN_GAPS = auto()
+    HEAVY_TAILS = auto()  #: of a small group alone
+
+
+#: Dangers that make p-values too small, each with the nearest method that holds its level there, if one does.
+Weaknesses = tuple[tuple[Danger, str | None], ...]
+
+
+def studentized_weaknesses(instead: str) -> Weaknesses:
+    """Those of a score that divides each feature by its own standard error, which few samples estimate badly."""
+    return tuple(
+        (danger, instead) for danger in (Danger.NOISY_GROUP, Danger.WILD_SAMPLE, Danger.SKEWNESS, Danger.UNEVEN_GAPS)
+    )
+
+
 @dataclass(frozen=True)
 class Calibration:
     """One way from a statistic to a p-value."""
@@ -54,6 +77,7 @@ class Calibration:
     reads: Reads = "features"  #: "features" means a `SharedNull`
     #: For a null that ranks each draw among all: from `Null.scores` to each set's exceedances and statistic.
     ranks: Callable[[Floats, Draws], tuple[Ints, Floats]] | None = None
+    weaknesses: Weaknesses = ()  #: `hdxr.inference.dangers` warns when the data show one
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hdxr.checks import check_choice
 from hdxr.inference.design import Design
-from hdxr.inference.method import Calibration, Evaluation, Method, Test
+from hdxr.inference.method import Calibration, Evaluation, Method, Test, studentized_weaknesses
 from hdxr.inference.nulls.base import Null
 from hdxr.inference.nulls.gaussian import CovarianceMaximum, GaussianMaximum
 from hdxr.inference.nulls.rearranged import FeatureMaximum
@@ -117,7 +117,9 @@ def _method(name: str, summary: str, auto: Calibration | None, *, studentized: b
     )
 
 
-SMALLEST_P_PERMUTATION = Calibration("permutation of the smallest Welch p-value", max_t_null)
+SMALLEST_P_PERMUTATION = Calibration(
+    "permutation of the smallest Welch p-value", max_t_null, weaknesses=studentized_weaknesses("max_diff")
+)
 _SCALED = Calibration("permutation of the largest difference over a scale of the whole set", _max_diff_null)
 
 MAX_DIFF = _method("max_diff", "Largest mean difference: a few large shifts", _SCALED, studentized=False)

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from hdxr.checks import check_choice
 from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Method, Test, each_set, standardize
+from hdxr.inference.method import Calibration, Danger, Method, Test, each_set, standardize
 from hdxr.inference.nulls.rearranged import Ratio
 from hdxr.inference.panel import Panel
 from hdxr.kernels.traces import leave_out_traces
@@ -48,7 +48,10 @@ def _ratio_null(panel: Panel, test: Test) -> Ratio:
 
 
 RATIO_PERMUTATION = Calibration(
-    "permutation of the ratio of summed squared differences to summed variances", _ratio_null, least_group_size=3
+    "permutation of the ratio of summed squared differences to summed variances",
+    _ratio_null,
+    least_group_size=3,
+    weaknesses=((Danger.NOISY_GROUP_OF_SEVERAL, "chen_qin"),),
 )
 NORMAL_LIMIT = Calibration("the normal limit, upper tail", least_group_size=4)
 

@@ -8,7 +8,16 @@ from scipy.special import ndtr
 
 from hdxr.checks import check_choice, check_whole_number
 from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Evaluation, Method, Test, Undefined, evaluate_each, standardize
+from hdxr.inference.method import (
+    Calibration,
+    Evaluation,
+    Method,
+    Test,
+    Undefined,
+    evaluate_each,
+    standardize,
+    studentized_weaknesses,
+)
 from hdxr.inference.nulls.rearranged import FeatureSum
 from hdxr.inference.nulls.resampled import Resampled
 from hdxr.inference.panel import Panel
@@ -96,7 +105,12 @@ GCT = Method(
     reference="Gregory, Carroll, Baladandayuthapani and Lahiri (2015), JASA 110, 837-849",
     evaluate=_evaluate,
     published=Calibration("the normal limit, two-sided", least_group_size=4),
-    auto=Calibration("permutation of the mean squared Welch t, upper tail", _null, least_group_size=3),
+    auto=Calibration(
+        "permutation of the mean squared Welch t, upper tail",
+        _null,
+        least_group_size=3,
+        weaknesses=studentized_weaknesses("chen_qin"),
+    ),
     least_groups=1,
     adjusts=True,
     per_feature=expected_squared_t,

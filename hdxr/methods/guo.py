@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from hdxr.inference.design import Design
 from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Method, Test, each_set, standardize
+from hdxr.inference.method import Calibration, Danger, Method, Test, each_set, standardize
 from hdxr.inference.nulls.covariance import covariance_null
 from hdxr.inference.nulls.per_set import PerSet
 from hdxr.inference.panel import Panel
@@ -83,7 +83,13 @@ GUO_COV = Method(
     reference=_REFERENCE,
     evaluate=each_set(_covariance_formula),
     published=NORMAL_LIMIT,
-    auto=Calibration("permutation of group-centred samples", _covariance_null, least_group_size=4, reads="gram"),
+    auto=Calibration(
+        "permutation of group-centred samples",
+        _covariance_null,
+        least_group_size=4,
+        reads="gram",
+        weaknesses=((Danger.HEAVY_TAILS, "li_chen"), (Danger.UNEVEN_GAPS, None)),
+    ),
     hypothesis="covariances",
     most_groups=None,
     reads="traces",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdxr.inference.method import Calibration, Evaluation, Method, Test
+from hdxr.inference.method import Calibration, Evaluation, Method, Test, studentized_weaknesses
 from hdxr.inference.nulls.base import Tail, tie_threshold
 from hdxr.inference.nulls.rearranged import Ratio
 from hdxr.inference.nulls.shared import SharedNull
@@ -73,7 +73,12 @@ OMNIBUS = Method(
     reference="Tippett's minimum-p combination of the tests of Chen and Qin (2010) and Chang et al. (2017)",
     evaluate=_evaluate,
     published=None,
-    auto=Calibration("permutation of the smaller of the two permutation p-values", SmallerPValue, ranks=_ranks),
+    auto=Calibration(
+        "permutation of the smaller of the two permutation p-values",
+        SmallerPValue,
+        ranks=_ranks,
+        weaknesses=studentized_weaknesses("chen_qin"),
+    ),
     least_groups=1,
     adjusts=True,
     most_groups=None,

@@ -9,7 +9,7 @@ from hdxr.checks import check_choice, check_probability
 from hdxr.errors import InputError
 from hdxr.inference.design import Design
 from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Method, Test, each_set
+from hdxr.inference.method import Calibration, Method, Test, each_set, studentized_weaknesses
 from hdxr.inference.nulls.base import Null
 from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import Resampled, for_products, standardized
@@ -107,7 +107,12 @@ CAI_LIU_XIA = Method(
     reference="Cai, Liu and Xia (2014), Journal of the Royal Statistical Society B 76, 349-372",
     evaluate=each_set(_formula),
     published=Calibration("the extreme-value limit"),
-    auto=Calibration("permutation of the smallest Welch p-value of the transformed features", _null, reads="samples"),
+    auto=Calibration(
+        "permutation of the smallest Welch p-value of the transformed features",
+        _null,
+        reads="samples",
+        weaknesses=studentized_weaknesses("max_diff"),
+    ),
     reads="samples",
     most_features=_most_features,
     leading="t",

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from hdxr.inference.design import Design
 from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Method, Test, each_set, standardize
+from hdxr.inference.method import Calibration, Danger, Method, Test, each_set, standardize
 from hdxr.inference.nulls.covariance import covariance_null
 from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import standardized
@@ -110,7 +110,13 @@ LI_CHEN = Method(
     reference="Li and Chen (2012), Annals of Statistics 40, 908-940",
     evaluate=each_set(_li_chen),
     published=NORMAL_LIMIT,
-    auto=Calibration("permutation of group-centred samples", _li_chen_null, least_group_size=4, reads="gram"),
+    auto=Calibration(
+        "permutation of group-centred samples",
+        _li_chen_null,
+        least_group_size=4,
+        reads="gram",
+        weaknesses=((Danger.UNEVEN_GAPS, None),),
+    ),
     hypothesis="covariances",
     reads="traces",
     leading="variance",
@@ -122,7 +128,13 @@ CAI_LIU_XIA_COV = Method(
     reference="Cai, Liu and Xia (2013), JASA 108, 265-277",
     evaluate=each_set(cai_liu_xia_cov),
     published=Calibration("the extreme-value limit", least_group_size=4),
-    auto=Calibration("permutation of group-centred samples", _cai_liu_xia_null, least_group_size=4, reads="samples"),
+    auto=Calibration(
+        "permutation of group-centred samples",
+        _cai_liu_xia_null,
+        least_group_size=4,
+        reads="samples",
+        weaknesses=((Danger.HEAVY_TAILS, "li_chen"), (Danger.UNEVEN_GAPS, None)),
+    ),
     hypothesis="covariances",
     reads="samples",
     most_features=_most_features,
@@ -136,7 +148,11 @@ ZHENG_LIN = Method(
     evaluate=each_set(_zheng_lin),
     published=NORMAL_LIMIT,
     auto=Calibration(
-        "permutation of the screen and of Li and Chen's statistic", _zheng_lin_null, least_group_size=4, reads="samples"
+        "permutation of the screen and of Li and Chen's statistic",
+        _zheng_lin_null,
+        least_group_size=4,
+        reads="samples",
+        weaknesses=((Danger.HEAVY_TAILS, "li_chen"), (Danger.UNEVEN_GAPS, None)),
     ),
     hypothesis="covariances",
     reads="samples",

@@ -9,7 +9,16 @@ from scipy.special import erfc, ndtr, stdtr
 
 from hdxr.checks import check_choice
 from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Evaluate, Evaluation, Method, Test, Undefined, evaluate_each
+from hdxr.inference.method import (
+    Calibration,
+    Evaluate,
+    Evaluation,
+    Method,
+    Test,
+    Undefined,
+    evaluate_each,
+    studentized_weaknesses,
+)
 from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import Resampled, for_products, standardized
 from hdxr.inference.panel import Panel
@@ -135,7 +144,12 @@ T_FDR = Method(
     reference="Chen and Qin (2010), Annals of Statistics 38, 808-835, section 5",
     evaluate=_combining(_false_discovery_rate),
     published=Calibration("Welch's t distribution, with Benjamini and Hochberg's adjustment"),
-    auto=Calibration("permutation of the smallest adjusted p-value", partial(_null, _step_up_score), reads="samples"),
+    auto=Calibration(
+        "permutation of the smallest adjusted p-value",
+        partial(_null, _step_up_score),
+        reads="samples",
+        weaknesses=studentized_weaknesses("max_diff"),
+    ),
     least_groups=1,
     leading="t",
 )
@@ -146,7 +160,12 @@ HIGHER_CRITICISM = Method(
     reference="Donoho and Jin (2004), Annals of Statistics 32, 962-994",
     evaluate=_combining(_higher_criticism),
     published=Calibration("Li and Siegmund's approximation, for independent features"),
-    auto=Calibration("permutation of higher criticism", partial(_null, _higher_criticism_score), reads="samples"),
+    auto=Calibration(
+        "permutation of higher criticism",
+        partial(_null, _higher_criticism_score),
+        reads="samples",
+        weaknesses=studentized_weaknesses("max_diff"),
+    ),
     least_groups=1,
     leading="t",
     options=MarginalOptions,

@@ -9,7 +9,7 @@ from hdxr.checks import check_choice
 from hdxr.errors import InputError
 from hdxr.inference.design import Design
 from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Method, Test, Undefined, each_set, standardize
+from hdxr.inference.method import Calibration, Method, Test, Undefined, each_set, standardize, studentized_weaknesses
 from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import standardized
 from hdxr.inference.panel import Panel
@@ -93,7 +93,9 @@ HOTELLING = Method(
     reference="Hotelling (1931), Annals of Mathematical Statistics 2, 360-378",
     evaluate=each_set(_hotelling),
     published=Calibration("the F distribution"),
-    auto=Calibration("permutation of T squared", _hotelling_null, reads="samples"),
+    auto=Calibration(
+        "permutation of T squared", _hotelling_null, reads="samples", weaknesses=studentized_weaknesses("chen_qin")
+    ),
     least_groups=1,
     reads="samples",
     most_features=lambda design, test: min(pooled_df(design), _MOST_HOTELLING_FEATURES),

@@ -1,0 +1,98 @@
+"""Warn when the data show a danger that one of the chosen tests has declared as a weakness."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hdxr.inference.design import Design
+from hdxr.inference.method import Danger, Test
+from hdxr.inference.symptoms import Symptoms
+from hdxr.kernels.arrays import Floats
+from hdxr.kernels.threads import single_threaded_blas
+
+#: As in a panel, a larger value counts as infinite.
+_HUGE = 1e36
+
+
+class _Rule(NamedTuple):
+    dangers: tuple[Danger, ...]
+    look: Callable[[Symptoms], str | None]
+    remedy: str = ""  #: besides another method
+
+
+_RULES = (
+    _Rule((Danger.NOISY_GROUP, Danger.NOISY_GROUP_OF_SEVERAL), Symptoms.noisy_group),
+    _Rule((Danger.WILD_SAMPLE,), Symptoms.wild_sample, "Check that sample: it can also hide real differences."),
+    _Rule((Danger.SKEWNESS,), Symptoms.skewness),
+    _Rule((Danger.UNEVEN_GAPS,), Symptoms.uneven_gaps, "missing='drop' (--missing drop) leaves those features out."),
+    _Rule((Danger.HEAVY_TAILS,), Symptoms.heavy_tails),
+)
+
+
+def dangers(
+    values: Floats,
+    design: Design,
+    tests: Sequence[Test],
+    sample_names: Sequence[str] | None = None,
+    *,
+    group_names: Sequence[str] | None = None,
+    missing: str = "mean",
+) -> list[str]:
+    """Give one warning for each danger that the data show and that matters to one of the tests.
+
+    Args:
+        values: Features x samples, NaN for gaps, the samples in the design's order. A few thousand features suffice.
+        design: Of the samples, before any pairs are differenced.
+        tests: Only those whose calibration declares weaknesses cost any work.
+        sample_names: By default the samples are numbered from 1, and so are the groups.
+        group_names: The levels.
+        missing: What the tests will do about the gaps.
+    """
+    exposed = [(rule, weak) for rule in _RULES if (weak := _exposed(rule, design, tests))]
+    if not exposed:
+        return []
+    samples = range(1, design.n_samples + 1) if sample_names is None else sample_names
+    groups = [f"group {name}" for name in (range(1, design.n_groups + 1) if group_names is None else group_names)]
+    with np.errstate(all="ignore"), single_threaded_blas():
+        values = _tested(values, missing)
+        if not values.size:
+            return []
+        symptoms = Symptoms(values, design, missing, samples, groups)
+        return [_warning(seen, rule, weak, design) for rule, weak in exposed if (seen := rule.look(symptoms))]
+
+
+def _exposed(rule: _Rule, design: Design, tests: Sequence[Test]) -> dict[str, str | None]:
+    """The methods that the rule's danger would harm in this design, each with its substitute."""
+    return {
+        test.method.name: instead
+        for test in tests
+        for danger, instead in test.procedure.weaknesses
+        if danger in rule.dangers
+        and min(design.group_sizes) >= test.procedure.least_group_size
+        and not (danger is Danger.NOISY_GROUP_OF_SEVERAL and design.n_groups < 3)
+        # A gap filled from its own subject is no difference, under every arrangement alike.
+        and not (danger is Danger.UNEVEN_GAPS and design.paired and test.method.hypothesis == "means")
+    }
+
+
+def _tested(values: Floats, missing: str) -> Floats:
+    """Leave out the features that no test will see."""
+    if not values.size or max(values.max(), -values.min()) <= _HUGE:  # NaN fails this
+        return values
+    gaps = np.isnan(values)
+    unusable = (np.abs(values) > _HUGE).any(axis=1) | (gaps.any(axis=1) if missing == "drop" else gaps.all(axis=1))
+    return values[~unusable]
+
+
+def _warning(seen: str, rule: _Rule, weak: dict[str, str | None], design: Design) -> str:
+    sentences = [f"{seen}, so the p-values of {_listed(list(weak), 'and')} can be too small."]
+    if substitutes := [name for name in dict.fromkeys(weak.values()) if name]:
+        how = ", on two groups at a time" if design.n_groups > 2 else ""
+        holds = "which holds its level" if len(substitutes) == 1 else "which hold their level"
+        sentences.append(f"Use {_listed(substitutes, 'or')}, {holds} here{how}.")
+    return " ".join([*sentences, rule.remedy]).strip()
+
+
+def _listed(names: list[str], conjunction: str) -> str:
+    return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else names[0]

@@ -1,0 +1,197 @@
+"""Signs in the data that the samples are not interchangeable, as a permutation test needs them to be.
+
+Each rule asks two things: that the sign is more than chance, with the sample as the unit since features are correlated;
+and that it is large enough to move a p-value. A rule returns what it saw as a clause, or None. Degenerate data give
+NaN, which fails every comparison, so the caller need only silence NumPy.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import fdtrc, stdtr
+
+from hdxr.inference.design import Design
+from hdxr.inference.missing import fill
+from hdxr.kernels.arrays import Floats, Mask
+from hdxr.kernels.caching import cached_property
+
+#: How often a rule may fire by chance. Several rules apply to a study, and together they should stay under a tenth.
+#: The faintest signs get most: a variance of variances, and then the variance of a handful of samples.
+_CHANCE, _CHANCE_OF_NOISE, _CHANCE_OF_UNEVENNESS = 0.002, 0.025, 0.04
+
+#: A noisier group matters once the log of the ratio of variances reaches its size over this. The scores of three or
+#: more groups have no correction for Welch's degrees of freedom, and so bear less.
+_SAMPLES_PER_LOG_RATIO, _SAMPLES_PER_LOG_RATIO_OF_SEVERAL = 12, 30
+
+#: A noisier group does no harm if it is this much larger than every other.
+_CLEARLY_LARGER = 1.5
+
+#: A wild sample has this many times the median variance, lies so many robust standard deviations out on the log
+#: scale, and is in a group too small to average it away. It also has twice the median variance of that group.
+_WILD_RATIO, _WILD_DEVIATIONS, _WILD_GROUP = 3, 4, range(3, 8)
+
+#: The least difference between groups in the share of missing values.
+_GAP_SHARE = 0.05
+
+#: The least excess in the variance of samples' log variances, and in log(mean square / squared mean magnitude). A t
+#: distribution with 20 degrees of freedom has about the first, and one with 8 the second.
+_UNEVEN_SAMPLES, _PEAKED_VALUES = 0.1, 0.05
+
+#: The error of a t statistic's tail grows with skewness / sqrt(n). At this value it is a quarter, at t = 3.5.
+_SKEWNESS_PER_ROOT_N = 0.05
+
+#: The measure of asymmetry is about 1 without any. It must pass this, and its sign flips by so many deviations.
+_LEAST_ASYMMETRY, _ASYMMETRY_DEVIATIONS, _FLIPS = 1.2, 3, 64
+
+
+class Symptoms:
+    """The rules, on features x samples values that are finite or NaN. Nothing is computed until a rule needs it."""
+
+    def __init__(self, values: Floats, design: Design, missing: str, samples: Sequence[object], groups: Sequence[str]):
+        self.values, self.design, self.missing, self.samples, self.groups = values, design, missing, samples, groups
+
+    def noisy_group(self) -> str | None:
+        design = self.design
+        if design.paired or design.n_groups == 1:
+            return None
+        per_log_ratio = _SAMPLES_PER_LOG_RATIO if design.n_groups == 2 else _SAMPLES_PER_LOG_RATIO_OF_SEVERAL
+        for name, n, own in self._groups(below=_CLEARLY_LARGER):
+            logs = self._log_variances
+            excess = logs[own].mean() - logs[~own].mean()
+            if excess >= n / per_log_ratio and self._beyond_chance(excess, self._unmixed(logs), own, _CHANCE_OF_NOISE):
+                return f"The {n} samples of {name} are {np.exp(excess / 2):.1f} times as spread as the others"
+        return None
+
+    def wild_sample(self) -> str | None:
+        design = self.design
+        in_small_group = np.isin(design.sizes, _WILD_GROUP)[design.labels]
+        if design.paired or design.n_groups == 1 or not in_small_group.any():
+            return None
+        excess = self._log_variances - np.median(self._log_variances)
+        worst = int(np.where(in_small_group, excess, -np.inf).argmax())
+        if not excess[worst] >= max(np.log(_WILD_RATIO), _WILD_DEVIATIONS * 1.48 * np.median(np.abs(excess))):
+            return None
+        group = design.labels[worst]
+        if excess[worst] - np.median(excess[design.labels == group]) < np.log(2):
+            return None
+        return (
+            f"Sample {self.samples[worst]}, one of only {design.group_sizes[group]} in {self.groups[group]}, is "
+            f"{np.exp(excess[worst] / 2):.1f} times as spread as the typical sample"
+        )
+
+    def uneven_gaps(self) -> str | None:
+        if self.design.n_groups == 1 or not self._gaps.any():
+            return None
+        shares = self._gaps.mean(axis=0)
+        for name, _, own in self._groups():
+            here, elsewhere = shares[own].mean(), shares[~own].mean()
+            if here - elsewhere >= _GAP_SHARE and self._beyond_chance(here - elsewhere, self._centred(shares), own):
+                return f"{here:.0%} of the values of {name} are missing, against {elsewhere:.0%} of the others"
+        return None
+
+    def heavy_tails(self) -> str | None:
+        """Tails are heavy if whole samples vary in spread, or if single values stand out within the samples."""
+        for name, n, own in self._groups(below=1):
+            uneven, df = np.square(self._centred(self._log_variances)), self._df
+            here, elsewhere = uneven[own].sum() / (n - 1), uneven[~own].sum() / (df - n + 1)
+            peaked = self._log_variances - 2 * self._log_magnitudes
+            excess = peaked[own].mean() - peaked[~own].mean()
+            chance = fdtrc(n - 1, df - n + 1, here / elsewhere) * (self.design.n_groups - 1)
+            if (here - elsewhere >= _UNEVEN_SAMPLES and chance <= _CHANCE_OF_UNEVENNESS) or (
+                excess >= _PEAKED_VALUES and self._beyond_chance(excess, self._centred(peaked), own)
+            ):
+                return f"The {n} samples of {name} have heavier tails than the others"
+        return None
+
+    def skewness(self) -> str | None:
+        """Compare each feature's mean with a robust centre. The features may be skewed in either direction."""
+        design, n = self.design, self.design.group_sizes[0]
+        if design.n_groups != 1 + design.paired:
+            return None
+        x = self.values[:, :n] - self.values[:, n:] if design.paired else self.values
+        known = ~np.isnan(x)
+        x = np.where(known, x, 0)
+        z = _standardized(known * (x - x.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True)), x)
+        if n < 4 or not len(z):
+            return None
+        # Less its slope, the clipped value does not feel that the mean was estimated, so its signs can be flipped.
+        odd = np.clip(z, -1, 1)
+        odd -= (odd == z).mean(axis=1, keepdims=True) * z
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (n, 1 + _FLIPS))
+        signs[:, 0] = 1
+        lengths = np.maximum(np.einsum("ij,ij->i", odd, odd), 1e-12)
+        scores = (1 / lengths) @ np.square(odd @ signs) / len(z)
+        if not scores[0] >= max(_LEAST_ASYMMETRY, 1 + _ASYMMETRY_DEVIATIONS * scores[1:].std()):
+            return None
+        # Of the squared sample skewness, the share 1 / score is chance.
+        skewness = np.sqrt(np.mean(np.square(np.einsum("ij,ij,ij->i", z, z, z) / n)) * (1 - 1 / scores[0]))
+        if skewness < _SKEWNESS_PER_ROOT_N * np.sqrt(n):
+            return None
+        what = f"differences within the {n} pairs" if design.paired else f"values of the {n} samples"
+        return f"The {what} are skewed, and sign flips assume symmetry"
+
+    def _groups(self, below: float = np.inf) -> Iterator[tuple[str, int, Mask]]:
+        """The groups that are smaller than `below` times the largest of the others."""
+        sizes = self.design.group_sizes
+        for group, n in enumerate(sizes):
+            if len(sizes) > 1 and 1 < n < below * max(sizes[:group] + sizes[group + 1 :]):
+                yield self.groups[group], n, self.design.labels == group
+
+    @property
+    def _df(self) -> int:
+        return self.design.n_samples - self.design.n_groups
+
+    def _centred(self, by_sample: Floats) -> Floats:
+        return by_sample - (np.add.reduceat(by_sample, self.design.bounds[:-1]) / self.design.sizes)[self.design.labels]
+
+    def _unmixed(self, log_variances: Floats) -> Floats:
+        """Centre in the groups, and undo the evening that comes of a residual's holding a share of its fellows."""
+        n = self.design.sizes[self.design.labels]
+        return self._centred(log_variances) * (n - 1) / np.maximum(n - 2, 1)
+
+    def _beyond_chance(self, excess: float, deviations: Floats, own: Mask, chance: float = _CHANCE) -> bool:
+        """A one-sided pooled t test of one group against the rest, from each sample's deviation within its group."""
+        error = np.sqrt(deviations @ deviations / self._df * (1 / own.sum() + 1 / (~own).sum()))
+        # Stricter than Bonferroni's rule for several groups, since real samples' variances have a long upper tail.
+        return bool(stdtr(self._df, -excess / error) <= chance / (self.design.n_groups - 1) ** 3)
+
+    @cached_property
+    def _gaps(self) -> Mask:
+        return np.isnan(self.values)
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        """As the tests see them, gaps filled; standardized, and inflated so that every sample's have equal variance."""
+        design, x = self.design, self.values
+        if self._gaps.any():
+            x = fill(x, design, self.missing)
+        if design.covariates is not None and not design.paired:  # the model of pairs is quadratic in the samples
+            residuals, inflation = design.model.residuals(x), design.model.inflation
+        else:
+            means = np.add.reduceat(x, design.bounds[:-1], axis=1) / design.sizes
+            residuals = x - np.repeat(means, design.group_sizes, axis=1)
+            inflation = (design.sizes / (design.sizes - 1))[design.labels]
+        residuals = _standardized(residuals, x)
+        residuals *= np.sqrt(inflation)
+        return residuals
+
+    @cached_property
+    def _log_variances(self) -> Floats:
+        return _logs(np.einsum("ij,ij->j", self._residuals, self._residuals) / len(self._residuals))
+
+    @cached_property
+    def _log_magnitudes(self) -> Floats:
+        return _logs(np.abs(self._residuals).sum(axis=0) / len(self._residuals))
+
+
+def _standardized(residuals: Floats, values: Floats) -> Floats:
+    """Scale each feature to mean square 1, and leave out those that are constant up to rounding."""
+    spreads = np.sqrt(np.einsum("ij,ij->i", residuals, residuals) / residuals.shape[1])
+    varies = spreads > 1e-12 * np.abs(values[:, 0])
+    residuals /= spreads[:, None]
+    return residuals if varies.all() else residuals[varies]
+
+
+def _logs(by_sample: Floats) -> Floats:
+    """A sample that is fitted exactly, as one alone in its batch is, says nothing: it counts as typical."""
+    return np.log(np.where(by_sample > 1e-12, by_sample, np.median(by_sample)))

@@ -1,0 +1,129 @@
+"""Each warning comes with its danger, and only for the methods that it harms."""
+
+import numpy as np
+import pytest
+
+from hdxr.inference.dangers import dangers
+from hdxr.inference.design import Design
+from hdxr.methods.configure import configure
+from hdxr.methods.registry import METHODS
+from tests.panels import PAPER_METHODS
+
+
+def chosen(*methods, calibration="auto"):
+    options = {"resamples": 99, "seed": 0, "refine": False, "alpha": 0.05, "critical_values": False}
+    return configure(methods, {}, calibration=calibration, **options)
+
+
+def normal(*sizes):
+    rng = np.random.default_rng(0)
+    return rng.normal(size=(300, sum(sizes))) * rng.uniform(0.5, 3, (300, 1)) + 8
+
+
+def noisy(sizes, samples, factor=2):
+    x = normal(*sizes) - 8
+    x[:, samples] *= factor
+    return x
+
+
+@pytest.mark.parametrize(
+    "design",
+    [Design((20,)), Design((5, 30)), Design((5, 15, 15)), Design((12, 12), paired=True)],
+    ids=["one", "two", "three", "pairs"],
+)
+def test_a_difference_in_means_is_no_danger(design):
+    x = normal(*design.group_sizes)
+    x[:100, : design.group_sizes[0]] += 5
+    assert dangers(x, design, chosen(*PAPER_METHODS)) == []
+
+
+def test_a_noisy_small_group():
+    x, design = noisy((6, 30), slice(6)), Design((6, 30))
+    (warning,) = dangers(x, design, chosen(*PAPER_METHODS), group_names=["cases", "controls"])
+    assert warning.startswith("The 6 samples of group cases are ")
+    assert float(warning.split()[7]) == pytest.approx(2, abs=0.3)
+    assert "max_t, gct and omnibus can be too small. Use max_diff or chen_qin," in warning
+    assert dangers(x, design, chosen("chen_qin", "max_diff", "guo_mean", "guo_cov")) == []
+    assert dangers(x, design, chosen("max_t", calibration="published")) == []
+
+
+@pytest.mark.parametrize(("sizes", "samples"), [((6, 30), slice(6, None)), ((40, 90), slice(40))])
+def test_a_noisy_large_group_is_harmless(sizes, samples):
+    assert dangers(noisy(sizes, samples), Design(sizes), chosen("max_t")) == []
+
+
+def test_a_noisy_group_of_three_also_harms_the_ratio():
+    (warning,) = dangers(noisy((15, 5, 15), slice(15, 20)), Design((15, 5, 15)), chosen("guo_mean"))
+    assert "5 samples of group 2" in warning
+    assert "guo_mean can be too small. Use chen_qin, which holds its level here, on two groups at a time." in warning
+
+
+def test_spread_that_a_covariate_explains_is_harmless():
+    dose = np.r_[np.linspace(-3, 3, 6), np.zeros(30)][:, None]
+    x = normal(6, 30) + 3 * dose.T
+    assert dangers(x, Design((6, 30)), chosen("max_t"))
+    assert dangers(x, Design((6, 30), covariates=dose, continuous=True), chosen("max_t")) == []
+
+
+def test_a_wild_sample_is_named_if_its_group_is_small():
+    design, names = Design((5, 30)), [f"s{i}" for i in range(35)]
+    warnings = dangers(noisy((5, 30), 3, 4), design, chosen("max_t"), names)
+    assert any(warning.startswith("Sample s3, one of only 5 in group 1,") for warning in warnings)
+    assert dangers(noisy((5, 30), 20, 4), design, chosen("max_t"), names) == []
+
+
+def test_skewness_in_either_direction():
+    rng = np.random.default_rng(0)
+    x = (rng.exponential(size=(300, 20)) - 1) * rng.choice([-1, 1], (300, 1))
+    assert "values of the 20 samples are skewed" in dangers(x, Design((20,)), chosen("gct"))[0]
+    assert dangers(x, Design((20,)), chosen("chen_qin", "max_diff")) == []
+    assert dangers(rng.standard_t(3, (300, 20)), Design((20,)), chosen("gct")) == []
+
+
+def test_skewness_of_pairs_is_that_of_their_differences():
+    rng, design = np.random.default_rng(0), Design((20, 20), paired=True)
+    x = rng.exponential(size=(300, 40))
+    assert dangers(x, design, chosen("max_t")) == []
+    x[:, 20:] = rng.normal(1, 0.5, (300, 20))
+    assert "differences within the 20 pairs are skewed" in dangers(x, design, chosen("max_t"))[0]
+
+
+def test_gaps_that_depend_on_the_group():
+    x, design, gaps = normal(8, 30), Design((8, 30)), np.random.default_rng(1).random((300, 38)) < 0.25
+    assert dangers(np.where(gaps, np.nan, x), design, chosen("max_t", "guo_cov")) == []
+    x[gaps & (design.labels == 1)] = np.nan
+    (warning,) = dangers(x, design, chosen("chen_qin", "max_t", "guo_cov"))
+    assert warning.startswith(
+        f"{gaps[:, 8:].mean():.0%} of the values of group 2 are missing, against 0% of the others"
+    )
+    assert "of max_t and guo_cov can" in warning
+    assert dangers(x, design, chosen("max_t"), missing="drop") == []
+
+
+@pytest.mark.parametrize("scales", [(300, 10), (1, 10)], ids=["values", "samples"])
+def test_heavy_tails_in_the_small_group_alone(scales):
+    x, design = normal(10, 30) - 8, Design((10, 30))
+    x[:, :10] /= np.sqrt(np.random.default_rng(1).chisquare(3, scales))
+    (warning,) = dangers(x, design, chosen("guo_cov"))
+    assert "heavier tails" in warning
+    assert dangers(x, design, chosen("chen_qin", "li_chen")) == []
+    assert dangers(np.random.default_rng(1).standard_t(3, x.shape), design, chosen("guo_cov")) == []
+
+
+@pytest.mark.parametrize("sizes", [(1,), (2,), (6,), (1, 5), (2, 2), (4, 4), (4, 9), (4, 4, 4)])
+@pytest.mark.parametrize("missing", ["mean", "group_mean", "drop"])
+def test_degenerate_data_raise_nothing(sizes, missing):
+    x, tests = normal(*sizes), chosen(*PAPER_METHODS)
+    for paired in {False, len(sizes) > 1 and len(set(sizes)) == 1}:
+        design = Design(sizes, paired)
+        for values in (x[:0], 0 * x, 0 * x + 0.1, np.nan * x, np.inf * x, 1e300 * x, 1e-300 * x, 0 * x + design.labels):
+            assert dangers(values, design, tests, missing=missing) == []
+        for values in (x[:1], 1.0 * (x > 12), np.where(design.labels == 0, np.nan, x), x * design.labels):
+            assert not any("nan" in text or "inf" in text for text in dangers(values, design, tests, missing=missing))
+
+
+def test_a_substitute_lacks_the_weakness():
+    for method in METHODS.values():
+        for danger, instead in method.auto.weaknesses if method.auto else ():
+            if instead and METHODS[instead].auto is not method.auto:
+                assert danger not in dict(METHODS[instead].auto.weaknesses)
