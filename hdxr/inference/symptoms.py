@@ -16,8 +16,8 @@ from hdxr.kernels.arrays import Floats, Mask
 from hdxr.kernels.caching import cached_property
 
 #: How often a rule may fire by chance. Several rules apply to a study, and together they should stay under a tenth.
-#: The faintest signs get most: a variance of variances, and then the variance of a handful of samples.
-_CHANCE, _CHANCE_OF_NOISE, _CHANCE_OF_UNEVENNESS = 0.002, 0.025, 0.04
+#: The faintest signs get most: those in the variances of a handful of samples.
+_CHANCE, _CHANCE_OF_LEANING, _CHANCE_OF_SPREAD = 0.002, 0.01, 0.025
 
 #: A noisier group matters once the log of the ratio of variances reaches its size over this. The scores of three or
 #: more groups have no correction for Welch's degrees of freedom, and so bear less.
@@ -34,7 +34,8 @@ _WILD_RATIO, _WILD_DEVIATIONS, _WILD_GROUP = 3, 4, range(3, 8)
 _GAP_SHARE = 0.05
 
 #: The least excess in the variance of samples' log variances, and in log(mean square / squared mean magnitude). A t
-#: distribution with 20 degrees of freedom has about the first, and one with 8 the second.
+#: distribution with 20 degrees of freedom has about the first, and one with 8 the second. Under 10 samples, the
+#: second grows, since the measure is then too rough for its t test.
 _UNEVEN_SAMPLES, _PEAKED_VALUES = 0.1, 0.05
 
 #: The error of a t statistic's tail grows with skewness / sqrt(n). At this value it is a quarter, at t = 3.5.
@@ -58,7 +59,7 @@ class Symptoms:
         for name, n, own in self._groups(below=_CLEARLY_LARGER):
             logs = self._log_variances
             excess = logs[own].mean() - logs[~own].mean()
-            if excess >= n / per_log_ratio and self._beyond_chance(excess, self._unmixed(logs), own, _CHANCE_OF_NOISE):
+            if excess >= n / per_log_ratio and self._beyond_chance(excess, self._unmixed(logs), own, _CHANCE_OF_SPREAD):
                 return f"The {n} samples of {name} are {np.exp(excess / 2):.1f} times as spread as the others"
         return None
 
@@ -97,8 +98,8 @@ class Symptoms:
             peaked = self._log_variances - 2 * self._log_magnitudes
             excess = peaked[own].mean() - peaked[~own].mean()
             chance = fdtrc(n - 1, df - n + 1, here / elsewhere) * (self.design.n_groups - 1)
-            if (here - elsewhere >= _UNEVEN_SAMPLES and chance <= _CHANCE_OF_UNEVENNESS) or (
-                excess >= _PEAKED_VALUES and self._beyond_chance(excess, self._centred(peaked), own)
+            if (here - elsewhere >= _UNEVEN_SAMPLES and chance <= _CHANCE_OF_SPREAD) or (
+                excess >= _PEAKED_VALUES * max(1, 10 / n) and self._beyond_chance(excess, self._centred(peaked), own)
             ):
                 return f"The {n} samples of {name} have heavier tails than the others"
         return None
@@ -117,14 +118,17 @@ class Symptoms:
         # Less its slope, the clipped value does not feel that the mean was estimated, so its signs can be flipped.
         odd = np.clip(z, -1, 1)
         odd -= (odd == z).mean(axis=1, keepdims=True) * z
+        odd /= np.sqrt(np.maximum(np.einsum("ij,ij->i", odd, odd), 1e-12))[:, None]
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (n, 1 + _FLIPS))
         signs[:, 0] = 1
-        lengths = np.maximum(np.einsum("ij,ij->i", odd, odd), 1e-12)
-        scores = (1 / lengths) @ np.square(odd @ signs) / len(z)
-        if not scores[0] >= max(_LEAST_ASYMMETRY, 1 + _ASYMMETRY_DEVIATIONS * scores[1:].std()):
-            return None
-        # Of the squared sample skewness, the share 1 / score is chance.
-        skewness = np.sqrt(np.mean(np.square(np.einsum("ij,ij,ij->i", z, z, z) / n)) * (1 - 1 / scores[0]))
+        scores, lean = np.square(odd @ signs).mean(axis=0), odd.mean(axis=0)
+        cubes, skewness = np.einsum("ij,ij,ij->i", z, z, z) / n, 0.0
+        if scores[0] >= max(_LEAST_ASYMMETRY, 1 + _ASYMMETRY_DEVIATIONS * scores[1:].std()):
+            # Of the squared sample skewness, the share 1 / score is chance.
+            skewness = np.sqrt(np.mean(cubes * cubes) * (1 - 1 / scores[0]))
+        # Features that all lean one way, as logged counts do, show it sooner in their mean.
+        if 2 * stdtr(n - 1, -np.sqrt(n) * abs(lean.mean()) / lean.std(ddof=1)) <= _CHANCE_OF_LEANING:
+            skewness = max(skewness, abs(cubes.mean()))
         if skewness < _SKEWNESS_PER_ROOT_N * np.sqrt(n):
             return None
         what = f"differences within the {n} pairs" if design.paired else f"values of the {n} samples"
