@@ -20,7 +20,8 @@ from hdxr.kernels.caching import cached_property
 _CHANCE, _CHANCE_OF_LEANING, _CHANCE_OF_SPREAD = 0.002, 0.01, 0.025
 
 #: A noisier group matters once the log of the ratio of variances reaches its size over this. The scores of three or
-#: more groups have no correction for Welch's degrees of freedom, and so bear less.
+#: more groups have no correction for Welch's degrees of freedom, and so bear less; and however large their groups,
+#: twice the variance matters.
 _SAMPLES_PER_LOG_RATIO, _SAMPLES_PER_LOG_RATIO_OF_SEVERAL = 12, 30
 
 #: A noisier group does no harm if it is this much larger than every other.
@@ -59,7 +60,8 @@ class Symptoms:
         for name, n, own in self._groups(below=_CLEARLY_LARGER):
             logs = self._log_variances
             excess = logs[own].mean() - logs[~own].mean()
-            if excess >= n / per_log_ratio and self._beyond_chance(excess, self._unmixed(logs), own, _CHANCE_OF_SPREAD):
+            least = n / per_log_ratio if design.n_groups == 2 else min(n / per_log_ratio, np.log(2))
+            if excess >= least and self._beyond_chance(excess, self._unmixed(logs), own, _CHANCE_OF_SPREAD):
                 return f"The {n} samples of {name} are {np.exp(excess / 2):.1f} times as spread as the others"
         return None
 

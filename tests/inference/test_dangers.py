@@ -58,6 +58,10 @@ def test_a_noisy_group_of_three_also_harms_the_ratio():
     assert "guo_mean can be too small. Use chen_qin, which holds its level here, on two groups at a time." in warning
 
 
+def test_among_three_groups_no_size_makes_noise_harmless():
+    assert dangers(noisy((60, 120, 120), slice(60)), Design((60, 120, 120)), chosen("omnibus"))
+
+
 def test_spread_that_a_covariate_explains_is_harmless():
     dose = np.r_[np.linspace(-3, 3, 6), np.zeros(30)][:, None]
     x = normal(6, 30) + 3 * dose.T
