@@ -1,0 +1,86 @@
+"""The chance that a random direction does as well as the observed one in a quadratic form, to any depth."""
+
+import cmath
+import math
+
+import numpy as np
+
+from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.jit import kernel
+
+#: The trapezoid rule's step is halved until the result changes by less than this share. Its error is then far smaller.
+_SETTLED, _FIRST_STEP, _MOST_HALVINGS = 1e-5, 0.5, 12
+_NEGLIGIBLE = 1e-9
+
+
+@kernel(error_model="numpy")
+def direction_tail(eigenvalues: Floats, n_dimensions: int, observed: float) -> float:
+    """P(u' G u >= observed) for u uniform on the sphere. G has these ascending eigenvalues, and otherwise zeros.
+
+    That is P(sum_i a_i z_i^2 >= 0) for independent normals z, with a = eigenvalues - observed. Its moment generating
+    function M(s) is inverted along the line through the saddle point c of M(s) / s, where the integrand is smooth and
+    nothing cancels:
+
+        p = M(c) / pi * integral over t > 0 of Re( prod_i (1 - i t b_i)^(-1/2) / (c + i t) ),   b = 2a / (1 - 2ca)
+    """
+    if not observed > 0:
+        return 1.0
+    a = np.zeros(n_dimensions)
+    given = min(n_dimensions, len(eigenvalues))
+    a[n_dimensions - given :] = eigenvalues[len(eigenvalues) - given :]
+    a = (a - observed) / max(a[-1] - observed, 1e-15 * observed)  # a perfect fit counts as one up to rounding
+    a[-1] = 1
+    low, high = 0.0, 0.5
+    for _ in range(24):  # any c gives the same integral, so a rough one will do
+        c, slope = (low + high) / 2, 0.0
+        for value in a:
+            slope += value / (1 - 2 * c * value)
+        low, high = (c, high) if slope < 1 / c else (low, c)
+    b = 2 * a / (1 - 2 * c * a)
+    width = 1 / math.sqrt((b * b).sum() / 2 + 1 / c**2)
+    step, total = _FIRST_STEP, 0.5 / c + _terms(b, c, width, _FIRST_STEP, _FIRST_STEP)
+    for _ in range(_MOST_HALVINGS):
+        between = _terms(b, c, width, step / 2, step)
+        step, change, total = step / 2, abs(between - total), total + between
+        if change < _SETTLED * total:
+            break
+    return min(1.0, math.exp(-np.log1p(-2 * c * a).sum() / 2) * total * width * step / math.pi)
+
+
+@kernel(error_model="numpy")
+def _terms(b: Floats, c: float, width: float, u: float, step: float) -> float:
+    """Sum the integrand at t = width sinh(u), from u on in steps, until it has died out."""
+    total = 0.0
+    while u < 100:
+        t = width * math.sinh(u)
+        term = _inverse_root(b, t) * math.cosh(u) / complex(c, t)
+        total, u = total + term.real, u + step
+        if abs(term) * c < _NEGLIGIBLE:
+            break
+    return total
+
+
+@kernel(error_model="numpy")
+def _inverse_root(b: Floats, t: float) -> complex:
+    """prod_i (1 - i t b_i)^(-1/2). Counting the product's turns around zero spares an arctangent for each factor."""
+    product, turns = complex(1, 0), 0
+    for value in b:
+        before, product = product, product * complex(1, -t * value)
+        if (before.imag < 0) != (product.imag < 0) and (value < 0) == (product.imag < 0):
+            turns += 1 if value < 0 else -1
+        if abs(product.real) + abs(product.imag) > 1e100:
+            return 0j
+    return cmath.rect(abs(product) ** -0.5, -(math.atan2(product.imag + 0.0, product.real) + 2 * math.pi * turns) / 2)
+
+
+@kernel
+def set_direction_tails(data: Floats, effects: Floats, n_dimensions: int, indptr: Ints, indices: Ints) -> Floats:
+    """`direction_tail` of each set's Gram matrix, from features x samples data and each feature's squared effect."""
+    pvalues = np.ones(len(indptr) - 1)
+    for s in range(len(pvalues)):
+        members = indices[indptr[s] : indptr[s + 1]]
+        if len(members):
+            own = data[members]
+            gram = own @ own.T if len(members) < data.shape[1] else own.T @ own
+            pvalues[s] = direction_tail(np.linalg.eigvalsh(gram), n_dimensions, effects[members].sum())
+    return pvalues
