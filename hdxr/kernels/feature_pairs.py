@@ -13,7 +13,7 @@ from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.jit import kernel
 
 #: Samples at a time: few enough that a set's rows stay in the cache, and that single precision can sum them.
-_SAMPLES = 1024
+_SAMPLES = 2048
 _STRIP = 64
 
 
@@ -46,9 +46,11 @@ def add_pair_sums(left: Block, right: Block, same: bool, bounds: Ints, s: int, i
                         _lengths(right, columns, first, theirs)
                     fourths[r] += (1 if same else 2) * (ours * theirs).sum()
                 for j in range(0, len(strip), 4):
-                    own = _four(left.scaled, strip, j, first, end)
+                    own = _four(strip, j)
                     for k in range(top + j if same else 0, len(columns), 4):
-                        _add_products(own, _four(right.scaled, columns, k, first, end), scatter[r], j, k)
+                        products = _products(left.scaled, own, right.scaled, _four(columns, k), first, end)
+                        for place, product in enumerate(products):
+                            scatter[r, j + place // 4, k + place % 4] += product
         for j, row in enumerate(strip):
             for k in range(top + j + 1 if same else 0, len(columns)):
                 weight = 2 * (left.scales[row] * right.scales[columns[k]]) ** 2
@@ -61,30 +63,35 @@ def add_pair_sums(left: Block, right: Block, same: bool, bounds: Ints, s: int, i
 
 @kernel(fastmath=True)
 def _lengths(block: Block, members: Ints, first: int, out: Floats) -> None:
-    out[:] = 0
-    for member in members:
-        row, weight = block.scaled[member, first : first + len(out)], block.scales[member] ** 2
-        for i in range(len(out)):
-            out[i] += weight * (row[i] * row[i])
+    out[:], values, start = 0, block.scaled, np.uint64(first)
+    for at in range(0, len(members), 4):
+        a, b, c, d = _four(members, at)
+        left = len(members) - at
+        wa, wb = block.scales[a] ** 2, block.scales[b] ** 2 * (left > 1)
+        wc, wd = block.scales[c] ** 2 * (left > 2), block.scales[d] ** 2 * (left > 3)
+        for place in range(np.uint64(len(out))):
+            i = start + place
+            out[place] += (
+                wa * values[a, i] ** 2 + wb * values[b, i] ** 2 + wc * values[c, i] ** 2 + wd * values[d, i] ** 2
+            )
 
 
 @kernel(inline="always")
-def _four(values: Floats, members: Ints, at: int, first: int, end: int) -> Any:
-    """Four members' rows; the last member fills up."""
-    last = len(members) - 1
-    a, b, c, d = members[at], members[min(at + 1, last)], members[min(at + 2, last)], members[min(at + 3, last)]
-    return values[a, first:end], values[b, first:end], values[c, first:end], values[d, first:end]
+def _four(members: Ints, at: int) -> Any:
+    """Four members, unsigned, which spares a test for negative indices. The last member fills up."""
+    last, u = len(members) - 1, np.uint64
+    return u(members[at]), u(members[min(at + 1, last)]), u(members[min(at + 2, last)]), u(members[min(at + 3, last)])
 
 
 @kernel(fastmath=True)
-def _add_products(rows: Any, columns: Any, out: Floats, j: int, k: int) -> None:
+def _products(left: Floats, rows: Any, right: Floats, columns: Any, first: int, end: int) -> Any:
     """Sixteen inner products at once, which stay in registers. BLAS would first copy the scattered rows."""
-    (a, b, c, d), (w, x, y, z) = rows, columns
-    aw = ax = ay = az = bw = bx = by = bz = cw = cx = cy = cz = dw = dx = dy = dz = a[0] - a[0]
-    for i in range(len(a)):
-        aw, ax, ay, az = aw + a[i] * w[i], ax + a[i] * x[i], ay + a[i] * y[i], az + a[i] * z[i]
-        bw, bx, by, bz = bw + b[i] * w[i], bx + b[i] * x[i], by + b[i] * y[i], bz + b[i] * z[i]
-        cw, cx, cy, cz = cw + c[i] * w[i], cx + c[i] * x[i], cy + c[i] * y[i], cz + c[i] * z[i]
-        dw, dx, dy, dz = dw + d[i] * w[i], dx + d[i] * x[i], dy + d[i] * y[i], dz + d[i] * z[i]
-    for place, product in enumerate((aw, ax, ay, az, bw, bx, by, bz, cw, cx, cy, cz, dw, dx, dy, dz)):
-        out[j + place // 4, k + place % 4] += product
+    aw = ax = ay = az = bw = bx = by = bz = cw = cx = cy = cz = dw = dx = dy = dz = left.dtype.type(0)
+    for i in range(np.uint64(first), np.uint64(end)):
+        a, b, c, d = left[rows[0], i], left[rows[1], i], left[rows[2], i], left[rows[3], i]
+        w, x, y, z = right[columns[0], i], right[columns[1], i], right[columns[2], i], right[columns[3], i]
+        aw, ax, ay, az = aw + a * w, ax + a * x, ay + a * y, az + a * z
+        bw, bx, by, bz = bw + b * w, bx + b * x, by + b * y, bz + b * z
+        cw, cx, cy, cz = cw + c * w, cx + c * x, cy + c * y, cz + c * z
+        dw, dx, dy, dz = dw + d * w, dx + d * x, dy + d * y, dz + d * z
+    return aw, ax, ay, az, bw, bx, by, bz, cw, cx, cy, cz, dw, dx, dy, dz
