@@ -14,6 +14,7 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from hdxr import datasets, plot, preprocess, simulate, stats
     from hdxr.analyses.backtest import backtest
     from hdxr.analyses.change_points import change_points
+    from hdxr.analyses.feature_tests import test_features
     from hdxr.analyses.features import autocorrelation, feature_statistics
     from hdxr.analyses.overlap import group_sets, overlap
     from hdxr.analyses.segments import add_regions, segments
@@ -49,6 +50,7 @@ _HOMES = {
     "save": "io.store",
     "segments": "analyses.segments",
     "summary": "analyses.summary",
+    "test_features": "analyses.feature_tests",
     "test_sets": "analyses.sets",
     "to_dataframe": "io.results",
     "write_report": "report",

@@ -22,6 +22,10 @@ class Accessor:
         """See `hdxr.test_sets`."""
         return hdxr.test_sets(self._ds, *args, **options)
 
+    def test_features(self, **options: Any) -> xr.Dataset:
+        """See `hdxr.test_features`."""
+        return hdxr.test_features(self._ds, **options)
+
     def segments(self, *args: Any, **options: Any) -> xr.Dataset:
         """See `hdxr.segments`."""
         return hdxr.segments(self._ds, *args, **options)

@@ -14,7 +14,7 @@ from hdxr.checks import check_choice, check_whole_number
 from hdxr.dataset import variables as v
 from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
-from hdxr.inference.method import CALIBRATIONS
+from hdxr.inference.method import CALIBRATIONS, CHOICES
 from hdxr.kernels.arrays import Floats
 from hdxr.methods.configure import option_names
 from hdxr.methods.registry import find_method
@@ -74,7 +74,7 @@ def backtest(
     check_whole_number("splits", splits, least=2)
     check_whole_number("seed", seed, least=0)
     for calibration in calibrations:
-        check_choice("calibration", calibration, CALIBRATIONS)
+        check_choice("calibration", calibration, CHOICES)
     if refused := {"pairs", "checkpoint", "levels", "calibration"} & set(options):
         raise InputError(f"backtest splits one group into independent parts, and does not take {', '.join(refused)}.")
     ds, level = _one_group(ds, group, level)
@@ -103,7 +103,7 @@ def backtest(
             "seed": int(rng.integers(2**31)),
         }
         for c, calibration in enumerate(calibrations):
-            if able := [name for name in names if getattr(find_method(name), calibration)]:
+            if able := [name for name in names if find_method(name).offers(calibration)]:
                 result = test_sets(labelled, able, calibration=calibration, **drawing, **_own(options, names, able))  # type: ignore[arg-type]
                 result = result[["pvalue", "qvalue", "status"]].compute()
                 notes.update(dict.fromkeys(v.warning_notes(result)))

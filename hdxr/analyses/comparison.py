@@ -23,6 +23,7 @@ class Comparison:
     levels: list[str]
     design: Design
     notes: list[str]  #: who was left out, and why
+    arguments: dict[str, Any]  #: what a result records of the comparison
 
 
 def as_list(values: Any) -> list[Any]:
@@ -56,7 +57,8 @@ def compare(
     design = Design(tuple(map(len, groups)), paired=pairs is not None)
     if names := as_list(covariates):
         design = _adjusted(ds.isel({v.SAMPLE: samples}), design, names, notes)
-    return Comparison(samples, chosen, design, notes)
+    arguments = {"group": group, "levels": chosen, "group_sizes": list(design.group_sizes), "pairs": pairs}
+    return Comparison(samples, chosen, design, notes, {**arguments, "covariates": names})
 
 
 def _named(ds: xr.Dataset, samples: Ints) -> str:

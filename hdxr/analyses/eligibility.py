@@ -1,6 +1,7 @@
 """Which sets a dataset has, and which of them a test can take."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
@@ -8,11 +9,13 @@ from scipy import sparse
 from hdxr.analyses.comparison import Comparison
 from hdxr.dataset import variables as v
 from hdxr.dataset.genome import positional_order
+from hdxr.dataset.labels import as_text
 from hdxr.dataset.membership import has_sets, membership, with_sets
 from hdxr.errors import InputError, warn
 from hdxr.inference.design import Design
 from hdxr.inference.method import Test
 from hdxr.inference.sets import Sets
+from hdxr.kernels.arrays import Ints
 from hdxr.methods.configure import check_design
 
 WHOLE_DATASET = "all"
@@ -38,6 +41,15 @@ def ordered_sets(ds: xr.Dataset) -> Sets:
         return Sets(members.indptr.astype(np.int64), members.indices.astype(np.int64))
     members = members[:, order].sorted_indices()
     return Sets(members.indptr.astype(np.int64), order[members.indices].astype(np.int64))
+
+
+def gene_numbers(ds: xr.Dataset) -> Ints | None:
+    """Number the genes that the features measure. A feature without a symbol is a gene of its own."""
+    if v.SYMBOL not in ds.variables or ds[v.SYMBOL].dims != (v.FEATURE,):
+        return None
+    symbols = as_text(ds[v.SYMBOL])
+    numbers, named = pd.factorize(symbols)[0], symbols != ""
+    return pd.factorize(np.where(named, numbers, -1 - np.arange(len(numbers))))[0]
 
 
 def exclusions_of(

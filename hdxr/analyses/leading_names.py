@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import dask.array as da
@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hdxr.dataset import variables as v
+from hdxr.dataset.labels import as_text
 from hdxr.engine.packing import Packed
 from hdxr.inference.method import Method
 from hdxr.inference.tables import Table
@@ -42,30 +43,43 @@ def name_sources(ds: xr.Dataset, lazy: bool) -> list[tuple[int, Any, Any]]:
     return [(own.start, run, None if symbols is None else Packed(symbols[own])) for own, run in runs]
 
 
+class Names(NamedTuple):
+    """Some features, by ascending column."""
+
+    columns: Ints
+    ids: NDArray[np.object_]
+    genes: NDArray[np.object_]  #: the symbol, or else the id
+
+
 def leading_columns(tables: Sequence[Table]) -> Ints:
     """The features that lead any set."""
-    return np.unique([table["leading"] for table in tables])
+    listed = np.concatenate([own for table in tables for own in (table["leading"].ravel(), *table["edge"].tolist())])
+    return np.flatnonzero(np.bincount(listed + 1)[1:])
 
 
-def look_up(columns: Ints, start: int, ids: Packed | _Unread, symbols: Packed | None) -> dict[int, str]:
-    """Name the wanted features of one run: "ABL1 [1636_g_at]", or the id alone."""
+def look_up(columns: Ints, start: int, ids: Packed | _Unread, symbols: Packed | None) -> Names:
+    """Name the wanted features of one run."""
     run = ids.unpack()
     own = columns[(columns >= start) & (columns < start + len(run))]
-    names = [str(name) for name in run[own - start]]
+    names = genes = np.array(list(map(str, run[own - start])), dtype=object)
     if symbols is not None:
-        genes = symbols.unpack()[own - start]
-        names = [f"{gene} [{name}]" if gene and gene != name else name for name, gene in zip(names, genes, strict=True)]
-    return dict(zip(own.tolist(), names, strict=True))
+        genes = np.where((genes := as_text(symbols.unpack()[own - start])) == "", names, genes)
+    return Names(own, names, genes)
 
 
-def feature_names(ds: xr.Dataset, tables: Any, lazy: bool) -> list[Any]:
+def leading_names(ds: xr.Dataset, tables: Any, lazy: bool) -> list[Any]:
     """Name the leading features of the tables, at once or as delayed values."""
     step = dask.delayed if lazy else lambda function: function
     columns = step(leading_columns)(tables)
     return [step(look_up)(columns, *source) for source in name_sources(ds, lazy)]
 
 
-def describe_leading(table: Table, names: dict[int, str], method: Method, levels: list[str]) -> NDArray[np.object_]:
+def feature_name(name: str, gene: str) -> str:
+    """Write "ABL1 [1636_g_at]", or the id alone."""
+    return f"{gene} [{name}]" if gene and gene != name else name
+
+
+def describe_leading(table: Table, names: Names, method: Method, levels: list[str]) -> NDArray[np.object_]:
     """Write each set's leading features as "name (direction); name (direction); ..."."""
     if method.leading == "variance":
         directions = [f"most variable in {level}" for level in levels]
@@ -73,9 +87,17 @@ def describe_leading(table: Table, names: dict[int, str], method: Method, levels
         directions = ["up", "down"] if len(levels) <= 2 else [f"highest in {level}" for level in levels]
     columns, first, inverse = np.unique(table["leading"], return_index=True, return_inverse=True)
     groups = table["leading_group"].ravel()[first]
-    labels = [
-        f"{names[c]} ({directions[g]})" if c >= 0 else ""
-        for c, g in zip(columns.tolist(), groups.tolist(), strict=True)
+    places = np.searchsorted(names.columns, columns[columns >= 0])
+    labels = [""] * int((columns < 0).sum()) + [
+        f"{feature_name(name, gene)} ({directions[group]})"
+        for name, gene, group in zip(names.ids[places], names.genes[places], groups[columns >= 0].tolist(), strict=True)
     ]
     rows = np.array(labels, dtype=object)[inverse.reshape(table["leading"].shape)].tolist()
     return np.array(["; ".join(filter(None, row)) for row in rows], dtype=object)
+
+
+def describe_edges(table: Table, names: Names) -> NDArray[np.object_]:
+    """Write each set's leading edge as "gene; gene; ...", each gene once."""
+    genes = np.empty(int(names.columns.max(initial=-1)) + 1, dtype=object)
+    genes[names.columns] = names.genes
+    return np.array(["; ".join(dict.fromkeys(genes[edge].tolist())) for edge in table["edge"]], dtype=object)

@@ -8,7 +8,7 @@ import xarray as xr
 from hdxr.checks import check_choice, check_share
 from hdxr.dataset import variables as v
 from hdxr.errors import InputError
-from hdxr.io.results import to_dataframe
+from hdxr.io.results import standing_out, to_dataframe
 
 
 def ranked_sets(result: xr.Dataset, method: str | None) -> pd.DataFrame:
@@ -26,7 +26,9 @@ def ranked_sets(result: xr.Dataset, method: str | None) -> pd.DataFrame:
     by_difference = "start" in table and "mean_difference" in table and table["mean_difference"].notna().all()
     table = table.assign(strength=table["mean_difference"].abs() if by_difference else table["statistic"])
     # A maximum test gives many sets the same statistic. The smallest of them says the most.
-    table = table.sort_values(["pvalue", "strength", "size"], ascending=[True, False, True])
+    table = table.assign(standing=standing_out(table, result.attrs.get("alpha", 0.05)))
+    table = table.sort_values(["standing", "pvalue", "strength", "size"], ascending=[False, True, False, True])
+    table = table.drop(columns="standing")
     table.attrs = {"method": method, "strength": "absolute mean difference" if by_difference else "statistic"}
     return table
 
@@ -48,3 +50,11 @@ def recorded_groups(result: xr.Dataset | None) -> dict[str, Any]:
         "levels": None if group is None else result.attrs["levels"],
         "pairs": result.attrs.get("pairs"),
     }
+
+
+def recorded_adjustments(result: xr.Dataset | None, ds: xr.Dataset) -> dict[str, Any]:
+    """The further arguments that make `test_features` follow a result, as far as the data and its record allow."""
+    attrs = {} if result is None else result.attrs
+    found = {"covariates": [name for name in attrs.get("covariates") or [] if name in ds.variables]}
+    found |= {name: attrs[name] for name in ("adjust", "missing") if name in attrs}
+    return found | ({"mu": attrs["mu"]} if isinstance(attrs.get("mu"), int | float) else {})

@@ -10,7 +10,7 @@ import xarray as xr
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from hdxr.analyses.leading_names import describe_leading, feature_names
+from hdxr.analyses.leading_names import Names, describe_edges, describe_leading, leading_names
 from hdxr.analyses.run import Run
 from hdxr.dataset import variables as v
 from hdxr.inference.method import Test
@@ -27,6 +27,7 @@ VARIABLES: dict[str, tuple[tuple[str, ...], type, str]] = {
     "pvalue": (_BOTH, float, "p-value"),
     "qvalue": (_BOTH, float, "p-value adjusted over the method's tested sets"),
     "status": (_BOTH, object, "'ok', or why the set was not tested"),
+    "effect": (_BOTH, float, "how large the difference is; for a competitive test, the standardized enrichment"),
     "leading_features": (_BOTH, object, "the features that differ most, strongest first, with their direction"),
     "direction": (_BY_SET, object, "'up' or 'down': the sign of mean_difference"),
     "mean_difference": (_BY_SET, float, "first level minus second, averaged over the set's features"),
@@ -35,6 +36,7 @@ VARIABLES: dict[str, tuple[tuple[str, ...], type, str]] = {
     "critical_value": (_BOTH, float, "the value of the statistic that rejects at level alpha"),
     "tested_size": (_BY_SET, np.int64, "features tested: the size less constant and dropped features"),
     "n_missing": (_BY_SET, np.int64, "missing values in a tested set"),
+    "leading_edge": (_BOTH, object, "the genes that carry the difference, strongest first"),
 }
 
 _SET_COORDINATES = {v.SET_CHROMOSOME: "chromosome", v.SET_START: "start", v.SET_END: "end"}
@@ -50,8 +52,8 @@ class _Finish:
     reasons: list[str]
     excluded: NDArray[np.int8]
 
-    def __call__(self, tables: list[Table], *named: dict[int, str]) -> dict[str, NDArray[Any]]:
-        names = {column: name for run in named for column, name in run.items()}
+    def __call__(self, tables: list[Table], *named: Names) -> dict[str, NDArray[Any]]:
+        names = Names(*map(np.concatenate, zip(*named, strict=True)))
         values = {name: np.array([table[name] for table in tables]) for name in VARIABLES if name in tables[0]}
         values["status"] = np.where(
             self.excluded > 0, np.array(self.reasons, dtype=object)[self.excluded], values["status"]
@@ -63,6 +65,7 @@ class _Finish:
                 for table, test in zip(tables, self.tests, strict=True)
             ]
         )
+        values["leading_edge"] = np.array([describe_edges(table, names) for table in tables])
         for name in ("mean_difference", "tested_size", "n_missing"):
             values[name] = np.fmax.reduce(values[name])
         values["direction"] = np.array(["", "up", "down"], dtype=object)[
@@ -73,13 +76,13 @@ class _Finish:
 
 def labelled_result(
     run: Run,
-    tables: Delayed,
+    tables: list[Table] | Delayed,
     tests: Sequence[Test],
     adjust: str,
     sizes: Ints,
     exclusions: NDArray[np.object_],
 ) -> xr.Dataset:
-    """Label the tables; compute them first unless X is lazy. `exclusions` gives the status of rows never run."""
+    """Label the tables, which are delayed if X is lazy. `exclusions` gives the status of rows never run."""
     ds, lazy = run.ds, run.lazy
     reasons = ["", *sorted(set(exclusions.ravel().tolist()) - {""})]
     excluded = np.zeros(exclusions.shape, dtype=np.int8 if len(reasons) < 128 else np.int32)
@@ -87,13 +90,13 @@ def labelled_result(
         excluded[exclusions == reason] = code
     finish = _Finish(tests, run.comparison.levels, adjust, reasons, excluded)
     shapes = {_BOTH: exclusions.shape, _BY_SET: sizes.shape}
-    tables = tables if lazy else tables.compute()
-    values = run.finished(finish.__call__, tables, *feature_names(ds, tables, lazy))
+    values = run.finished(finish.__call__, tables, *leading_names(ds, tables, lazy))
     if lazy:
         values = {
             name: da.from_delayed(values[name], shapes[dims], dtype) for name, (dims, dtype, _) in VARIABLES.items()
         }
-    shown = [name for name in VARIABLES if name != "critical_value" or tests[0].critical_values]
+    asked = {"critical_value": tests[0].critical_values, "leading_edge": tests[0].edges}
+    shown = [name for name in VARIABLES if asked.get(name, True)]
     return xr.Dataset(
         {
             "size": (v.SET, sizes, {"long_name": "features of the set that the dataset has"}),

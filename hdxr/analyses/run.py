@@ -3,12 +3,13 @@
 import operator
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import dask
 import numpy as np
+import pandas as pd
 import xarray as xr
-from dask.delayed import Delayed
 from dask.task_spec import List, Task, TaskRef
 
 from hdxr.analyses.comparison import Comparison
@@ -20,8 +21,10 @@ from hdxr.engine.handover import Handover
 from hdxr.engine.readers import Held, Reading
 from hdxr.engine.resources import Resources
 from hdxr.engine.source import Source
+from hdxr.errors import InputError, examples
+from hdxr.inference.hypothesis import hypothesized_means
 from hdxr.inference.method import Test
-from hdxr.kernels.arrays import Floats
+from hdxr.version import __version__
 
 
 class Notes:
@@ -47,7 +50,7 @@ class Run:
         warned: Iterable[str],
         *,
         missing: str,
-        mu: Floats | None = None,
+        mu: Any = None,
         memory_limit: str | int | None = None,
     ) -> None:
         """`warned` is what the call has warned of so far."""
@@ -55,17 +58,19 @@ class Run:
         self.lazy = self.x.chunks is not None
         self.notes = Notes([*ds.attrs.get(v.NOTES, []), *comparison.notes], warned)
         resources = Resources.detect(memory_limit)
-        mean = mu if mu is None or np.ptp(mu) else float(mu[0])
+        self.mu = hypothesized_means(_by_feature(mu, ds), comparison.design, self.x.shape[1])
+        mean = self.mu if self.mu is None or np.ptp(self.mu) else float(self.mu[0])
         self.reading = Reading(comparison.samples, comparison.design, missing, mean)
         self.builder = Builder(Source.of(self.x.data, resources), self.reading, resources)
         self._handover = Handover(self.builder.token) if self.lazy else None
 
     def keep_in(self, folder: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
-        """Keep finished tasks in a checkpoint, which belongs to the data and to whatever `identity` lists."""
-        self.builder.checkpoint = Checkpoint(folder, self.builder.source, identity)
+        """Keep finished tasks in a checkpoint, which belongs to the data, the design and whatever `identity` lists."""
+        own = {"samples": [self.comparison.samples, asdict(self.comparison.design)], "mu": self.mu}
+        self.builder.checkpoint = Checkpoint(folder, self.builder.source, {**identity, **own})
 
-    def checked(self, tables: TaskRef, tests: Sequence[Test]) -> Delayed:
-        """End the graph, and look at the data: at once if they are in memory, and otherwise as the run starts."""
+    def checked(self, last: TaskRef, tests: Sequence[Test]) -> Any:
+        """End the graph, and look at the data. Give the last task's value, which is delayed if X is lazy."""
         builder, comparison = self.builder, self.comparison
         self.notes.listed += builder.checkpoint.notes() if builder.checkpoint else []
         columns = sampled_columns(comparison.design.n_samples, self.x.shape[1])
@@ -74,13 +79,41 @@ class Run:
         if self._handover is None:
             for text in check(self.reading, Held([(np.arange(self.x.shape[1]), self.x.data)])):
                 self.notes.warn(text)
-            return builder.finish(tables)
+            return builder.finish(last).compute()
         found = Task(None, check, builder.reading, builder.reader(columns))
         warned = builder.add("check-data", self._handover.warn, found)
-        return builder.finish(builder.add("collect", operator.getitem, List(tables, warned), 0))
+        return builder.finish(builder.add("collect", operator.getitem, List(last, warned), 0))
 
     def finished(self, label: Callable[..., Any], *inputs: Any) -> Any:
         """Apply the last step: to computed values at once, or to delayed ones the first time that it is needed."""
         if self._handover is None:
             return label(*inputs)
         return self._handover.once(dask.delayed(label, name="label-results")(*inputs), self.notes.warn)
+
+    def recorded(self, result: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
+        """Give a result the attributes that say how it was made."""
+        study = {"hdxr_version": __version__, **self.comparison.arguments, "n_features": self.x.shape[1]}
+        attributes = {name: _plain(value) for name, value in {**study, **options}.items()}
+        return result.assign_attrs(attributes, notes=self.notes.listed)
+
+
+def _by_feature(mu: Any, ds: xr.Dataset) -> Any:
+    """Put a `mu` that has labels in the order of the features."""
+    if isinstance(mu, xr.DataArray) and mu.dims == (v.FEATURE,) and v.FEATURE in mu.coords:
+        mu = mu.to_series()
+    if not isinstance(mu, pd.Series):
+        return mu
+    features = pd.Index(ds[v.FEATURE].to_numpy())
+    if len(lacking := features.difference(mu.index)):
+        raise InputError(f"mu lacks the features {examples(lacking)}. Label it by feature id, or give a plain array.")
+    return mu.loc[features]
+
+
+def _plain(value: Any) -> Any:
+    """Make an option fit for a Zarr attribute."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float) or (isinstance(value, list) and len(value) <= 100):
+        return value
+    array = np.asarray(value)
+    return array.tolist() if array.size <= 100 else f"an array of shape {array.shape}"

@@ -14,7 +14,7 @@ from hdxr.checks import check_choice, check_probability, check_whole_number
 from hdxr.dataset import variables as v
 from hdxr.dataset.regions import Genome
 from hdxr.errors import InputError
-from hdxr.inference.method import CALIBRATIONS
+from hdxr.inference.method import CHOICES
 from hdxr.io.formats.intervals import read_bed, read_cytobands
 
 REGION_KINDS = ("cbs", "arm", "chromosome", "window")
@@ -79,7 +79,8 @@ def add_regions(
     if by == "window":
         check_whole_number("window_size", window_size, least=1)
         return genome.by_window(window_size)
-    check_choice("calibration", calibration, CALIBRATIONS)
+    check_choice("calibration", calibration, CHOICES)
+    calibration = calibration if calibration == "published" else "auto"
     check_whole_number("seed", seed, least=0)
     check_whole_number("min_size", min_size, least=0)
     cbs_alpha = CBS_ALPHA[calibration] if cbs_alpha is None else cbs_alpha

@@ -2,29 +2,28 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from hdxr.analyses.comparison import as_list, compare
-from hdxr.analyses.eligibility import exclusions_of, ordered_sets, refuse_gaps, with_set_dimension
+from hdxr.analyses.comparison import compare
+from hdxr.analyses.eligibility import exclusions_of, gene_numbers, ordered_sets, refuse_gaps, with_set_dimension
 from hdxr.analyses.result import labelled_result
 from hdxr.analyses.run import Run
 from hdxr.checks import check_choice, check_whole_number
 from hdxr.dataset import variables as v
 from hdxr.dataset.membership import has_sets
-from hdxr.engine import graph
-from hdxr.errors import InputError, examples, recorded_warnings
-from hdxr.inference.hypothesis import hypothesized_means
+from hdxr.engine import graph, survey
+from hdxr.errors import recorded_warnings
 from hdxr.inference.method import Test
 from hdxr.inference.missing import POLICIES
 from hdxr.methods.configure import configure
 from hdxr.methods.multiplicity import ADJUSTMENTS
-from hdxr.version import __version__
+from hdxr.methods.small_studies import for_design, rotation_notes, warn_of_few_arrangements
 
 
 def test_sets(
@@ -63,7 +62,8 @@ def test_sets(
         levels: The groups to compare, in order; differences are first minus second. One level is a one-sample test.
             Default: every value of `group`, sorted.
         pairs: The annotation that names each sample's subject, for paired samples or repeated measures.
-        calibration: "auto" holds its level on real data; "published" is the paper's procedure.
+        calibration: "auto" holds its level on real data, by "permutation" or, for few samples, by "rotation".
+            "published" is the paper's procedure.
         resamples: The most random draws that a set gets, up to 100,000,000. If there are no more arrangements than
             this, all are tried.
         seed: Fixes the draws.
@@ -95,42 +95,33 @@ def test_sets(
         2458
     """
     x = v.measurements(ds)
-    shared = {"calibration": calibration, "resamples": resamples, "seed": seed, "refine": refine, "alpha": alpha}
-    settings = {**shared, "critical_values": critical_values, "missing": missing}
+    drawing = {"calibration": calibration, "resamples": resamples, "seed": seed, "refine": refine, "alpha": alpha}
+    settings = {**drawing, "critical_values": critical_values, "missing": missing}
     _check_options(adjust, missing, min_size, max_size)
-    with recorded_warnings() as warned:
-        tests = configure(methods, options, critical_values=critical_values, **shared)  # type: ignore[arg-type]
+
+    with recorded_warnings() as warned:  # choose the samples, the tests and the sets
+        tests = configure(methods, options, critical_values=critical_values, **drawing)  # type: ignore[arg-type]
         comparison = compare(ds, group, levels, pairs, covariates)
-        design, n_features = comparison.design, x.shape[1]
-        means = hypothesized_means(_by_feature(mu, ds), design, n_features)
-        size_limits = (min_size, max_size) if has_sets(ds) else (0, None)
+        design, size_limits = comparison.design, (min_size, max_size) if has_sets(ds) else (0, None)
+        tests = [replace(for_design(test, design), edges=v.SET_CHROMOSOME not in ds.variables) for test in tests]
         ds = with_set_dimension(ds)
         sets = ordered_sets(ds)
-        exclusions = np.array([exclusions_of(test, design, n_features, sets, *size_limits) for test in tests])
-    wanted = exclusions == ""
+        exclusions = np.array([exclusions_of(test, design, x.shape[1], sets, *size_limits) for test in tests])
+        wanted = exclusions == ""
+        warn_of_few_arrangements(tests, design, wanted.sum(axis=1), adjust)
     if missing == "error":
         refuse_gaps(x, comparison, sets.take(np.flatnonzero(wanted.any(axis=0))))
 
-    run = Run(ds, comparison, warned, missing=missing, mu=means, memory_limit=memory_limit)
+    run = Run(ds, comparison, warned, missing=missing, mu=mu, memory_limit=memory_limit)  # plan the work
+    running = [test for test, own in zip(tests, wanted, strict=True) if own.any()]
+    run.notes.listed += rotation_notes(running, calibration)
     if checkpoint is not None:
-        identity = {
-            "methods": [(test.method.name, _changed_options(test)) for test in tests],
-            "sets": [sets.indptr, sets.indices, wanted],
-            "samples": [comparison.samples, asdict(design)],
-            "mu": means,
-        }
-        run.keep_in(checkpoint, {**settings, **identity})
-    tables = run.checked(graph.add_tests(run.builder, sets, tests, wanted), tests)
+        chosen = [(test.method.name, _changed_options(test)) for test in tests]
+        run.keep_in(checkpoint, {**settings, "methods": chosen, "sets": [sets.indptr, sets.indices, wanted]})
+    survey.add_background(run.builder, running, partial(gene_numbers, ds))
+    tables = run.checked(graph.add_tests(run.builder, sets, tests, wanted), running)  # do it, unless X is lazy
 
-    result = labelled_result(run, tables, tests, adjust, sets.sizes, exclusions)
     recorded = {
-        "hdxr_version": __version__,
-        "group": group,
-        "levels": comparison.levels,
-        "group_sizes": list(design.group_sizes),
-        "n_features": n_features,
-        "pairs": pairs,
-        "covariates": as_list(covariates),
         "methods": [test.method.name for test in tests],
         **settings,
         "adjust": adjust,
@@ -139,7 +130,7 @@ def test_sets(
         "mu": mu,
         **{name: value for test in tests for name, value in vars(test.options).items()},
     }
-    return result.assign_attrs({name: _plain(value) for name, value in recorded.items()}, notes=run.notes.listed)
+    return run.recorded(labelled_result(run, tables, tests, adjust, sets.sizes, exclusions), recorded)
 
 
 test_sets.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported
@@ -153,29 +144,7 @@ def _check_options(adjust: str, missing: str, min_size: int, max_size: int | Non
         check_whole_number("max_size", max_size, least=min_size)
 
 
-def _by_feature(mu: Any, ds: xr.Dataset) -> Any:
-    """Put a `mu` that has labels in the order of the features."""
-    if isinstance(mu, xr.DataArray) and mu.dims == (v.FEATURE,) and v.FEATURE in mu.coords:
-        mu = mu.to_series()
-    if not isinstance(mu, pd.Series):
-        return mu
-    features = pd.Index(ds[v.FEATURE].to_numpy())
-    if len(lacking := features.difference(mu.index)):
-        raise InputError(f"mu lacks the features {examples(lacking)}. Label it by feature id, or give a plain array.")
-    return mu.loc[features]
-
-
 def _changed_options(test: Test) -> dict[str, Any]:
     """Leave defaults out, so that an option added in a later version does not disown a checkpoint."""
     defaults = vars(test.method.options())
     return {name: value for name, value in vars(test.options).items() if not np.array_equal(value, defaults[name])}
-
-
-def _plain(value: Any) -> Any:
-    """Make an option fit for a Zarr attribute."""
-    if isinstance(value, np.generic):
-        return value.item()
-    if value is None or isinstance(value, str | int | float) or (isinstance(value, list) and len(value) <= 100):
-        return value
-    array = np.asarray(value)
-    return array.tolist() if array.size <= 100 else f"an array of shape {array.shape}"

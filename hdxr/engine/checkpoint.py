@@ -13,10 +13,10 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.task_spec import List, Task, TaskRef
 
-from hdxr.atomic import replacing
+from hdxr.atomic import check_writable, replacing
 from hdxr.engine.source import Source
 from hdxr.errors import InputError
-from hdxr.inference.tables import Table
+from hdxr.inference.tables import Table, ragged
 from hdxr.kernels.checksum import checksum
 from hdxr.version import __version__
 
@@ -32,6 +32,7 @@ class Checkpoint:
 
     def __init__(self, folder: str | os.PathLike[str], source: Source, run: Mapping[str, Any]) -> None:
         """Claim an empty folder, or verify that it is this run's. Either reads the data once, for its checksum."""
+        check_writable(folder, folder=True, in_place=True)
         self.folder = Path(folder).expanduser().resolve()
         self._resumed: set[Path] = set()
         described = {name: digest(value) for name, value in run.items()}
@@ -110,11 +111,12 @@ def run_and_keep(path: Path, function: Callable[..., list[Table]], *args: Any) -
     if _whole(path):
         return load_tables(path)
     tables = function(*args)
-    arrays: dict[str, Any] = {
-        f"{number}.{name}": column.astype(str) if column.dtype == object else column
-        for number, table in enumerate(tables)
-        for name, column in table.items()
-    }
+    arrays: dict[str, Any] = {}
+    for number, table in enumerate(tables):
+        for name, column in table.items():
+            if column.dtype == object and column.size and isinstance(column[0], np.ndarray):
+                arrays[f"{number}.{name}.ends"], column = np.cumsum(list(map(len, column))), np.concatenate(column)
+            arrays[f"{number}.{name}"] = column.astype(str) if column.dtype == object else column
     with replacing(path) as draft:
         np.savez(draft, **arrays)
     return tables
@@ -124,8 +126,10 @@ def load_tables(path: Path) -> list[Table]:
     """Read what `run_and_keep` wrote."""
     tables: dict[int, Table] = {}
     with np.load(path) as arrays:
-        for key, column in arrays.items():
-            number, name = key.split(".")
+        for key in (key for key in arrays if not key.endswith(".ends")):
+            (number, name), column = key.split("."), arrays[key]
+            if f"{key}.ends" in arrays:
+                column = ragged(np.split(column, arrays[f"{key}.ends"][:-1]))
             tables.setdefault(int(number), {})[name] = column.astype(object) if column.dtype.kind == "U" else column
     return [tables[number] for number in sorted(tables)]
 

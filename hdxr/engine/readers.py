@@ -9,6 +9,7 @@ import dask.core
 import numpy as np
 from dask.sizeof import sizeof
 
+from hdxr.inference.background import Background
 from hdxr.inference.design import Design
 from hdxr.inference.panel import Panel, Piece
 from hdxr.inference.sets import Sets
@@ -112,11 +113,16 @@ class Reading:
     design: Design
     missing: str
     mu: Floats | float | None = None
+    background: Background | None = None
+
+    def mu_of(self, columns: Ints) -> Any:
+        return self.mu[columns] if isinstance(self.mu, np.ndarray) else self.mu
 
     def panel(self, reader: Reader, columns: Ints, sets: Sets) -> Panel:
         """Load ascending columns, along which the sets count."""
-        mu = self.mu[columns] if isinstance(self.mu, np.ndarray) else self.mu
-        return Panel.load(reader.pieces(columns), self.samples, sets, self.design, self.missing, columns, mu)
+        mu = self.mu_of(columns)
+        panel = Panel.load(reader.pieces(columns), self.samples, sets, self.design, self.missing, columns, mu)
+        return replace(panel, background=self.background)
 
     def tiles(self, reader: Reader, sets: Sets, width: int) -> Iterator[tuple[Panel, Ints]]:
         """Walk the sets' features, about `width` at a time. With each panel come the sets that it has a piece of."""

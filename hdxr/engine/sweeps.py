@@ -23,8 +23,7 @@ from hdxr.engine.readers import Reader, Reading
 from hdxr.engine.waves import add_tails, add_traces
 from hdxr.errors import InputError
 from hdxr.inference import procedure, trace_sums
-from hdxr.inference.design import Design
-from hdxr.inference.partials import Parts, Survey, summarized
+from hdxr.inference.partials import Parts, Summary, summarized
 from hdxr.inference.procedure import Job
 from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
@@ -55,17 +54,17 @@ class Partial:
     """What a stage has found in some chunks."""
 
     parts: dict[int, Parts]  #: by test
-    surveys: list[Survey]  #: by view, in the first stage
+    summaries: list[Summary]  #: by view, in the first stage
 
     def merged(self, later: "Partial", *, reuse: bool = False) -> "Partial":
         """With `reuse`, the arrays of `later` are overwritten."""
         parts = {number: own.merged(self.parts[number], reuse=reuse) for number, own in later.parts.items()}
-        return Partial(parts, list(map(Survey.merged, self.surveys, later.surveys)))
+        return Partial(parts, list(map(Summary.merged, self.summaries, later.summaries)))
 
 
 @sizeof.register(Partial)
 def _partial_bytes(partial: Partial) -> int:
-    return sum(own.nbytes for own in partial.parts.values()) + sum(own.nbytes for own in partial.surveys)
+    return sum(own.nbytes for own in partial.parts.values()) + sum(own.nbytes for own in partial.summaries)
 
 
 def add_sweep(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed: bool) -> Iterator[TaskRef]:
@@ -100,7 +99,7 @@ def add_sweep(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed:
         tallies = builder.add("tally", _tally, tallies, settled[-1], blocks.stop)
     traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
     layout = Layout.of(sets, rows)
-    inputs = design, layout, views, settled[0], tallies, *traces
+    inputs = builder.reading, layout, views, settled[0], tallies, *traces
     yield (concluded := builder.add_kept(identity, "conclude-sweep", _conclude, *inputs))
     yield from add_tails(builder, sets, layout, {number: tests[number] for number in schedules}, concluded)
 
@@ -118,8 +117,10 @@ def _start(stage: Stage, tallies: dict[int, Tally]) -> Partial:
         for number, tally in tallies.items()
         if len(rows := tally.open) and stage.blocks.start in (blocks := tally.schedule.draws.blocks)
     }
-    surveys = [Survey(view, stage.gram and any(t.reads != "features" for t in view.values())) for view in stage.views]
-    return Partial(parts, surveys if stage.first else [])
+    summaries = [
+        Summary(view, stage.gram and any(t.reads != "features" for t in view.values())) for view in stage.views
+    ]
+    return Partial(parts, summaries if stage.first else [])
 
 
 def _sweep(reading: Reading, reader: Reader, piece: Layout, stage: Stage, earlier: Partial) -> Partial:
@@ -130,14 +131,14 @@ def _sweep(reading: Reading, reader: Reader, piece: Layout, stage: Stage, earlie
     # A task may run twice, so what it was given stays as it is.
     found = Partial(
         {number: Parts(own.schedule, own.rows, own.blocks) for number, own in earlier.parts.items()},
-        [Survey(own.tests, own.gram) for own in earlier.surveys],
+        [Summary(own.tests, own.gram) for own in earlier.summaries],
     )
     for tile, own in reading.tiles(reader, piece.sets().take(wanted), stage.width):
         touched = rows[wanted[own]]
         for place, view in enumerate(stage.views):
             seen = next(iter(view.values())).view(replace(tile, whole_sizes=stage.sizes[touched]))
             if stage.first:
-                found.surveys[place].add(seen)
+                found.summaries[place].add(seen)
             for number in view.keys() & found.parts.keys():
                 found.parts[number].add(seen, touched)
     return earlier.merged(found, reuse=True)
@@ -148,9 +149,9 @@ def _merge(*partials: Partial) -> Partial:
 
 
 def _settle(whole: Partial) -> list[Table]:
-    """The views' surveys, and then the tests' outcomes."""
+    """The views' summaries, and then the tests' outcomes."""
     outcomes = [{"test": np.array(number), "outcome": parts.outcome()} for number, parts in whole.parts.items()]
-    return [*(survey.table() for survey in whole.surveys), *outcomes]
+    return [*(summary.table() for summary in whole.summaries), *outcomes]
 
 
 def _tally(tallies: dict[int, Tally], settled: list[Table], done: int) -> dict[int, Tally]:
@@ -159,19 +160,21 @@ def _tally(tallies: dict[int, Tally], settled: list[Table], done: int) -> dict[i
 
 
 def _conclude(
-    design: Design,
+    reading: Reading,
     layout: Layout,
     views: list[Tests],
-    surveys: list[Table],
+    summaries: list[Table],
     tallies: dict[int, Tally],
     *shares: list[Table],
 ) -> list[Table]:
     sets, tables = layout.sets().compact()[1], []
-    for view, survey in zip(views, surveys, strict=False):
+    for view, summary in zip(views, summaries, strict=False):
         for number, test in view.items():
-            panel = summarized(survey, test.design(design), sets, number)
+            design, background = test.design(reading.design), reading.background
+            background = background.of_differences if background and design is not reading.design else background
+            panel = replace(summarized(summary, design, sets, number), background=background)
             if own := [share for (share,) in shares if int(share["test"]) in view and test.reads == "traces"]:
-                panel = summarized(survey, panel.design, sets, number, trace_sums.traces(own, panel))
+                panel = replace(panel, summaries={"traces": trace_sums.traces(own, panel), **(panel.summaries or {})})
             if number in tallies:
                 table = procedure.conclude(Job(panel, test, None), tallies[number])
                 tested = np.isfinite(table["pvalue"])

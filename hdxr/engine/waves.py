@@ -28,7 +28,7 @@ from hdxr.kernels.feature_pairs import Block
 _PRODUCTS_PER_READ = 600
 
 #: How much slower than BLAS the products of scattered features are.
-_SCATTERED = 2
+_SCATTERED = 2.5
 
 
 def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests) -> Iterator[TaskRef]:
@@ -75,7 +75,7 @@ def _by_features(
 
     def block(layout: Layout) -> Block:
         used, sets = layout.sets().compact()
-        tiles = reading.tiles(reader, Sets.of_sizes(np.array([len(used)]), used + layout.rows.unpack()), width)
+        tiles = reading.tiles(reader, Sets.one(used + layout.rows.unpack()), width)
         return trace_sums.feature_block((test.view(tile) for tile, _ in tiles), sets, len(used), design, dtype)
 
     blocks = list(map(block, layouts))

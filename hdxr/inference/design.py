@@ -83,6 +83,11 @@ class Design:
             return Arrangements(np.zeros(self.n_samples, dtype=np.int64), None)
         if self.continuous:
             return Arrangements(np.arange(self.n_samples), self.strata)
+        return self.labellings
+
+    @cached_property
+    def labellings(self) -> Arrangements:
+        """The ways of dealing out the labels of two or more groups, whatever is permuted in the end."""
         classes = np.unique(self.strata * self.n_groups + self.labels, return_inverse=True)[1]
         return Arrangements(classes.astype(np.int64), self.strata)
 

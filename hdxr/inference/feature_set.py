@@ -101,12 +101,16 @@ class FeatureSet:
         """Some rows of `gram`, without forming the rest if the set is narrow."""
         return self.gram[rows] if self.wide else self.residuals[:, rows].T @ self.residuals
 
-    def squared_distances(self, rows: slice = slice(None)) -> Floats:
-        """Some rows of the squared Euclidean distances between the samples themselves."""
+    def centred_gram_rows(self, rows: slice = slice(None)) -> Floats:
+        """Some rows of the inner products between the samples themselves, centred over all groups."""
         labels, along, between = self.design.labels, self.along_offsets, self.offsets.T @ self.offsets
-        inner = (
+        return (
             self.gram_rows(rows) + along[rows][:, labels] + along[:, labels[rows]].T + between[labels[rows]][:, labels]
         )
-        lengths = self.lengths + 2 * along[np.arange(len(labels)), labels] + between.diagonal()[labels]
-        squared = lengths[rows, None] + lengths - 2 * inner
+
+    def squared_distances(self, rows: slice = slice(None)) -> Floats:
+        """Some rows of the squared Euclidean distances between the samples."""
+        labels, along, between = self.design.labels, self.along_offsets, np.square(self.offsets).sum(axis=0)
+        lengths = self.lengths + 2 * along[np.arange(len(labels)), labels] + between[labels]
+        squared = lengths[rows, None] + lengths - 2 * self.centred_gram_rows(rows)
         return np.where(squared > 1e-13 * (lengths[rows, None] + lengths), squared, 0)

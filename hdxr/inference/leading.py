@@ -1,32 +1,78 @@
-"""The features that drive each set's result, and which way they point."""
+"""How large each set's difference is, the features that drive it, and which way they point."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from hdxr.inference.method import Test
 from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.reductions import top_members
+from hdxr.kernels.reductions import leading_edges, top_members
 
 N_LEADING = 5
 
-
-def leading_features(panel: Panel, sets: Sets, ranking: str) -> tuple[Ints, Ints]:
-    """List each set's leading features by dataset column (-1 pads), and the group in which each is highest.
-
-    With one group, "group" 0 is above the hypothesis and 1 below. For the ranking "variance", highest means most
-    variable.
-    """
-    strength, highest = _rank(panel, ranking)
-    top = top_members(strength, sets.indptr, sets.indices, N_LEADING)
-    return np.r_[panel.features.columns, -1][top], np.r_[highest, -1][top]
+#: The mean size of a standard normal.
+_USUAL = (2 / np.pi) ** 0.5
 
 
-def _rank(panel: Panel, ranking: str) -> tuple[Floats, Ints]:
-    sizes = panel.design.sizes
-    if ranking == "variance":
+class Ranking(NamedTuple):
+    """Each feature's part in what a method measures."""
+
+    strength: Floats
+    excess: Floats  #: the same on the scale of a difference, less what chance gives
+    #: The group in which it is highest, or most variable. With one group, 0 is above the hypothesis and 1 below.
+    highest: Ints
+
+
+def ranking(panel: Panel, test: Test) -> Ranking:
+    """Rank the features."""
+    sizes, offsets = panel.design.sizes, panel.offsets
+    if test.method.leading == "variance":
         variances = panel.features.squares / (sizes - 1)
-        return np.ptp(variances, axis=1), variances.argmax(axis=1)
-    offsets = panel.offsets
+        strength, chance = np.ptp(variances, axis=1), _USUAL * np.sqrt(np.square(variances) @ (2 / (sizes - 1)))
+        return Ranking(strength, strength - chance, variances.argmax(axis=1))
     highest = offsets.argmax(axis=1) if len(sizes) > 1 else (offsets[:, 0] < 0).astype(np.int64)
-    strength = (offsets**2 * sizes).sum(axis=1)
-    return (strength / panel.squared_errors() if ranking == "t" else strength), highest
+    if test.method.scores:
+        scores = test.method.scores(panel, test)
+        return Ranking(scores, scores, highest)
+    strength, errors = np.square(offsets) @ sizes, _squared_errors(panel, test)
+    chance = panel.design.effective_size * max(1, len(sizes) - 1) * (1 if test.method.leading == "t" else errors)
+    strength = strength / errors if test.method.leading == "t" else strength
+    return Ranking(strength, np.sqrt(strength) - _USUAL * np.sqrt(chance), highest)
+
+
+def leading_features(panel: Panel, sets: Sets, ranked: Ranking, signs: Floats) -> tuple[Ints, Ints]:
+    """List each set's leading features by dataset column (-1 pads), and the group in which each is highest."""
+    top = top_members(ranked.strength, signs, sets.indptr, sets.indices, N_LEADING)
+    return np.r_[panel.features.columns, -1][top], np.r_[ranked.highest, -1][top]
+
+
+def leading_edge(panel: Panel, sets: Sets, ranked: Ranking, signs: Floats) -> Sets:
+    """Each set's k strongest features by dataset column, where their summed excess over sqrt(k) is largest."""
+    indptr, members = leading_edges(
+        ranked.excess, np.argsort(-ranked.excess, kind="stable"), signs, sets.indptr, sets.indices
+    )
+    return Sets(indptr, panel.features.columns[members])
+
+
+def effects(panel: Panel, sets: Sets, test: Test) -> Floats:
+    """The size of each set's difference, in the terms of the method's ranking; see docs/results.md."""
+    design, features, sizes = panel.design, panel.features, np.maximum(sets.sizes, 1)
+    if test.method.leading == "variance":
+        variances = features.squares / (design.sizes - 1)
+        logs = np.log2(np.where((variances > 0).all(axis=1, keepdims=True), variances, 1))
+        return np.sqrt(sets.sums(np.square(np.ptp(logs, axis=1) / 2)) / sizes)
+    k, errors = design.n_groups, np.where(features.usable, _squared_errors(panel, test), 0)
+    squares = np.square(features.means[:, 0]) if k == 1 else 2 * features.means.var(axis=1, ddof=1)
+    if not (test.method.extreme or design.paired):  # with pairs, the errors hold the subjects' own variation
+        squares = squares - errors * min(1, 2 / k)
+    if test.method.leading == "t":
+        squares = squares / np.where(errors > 0, errors * design.effective_size, np.inf)
+    return np.sqrt(sets.maxima(squares) if test.method.extreme else np.maximum(sets.sums(squares), 0) / sizes)
+
+
+def _squared_errors(panel: Panel, test: Test) -> Floats:
+    if test.procedure.rotates:
+        return panel.surveyed.variances[panel.features.columns] / panel.design.effective_size
+    return panel.squared_errors()

@@ -49,9 +49,9 @@ class LinearModel:
         centred = nuisance - nuisance.mean(axis=0)
         lengths = np.linalg.norm(centred, axis=0)
         varies = lengths > _RANK_TOLERANCE * np.linalg.norm(nuisance, axis=0)
-        self.nuisance = _basis(centred[:, varies] / lengths[varies])
+        self.nuisance = orthonormal_basis(centred[:, varies] / lengths[varies])
         self.columns = np.hstack([self.indicators / np.sqrt(self.indicators.sum(axis=0)), self.nuisance])
-        self.span = _basis(self.columns)
+        self.span = orthonormal_basis(self.columns)
 
     @property
     def confounded(self) -> bool:
@@ -69,9 +69,13 @@ class LinearModel:
         return np.linalg.pinv(self.columns)[:n_groups].T / np.sqrt(self.indicators.sum(axis=0))
 
     @cached_property
+    def leverages(self) -> Floats:
+        return np.einsum("ij,ij->i", self.span, self.span)
+
+    @cached_property
     def inflation(self) -> Floats:
         """1 / (1 - leverage): what makes a squared residual unbiased. Zero for a sample that is fitted exactly."""
-        left = 1 - np.einsum("ij,ij->i", self.span, self.span)
+        left = 1 - self.leverages
         return np.where(left > _RANK_TOLERANCE, 1 / np.maximum(left, _RANK_TOLERANCE), 0.0)
 
     def residuals(self, data: Floats) -> Floats:
@@ -91,7 +95,7 @@ class LinearModel:
         weighted = diagonal[:, None] * self.span
 
         # With Q = span and A = diagonal, the variance is y'(I - QQ')A(I - QQ')y: y'Ay, and a part of low rank.
-        space = _basis(_centred_in(np.hstack([self.span, weighted / diagonal.max()]), strata))
+        space = orthonormal_basis(_centred_in(np.hstack([self.span, weighted / diagonal.max()]), strata))
         q, aq, b = space.T @ self.span, space.T @ weighted, space.T @ between
         low_rank = q @ (self.span.T @ weighted) @ q.T - q @ aq.T - aq @ q.T
         if space.shape[1] == len(sizes) - 1:  # one set of vectors can serve both forms
@@ -106,7 +110,7 @@ class LinearModel:
         )
 
 
-def _basis(columns: Floats) -> Floats:
+def orthonormal_basis(columns: Floats) -> Floats:
     """An orthonormal basis for columns of length about 1 or less."""
     if not columns.size:
         return columns

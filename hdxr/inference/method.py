@@ -17,6 +17,8 @@ from hdxr.kernels.interruption import stop_if_abandoned
 from hdxr.kernels.resamples import Draws
 
 CALIBRATIONS = ("auto", "published")
+#: With the two that "auto" chooses between.
+CHOICES = (*CALIBRATIONS, "permutation", "rotation")
 OK = "ok"
 
 #: What a formula or a null reads of a set, from least to most: its `Features`; also `FeatureSet.traces`; anything that
@@ -34,6 +36,7 @@ class Evaluation(NamedTuple):
     statistic: Floats
     pvalue: Floats
     problems: dict[int, str]  #: by position, why a statistic is undefined
+    effect: Floats | None = None  #: if the method has a measure of its own; see `hdxr.inference.leading.effects`
 
 
 Evaluate = Callable[[Panel, Ints, "Test"], Evaluation]
@@ -66,18 +69,36 @@ def studentized_weaknesses(instead: str) -> Weaknesses:
     )
 
 
+#: Of some features: a value for each, and sums over them.
+Share = tuple[Floats, Floats]
+
+
+class Survey(NamedTuple):
+    """What a test needs to know of all features, besides the `Background`. It finds that in `Background.summaries`."""
+
+    share: Callable[[Panel, "Test"], Share]
+    finish: Callable[[Floats, Floats, Ints, Floats], Any]  #: from the whole `Share`, and the genes and their weights
+
+
 @dataclass(frozen=True)
 class Calibration:
     """One way from a statistic to a p-value."""
 
     description: str
-    null: Callable[[Panel, "Test"], Null] | None = None  #: None when the evaluation's formula gives the p-value
+    null: Callable[[Panel, "Test"], Null] | None = None  #: None when a formula gives the p-value
     least_group_size: int = 2
     rearranges: Callable[[Design], bool] = lambda design: True  #: False where the draws are Gaussian instead
     reads: Reads = "features"  #: "features" means a `SharedNull`
     #: For a null that ranks each draw among all: from `Null.scores` to each set's exceedances and statistic.
     ranks: Callable[[Floats, Draws], tuple[Ints, Floats]] | None = None
     weaknesses: Weaknesses = ()  #: `hdxr.inference.dangers` warns when the data show one
+    rotated: "Callable[[Design], Calibration] | None" = None  #: what stands in for these permutations in a small study
+    rotates: bool = False  #: and so needs the panel's `Background`
+    survey: Survey | None = None
+    #: Columns of the table, `pvalue` among them, for some sets of a panel. A null's draws come to it as their `digest`.
+    formula: Callable[[Panel, Ints, "Test", Any], dict[str, Any]] | None = None
+    digest: Callable[[Floats], Floats] | None = None  #: from `Null.scores` of all draws to a few numbers for each set
+    fixed_draws: Callable[[Design], int | None] = lambda design: None  #: in place of `resamples`
 
 
 @dataclass(frozen=True)
@@ -90,7 +111,7 @@ class Method:
     evaluate: Evaluate
     published: Calibration | None  #: None for a test of no paper
     auto: Calibration | None  #: None if only the paper's calibration exists
-    hypothesis: Literal["means", "covariances", "distributions"] = "means"
+    hypothesis: Literal["means", "covariances", "distributions", "enrichment"] = "means"
     least_groups: int = 2  #: with 1, two paired groups are tested through their differences
     most_groups: int | None = 2
     reads: Reads = "features"  #: what `evaluate` reads
@@ -99,11 +120,21 @@ class Method:
     most_features: Callable[[Design, "Test"], int | None] = lambda design, test: None
     adjusts: bool = False  #: whether "auto" stays valid with covariates
     leading: Literal["difference", "t", "variance"] = "difference"  #: how features are ranked as a set's drivers
+    scores: Callable[[Panel, "Test"], Floats] | None = None  #: a ranking of the method's own, centred on chance
+    signed: bool = False  #: the effect has a sign, which says which end of `scores` leads
+    extreme: bool = False  #: the effect is that of the strongest feature, and not an average
     #: Turns the null's scores into values of the statistic, for critical values; None where no such map exists.
     critical_scale: Callable[[Design, "Test"], Callable[[Floats], Floats] | None] = lambda design, test: None
     #: A frozen dataclass that checks its own fields. It may also have `check(calibration, design, n_features)`, and
     #: `reads` if some choice makes the test read more.
     options: type = NoOptions
+
+    def offers(self, calibration: str) -> bool:
+        """Whether the method has this one of the `CHOICES`."""
+        if calibration == "published" or self.auto is None:
+            return calibration == "published" and self.published is not None
+        rotates, can_rotate = self.auto.rotates, bool(self.auto.rotates or self.auto.rotated)
+        return {"auto": True, "permutation": not rotates, "rotation": can_rotate}[calibration]
 
 
 @dataclass(frozen=True)
@@ -120,10 +151,12 @@ class Test:
     alpha: float = 0.05
     critical_values: bool = False
     options: Any = field(default_factory=NoOptions)
+    chosen: Calibration | None = None  #: if it is not the method's usual one
+    edges: bool = False  #: list each set's leading edge
 
     @property
     def procedure(self) -> Calibration:
-        procedure = self.method.auto if self.calibration == "auto" else self.method.published
+        procedure = self.chosen or (self.method.published if self.calibration == "published" else self.method.auto)
         assert procedure is not None
         return procedure
 
@@ -153,7 +186,9 @@ class Test:
     @property
     def adapts(self) -> bool:
         """Whether a set may get fewer draws than `resamples`, or a second estimate."""
-        return self.refine and self.calibration != "published" and self.procedure.null is not None
+        return (
+            self.refine and self.calibration != "published" and bool(self.procedure.null) and not self.procedure.formula
+        )
 
     def draws(self, design: Design) -> Draws:
         """The draws of the null, for the design as this test sees it."""
@@ -181,22 +216,26 @@ class Test:
         return self.method.per_feature(panel, self) if panel.summaries is None else panel.summaries["per_feature"]
 
 
-def each_set(formula: Callable[[FeatureSet, Test], tuple[float, float]]) -> Evaluate:
-    """Make `Method.evaluate` from a formula that gives one set's statistic and p-value, or raises `Undefined`."""
+def each_set(formula: Callable[[FeatureSet, Test], tuple[float, ...]]) -> Evaluate:
+    """Make `Method.evaluate` from a formula that gives one set's statistic and p-value, or raises `Undefined`.
+
+    A third value is the set's effect.
+    """
     return partial(evaluate_each, formula)
 
 
 def evaluate_each(
-    formula: Callable[[FeatureSet, Test], tuple[float, float]], panel: Panel, rows: Ints, test: Test
+    formula: Callable[[FeatureSet, Test], tuple[float, ...]], panel: Panel, rows: Ints, test: Test
 ) -> Evaluation:
-    values, problems = np.full((2, len(rows)), np.nan), {}
+    values, problems = np.full((3, len(rows)), np.nan), {}
     for place, s in enumerate(rows):
         stop_if_abandoned()
         try:
-            values[:, place] = formula(FeatureSet(panel, s), test)
+            found = formula(FeatureSet(panel, s), test)
+            values[: len(found), place] = found
         except Undefined as reason:
             problems[place] = str(reason)
-    return Evaluation(values[0], values[1], problems)
+    return Evaluation(values[0], values[1], problems, None if np.isnan(values[2]).all() else values[2])
 
 
 def standardize(value: float, variance: float) -> float:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hdxr.inference.background import Background
 from hdxr.inference.design import Design
 from hdxr.inference.missing import fill
 from hdxr.inference.sets import Sets
@@ -79,6 +80,7 @@ class Panel:
     summaries: dict[str, Floats] | None = None  #: stands in for the residuals: `per_feature`, and others by set
     whole_sizes: Ints | None = None  #: if the panel holds only a piece of each set, the sets' sizes
     single_precision: bool = False  #: the data came as float32
+    background: Background | None = None
 
     @classmethod
     def load(
@@ -136,6 +138,12 @@ class Panel:
         assert self.residuals is not None
         return self.residuals
 
+    @property
+    def surveyed(self) -> Background:
+        """The background, for a test that has declared that it needs one."""
+        assert self.background is not None
+        return self.background
+
     @cached_property
     def offsets(self) -> Floats:
         """Features x groups: how far each group's mean lies from what the null hypothesis says."""
@@ -157,10 +165,15 @@ class Panel:
         errors = (self.features.squares / (sizes * (sizes - ddof))).sum(axis=1)
         return np.where(self.features.usable, np.maximum(errors, _VARIANCE_FLOOR * self.differences**2), np.inf)
 
+    def centred(self) -> Floats:
+        """Features x samples: the residuals with the groups' offsets put back."""
+        return shifted_groups(
+            self.values, np.ascontiguousarray(self.offsets), self.design.bounds, np.empty_like(self.values)
+        )
+
     def exchangeable(self) -> Floats:
         """Features x samples: the residuals under the null hypothesis, which are what gets resampled."""
-        data = shifted_groups(self.values, np.ascontiguousarray(self.offsets), self.design.bounds)
-        return data if self.design.plain else self.design.model.without_nuisance(data)
+        return self.centred() if self.design.plain else self.design.model.without_nuisance(self.centred())
 
     def take(self, rows: Ints) -> "Panel":
         """Keep some sets, and only their features."""
@@ -181,7 +194,8 @@ class Panel:
         differences[np.abs(differences).max(axis=1) <= _CONSTANT * level] = 0
         panel = self._summarize(differences, self.listed, self.design.differenced, "mean", self.features.columns)
         features = replace(panel.features, gaps=self.features.gaps, infinite=self.features.infinite)
-        return replace(self, design=panel.design, features=features, residuals=panel.residuals)
+        background = self.background and self.background.of_differences
+        return replace(self, design=panel.design, features=features, residuals=panel.residuals, background=background)
 
     @property
     def nbytes(self) -> int:

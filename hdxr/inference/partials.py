@@ -76,7 +76,7 @@ class Parts:
 
 
 @dataclass
-class Survey:
+class Summary:
     """All that the formulas of some tests need, which see the design alike, from the features seen so far."""
 
     tests: dict[int, Test]
@@ -92,7 +92,7 @@ class Survey:
             feature_set = FeatureSet(piece, 0)
             self.sums = _added(self.sums, {name: getattr(feature_set, name)[None] for name in FeatureSet.ADDITIVE})
 
-    def merged(self, later: "Survey") -> "Survey":
+    def merged(self, later: "Summary") -> "Summary":
         return replace(self, by_feature=[*self.by_feature, *later.by_feature], sums=_added(self.sums, later.sums))
 
     def table(self) -> Table:
@@ -107,14 +107,12 @@ class Survey:
         return sum(values.nbytes for table in (*self.by_feature, self.sums) for values in table.values())
 
 
-def summarized(survey: Table, design: Design, sets: Sets, number: int, traces: Floats | None = None) -> Panel:
-    """Make the panel without residuals that test `number` concludes from. `sets` count along the surveyed features."""
-    summaries = {name: survey[name] for name in FeatureSet.ADDITIVE if name in survey}
-    if f"per_feature_{number}" in survey:
-        summaries["per_feature"] = survey[f"per_feature_{number}"]
-    if traces is not None:
-        summaries["traces"] = traces
-    return Panel(design, sets, Features(*(survey[own.name] for own in fields(Features))), None, summaries)
+def summarized(summary: Table, design: Design, sets: Sets, number: int) -> Panel:
+    """Make the panel without residuals that test `number` concludes from. `sets` count along the summary's features."""
+    summaries = {name: summary[name] for name in FeatureSet.ADDITIVE if name in summary}
+    if f"per_feature_{number}" in summary:
+        summaries["per_feature"] = summary[f"per_feature_{number}"]
+    return Panel(design, sets, Features(*(summary[own.name] for own in fields(Features))), None, summaries)
 
 
 def _added(first: Table, second: Table) -> Table:

@@ -1,14 +1,16 @@
 """The steps from a panel to a table of results. `hdxr.stats` runs them in a row, and the engine as Dask tasks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hdxr.inference.background import Background
 from hdxr.inference.design import Design
-from hdxr.inference.method import OK, Test
+from hdxr.inference.method import OK, Share, Test
 from hdxr.inference.nulls.base import MOST_TAIL_SAMPLES, MOST_TAIL_VALUES, Null, Outcome
 from hdxr.inference.panel import Panel
-from hdxr.inference.tables import Table, describe, empty_table, fill
+from hdxr.inference.tables import Table, add_drivers, describe, empty_table, fill
 from hdxr.inference.tally import Schedule, Tally
 from hdxr.kernels.arrays import Ints, Mask
 from hdxr.kernels.interruption import stop_if_abandoned
@@ -79,6 +81,22 @@ def run(panel: Panel, test: Test) -> Table:
     return table
 
 
+def survey_share(panel: Panel, test: Test) -> Share:
+    """What a test's `Survey` takes from some features."""
+    assert test.procedure.survey is not None
+    return test.procedure.survey.share(test.view(panel), test)
+
+
+def surveyed(background: Background, tests: Sequence[Test], shares: Sequence[Sequence[Share]]) -> Background:
+    """Finish the tests' surveys, from the shares (runs of features x tests) of all features in order."""
+    summaries = {}
+    for test, own in zip(tests, zip(*shares, strict=True), strict=True):
+        assert test.procedure.survey is not None
+        joined = np.concatenate([share[0] for share in own]), np.sum([share[1] for share in own], axis=0)
+        summaries[test.method.name] = test.procedure.survey.finish(*joined, background.gene_of, background.weights)
+    return replace(background, summaries=summaries)
+
+
 def prepare(panel: Panel, test: Test) -> Job:
     """Do the work that all draws have in common."""
     panel = test.view(panel)
@@ -101,11 +119,17 @@ def conclude(job: Job, tally: Tally | None, share: slice = slice(None)) -> Table
     rows = np.arange(len(panel.sets))[share]
     table = describe(panel, rows, test)
     tested = np.flatnonzero(table["status"] == OK)
-    statistic, pvalue, problems = test.method.evaluate(panel, rows[tested], test)
-    table["statistic"][tested] = statistic
-    if tally is None:
-        table["pvalue"][tested] = np.maximum(pvalue, np.finfo(float).tiny)
-        table["pvalue_source"][tested[np.isfinite(pvalue)]] = "formula"
+    statistic, pvalue, problems, effect = test.method.evaluate(panel, rows[tested], test)
+    table["statistic"][tested], table["pvalue"][tested] = statistic, pvalue
+    if effect is not None:
+        table["effect"][tested] = effect
+    add_drivers(table, panel, rows, tested, test)
+    if formula := test.procedure.formula:
+        digest = None if tally is None or tally.digest is None else tally.digest[rows[tested]]
+        fill(table, tested, formula(panel, rows[tested], test, digest))
+    if formula or tally is None:
+        table["pvalue"][tested] = np.maximum(table["pvalue"][tested], np.finfo(float).tiny)
+        table["pvalue_source"][np.isfinite(table["pvalue"])] = "formula"
     else:
         fill(table, tested, _resampled(tally, rows[tested]))
     if tally is not None and job.null is not None:
@@ -113,7 +137,9 @@ def conclude(job: Job, tally: Tally | None, share: slice = slice(None)) -> Table
         found = tails(job.null, rows[doubtful])
         fill(table, doubtful[found["place"]], found)
     for place, reason in problems.items():
-        table["status"][tested[place]] = reason if tally is None else f"p-value only: {reason}"
+        table["status"][tested[place]] = (
+            reason if np.isnan(table["pvalue"][tested[place]]) else f"p-value only: {reason}"
+        )
     return table
 
 
@@ -122,7 +148,7 @@ def refinable(test: Test, design: Design, sizes: Ints) -> Mask:
     design = test.design(design)
     draws = test.draws(design)
     possible = test.adapts and not draws.exhaustive
-    possible &= draws.arrangements is None or design.n_samples <= MOST_TAIL_SAMPLES
+    possible &= design.n_samples <= MOST_TAIL_SAMPLES
     return possible & (sizes * design.n_samples <= MOST_TAIL_VALUES)
 
 

@@ -20,9 +20,13 @@ class Sets:
         return cls(np.r_[0, np.cumsum(sizes)].astype(np.int64), indices.astype(np.int64, copy=False))
 
     @classmethod
+    def one(cls, members: Ints) -> "Sets":
+        return cls.of_sizes(np.array([len(members)]), members)
+
+    @classmethod
     def whole(cls, n_features: int) -> "Sets":
         """One set of all features."""
-        return cls(np.array([0, n_features], dtype=np.int64), np.arange(n_features, dtype=np.int64))
+        return cls.one(np.arange(n_features))
 
     def __len__(self) -> int:
         return len(self.indptr) - 1

@@ -1,11 +1,13 @@
 """The table of one test's results, and the columns of it that need no draws."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.inference.leading import N_LEADING, leading_features
+from hdxr.inference.leading import N_LEADING, effects, leading_edge, leading_features, ranking
 from hdxr.inference.method import OK, Test
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Ints
@@ -16,13 +18,19 @@ Table = dict[str, NDArray[Any]]
 
 def empty_table(n_sets: int) -> Table:
     """Make the table of sets that were not tested."""
-    numbers = ("statistic", "pvalue", "pvalue_error", "critical_value", "mean_difference")
+    numbers = ("statistic", "effect", "pvalue", "pvalue_error", "critical_value", "mean_difference")
     return {
         **{name: np.full(n_sets, np.nan) for name in numbers},
         **{name: np.full(n_sets, "", dtype=object) for name in ("status", "pvalue_source")},
         **{name: np.zeros(n_sets, dtype=np.int64) for name in ("tested_size", "n_missing")},
         **{name: np.full((n_sets, N_LEADING), -1, dtype=np.int64) for name in ("leading", "leading_group")},
+        "edge": ragged([np.empty(0, dtype=np.int64)] * n_sets),
     }
+
+
+def ragged(rows: Sequence[Ints]) -> NDArray[np.object_]:
+    """Make a column with an array in each row."""
+    return np.fromiter(rows, dtype=object, count=len(rows))
 
 
 def fill(table: Table, rows: Ints, part: Table) -> None:
@@ -46,6 +54,15 @@ def describe(panel: Panel, rows: Ints, test: Test) -> Table:
     table["tested_size"][tested] = sets.sizes[tested]
     if panel.design.n_groups <= 2:
         table["mean_difference"][tested] = sets.sums(panel.differences)[tested] / sets.sizes[tested]
-    leading, highest = leading_features(panel, sets, test.method.leading)
-    table["leading"][tested], table["leading_group"][tested] = leading[tested], highest[tested]
+    table["effect"][tested] = effects(panel, sets, test)[tested]
     return table
+
+
+def add_drivers(table: Table, panel: Panel, rows: Ints, tested: Ints, test: Test) -> None:
+    """Add the leading features and edges of the tested ones among the rows. A signed effect says which end leads."""
+    sets, ranked = panel.sets.take(rows[tested]), ranking(panel, test)
+    signs = np.where(test.method.signed & (table["effect"][tested] < 0), -1.0, 1.0)
+    table["leading"][tested], table["leading_group"][tested] = leading_features(panel, sets, ranked, signs)
+    if test.edges:
+        edges = leading_edge(panel, sets, ranked, signs)
+        table["edge"][tested] = ragged([edges.indices[first:end] for first, end in pairwise(edges.indptr.tolist())])

@@ -28,7 +28,7 @@ class Schedule:
     design: Design
     draws: Draws
     rounds: list[range]  #: of blocks
-    keeps_scores: bool  #: for ranks or critical values; otherwise counts are enough
+    keeps_scores: bool  #: for ranks, a digest or critical values; otherwise counts are enough
 
     @classmethod
     def of(cls, test: Test, design: Design) -> "Schedule":
@@ -36,7 +36,7 @@ class Schedule:
         draws = test.draws(design)
         n_blocks = len(draws.blocks)
         early = [2**k for k in range((n_blocks - 1).bit_length())] if test.adapts and not draws.exhaustive else []
-        keeps = bool(test.procedure.ranks or test.critical_scale(design))
+        keeps = bool(test.procedure.ranks or test.procedure.digest or test.critical_scale(design))
         return cls(test, design, draws, [range(*ends) for ends in pairwise([0, *early, n_blocks])], keeps)
 
     @property
@@ -65,6 +65,7 @@ class Tally:
     statistic: Floats  #: for a test whose statistic itself comes from the draws
     critical_score: Floats
     scores: Floats | None  #: of the open sets, if they are kept: the observed one, then the draws'
+    digest: Floats | None = None  #: see `Calibration.digest`
 
     @property
     def open(self) -> Ints:
@@ -83,6 +84,10 @@ class Tally:
         fresh = ("exceedances", "drawn", "settled", "statistic", "critical_score")
         new = replace(self, done=done, **{name: getattr(self, name).copy() for name in fresh})
         scores = outcome if self.scores is None else np.concatenate([self.scores, outcome[..., 1:]], axis=-1)
+        if digest := schedule.test.procedure.digest:
+            if done < len(schedule.draws.blocks):
+                return replace(new, scores=scores)
+            return replace(new, settled=~new.settled, scores=None, digest=digest(scores))
         for number, blocks in enumerate(schedule.rounds):
             counting = ~new.settled[rows]
             if not schedule.keeps_scores:

@@ -17,8 +17,21 @@ from hdxr.io.destinations import check_output, holds_measurements
 from hdxr.paths import real_path
 
 _FIRST_COLUMNS = ["set", "method", "size", "statistic", "pvalue", "qvalue", "status"]
-_NEXT_COLUMNS = ["chromosome", "start", "end", "description", "changes", "direction", "leading_features"]
-_TEXT_COLUMNS = {"set", "method", "status", "chromosome", "pvalue_source", "calibration", *_NEXT_COLUMNS[3:]}
+_NEXT_COLUMNS = ["chromosome", "start", "end", "description", "changes", "direction", "leading_features", "effect"]
+
+#: The methods that compare a set with the other features, and the one of them whose effect has a direction.
+COMPETITIVE, _SIGNED = ("enrichment", "enrichment_mixed"), "enrichment"
+
+_TEXT_COLUMNS = {
+    "set",
+    "method",
+    "status",
+    "chromosome",
+    "pvalue_source",
+    "calibration",
+    "leading_edge",
+    *_NEXT_COLUMNS[3:-1],
+}
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _ONLY_REGIONS = "Only regions can be written as BED. Write gene sets as .csv, .tsv or .zarr."
 
@@ -30,7 +43,8 @@ _FORMULA = r"'*(?:\s*[=+\-@]|[\t\r])"
 def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
     """Turn a result into a long table, one row for each set and method.
 
-    Within each method, gene sets are ranked by p-value, and regions stay in their order along the genome.
+    Within each method, gene sets are ranked by p-value, and regions stay in their order along the genome. The sets
+    that pass a competitive test come first, by the size of their `effect`, whose sign is then their `direction`.
 
     Examples:
         >>> import hdxr
@@ -43,11 +57,23 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
     result = result.drop_dims(set(result.dims) - {"method", v.SET}).drop_vars("procedure", errors="ignore").compute()
     result = result.expand_dims([dim for dim in ("method", v.SET) if dim not in result.dims])
     table = result.to_dataframe(["method", v.SET]).reset_index()
+    if "effect" in table and "direction" in table:
+        signed = (table["method"] == _SIGNED) & (table["effect"].abs() > 0)
+        table["direction"] = table["direction"].mask(signed, np.where(table["effect"] > 0, "up", "down"))
     if "chromosome" not in table:
-        method = pd.factorize(table["method"])[0]
-        table = table.iloc[np.lexsort((-table["statistic"], table["pvalue"], method))]
+        method, standing = pd.factorize(table["method"])[0], standing_out(table, result.attrs.get("alpha", 0.05))
+        table = table.iloc[np.lexsort((-table["statistic"], table["pvalue"], -standing, method))]
     leading = [name for name in _FIRST_COLUMNS + _NEXT_COLUMNS if name in table]
     return table[leading + [name for name in table if name not in leading]].reset_index(drop=True)
+
+
+def standing_out(table: pd.DataFrame, alpha: float) -> pd.Series:
+    """The size of the standardized enrichment of the sets that pass a competitive test, and 0 for other rows.
+
+    With few samples, the p-value would rank a tightly correlated set below weaker ones.
+    """
+    passes = table["method"].isin(COMPETITIVE) & (table["qvalue"] <= alpha)
+    return table["effect"].abs().where(passes, 0.0) if "effect" in table else 0.0 * passes
 
 
 def check_result_path(path: str | os.PathLike[str], *, overwrite: bool, of_regions: bool = True) -> None:

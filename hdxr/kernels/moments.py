@@ -51,9 +51,8 @@ def centre_groups(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
 
 
 @kernel
-def shifted_groups(residuals: Floats, offsets: Floats, bounds: Ints) -> Floats:
-    """Add each group's offset to its samples."""
-    shifted = np.empty(residuals.shape)
+def shifted_groups(residuals: Floats, offsets: Floats, bounds: Ints, shifted: Floats) -> Floats:
+    """Add each group's offset to its samples. NumPy allocates the result, since it asks for huge pages."""
     for feature in range(len(residuals)):
         for group in range(len(bounds) - 1):
             own = slice(bounds[group], bounds[group + 1])

@@ -113,13 +113,13 @@ def _bit_count(word: np.uint64) -> int:
 
 
 @kernel
-def top_members(strength: Floats, indptr: Ints, indices: Ints, n_top: int) -> Ints:
-    """List each set's strongest members, strongest first, padded with -1."""
+def top_members(strength: Floats, signs: Floats, indptr: Ints, indices: Ints, n_top: int) -> Ints:
+    """List each set's strongest members in order, padded with -1. A set of negative sign takes the weakest."""
     top = np.full((len(indptr) - 1, n_top), -1, dtype=np.int64)
     for s in range(len(top)):
         for feature in indices[indptr[s] : indptr[s + 1]]:
             place = n_top
-            while place and (top[s, place - 1] < 0 or strength[top[s, place - 1]] < strength[feature]):
+            while place and (top[s, place - 1] < 0 or signs[s] * (strength[feature] - strength[top[s, place - 1]]) > 0):
                 if place < n_top:
                     top[s, place] = top[s, place - 1]
                 place -= 1
@@ -138,3 +138,44 @@ def members_within(indptr: Ints, indices: Ints, first: int, end: int) -> tuple[I
             count += (feature >= first) & (feature < end)
         kept_indptr[s + 1] = count
     return kept_indptr, kept[:count].copy()
+
+
+@kernel
+def leading_edges(excess: Floats, descending: Ints, signs: Floats, indptr: Ints, indices: Ints) -> tuple[Ints, Ints]:
+    """Keep each set's first k members in order of signed excess, where the sum so far over sqrt(k) is largest.
+
+    Walking the features in one order puts every set's members in order, without a sort for each.
+    """
+    starts, sets = sets_by_feature(indptr, indices, np.arange(len(signs)), len(excess))
+    ordered = np.empty(len(indices), np.int64)
+    counts, kept = np.zeros(len(signs), np.int64), np.zeros(len(signs), np.int64)
+    totals, best = np.zeros(len(signs)), np.full(len(signs), -np.inf)
+    for sign in (1.0, -1.0):
+        for rank in range(len(descending) if (signs == sign).any() else 0):
+            feature = descending[rank if sign > 0 else -1 - rank]
+            value = sign * excess[feature]
+            for s in sets[starts[feature] : starts[feature + 1]]:
+                if signs[s] == sign and (value > 0 or counts[s] == 0):
+                    ordered[indptr[s] + counts[s]] = feature
+                    counts[s], totals[s] = counts[s] + 1, totals[s] + value
+                    height = totals[s] * abs(totals[s]) / counts[s]
+                    if height >= best[s]:
+                        best[s], kept[s] = height, counts[s]
+    ends = np.concatenate((np.zeros(1, np.int64), np.cumsum(kept)))
+    edges = np.empty(ends[-1], np.int64)
+    for s in range(len(signs)):
+        edges[ends[s] : ends[s + 1]] = ordered[indptr[s] : indptr[s] + kept[s]]
+    return ends, edges
+
+
+@kernel
+def squared_class_sums(weights: Floats, classes: Ints, indptr: Ints, indices: Ints) -> Floats:
+    """For each set, add its members' weights within each class, and sum the squares of those totals."""
+    sums, totals = np.zeros(len(indptr) - 1), np.zeros(classes.max() + 1)
+    for s in range(len(sums)):
+        for feature in indices[indptr[s] : indptr[s + 1]]:
+            totals[classes[feature]] += weights[feature]
+        for feature in indices[indptr[s] : indptr[s + 1]]:
+            sums[s] += totals[classes[feature]] ** 2
+            totals[classes[feature]] = 0
+    return sums

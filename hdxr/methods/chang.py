@@ -17,6 +17,7 @@ from hdxr.inference.nulls.scaled_maximum import ScaledMaximum
 from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.methods import rotations
 from hdxr.methods.chang_covariance import MOST_FEATURES, CovarianceOptions
 
 
@@ -88,6 +89,8 @@ def max_t_null(panel: Panel, test: Test) -> FeatureMaximum:
 
 
 def _critical_scale(design: Design, test: Test, *, studentized: bool) -> Callable[[Floats], Floats] | None:
+    if test.calibration == "rotation" and (studentized or not design.plain):
+        return None  # the variances are moderated, or the effect is not T
     if test.calibration == "published" or not studentized:
         return np.asarray
     if not design.plain or design.n_groups == 2:
@@ -112,15 +115,23 @@ def _method(name: str, summary: str, auto: Calibration | None, *, studentized: b
         adjusts=True,
         most_features=lambda design, test: None if test.options.estimator == "sample" else MOST_FEATURES,
         leading="t" if studentized else "difference",
+        extreme=True,
         critical_scale=partial(_critical_scale, studentized=studentized),
         options=CovarianceOptions if auto else ScreeningOptions,
     )
 
 
 SMALLEST_P_PERMUTATION = Calibration(
-    "permutation of the smallest Welch p-value", max_t_null, weaknesses=studentized_weaknesses("max_diff")
+    "permutation of the smallest Welch p-value",
+    max_t_null,
+    rotated=rotations.largest_t,
+    weaknesses=studentized_weaknesses("max_diff"),
 )
-_SCALED = Calibration("permutation of the largest difference over a scale of the whole set", _max_diff_null)
+_SCALED = Calibration(
+    "permutation of the largest difference over a scale of the whole set",
+    _max_diff_null,
+    rotated=rotations.largest_difference,
+)
 
 MAX_DIFF = _method("max_diff", "Largest mean difference: a few large shifts", _SCALED, studentized=False)
 MAX_T = _method("max_t", "Largest t statistic: a few large shifts, any units", SMALLEST_P_PERMUTATION, studentized=True)

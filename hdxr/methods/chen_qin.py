@@ -7,10 +7,11 @@ from scipy.special import ndtr
 
 from hdxr.checks import check_choice
 from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Danger, Method, Test, each_set, standardize
+from hdxr.inference.method import Calibration, Danger, Method, Test, Undefined, each_set, standardize
 from hdxr.inference.nulls.rearranged import Ratio
 from hdxr.inference.panel import Panel
 from hdxr.kernels.traces import leave_out_traces
+from hdxr.methods import rotations
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,15 @@ def squared_distance(data: FeatureSet) -> float:
     return float(differences @ differences - (data.total_variances / data.design.sizes).sum())
 
 
+def require_three(data: FeatureSet) -> None:
+    """Rotation takes groups of two, which have no unbiased traces."""
+    if min(data.design.group_sizes) < 3:
+        raise Undefined("the statistic needs three samples in each group")
+
+
 def _formula(data: FeatureSet, test: Test) -> tuple[float, float]:
     n = data.design.sizes
+    require_three(data)
     if test.options.variance == "leave_out":
         traces = leave_out_traces(data.inner, data.lengths, data.along_mean, data.design.bounds)
     else:
@@ -51,6 +59,7 @@ RATIO_PERMUTATION = Calibration(
     "permutation of the ratio of summed squared differences to summed variances",
     _ratio_null,
     least_group_size=3,
+    rotated=rotations.ratio,
     weaknesses=((Danger.NOISY_GROUP_OF_SEVERAL, "chen_qin"),),
 )
 NORMAL_LIMIT = Calibration("the normal limit, upper tail", least_group_size=4)

@@ -7,11 +7,13 @@ from typing import Any
 from hdxr.checks import check_choice, check_probability, check_whole_number
 from hdxr.errors import InputError, warn
 from hdxr.inference.design import Design
-from hdxr.inference.method import CALIBRATIONS, Method, Test
+from hdxr.inference.method import CHOICES, Method, Test
 from hdxr.methods.registry import METHODS, find_method
 
 #: This many take hours for one set, and no p-value needs them.
 MOST_RESAMPLES = 100_000_000
+
+_FOR_MORE_GROUPS = {"covariances": "guo_cov", "enrichment": "enrichment_mixed"}
 
 
 def configure(
@@ -29,7 +31,7 @@ def configure(
     methods = [find_method(name) for name in dict.fromkeys([names] if isinstance(names, str) else names)]
     if not methods:
         raise InputError(f"No method was named. Choose from: {', '.join(METHODS)}.")
-    check_choice("calibration", calibration, CALIBRATIONS)
+    check_choice("calibration", calibration, CHOICES)
     check_whole_number("resamples", resamples, least=1)
     if resamples > MOST_RESAMPLES:
         raise InputError(
@@ -70,7 +72,9 @@ def _available(method: Method, calibration: str) -> str:
             "Ask for calibration='published' to accept that."
         )
         return "published"
-    return "auto" if method.published is None else calibration
+    if calibration in ("permutation", "rotation") and method.auto is None:
+        raise InputError(f"{method.name} has the published calibration only. Ask for calibration='published'.")
+    return "auto" if calibration == "published" and method.published is None else calibration
 
 
 def check_design(test: Test, design: Design, n_features: int) -> str | None:
@@ -81,7 +85,7 @@ def check_design(test: Test, design: Design, n_features: int) -> str | None:
     if method.most_groups is not None and design.n_groups > method.most_groups:
         raise InputError(
             f"{method.name} compares two groups, and there are {design.n_groups}. Name two with levels= (--levels), "
-            f"or use {'guo_cov' if method.hypothesis == 'covariances' else 'guo_mean'}."
+            f"or use {_FOR_MORE_GROUPS.get(method.hypothesis, 'guo_mean')}."
         )
     if design.covariates is not None and (test.calibration == "published" or not method.adjusts):
         raise InputError(
@@ -100,18 +104,4 @@ def check_design(test: Test, design: Design, n_features: int) -> str | None:
     least = test.procedure.least_group_size
     if min(design.group_sizes) < least:
         return f"groups too small: {method.name} ({test.calibration}) needs {least} samples in each"
-    _warn_of_few_arrangements(test, seen)
     return None
-
-
-def _warn_of_few_arrangements(test: Test, design: Design) -> None:
-    if not test.rearranges(design):
-        return
-    draws = test.draws(design)
-    if draws.exhaustive:
-        count, smallest = draws.count + 1, design.symmetries / (draws.count + 1)
-        verdict = " No set can be significant at 0.05: more samples are needed." if smallest > 0.05 else ""
-        warn(
-            f"These samples can be arranged in only {count} ways, and all were tried. The smallest p-value "
-            f"attainable is {min(smallest, 1):.3g}.{verdict}"
-        )

@@ -23,6 +23,7 @@ from hdxr.inference.nulls.resampled import Resampled
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.autocovariance import WINDOWS, autocovariances
+from hdxr.methods import rotations
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def expected_squared_t(panel: Panel, test: Test) -> Floats:
     The square of an estimate of K overshoots K^2 by that estimate's variance, which is subtracted.
     """
     expected = np.ones((len(panel.differences), 1))
-    if test.options.centring == "moderate":
+    if test.options.centring == "moderate" or min(panel.design.group_sizes) < 3:  # two samples show no skewness
         return expected
     usable = panel.features.usable & (panel.features.squares.sum(axis=1) > 0)
     scaled = panel.values[usable] / np.sqrt(panel.squared_errors()[usable, None])  # so that V = 1
@@ -108,6 +109,7 @@ GCT = Method(
     auto=Calibration(
         "permutation of the mean squared Welch t, upper tail",
         _null,
+        rotated=rotations.summed_t,
         least_group_size=3,
         weaknesses=studentized_weaknesses("chen_qin"),
     ),

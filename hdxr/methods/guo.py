@@ -12,7 +12,7 @@ from hdxr.inference.nulls.covariance import covariance_null
 from hdxr.inference.nulls.per_set import PerSet
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats
-from hdxr.methods.chen_qin import NORMAL_LIMIT, RATIO_PERMUTATION
+from hdxr.methods.chen_qin import NORMAL_LIMIT, RATIO_PERMUTATION, require_three
 
 _REFERENCE = "Guo, Song and Cui (2022), Statistica Sinica, doi:10.5705/ss.202022.0048"
 
@@ -45,16 +45,23 @@ def _variance_weights(design: Design) -> Floats:
 
 
 def _mean_formula(data: FeatureSet, test: Test) -> tuple[float, float]:
+    require_three(data)
     n = data.design.n_samples
     variance = 2 * n * (n - 1) * (_variance_weights(data.design) * data.traces).sum()  # theorem 2.1
     statistic = standardize(mean_distance(data), variance)
     return statistic, ndtr(-statistic)
 
 
-def _covariance_formula(data: FeatureSet, test: Test) -> tuple[float, float]:
+def _covariance_formula(data: FeatureSet, test: Test) -> tuple[float, float, float]:
     distance, variance = covariance_distance(data.traces, data.design), _covariance_variance(data.traces, data.design)
     statistic = standardize(float(distance), float(variance))
-    return statistic, ndtr(-statistic)
+    return statistic, ndtr(-statistic), relative_distance(data.traces)
+
+
+def relative_distance(traces: Floats) -> float:
+    """How far two groups' covariance matrices lie apart on average, over their size, both in the Frobenius norm."""
+    k, size = len(traces), traces.trace()
+    return float(np.sqrt(max(0, 2 * (k * size - traces.sum()) / ((k - 1) * size)))) if size > 0 else np.nan
 
 
 def _covariance_score(design: Design, traces: Floats) -> Floats:

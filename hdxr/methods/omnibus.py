@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hdxr.inference.design import Design
 from hdxr.inference.method import Calibration, Evaluation, Method, Test, studentized_weaknesses
 from hdxr.inference.nulls.base import Tail, tie_threshold
 from hdxr.inference.nulls.rearranged import Ratio
@@ -9,18 +10,18 @@ from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.resamples import Draws
+from hdxr.methods import rotations
 from hdxr.methods.chang import max_t_null
 
 
 class SmallerPValue(SharedNull):
-    """Both tests see the same permutations, so the smaller of their two p-values has a permutation distribution too.
+    """Both tests see the same draws, so the smaller of their two p-values has a distribution over those draws too.
 
     That needs every draw's rank among all the draws of its set, so the scores are kept.
     """
 
-    def __init__(self, panel: Panel, test: Test) -> None:
-        self.sets = panel.sets
-        self.dense, self.sparse = Ratio(panel, test.resamples, test.seed), max_t_null(panel, test)
+    def __init__(self, dense: SharedNull, sparse: SharedNull) -> None:
+        self.dense, self.sparse, self.sets = dense, sparse, dense.sets
         self.draws = self.dense.draws
         self.observed = np.concatenate([self.dense.observed, self.sparse.observed])
 
@@ -42,8 +43,20 @@ class SmallerPValue(SharedNull):
 
     def tail(self, s: int) -> Tail:
         """Bonferroni's bound, which is tight this far out."""
-        smaller = min(self.dense.tail(s), self.sparse.tail(s))
+        smaller = min(tail for null in (self.dense, self.sparse) if (tail := null.tail(s)))
         return smaller._replace(pvalue=2 * smaller.pvalue)
+
+
+def _permuted(panel: Panel, test: Test) -> SmallerPValue:
+    return SmallerPValue(Ratio(panel, test.resamples, test.seed), max_t_null(panel, test))
+
+
+def _rotated(panel: Panel, test: Test) -> SmallerPValue:
+    return SmallerPValue(rotations.ratio_null(panel, test), rotations.largest_t_null(panel, test))
+
+
+def _rotation(design: Design) -> Calibration:
+    return rotations.rotating("rotation of the smaller of the two rotation p-values", _rotated, ranks=_ranks)
 
 
 def _ranks(scores: Floats, draws: Draws) -> tuple[Ints, Floats]:
@@ -75,8 +88,9 @@ OMNIBUS = Method(
     published=None,
     auto=Calibration(
         "permutation of the smaller of the two permutation p-values",
-        SmallerPValue,
+        _permuted,
         ranks=_ranks,
+        rotated=_rotation,
         weaknesses=studentized_weaknesses("chen_qin"),
     ),
     least_groups=1,

@@ -4,7 +4,7 @@ from difflib import get_close_matches
 
 from hdxr.errors import InputError
 from hdxr.inference.method import Method
-from hdxr.methods import chang, chen_qin, gregory, guo, omnibus
+from hdxr.methods import chang, chen_qin, enrichment, gregory, guo, omnibus
 from hdxr.methods.comparison import cai_liu_xia, covariances, distances, marginal, quadratic
 
 METHODS: dict[str, Method] = {
@@ -19,6 +19,8 @@ METHODS: dict[str, Method] = {
         guo.GUO_MEAN,
         guo.GUO_COV,
         omnibus.OMNIBUS,
+        enrichment.ENRICHMENT,
+        enrichment.ENRICHMENT_MIXED,
         quadratic.HOTELLING,
         quadratic.BAI_SARANADASA,
         quadratic.SRIVASTAVA_KUBOKAWA,

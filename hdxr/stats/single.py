@@ -1,6 +1,6 @@
 """Run any method on plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from hdxr.checks import check_choice
 from hdxr.errors import InputError
 from hdxr.inference import procedure
+from hdxr.inference.background import Background, Moments
 from hdxr.inference.design import Design
 from hdxr.inference.hypothesis import hypothesized_means
 from hdxr.inference.missing import POLICIES
@@ -16,6 +17,7 @@ from hdxr.inference.panel import Panel, Piece
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats
 from hdxr.methods.configure import check_design, configure
+from hdxr.methods.small_studies import for_design, warn_of_few_arrangements
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class TestResult:
         statistic: The paper's standardized statistic; T for the maximum tests.
         pvalue: Never 0. NaN if the test is undefined for these data, and then `status` says why.
         method: The method's name.
-        calibration: "auto" or "published": the one that produced the p-value.
+        calibration: The one that produced the p-value. "auto" is permutation; where it chose rotation, it says so.
         status: "ok", or what went wrong.
         pvalue_error: The Monte Carlo standard error of the p-value; NaN if a formula gave it.
         pvalue_source: "formula", "resampling", "enumeration", "importance sampling" or "upper bound".
@@ -34,6 +36,7 @@ class TestResult:
             for the two-sample `max_t` under "auto", whose p-value also depends on the degrees of freedom.
         tested_size: The features tested: all but the constant or dropped ones.
         n_missing: How many values were missing.
+        effect: How large the difference is; see docs/results.md.
     """
 
     __test__ = False  # not for pytest to collect
@@ -48,6 +51,7 @@ class TestResult:
     critical_value: float
     tested_size: int
     n_missing: int
+    effect: float = float("nan")
 
     def __iter__(self) -> Any:
         return iter((self.statistic, self.pvalue))
@@ -72,7 +76,8 @@ def run(
     Args:
         method: A name from `hdxr methods`.
         *groups: One samples x features array for each group. One array is the one-sample test.
-        calibration: "auto" holds its level on real data; "published" is the paper's procedure.
+        calibration: "auto" holds its level on real data, by "permutation" or, for few samples, by "rotation".
+            "published" is the paper's procedure.
         resamples: The most draws. If the samples have no more arrangements than this, all are tried instead.
         seed: Fixes the draws.
         mu: The mean under the null hypothesis, or for two groups the difference of means: one number, or one for
@@ -104,8 +109,12 @@ def run(
     )
     check_choice("missing", missing, POLICIES)
     design, n_features = Design(tuple(map(len, arrays)), paired=paired), arrays[0].shape[1]
+    if test.method.hypothesis == "enrichment":
+        raise InputError(f"{method} compares a set with the other features. Use hdxr.test_sets on the whole study.")
+    test = for_design(test, design)
     if problem := check_design(test, design, n_features) or test.too_large(design, n_features):
         raise InputError(f"{problem[0].upper()}{problem[1:]}. The arrays have shapes {[a.shape for a in arrays]}.")
+    warn_of_few_arrangements([test], design, [1], "none")
     mu = hypothesized_means(mu, design, n_features)
     panel = Panel.load(
         [Piece.whole(np.concatenate(arrays))],
@@ -122,6 +131,8 @@ def run(
         )
     if missing == "error" and panel.features.gaps.any():
         raise InputError(f"Feature {(panel.features.gaps > 0).argmax()} has missing values. Choose another missing=.")
+    if test.procedure.rotates:
+        panel = replace(panel, background=Background.fit(Moments.of(panel), design))
     table = procedure.run(panel, test)
     row = {name: table[name].tolist()[0] for name in TestResult.__dataclass_fields__ if name in table}
     return TestResult(method=method, calibration=test.calibration, **row)

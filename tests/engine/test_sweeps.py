@@ -48,6 +48,15 @@ def test_scattered_sets(options):
     assert bool(taken["refine"]) == options.get("refine", True)
 
 
+@pytest.mark.parametrize("options", [{}, {"pairs": "subject"}, {"covariates": "age"}], ids=str)
+def test_rotation_and_enrichment(options):
+    ds = scattered_study(sizes=(6, 6) if "pairs" in options else (5, 7))
+    ds = ds.assign_coords(symbol=("feature", (np.arange(900) % 700).astype(str)))
+    methods = ["chen_qin", "max_diff", "max_t", "gct", "omnibus", "enrichment", "enrichment_mixed"]
+    assert compare(ds, methods, limit="3MB", rtol=1e-7, **options)["sweep"]
+    assert compare(ds.drop_dims(["set", "membership"]), methods[:2], limit="3MB", refine=False, **options)["sweep"]
+
+
 def test_three_groups():
     assert compare(scattered_study(sizes=(10, 14, 16)), ["guo_mean", "hu_bai", "omnibus"])["sweep"]
 

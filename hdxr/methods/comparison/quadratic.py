@@ -14,7 +14,7 @@ from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import standardized
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats
-from hdxr.methods.chen_qin import NORMAL_LIMIT, RATIO_PERMUTATION
+from hdxr.methods.chen_qin import NORMAL_LIMIT, RATIO_PERMUTATION, require_three
 from hdxr.methods.comparison.scaling import exchangeable, pooled_df, unit_variances
 from hdxr.methods.gregory import GCT
 
@@ -78,6 +78,7 @@ def _srivastava_kubokawa(data: FeatureSet, test: Test) -> tuple[float, float]:
 
 
 def _hu_bai(data: FeatureSet, test: Test) -> tuple[float, float]:
+    require_three(data)
     n, k = data.design.sizes, data.design.n_groups
     centred = data.offsets - data.offsets.mean(axis=1, keepdims=True)
     distance = k * np.square(centred).sum() - (k - 1) * (data.total_variances / n).sum()

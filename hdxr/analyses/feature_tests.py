@@ -1,0 +1,101 @@
+"""Test every feature of a dataset on its own."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from hdxr.analyses.comparison import compare
+from hdxr.analyses.eligibility import refuse_gaps
+from hdxr.analyses.run import Run
+from hdxr.checks import check_choice
+from hdxr.dataset import variables as v
+from hdxr.engine import survey
+from hdxr.errors import InputError, recorded_warnings
+from hdxr.inference.background import Moments
+from hdxr.inference.design import Design
+from hdxr.inference.missing import POLICIES
+from hdxr.inference.moderated import moderated_tests
+from hdxr.inference.sets import Sets
+from hdxr.inference.tables import Table
+from hdxr.methods.multiplicity import ADJUSTMENTS, adjust_pvalues
+
+VARIABLES = {
+    "difference": "first level minus second; for more groups, the highest mean minus the lowest",
+    "statistic": "moderated t; for more than two groups, moderated F",
+    "pvalue": "p-value",
+    "qvalue": "p-value adjusted over the tested features",
+    "mean": "the mean over the compared samples",
+    "n_missing": "missing values",
+}
+
+
+def test_features(
+    ds: xr.Dataset,
+    *,
+    group: str | None = "group",
+    levels: Sequence[Any] | None = None,
+    pairs: str | None = None,
+    covariates: str | Sequence[str] | None = None,
+    adjust: str = "bh",
+    missing: str = "mean",
+    mu: ArrayLike | None = None,
+    trend: bool = True,
+    memory_limit: str | int | None = None,
+) -> xr.Dataset:
+    """Test each feature with Smyth's (2004) moderated t, in the linear model that `test_sets` uses.
+
+    Each feature's variance is shrunk toward what the others show, which matters most with few samples. The groups are
+    taken to be equally spread. The result is lazy when X is.
+
+    Args:
+        ds: The dataset. Its sets play no part.
+        group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `adjust`, `missing`, `mu` and `memory_limit`.
+        trend: Let the variance that a feature is shrunk toward depend on its mean, as it does in counts and arrays.
+
+    Returns:
+        A dataset on `feature` with `difference`, `statistic`, `pvalue`, `qvalue`, `mean` and `n_missing`, and the
+        features' annotations. With three or more groups, `statistic` is a moderated F and `difference` is the range of
+        the means. A feature that is constant, or has infinite values, has NaN.
+
+    Examples:
+        >>> import hdxr
+        >>> genes = hdxr.test_features(hdxr.datasets.leukemia(), group="subtype", levels=["BCR/ABL", "NEG"])
+        >>> genes.sortby("pvalue").symbol.values[0]
+        'ABL1'
+    """
+    x = v.measurements(ds)
+    check_choice("adjust", adjust, ADJUSTMENTS)
+    check_choice("missing", missing, POLICIES)
+    with recorded_warnings() as warned:
+        comparison = compare(ds, group, levels, pairs, covariates)
+    if comparison.design.model.residual_df < 1:
+        raise InputError("These samples leave no replicate to estimate a variance from. Give more samples.")
+    if missing == "error":
+        refuse_gaps(x, comparison, Sets.whole(x.shape[1]))
+    run = Run(ds, comparison, warned, missing=missing, mu=mu, memory_limit=memory_limit)
+    moments = run.checked(survey.add_moments(run.builder), [])
+    values = run.finished(partial(_tested, comparison.design, trend, adjust), moments)
+    if run.lazy:
+        values = {
+            name: da.from_delayed(values[name], x.shape[1:], int if name == "n_missing" else float)
+            for name in VARIABLES
+        }
+    hidden = {*VARIABLES, v.FEATURE_KEY, v.STORED_ID}
+    result = xr.Dataset(
+        {name: (v.FEATURE, values[name], {"long_name": meaning}) for name, meaning in VARIABLES.items()},
+        {name: own for name, own in ds.coords.variables.items() if own.dims == (v.FEATURE,) and name not in hidden},
+    )
+    return run.recorded(result, {"adjust": adjust, "missing": missing, "mu": mu, "trend": trend})
+
+
+test_features.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported
+
+
+def _tested(design: Design, trend: bool, adjust: str, moments: Moments) -> Table:
+    table = moderated_tests(moments, design, trend=trend)
+    return {**table, "qvalue": np.asarray(adjust_pvalues(table["pvalue"], adjust))}

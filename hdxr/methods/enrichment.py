@@ -1,0 +1,260 @@
+"""Competitive tests: does a set move more than the other features?
+
+Each feature has a score, and D is the set's mean score less the mean over all features. Two things make D vary when the
+set is nothing special: which genes it happens to hold, and the noise that correlated genes share.
+
+    genes  = var(score) (1/m - 1/p)
+    excess = max(0, noise - what noise would be for uncorrelated genes)
+
+`noise` is the variance of D over directions of the samples that do not hold the effect. Each gene counts once, however
+many features measure it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincc, ndtr, ndtri, stdtr
+
+from hdxr.inference.design import Design
+from hdxr.inference.method import Calibration, Evaluation, Method, Survey, Test
+from hdxr.inference.nulls.resampled import for_products
+from hdxr.inference.nulls.rotated import rotatable
+from hdxr.inference.nulls.shared import SharedNull
+from hdxr.inference.panel import Panel
+from hdxr.inference.rotation import squared_effects
+from hdxr.inference.tables import Table
+from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.reductions import squared_class_sums
+from hdxr.kernels.resamples import BLOCK, Draws
+
+#: Enough rotations for three moments, whose error then moves a p-value of 1e-4 by about half.
+_ROTATIONS = 4 * BLOCK
+
+#: A panel's observed scores, and a function from a block's number to features x draws scores without the effect.
+Scoring = tuple[Floats, Callable[[int], Floats]]
+Scorer = Callable[[Panel, Test], Scoring]
+
+
+def _signed(panel: Panel, test: Test) -> Scoring:
+    """The moderated t as a normal score; and the residual directions, each scaled as the effect was."""
+    background, data = panel.surveyed, rotatable(panel, moderated=False)
+    data /= np.sqrt(background.variances[panel.features.columns])[:, None]
+    t = data @ background.rotations.effect[0, :, 0]
+    z = -np.sign(t) * ndtri(np.maximum(stdtr(background.total_df, -np.abs(t)), 1e-300))
+    return z, lambda block: (for_products(data, np.float32) @ _directions(panel, test))[: len(z)]
+
+
+def _directions(panel: Panel, test: Test) -> Floats:
+    return panel.surveyed.rotations.residual_directions(test.seed).astype(np.float32)
+
+
+def _unsigned(panel: Panel, test: Test) -> Scoring:
+    """The size of the moderated t or F, on about the scale of a normal score; and the same in random rotations."""
+    rotations, data = panel.surveyed.rotations, rotatable(panel, moderated=True)
+    single, df = for_products(data, np.float32), panel.surveyed.prior_df + rotations.residual_df
+
+    def score(values: Floats, frames: Floats) -> Floats:
+        return np.sqrt(np.log1p(-squared_effects(values, frames)[: len(data)]) * float(0.5 - df))
+
+    return score(data, rotations.effect)[:, 0], lambda block: score(single, rotations.block(test.seed, block))
+
+
+class Components(NamedTuple):
+    """How scores vary."""
+
+    between: float  #: the variance from gene to gene
+    within: float  #: and among the features of one gene
+    skewness: float
+
+
+@dataclass(frozen=True)
+class Competition:
+    """What a set is measured against."""
+
+    scores: Floats  #: each feature's, less the mean over the genes
+    drawn_means: Floats  #: that mean in each draw
+    observed: Components
+    drawn: Components
+
+
+def _share(scorer: Scorer, panel: Panel, test: Test) -> tuple[Floats, Floats]:
+    """Some features' scores, and their weighted sums of each draw's scores, squares and cubes."""
+    (scores, draw), weights = scorer(panel, test), panel.surveyed.weights[panel.features.columns]
+    sums = []
+    for block in test.draws(panel.design).blocks:
+        drawn = draw(block).astype(float)
+        squares = drawn * drawn
+        sums.append([weights @ drawn, weights @ squares, weights @ (squares * drawn)])
+    return scores, np.hstack(sums)[:, : test.resamples]
+
+
+def _competition(scores: Floats, sums: Floats, genes: Ints, weights: Floats) -> Competition:
+    n_genes = max(weights.sum(), 1)
+    scores = np.where(weights > 0, scores - weights @ scores / n_genes, 0)
+    gene_means = np.bincount(genes, weights * scores)
+    n_repeats = np.count_nonzero(weights) - round(n_genes)
+    within = np.square(scores - gene_means[genes])[weights > 0].sum() / n_repeats if n_repeats > 0 else 0.0
+    variance = float(gene_means @ gene_means / max(n_genes - 1, 1))
+    skewness = _skewness(variance, np.sum(gene_means**3) / n_genes)
+    observed = Components(max(0, variance - within * float(weights @ weights / n_genes)), within, float(skewness))
+    means, drawn_variance, third = _cumulants(sums / n_genes)
+    # A gene's features differ by no more noise than they differ in all, so the rest of the noise is the gene's.
+    total = drawn_variance.mean()
+    drawn = Components(max(0, total - within), min(total, within), float(_skewness(total, third.mean())))
+    return Competition(scores, means, observed, drawn)
+
+
+def _cumulants(moments: Floats) -> tuple[Floats, Floats, Floats]:
+    mean, square, cube = moments
+    return mean, np.maximum(square - mean**2, 0), cube - 3 * mean * square + 2 * mean**3
+
+
+def _skewness(variance: Floats | float, third: Floats | float) -> Floats:
+    return third / np.maximum(variance, 1e-100) ** 1.5
+
+
+def _against(panel: Panel, test: Test) -> Competition:
+    return panel.surveyed.summaries[test.method.name]
+
+
+class _Departures(SharedNull):
+    """D times the set's number of genes."""
+
+    def __init__(self, scorer: Scorer, panel: Panel, test: Test) -> None:
+        self.sets, self.draws, self.draw = panel.sets, Draws(None, test.resamples, test.seed), scorer(panel, test)[1]
+        against, self.weights = _against(panel, test), panel.surveyed.weights[panel.features.columns]
+        self.means = np.pad(against.drawn_means, (0, -test.resamples % BLOCK)).reshape(-1, BLOCK)
+        self.observed = self.sets.sums(self.weights * against.scores[panel.features.columns])[None, :, None]
+
+    def parts(self, block: int) -> Floats:
+        drawn = self.draw(block)
+        sums = self.sets.sums(drawn * self.weights[:, None].astype(drawn.dtype))
+        return (sums - self.sets.sums(self.weights)[:, None] * self.means[block])[None]
+
+
+class _Departure(NamedTuple):
+    """Some sets' D, and what its variance would be for uncorrelated genes."""
+
+    value: Floats
+    n_genes: Floats
+    genes: Floats  #: from the choice of genes; NaN if there is none
+    independent: Floats  #: the part of that which is noise
+
+
+def _departure(panel: Panel, rows: Ints, test: Test) -> _Departure:
+    background, against, columns = panel.surveyed, _against(panel, test), panel.features.columns
+    sets, weights = panel.sets.take(rows), background.weights[columns]
+    n_genes, of_features, total = sets.sums(np.c_[weights, weights**2, weights * against.scores[columns]]).T
+    of_genes = squared_class_sums(weights, background.gene_of[columns], sets.indptr, sets.indices)
+    n_genes = np.where(n_genes > 0, n_genes, np.nan)
+    factor = (1 - n_genes / max(background.weights.sum(), 1)) / n_genes**2
+    genes, independent = (
+        factor * (own.between * of_genes + own.within * of_features) for own in (against.observed, against.drawn)
+    )
+    return _Departure(total / n_genes, n_genes, np.where(genes * n_genes > 1e-9, genes, np.nan), independent)
+
+
+def _evaluate(panel: Panel, rows: Ints, test: Test) -> Evaluation:
+    departure, unknown = _departure(panel, rows, test), np.full(len(rows), np.nan)
+    problems = dict.fromkeys(np.flatnonzero(np.isnan(departure.genes)).tolist(), "no other features to compare with")
+    return Evaluation(unknown, unknown, problems, departure.value / np.sqrt(departure.genes))
+
+
+def _mean_square(scores: Floats) -> Floats:
+    return np.einsum("ij,ij->i", scores[:, 1:], scores[:, 1:]) / (scores.shape[1] - 1)
+
+
+def _signed_pvalues(panel: Panel, rows: Ints, test: Test, mean_squares: Floats) -> Table:
+    """Student's t, whose degrees of freedom grow as the noise becomes a smaller share of the variance."""
+    departure = _departure(panel, rows, test)
+    noise = mean_squares / departure.n_genes**2
+    variance = departure.genes + np.maximum(0, noise - departure.independent)
+    df, statistic = test.resamples / np.maximum(noise / variance, 1e-4) ** 2, departure.value / np.sqrt(variance)
+    return {"statistic": statistic, "pvalue": 2 * stdtr(df, -np.abs(statistic))}
+
+
+def _block_moments(scores: Floats) -> Floats:
+    """Sets x the first three moments x blocks."""
+    drawn = scores[:, 1:].reshape(len(scores), -1, BLOCK)
+    return np.stack([np.einsum(",".join(["sbd"] * k) + "->sb", *[drawn] * k) / BLOCK for k in (1, 2, 3)], axis=1)
+
+
+def _unsigned_pvalues(panel: Panel, rows: Ints, test: Test, moments: Floats) -> Table:
+    """The gamma distribution with the rotations' three moments, and whatever the genes vary by beyond their noise."""
+    departure, against = _departure(panel, rows, test), _against(panel, test)
+    beyond = np.maximum(0, departure.genes - departure.independent)
+    skewed = departure.genes**1.5 * against.observed.skewness - departure.independent**1.5 * against.drawn.skewness
+    moments = moments.transpose(1, 0, 2) / departure.n_genes[:, None] ** np.arange(1, 4)[:, None, None]
+
+    def tail(moments: Floats) -> tuple[Floats, Floats]:
+        mean, variance, third = _cumulants(moments)
+        variance, third = variance + beyond, third + np.maximum(skewed, 0) / np.sqrt(departure.n_genes)
+        statistic, skewness = (departure.value - mean) / np.sqrt(variance), _skewness(variance, third)
+        shape = 4 / np.maximum(skewness, 0.01) ** 2
+        gamma = gammaincc(shape, np.maximum(0, shape + statistic * np.sqrt(shape)))
+        return statistic, np.maximum(np.where(skewness > 0.01, gamma, ndtr(-statistic)), 1e-300)
+
+    (statistic, pvalue), n_blocks = tail(moments.mean(axis=2)), moments.shape[2]
+    jackknife = [np.log(tail(np.delete(moments, block, axis=2).mean(axis=2))[1]) for block in range(n_blocks)]
+    error = pvalue * np.std(jackknife, axis=0) * np.sqrt(n_blocks - 1)
+    return {"statistic": statistic, "pvalue": pvalue, "pvalue_error": error}
+
+
+def _residual_directions(design: Design) -> int:
+    return min(design.model.residual_df, BLOCK)
+
+
+def _method(name: str, summary: str, scorer: Scorer, auto: Calibration, most_groups: int | None) -> Method:
+    return Method(
+        name=name,
+        summary=summary,
+        reference="hdxr's manual, and builds on the camera test (Wu and Smyth 2012) and moderated t (Smyth 2004)",
+        evaluate=_evaluate,
+        published=None,
+        auto=auto,
+        hypothesis="enrichment",
+        least_groups=1,
+        most_groups=most_groups,
+        adjusts=True,
+        leading="t",
+        scores=lambda panel, test: _against(panel, test).scores[panel.features.columns],
+        signed=scorer is _signed,
+    )
+
+
+def _calibration(description: str, scorer: Scorer, **rest: object) -> Calibration:
+    survey = Survey(partial(_share, scorer), _competition)
+    null = partial(_Departures, scorer)
+    return Calibration(description, null, rearranges=lambda design: False, rotates=True, survey=survey, **rest)  # type: ignore[arg-type]
+
+
+ENRICHMENT = _method(
+    "enrichment",
+    "The set moves up, or down, more than the other features",
+    _signed,
+    _calibration(
+        "Student's t for the set's mean moderated z, with the variance of chosen genes and of their shared noise",
+        _signed,
+        fixed_draws=_residual_directions,
+        digest=_mean_square,
+        formula=_signed_pvalues,
+    ),
+    most_groups=2,
+)
+
+ENRICHMENT_MIXED = _method(
+    "enrichment_mixed",
+    "The set moves more than the other features, either way",
+    _unsigned,
+    _calibration(
+        "a gamma distribution for the set's mean moderated |z|, with the moments of rotations and of chosen genes",
+        _unsigned,
+        fixed_draws=lambda design: _ROTATIONS,
+        digest=_block_moments,
+        formula=_unsigned_pvalues,
+    ),
+    most_groups=None,
+)

@@ -1,0 +1,55 @@
+"""What each test of means does under rotation."""
+
+from functools import partial
+
+import numpy as np
+
+from hdxr.inference.design import Design
+from hdxr.inference.method import Calibration, Test
+from hdxr.inference.nulls.rotated import Rotated, RotatedMaximum, RotatedRatio, RotatedSum, exact_ratio_pvalues
+from hdxr.inference.panel import Panel
+from hdxr.inference.tables import Table
+from hdxr.kernels.arrays import Floats, Ints
+
+#: A calibration whose draws, if it has any, are rotations.
+rotating = partial(Calibration, rearranges=lambda design: False, rotates=True)
+
+
+def ratio_null(panel: Panel, test: Test) -> Rotated:
+    return RotatedRatio(panel, test.resamples, test.seed)
+
+
+def largest_t_null(panel: Panel, test: Test) -> Rotated:
+    return RotatedMaximum(panel, test.resamples, test.seed, moderated=True)
+
+
+def _largest_difference_null(panel: Panel, test: Test) -> Rotated:
+    return RotatedMaximum(panel, test.resamples, test.seed, moderated=False)
+
+
+def _summed_t_null(panel: Panel, test: Test) -> Rotated:
+    return RotatedSum(panel, test.resamples, test.seed)
+
+
+def _exact(panel: Panel, rows: Ints, test: Test, digest: Floats | None) -> Table:
+    return {"pvalue": np.asarray(exact_ratio_pvalues(panel, rows))}
+
+
+def ratio(design: Design) -> Calibration:
+    """With an effect of one direction, the ratio's distribution is known."""
+    score = "the ratio of summed squared differences to summed variances"
+    if design.n_groups <= 2:
+        return rotating(f"the exact distribution under rotation of {score}", formula=_exact, reads="gram")
+    return rotating(f"rotation of {score}", ratio_null)
+
+
+def largest_difference(design: Design) -> Calibration:
+    return rotating("rotation of the largest difference", _largest_difference_null)
+
+
+def largest_t(design: Design) -> Calibration:
+    return rotating("rotation of the largest moderated t", largest_t_null)
+
+
+def summed_t(design: Design) -> Calibration:
+    return rotating("rotation of the mean squared moderated t, upper tail", _summed_t_null)

@@ -1,0 +1,80 @@
+"""Choose between permutation and rotation, and say what few samples can and cannot show."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hdxr.errors import InputError, warn
+from hdxr.inference.design import Design
+from hdxr.inference.method import Test
+from hdxr.methods.multiplicity import adjust_pvalues
+from hdxr.methods.registry import METHODS
+
+#: With no more arrangements of the labels than this, permutation cannot reach 1e-4, and "auto" rotates: up to 7 v 7, or
+#: 13 pairs.
+FEW_ARRANGEMENTS = 10_000
+
+ROTATION_ASSUMES = (
+    "Rotation assumes roughly normal samples with the same covariance in every group, up to one factor; the features "
+    "may be correlated in any way."
+)
+
+
+def for_design(test: Test, design: Design) -> Test:
+    """Settle how the test gets its p-value. That depends on the design alone, and never on the values."""
+    usual, seen = test.procedure, test.design(design)
+    if test.calibration == "published":
+        return test
+    if usual.rotates:
+        if test.calibration == "permutation":
+            raise InputError(f"{test.method.name} always rotates. Leave out calibration='permutation'.")
+        return replace(test, calibration="rotation", resamples=usual.fixed_draws(seen) or test.resamples)
+    if usual.rotated is None and test.calibration == "rotation":
+        able = ", ".join(name for name, method in METHODS.items() if method.offers("rotation"))
+        raise InputError(f"{test.method.name} cannot be calibrated by rotation. These can: {able}.")
+    few = (seen.arrangements if seen.n_groups == 1 else seen.labellings).count <= FEW_ARRANGEMENTS
+    if usual.rotated and (test.calibration == "rotation" or (test.calibration == "auto" and few)):
+        return replace(test, calibration="rotation", chosen=usual.rotated(seen))
+    return test
+
+
+def rotation_notes(tests: Iterable[Test], asked: str) -> list[str]:
+    """Say which tests rotate instead of permuting, and what that assumes."""
+    if not (names := [test.method.name for test in tests if test.chosen]):
+        return []
+    why = f"The samples can be arranged in no more than {FEW_ARRANGEMENTS:,} ways, too few to permute, so the"
+    return [
+        f"{why if asked == 'auto' else 'The'} p-values of {', '.join(names)} come from rotation. {ROTATION_ASSUMES}"
+    ]
+
+
+def warn_of_few_arrangements(tests: Sequence[Test], design: Design, n_sets: Iterable[int], adjust: str) -> None:
+    """Give the smallest p-value of each test that tries every arrangement, and say if it cannot pass the adjustment."""
+    messages = []
+    for test, count in zip(tests, n_sets, strict=True):
+        seen = test.design(design)
+        if count and test.rearranges(seen) and (draws := test.draws(seen)).exhaustive:
+            smallest = min(1, seen.symmetries / (draws.count + 1))
+            can_rotate = test.method.offers("rotation")
+            remedy = "calibration='rotation' has no smallest p-value" if can_rotate else "more samples are needed"
+            messages.append(
+                f"These samples can be arranged in only {draws.count + 1} ways, and all were tried. The smallest "
+                f"p-value attainable is {smallest:.3g}.{_verdict(smallest, int(count), adjust, test.alpha, remedy)}"
+            )
+    for message in dict.fromkeys(messages):
+        warn(message)
+
+
+def _verdict(smallest: float, n_sets: int, adjust: str, alpha: float, remedy: str) -> str:
+    def passes(n_smallest: int) -> bool:
+        return bool(adjust_pvalues(np.where(np.arange(n_sets) < n_smallest, smallest, 1), adjust)[0] <= alpha)
+
+    if smallest > alpha:
+        return f" No set can be significant at {alpha:g}: {remedy}."
+    if not passes(n_sets):
+        return f" No set can be significant at {alpha:g} after the adjustment for {n_sets:,} sets: {remedy}."
+    if (needed := bisect_left(range(1, n_sets), True, key=passes) + 1) > 1:
+        return f" No set can pass the adjustment at {alpha:g} unless {needed:,} of the {n_sets:,} reach that: {remedy}."
+    return ""
