@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from hdxr.analyses.comparison import compare
 from hdxr.analyses.eligibility import WHOLE_DATASET
 from hdxr.analyses.features import LEVEL, feature_statistics
+from hdxr.analyses.set_views import feature_names
 from hdxr.checks import check_whole_number
 from hdxr.dataset import variables as v
 from hdxr.dataset.genome import chromosome_name, chromosome_names
@@ -56,7 +57,7 @@ def set_features(
     """
     check_whole_number("n", n, least=1)
     groups = chosen_groups(ds, result, group, levels, pairs)
-    columns, title = _find_set(ds, name, result)
+    columns, title = find_set(ds, name, result)
     own = ds.isel({v.FEATURE: columns})
     means = feature_statistics(own, **groups)["mean"].to_numpy()
     spread = np.abs(means[0]) if len(means) == 1 else np.fmax.reduce(means) - np.fmin.reduce(means)
@@ -82,7 +83,7 @@ def set_features(
         key = "mean" if number == len(means) - 1 else ""
         ax.vlines(means[number, shown], centres - band / 2, centres + band / 2, color="black", zorder=3, label=key)
     ax.hlines(rows[1:] - 0.5, 0, 1, transform=ax.get_yaxis_transform(), color=style.LIGHT, linewidth=0.5)
-    style.name_rows(ax, _feature_labels(own))
+    style.name_rows(ax, [label(name) for name in feature_names(own, rows)])
     ax.set_xlabel("value" if len(shown) == len(columns) else f"value ({len(shown)} of {len(columns):,} features)")
     ax.set_title(title, fontsize="medium")
     style.legend(ax, markerscale=2, **style.BESIDE)
@@ -137,7 +138,7 @@ def mean_curves(
     return ax
 
 
-def _find_set(ds: xr.Dataset, name: str, result: xr.Dataset | None) -> tuple[Ints, str]:
+def find_set(ds: xr.Dataset, name: str, result: xr.Dataset | None) -> tuple[Ints, str]:
     """The set's columns in the dataset, and its title."""
     in_regions = result is not None and "start" in result.coords and {v.CHROMOSOME, v.POSITION} <= set(ds.variables)
     if result is not None and in_regions and len(row := _rows_named(result, name)):
@@ -162,14 +163,6 @@ def _find_set(ds: xr.Dataset, name: str, result: xr.Dataset | None) -> tuple[Int
 
 def _rows_named(ds: xr.Dataset, name: str) -> Ints:
     return np.flatnonzero(ds[v.SET].to_numpy() == name)
-
-
-def _feature_labels(ds: xr.Dataset) -> list[str]:
-    names = ds[v.FEATURE].to_numpy()
-    symbols = ds[v.SYMBOL].to_numpy() if v.SYMBOL in ds.variables else names
-    return [
-        label(f"{gene} [{name}]" if gene and gene != name else name) for gene, name in zip(symbols, names, strict=True)
-    ]
 
 
 def _places(ds: xr.Dataset, x: str | ArrayLike) -> Floats:

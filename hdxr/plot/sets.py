@@ -1,6 +1,9 @@
 """Plots with a row for each of the best sets."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
@@ -9,6 +12,7 @@ from hdxr.analyses.change_points import BOUNDARY
 from hdxr.analyses.ranking import ranked_sets
 from hdxr.checks import check_share, check_whole_number
 from hdxr.errors import InputError
+from hdxr.io.results import COMPETITIVE
 from hdxr.plot import style
 from hdxr.plot.labels import direction_labels, label, set_labels
 
@@ -42,10 +46,7 @@ def top_sets(
     ax.set_xlabel(f"{style.MINUS_LOG} p, {method}")
     if table.empty:
         return style.say(ax, "No set was tested")
-    directions = table["direction"].tolist() if "direction" in table else [""] * len(table)
-    colours = [style.DIRECTIONS.get(direction, style.GREY) for direction in directions]
-    significant = table["qvalue"] <= alpha
-    fills = np.where(significant, colours, "none")
+    colours, fills = _colours(table, alpha)
     lengths = style.minus_log(table["pvalue"])
     if len(table) > 1 and np.ptp(lengths) == 0 and table["strength"].between(0, np.inf, "neither").all():
         lengths = table["strength"].to_numpy()
@@ -53,17 +54,64 @@ def top_sets(
     bars = ax.barh(range(len(table)), lengths, height=0.7, color=fills, edgecolor=colours)
     ax.bar_label(bars, [f"q = {q:.2g}" for q in table["qvalue"]], padding=3, fontsize="x-small")
     ax.set_xlim(0, 1.3 * max(lengths.max(), 1))
+    _name_sets(ax, table, result, alpha, style.BESIDE)
+    return ax
+
+
+def dots(
+    result: xr.Dataset, *, method: str | None = None, n: int = 15, alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
+    """Draw the best sets' effects as dots, whose area follows the set's size and whose colour is its direction.
+
+    The arguments are those of `top_sets`.
+
+    Examples:
+        >>> import hdxr
+        >>> result = hdxr.test_sets(hdxr.datasets.leukemia(), "enrichment", min_size=20)
+        >>> len(hdxr.plot.dots(result, n=10).collections[-1].get_offsets())
+        10
+    """
+    check_whole_number("n", n, least=1)
+    check_share("alpha", alpha)
+    table = ranked_sets(result, method).head(n)
+    if "effect" not in table:
+        raise InputError("This result is from a version of hdxr that gave no effects. Test again, or use top_sets.")
+    ax, method = style.axes(ax, 9, style.height_for(len(table))), table.attrs["method"]
+    ax.set_xlabel(f"{'standardized enrichment' if method in COMPETITIVE else 'effect'}, {label(method)}")
+    if table.empty:
+        return style.say(ax, "No set was tested")
+    (colours, fills), rows, effects = _colours(table, alpha), np.arange(len(table)), table["effect"].fillna(0)
+    ax.axvline(0, **style.REFERENCE)
+    ax.hlines(rows, 0, effects, color=style.LIGHT, zorder=0)
+    ax.scatter(effects, rows, 15 + 170 * table["size"] / table["size"].max(), fills, edgecolors=colours)
+    for row, qvalue in enumerate(table["qvalue"]):
+        ax.text(1, row, f"q = {qvalue:.2g}", transform=ax.get_yaxis_transform(), va="center", fontsize="x-small")
+    ax.margins(x=0.08)
+    _name_sets(ax, table, result, alpha, style.ABOVE)
+    return ax
+
+
+def _colours(table: pd.DataFrame, alpha: float) -> tuple[list[str], Any]:
+    """Each set's colour by direction, and its fill, which is none if it is not significant."""
+    colours = [style.DIRECTIONS.get(direction, style.GREY) for direction in _directions(table)]
+    return colours, np.where(table["qvalue"] <= alpha, colours, "none")
+
+
+def _directions(table: pd.DataFrame) -> list[str]:
+    return table["direction"].tolist() if "direction" in table else [""] * len(table)
+
+
+def _name_sets(ax: Axes, table: pd.DataFrame, result: xr.Dataset, alpha: float, placement: dict[str, Any]) -> None:
     style.name_rows(ax, [f"{name} ({size:,})" for name, size in zip(set_labels(table), table["size"], strict=True)])
     ax.set_ylabel("region (probes)" if "start" in table else "set (features)")
     keys = [
         Patch(color=style.DIRECTIONS[direction], label=meaning)
         for direction, meaning in direction_labels(result).items()
-        if direction in directions
+        if direction in _directions(table)
     ]
-    if not significant.all():
+    if not (table["qvalue"] <= alpha).all():
         keys.append(Patch(facecolor="none", edgecolor=style.DARK, label=f"q > {alpha:g}"))
-    style.legend(ax, keys, **style.BESIDE)
-    return ax
+    style.legend(ax, keys, **placement)
 
 
 def change_points(result: xr.Dataset, *, method: str | None = None, n: int = 15, ax: Axes | None = None) -> Axes:

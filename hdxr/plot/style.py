@@ -28,6 +28,7 @@ REFERENCE: dict[str, Any] = {"color": DARK, "linewidth": 0.8, "linestyle": ":"}
 
 #: For a legend beside the axes, where it can hide nothing.
 BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "borderaxespad": 0}
 
 MINUS_LOG = r"$-\log_{10}$"
 
@@ -74,6 +75,23 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
     ax.set_yticks(range(len(names)), names, fontsize="small")
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
+
+
+def name_points(ax: Axes, places: Floats, names: Sequence[str]) -> None:
+    """Write each name beside its point, on the side of the middle. A name that would cover another moves down."""
+    ax.margins(0.08)
+    ax.autoscale_view()
+    taken: list[tuple[float, float]] = []
+    for place, name in zip(places, names, strict=True):
+        x, y = ax.transLimits.transform(place)
+        side, width = (1 if x < 0.5 else -1), 0.018 * len(name)
+        middle, lowered = x + side * width / 2, y
+        while any(abs(middle - other) < width + 0.01 and abs(lowered - height) < 0.045 for other, height in taken):
+            lowered -= 0.048
+        taken.append((middle, lowered))
+        line = None if lowered == y else {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0}
+        placing = {"ha": "left" if side > 0 else "right", "va": "center", "textcoords": "axes fraction"}
+        ax.annotate(name, tuple(place), (x + 0.02 * side, lowered), arrowprops=line, fontsize="x-small", **placing)  # type: ignore[arg-type]
 
 
 def legend(ax: Axes, handles: Sequence[Artist] | None = None, **placement: Any) -> None:

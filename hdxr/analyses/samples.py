@@ -1,0 +1,62 @@
+"""A first look at the compared samples: where they lie, and whether one is far from its group."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdxr.analyses.comparison import compare
+from hdxr.analyses.data_check import sampled_columns
+from hdxr.dataset import variables as v
+from hdxr.inference.missing import fill
+from hdxr.kernels.arrays import Floats
+
+#: A larger study is seen through a sample of its features.
+_MOST_VALUES = 2**22
+
+#: A sample this many times as far from its group as the median sample is wild.
+WILD = 2.0
+
+
+def sample_overview(
+    ds: xr.Dataset, *, group: str | None = "group", levels: Sequence[Any] | None = None, pairs: str | None = None
+) -> xr.Dataset:
+    """Give each compared sample's `level`, two principal `components`, and `distance` from its group.
+
+    The distance is the root mean square departure from the group's medians, as a multiple of the median sample's.
+    `explained` is each component's share of the variance. A `library_size` is passed on.
+    """
+    comparison, x = compare(ds, group, levels, pairs), v.measurements(ds)
+    design, small = comparison.design, len(comparison.samples) * x.shape[1] <= _MOST_VALUES
+    columns = slice(None) if small else sampled_columns(design.n_samples, x.shape[1])
+    values = x.variable[:, columns].to_numpy()[comparison.samples].T.astype(float)
+    values = np.nan_to_num(fill(np.where(np.abs(values) < 1e36, values, np.nan), design, "mean"))
+    components, explained = _principal_components(values - values.mean(axis=1, keepdims=True))
+    groups = (values[:, first:end] for first, end in pairwise(design.bounds))
+    distances = np.concatenate([np.linalg.norm(own - np.median(own, axis=1, keepdims=True), axis=0) for own in groups])
+    found = {
+        "components": ((v.SAMPLE, "component"), components),
+        "explained": ("component", explained),
+        "distance": (v.SAMPLE, distances / (np.median(distances) or np.inf)),
+        "level": (v.SAMPLE, design.labels),
+    }
+    if (
+        (sizes := ds.variables.get("library_size")) is not None
+        and sizes.dims == (v.SAMPLE,)
+        and sizes.dtype.kind in "fiu"
+    ):
+        found["library_size"] = v.SAMPLE, sizes.to_numpy()[comparison.samples]
+    names = ds[v.SAMPLE].to_numpy()[comparison.samples]
+    return xr.Dataset(found, {v.SAMPLE: names}, {"group": group, "levels": comparison.levels})
+
+
+def _principal_components(centred: Floats) -> tuple[Floats, Floats]:
+    """From features x samples data, through the smaller of its two Gram matrices."""
+    by_sample = centred.shape[1] <= len(centred)
+    variances, axes = np.linalg.eigh(centred.T @ centred if by_sample else centred @ centred.T)
+    largest, axes = np.maximum(variances[:-3:-1], 0), axes[:, :-3:-1]
+    components, lacking = axes * np.sqrt(largest) if by_sample else centred.T @ axes, 2 - len(largest)
+    components *= np.where(components[0] < 0, -1, 1)  # the same picture on every machine
+    return np.pad(components, ((0, 0), (0, lacking))), np.pad(largest / (variances.sum() or 1), (0, lacking))

@@ -1,0 +1,111 @@
+"""The samples themselves, before any test."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from hdxr.analyses.samples import WILD, sample_overview
+from hdxr.dataset import variables as v
+from hdxr.errors import InputError
+from hdxr.plot import style
+from hdxr.plot.groups import chosen_groups
+from hdxr.plot.labels import label, level_names
+
+#: With no more samples than this, each is named.
+_FEW_SAMPLES = 12
+_MOST_NAMED_BARS = 40
+
+
+def principal_components(
+    ds: xr.Dataset,
+    result: xr.Dataset | None = None,
+    *,
+    group: str | None = None,
+    levels: Sequence[Any] | None = None,
+    pairs: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the compared samples on their first two principal components. A sample far from its group is ringed.
+
+    Args:
+        ds: The dataset.
+        result: Supplies `group`, `levels` and `pairs` where they are not given.
+        group: See `test_sets`, as for `levels` and `pairs`.
+        ax: Default: a new figure.
+
+    Examples:
+        >>> import hdxr
+        >>> hdxr.plot.principal_components(hdxr.datasets.leukemia()).get_xlabel()[:11]
+        'component 1'
+    """
+    return draw_components(sample_overview(ds, **chosen_groups(ds, result, group, levels, pairs)), ax=ax)
+
+
+def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw a `sample_overview`."""
+    ax, places = style.axes(ax), overview["components"].to_numpy()
+    for number, (name, own) in enumerate(_groups(overview)):
+        size = 6 if len(places) < 200 else 2.5
+        ax.plot(
+            *places[own].T, style.marker(number), color=style.colour(number), markersize=size, alpha=0.8, label=name
+        )
+    wild = np.flatnonzero(overview["distance"].to_numpy() >= WILD)
+    if len(wild):
+        ax.plot(
+            *places[wild].T, "o", color=style.DARK, markersize=13, markerfacecolor="none", label="far from its group"
+        )
+    named = np.arange(len(places)) if len(places) <= _FEW_SAMPLES else wild[:_FEW_SAMPLES]
+    style.name_points(ax, places[named], [label(name, 16) for name in overview[v.SAMPLE].to_numpy()[named]])
+    first, second = (f"component {k} ({share:.0%})" for k, share in enumerate(overview["explained"].to_numpy(), 1))
+    ax.set(xlabel=first, ylabel=second)
+    style.legend(ax, **style.ABOVE)
+    return ax
+
+
+def library_sizes(
+    ds: xr.Dataset,
+    result: xr.Dataset | None = None,
+    *,
+    group: str | None = None,
+    levels: Sequence[Any] | None = None,
+    pairs: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each compared sample's total count, as `normalize_counts` recorded it.
+
+    The arguments are those of `principal_components`.
+
+    Examples:
+        >>> import hdxr, numpy as np
+        >>> counts = hdxr.from_arrays(np.random.default_rng(0).poisson(200, (6, 500)), group=list("aaabbb"))
+        >>> len(hdxr.plot.library_sizes(hdxr.preprocess.normalize_counts(counts, group="group")).patches)
+        6
+    """
+    overview = sample_overview(ds, **chosen_groups(ds, result, group, levels, pairs))
+    if "library_size" not in overview:
+        raise InputError("The samples have no library_size. Give a dataset from hdxr.preprocess.normalize_counts.")
+    return draw_library_sizes(overview, ax=ax)
+
+
+def draw_library_sizes(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw a `sample_overview`."""
+    ax, millions = style.axes(ax), overview["library_size"].to_numpy() / 1e6
+    few = len(millions) <= _MOST_NAMED_BARS
+    for number, (name, own) in enumerate(_groups(overview)):
+        if few:
+            ax.bar(own, millions[own], color=style.colour(number), label=name)
+        else:
+            ax.stairs(millions[own], np.r_[own, own[-1] + 1], fill=True, color=style.colour(number), label=name)
+    names = [label(name, 16) for name in overview[v.SAMPLE].to_numpy()] if few else []
+    ax.set_xticks(range(len(names)), names, rotation=90, fontsize="x-small")
+    ax.set(xlabel="" if few else "samples", ylabel="counts (millions)")
+    style.legend(ax, **style.ABOVE)
+    return ax
+
+
+def _groups(overview: xr.Dataset) -> list[tuple[str, Any]]:
+    names, levels = level_names(overview.attrs["group"], overview.attrs["levels"]), overview["level"].to_numpy()
+    return [(label(name, 20), np.flatnonzero(levels == number)) for number, name in enumerate(names)]
