@@ -10,10 +10,12 @@ import xarray as xr
 
 from hdxr.analyses.ranking import ranked_sets
 from hdxr.dataset.variables import warning_notes
-from hdxr.io.results import to_dataframe
+from hdxr.io.results import COMPETITIVE, to_dataframe
+from hdxr.methods.registry import METHODS
 
-_FINDINGS = ["size", "statistic", "pvalue", "pvalue_is", "qvalue"]
+_FINDINGS = ["size", "statistic", "effect", "pvalue", "pvalue_is", "qvalue"]
 _COLUMNS = ["method", "set", "description", *_FINDINGS, "changes", "leading_features"]
+_MANY_SETS, _SETS_FOR_A_GENE = 10, 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +38,8 @@ class Summary:
 def summary(result: xr.Dataset, top: int = 10) -> Summary:
     """Say what was compared, found and warned of, and list each method's `top` sets. A lazy result is computed.
 
+    Unless the method is competitive, the list has at most two sets that one gene leads, while others are to be had.
+
     Examples:
         >>> import hdxr
         >>> result = hdxr.test_sets(hdxr.datasets.leukemia(), "max_diff", min_size=20)
@@ -47,7 +51,7 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
     result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
     methods = result["method"].to_numpy()
     sentences = [*comparison_sentences(result), *(method_sentence(result, method) for method in methods)]
-    sentences += warning_notes(result)
+    sentences += [*reading_advice(result), *warning_notes(result)]
     table = pd.concat([top_sets(result, method, top) for method in methods])
     return Summary(sentences, table[[name for name in _COLUMNS if name in table]].fillna({"pvalue_is": ""}))
 
@@ -79,12 +83,39 @@ def method_sentence(result: xr.Dataset, method: str) -> str:
     )
 
 
+def reading_advice(result: xr.Dataset) -> list[str]:
+    """Say what it means when most gene sets are significant under a test that looks at each set alone."""
+    result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
+    passing, tested = (result["qvalue"] <= result.attrs.get("alpha", 0.05)).sum("set"), result["pvalue"].count("set")
+    most = result["method"].to_numpy()[((2 * passing > tested) & (tested >= _MANY_SETS)).to_numpy()]
+    names = [name for name in most if name in METHODS and METHODS[name].hypothesis in ("means", "distributions")]
+    if not names or "chromosome" in result.variables:
+        return []
+    other = "enrichment_mixed" if len(result.attrs.get("levels", [])) > 2 else "enrichment"
+    remedy = f"see {other}" if other in result["method"].to_numpy() else f"use {other} (--method {other})"
+    return [
+        f"Most sets are significant under {' and '.join(names)}, so nearly any set of these features differs "
+        f"somewhere. For the sets that differ more than the rest, {remedy}."
+    ]
+
+
 def top_sets(result: xr.Dataset, method: str, top: int) -> pd.DataFrame:
-    """One method's smallest p-values, in the columns that a reader looks at first."""
+    """One method's best sets, in the columns that a reader looks at first.
+
+    One strong gene can lead hundreds of sets. After a few of them the list goes on with other genes, if there are any.
+    """
     if not result.sizes["set"]:
         return pd.DataFrame(columns=_COLUMNS[:2])
-    table = ranked_sets(result, method).head(max(top, 0)).reset_index()
+    table = ranked_sets(result, method).reset_index()
+    if "leading_features" in table and "start" not in table and method not in COMPETITIVE:
+        leaders = table["leading_features"].str.extract(r"^(.*?) (?:\[|\(|$)", expand=False)
+        repeats = table.groupby(leaders.fillna(table["set"])).cumcount() >= _SETS_FOR_A_GENE
+        fails = table["qvalue"] > result.attrs.get("alpha", 0.05)  # such a set never displaces a significant one
+        table = table.iloc[np.sort(np.lexsort((repeats, fails))[: max(top, 0)])]
+    table = table.head(max(top, 0))
+    if "description" in table:  # a link says nothing here, and takes the width of the screen
+        table = table.assign(description=table["description"].astype(str).str.replace(r"(?i)\w+://\S*", "", regex=True))
     if "pvalue_source" in table:
-        table["pvalue_is"] = np.where(table["pvalue_source"] == "upper bound", "upper bound", "")
+        table = table.assign(pvalue_is=np.where(table["pvalue_source"] == "upper bound", "upper bound", ""))
     columns = [name for name in _COLUMNS if name in table and (table[name] != "").any()]
     return table[columns if len(table) else _COLUMNS[:2]]

@@ -69,7 +69,7 @@ def show_table(
 
 def show_result(result: "xr.Dataset", top: int) -> None:
     """Print each method's counts and its strongest sets."""
-    from hdxr.analyses.summary import comparison_sentences, method_sentence, top_sets
+    from hdxr.analyses.summary import comparison_sentences, method_sentence, reading_advice, top_sets
 
     print(f"\n{_printable(' '.join(comparison_sentences(result)))}")
     for method in result["method"].to_numpy():
@@ -78,6 +78,8 @@ def show_result(result: "xr.Dataset", top: int) -> None:
             show_table(strongest, method_sentence(result, method), shrink=["description", "leading_features"])
         else:
             print(f"\n{method_sentence(result, method)}")
+    for sentence in reading_advice(result):
+        print(f"\n{sentence}")
 
 
 def _cell(value: Any) -> str:

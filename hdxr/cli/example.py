@@ -9,6 +9,9 @@ from hdxr.atomic import check_writable
 from hdxr.cli.analyse import analyse
 from hdxr.cli.options import Groups, Inputs, Output, Preparation, Running, Testing, option
 
+#: Does anything in a set differ, and which sets stand out?
+_METHODS = ["chen_qin", "max_diff", "enrichment"]
+
 
 def demo(
     *,
@@ -24,8 +27,8 @@ def demo(
     hdxr.save(hdxr.datasets.leukemia(), store, overwrite=True)
     if not running.quiet:
         print(f"Stored the study as {store}. The first run also compiles the kernels. This is the same as:\n")
-        print(f"  hdxr test {store} --group subtype --levels BCR/ABL,NEG --method chen_qin,max_diff --min-size 20 \\")
-        print(f"      --out {out / 'results.csv'} --report {out / 'report.html'}\n", flush=True)
-    analysis = partial(hdxr.test_sets, methods=["chen_qin", "max_diff"], min_size=20)
-    groups, output = Groups("subtype", ["BCR/ABL", "NEG"]), Output(out / "results.csv", out / "report.html")
+        print(f"  hdxr test {store} --group subtype --levels BCR/ABL,NEG --method {','.join(_METHODS)} \\")
+        print(f"      --min-size 20 --out {out / 'results.csv'} --report {out / 'report.html'}\n", flush=True)
+    analysis = partial(hdxr.test_sets, methods=_METHODS, min_size=20)
+    groups, output = Groups("subtype", ["BCR/ABL", "NEG"]), Output(out / "results.csv", out / "report.html", top=6)
     analyse(analysis, str(store), Inputs(), groups, Testing(), output, Preparation(), running)
