@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from hdxr import plot
 from hdxr.analyses.ranking import ranked_sets, recorded_groups
 from hdxr.plot.pvalues import backtest_shares
+from hdxr.plot.samples import draw_components, draw_library_sizes
 from hdxr.plot.style import height_for
 
 _FULL, _HALF = 10.0, 5.0  # inches
@@ -41,11 +42,12 @@ def of_method(
         return []
     pictures = []
     if len(ranked) > 1:
-        best, caption, count = result, "The smallest p-values.", len(ranked)
+        best, caption, count = result, "The best sets.", len(ranked)
         if groups is not None:
             best, count = result.sel(set=groups.index.to_numpy()), len(groups)
             caption = "The best groups of significant sets, each shown by its representative."
-        draw = partial(plot.top_sets, best, method=method, n=_TOP_SETS, alpha=alpha)
+        dotted = "effect" in ranked and "start" not in ranked
+        draw = partial(plot.dots if dotted else plot.top_sets, best, method=method, n=_TOP_SETS, alpha=alpha)
         pictures.append(_picture(draw, caption, _FULL, height_for(min(count, _TOP_SETS))))
         pictures += _of_pvalues(result, ranked, backtest)
     if "change" in result and (count := int((ranked["changes"] != "").sum())):
@@ -58,6 +60,21 @@ def of_method(
         rows = min(ranked["size"].iloc[0], _TOP_FEATURES) * max(len(result.attrs["levels"]), 3) // 2
         pictures.append(_picture(draw, caption + _unadjusted(result), _FULL, min(height_for(rows), 12)))
     return pictures
+
+
+def of_samples(overview: xr.Dataset) -> list[Picture]:
+    """The plots of a `sample_overview`."""
+    caption = "The samples on their first two principal components. Replicates should lie together."
+    pictures = [_picture(partial(draw_components, overview), caption, _HALF, 3.8)]
+    if "library_size" in overview:
+        pictures.append(_picture(partial(draw_library_sizes, overview), "Each sample's total count.", _HALF, 3.8))
+    return pictures
+
+
+def of_features(features: xr.Dataset, alpha: float) -> list[Picture]:
+    """The plot of `test_features`."""
+    caption = "Each feature's moderated test, under the same design. The strongest genes are named."
+    return [_picture(partial(plot.volcano, features, alpha=alpha, n=12), caption, _FULL, 4.2)]
 
 
 def of_regions(result: xr.Dataset, data: xr.Dataset | None, alpha: float) -> list[Picture]:

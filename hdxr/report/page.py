@@ -9,8 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.comparison import compare
+from hdxr.analyses.feature_tests import test_features
 from hdxr.analyses.overlap import group_sets
-from hdxr.analyses.ranking import recorded_groups
+from hdxr.analyses.ranking import recorded_adjustments, recorded_groups
+from hdxr.analyses.samples import sample_overview
+from hdxr.analyses.summary import reading_advice
 from hdxr.atomic import replacing
 from hdxr.dataset import variables as v
 from hdxr.dataset.membership import has_sets
@@ -19,6 +22,7 @@ from hdxr.io.destinations import check_output
 from hdxr.io.results import to_dataframe
 from hdxr.plot.pvalues import check_backtest
 from hdxr.report import figures, prose
+from hdxr.report.details import details_data
 from hdxr.report.rows import table_data
 from hdxr.version import __version__
 
@@ -31,6 +35,7 @@ class Section:
     n_tested: int
     n_significant: int
     left_out: dict[str, int]  #: sets by the reason why they were not tested
+    question: str
     groups: pd.DataFrame | None
     pictures: list[figures.Picture]
 
@@ -42,6 +47,7 @@ def write_report(
     data: xr.Dataset | None = None,
     backtest: xr.Dataset | None = None,
     title: str | None = None,
+    features: xr.Dataset | None = None,
 ) -> None:
     """Write a result as one HTML file that needs no network: the comparison, plots, a table and a methods paragraph.
 
@@ -50,9 +56,11 @@ def write_report(
     Args:
         result: From `test_sets`, `segments`, `change_points` or `read_results`.
         path: Ends in .html. A file is replaced in one step, and only by a whole one.
-        data: The dataset that was tested. Adds the groups of redundant sets, and the plots of features.
+        data: The dataset that was tested. Adds the plots of samples and features, the groups of redundant sets, and a
+            closer look at the best sets.
         backtest: From `hdxr.backtest`. Adds its false rejections, in a table and in the plots of p-values.
         title: Default: what was compared.
+        features: `test_features` of the same data and design, if it has been computed already.
 
     Examples:
         >>> import hdxr, pathlib, tempfile
@@ -75,6 +83,17 @@ def write_report(
     alpha = result.attrs.get("alpha", 0.05)
     sections = [_section(result, rows, alpha, data, backtest) for _, rows in table.groupby("method", sort=False)]
     of_regions = "start" in table
+    groups = {section.method: section.groups for section in sections}
+    samples = sample_overview(data, **recorded_groups(result)) if data is not None and recorded_groups(result) else None
+    if (
+        features is None
+        and data is not None
+        and samples is not None
+        and not of_regions
+        and table["pvalue"].notna().any()
+    ):
+        features = test_features(data, **recorded_groups(result), **recorded_adjustments(result, data))
+    features = None if features is None else features.compute()
     page = _template().render(
         title=title or prose.title(result),
         noun="regions" if of_regions else "sets",
@@ -84,10 +103,17 @@ def write_report(
         warnings=_warnings(result, data, backtest),
         has_data=data is not None,
         is_recorded=bool(recorded_groups(result)),
+        samples=[] if samples is None else figures.of_samples(samples),
+        wild=None if samples is None else prose.wild_samples(samples),
+        advice=reading_advice(result),
+        features=[] if features is None else figures.of_features(features, alpha),
+        details=None
+        if features is None or data is None or not has_sets(data)
+        else details_data(table, groups, data, features),
         overview=figures.of_regions(result, data, alpha) if of_regions else [],
         sections=sections,
         backtest=None if backtest is None else prose.backtest(backtest),
-        table=table_data(table, {section.method: section.groups for section in sections}, alpha),
+        table=table_data(table, groups, alpha),
         methods=prose.methods(result, table, alpha),
         options=prose.options(result),
         version=__version__,
@@ -136,6 +162,7 @@ def _section(
         int(tested.sum()),
         n_significant,
         rows["status"][~tested].value_counts().to_dict(),
+        prose.question(method),
         groups,
         figures.of_method(result, method, alpha, groups, data, backtest),
     )

@@ -5,8 +5,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hdxr.analyses.samples import WILD
+from hdxr.analyses.segments import CBS_ALPHA
 from hdxr.dataset import variables as v
+from hdxr.errors import examples
 from hdxr.methods.registry import METHODS
+from hdxr.methods.small_studies import ROTATION_ASSUMES
 from hdxr.plot.labels import level_names
 
 _ADJUSTMENTS = {
@@ -21,6 +25,12 @@ _MISSING = {
     "mean": "Missing values were filled without regard to the groups.",
     "group_mean": "Missing values were filled with their group's mean.",
     "drop": "Features with missing values were dropped.",
+}
+_QUESTIONS = {
+    "means": "Does anything in the set differ between the groups?",
+    "covariances": "Do the set's features vary, or vary together, differently in the groups?",
+    "distributions": "Does the set differ between the groups in any way?",
+    "enrichment": "Does the set differ more than the other features do?",
 }
 _REGIONS = {
     "cbs": "Regions were cut by circular binary segmentation at level {cbs_alpha}, {cut_from}.",
@@ -57,10 +67,32 @@ def comparison(result: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
         facts["Paired by"] = attrs["pairs"]
     if attrs.get("covariates"):
         facts["Adjusted for"] = ", ".join(attrs["covariates"])
+    if rotated := _rotated(table):
+        facts["P-values"] = f"By rotation for {', '.join(rotated)}. {ROTATION_ASSUMES}"
     if "n_features" in attrs:
         facts["Features"] = f"{attrs['n_features']:,}"
     facts["Regions" if "start" in table else "Sets"] = f"{table[v.SET].nunique():,}"
     return facts
+
+
+def _rotated(table: pd.DataFrame) -> list[str]:
+    return list(table["method"][table["calibration"] == "rotation"].unique()) if "calibration" in table else []
+
+
+def question(name: str) -> str:
+    """What a method asks of each set."""
+    return _QUESTIONS[METHODS[name].hypothesis] if name in METHODS else ""
+
+
+def wild_samples(overview: xr.Dataset) -> str:
+    """Name the samples of a `sample_overview` that lie far from their groups; "" if none does."""
+    distances = overview["distance"].to_series().sort_values(ascending=False)
+    if (wild := distances[distances >= WILD]).empty:
+        return ""
+    return (
+        f"Far from the rest of the group: {examples(wild.index, 10)}, up to {wild.iloc[0]:.1f} times as far as the "
+        "typical sample. Check for a failed or mislabelled sample before you read on."
+    )
 
 
 def backtest(rates: xr.Dataset) -> dict[str, Any]:
@@ -79,13 +111,17 @@ def methods(result: xr.Dataset, table: pd.DataFrame, alpha: float) -> str:
     attrs, noun = result.attrs, "region" if "start" in table else "set"
     sentences = [f"The analysis used hdxr {attrs['hdxr_version']}." if "hdxr_version" in attrs else ""]
     cut_from = "from the group difference" if attrs.get("calibration") == "published" else "without the group labels"
-    sentences.append(_REGIONS[attrs["by"]].format(cut_from=cut_from, **attrs) if attrs.get("by") in _REGIONS else "")
+    level = attrs.get("cbs_alpha") or CBS_ALPHA["published" if attrs.get("calibration") == "published" else "auto"]
+    sentences.append(
+        _REGIONS.get(attrs.get("by", ""), "").format_map({**attrs, "cut_from": cut_from, "cbs_alpha": level})
+    )
     if "min_size" in attrs and list(table[v.SET].unique()) != ["all"]:
         limit = "or more" if attrs.get("max_size") is None else f"to {attrs['max_size']:,}"
         sentences.append(f"Each {noun} of {attrs['min_size']} {limit} features was tested.")
     if "n_missing" in table and table["n_missing"].any():
         sentences.append(_MISSING.get(attrs.get("missing", ""), ""))
     sentences += [_method(result, name, rows) for name, rows in table.groupby("method", sort=False)]
+    sentences.append(ROTATION_ASSUMES if _rotated(table) else "")
     if attrs.get("adjust") in _ADJUSTMENTS:
         sentences.append(f"Each method's p-values were {_ADJUSTMENTS[attrs['adjust']]}.")
     sentences.append(f"A {noun} was called significant at q ≤ {alpha:g}.")
@@ -103,7 +139,10 @@ def _method(result: xr.Dataset, name: str, rows: pd.DataFrame) -> str:
     method = METHODS.get(name)
     text = f"The test {name} was used."
     if method is not None:
-        text = f"The test {name}, for equal {method.hypothesis}, follows {method.reference}."
+        of_what = (
+            "against all other features" if method.hypothesis == "enrichment" else f"for equal {method.hypothesis}"
+        )
+        text = f"The test {name}, {of_what}, follows {method.reference}."
     if "procedure" in result.coords:
         procedure = result["procedure"]
         text += f" Its p-values came from {(procedure.sel(method=name) if procedure.ndim else procedure).item()}"
@@ -113,9 +152,10 @@ def _method(result: xr.Dataset, name: str, rows: pd.DataFrame) -> str:
         return text
     sources = rows["pvalue_source"].value_counts() if "pvalue_source" in rows else pd.Series()
     if "resampling" in sources and "resamples" in result.attrs:
-        text += f", with {result.attrs['resamples']:,} resamples (seed {result.attrs.get('seed')})"
-        if result.attrs.get("refine") and result.attrs.get("calibration") == "auto":
-            text += ", the smallest being estimated again more precisely"
+        adapts = result.attrs.get("refine") and rows["calibration"].iloc[0] != "published"
+        text += f", with {'up to ' if adapts else ''}{result.attrs['resamples']:,} resamples"
+        text += f" (seed {result.attrs.get('seed')})"
+        text += ", the smallest being estimated again more precisely" if adapts else ""
     if "upper bound" in sources:
         text += f"; for {sources['upper bound']:,} of them the value is an upper bound"
     return text + "."

@@ -16,13 +16,20 @@ _TEXT = (
     "changes",
     "leading_features",
     "pvalue_source",
+    "leading_edge",
 )
-_NUMBERS = ("start", "end", "size", "statistic", "pvalue", "qvalue")
+_NUMBERS = ("start", "end", "size", "statistic", "effect", "pvalue", "qvalue")
+
+#: Characters for each method, beyond which the page would be slow to open.
+_MOST_EDGE_TEXT = 6_000_000
 
 
 def table_data(table: pd.DataFrame, groups: Mapping[str, pd.DataFrame | None], alpha: float) -> dict[str, Any]:
     """Lay the table out by column. `representative` gives the row that heads each row's group, or -1."""
     texts = {name: table[name].fillna("").astype(str) for name in _TEXT if name in table}
+    if "leading_edge" in texts:  # the first sets of each method keep theirs, and the written table has them all
+        lengths = texts["leading_edge"].str.len().groupby(table["method"]).cumsum()
+        texts["leading_edge"] = texts["leading_edge"].where(lengths <= _MOST_EDGE_TEXT, "(see the written table)")
     columns = {name: text.tolist() for name, text in texts.items() if (text != "").any()}
     columns |= {name: _numbers(table[name]) for name in _NUMBERS if name in table}
     row_of = {key: row for row, key in enumerate(zip(table["method"], table["set"], strict=True))}

@@ -1,51 +1,4 @@
-"use strict";
-// A row is an index into the columns. Only one page of rows is ever in the document, and always as text.
-
-const { columns, representative, alpha } = JSON.parse(document.getElementById("data").textContent);
-const allRows = Array.from(representative.keys());
-const isSignificant = (row) => columns.qvalue[row] !== null && columns.qvalue[row] <= alpha;
-const collator = new Intl.Collator("en", { numeric: true });
-
-function element(tag, text = "", className = "") {
-  return Object.assign(document.createElement(tag), { textContent: text, className });
-}
-
-function button(text, onclick) {
-  return Object.assign(element("button", text), { type: "button", onclick });
-}
-
-const isBound = (row) => columns.pvalue_source?.[row] === "upper bound";
-const whole = (value) => value.toLocaleString("en");
-const probability = (value) => (value > 0 && value < 0.001 ? value.toExponential(1) : value.toPrecision(2));
-const rounded = (value) => (Math.abs(value) === Number.MAX_VALUE ? String(value * 2) : String(+value.toPrecision(3)));
-
-// What a table can show. `show` gives a cell's content; `values` is what the column sorts by.
-const text = (name, title) => ({ name, title, values: columns[name], show: (row) => [columns[name][row]] });
-const number = (name, title, format) => ({
-  ...text(name, title),
-  numeric: true,
-  show: (row) => [columns[name][row] === null ? "" : format(columns[name][row], row)],
-});
-const featuresOrReason = allRows.map((row) =>
-  columns.pvalue[row] === null ? `Not tested: ${columns.status[row]}` : (columns.leading_features?.[row] ?? ""),
-);
-const FIELDS = [
-  {
-    ...text("set", columns.start ? "Region" : "Set"),
-    show: (row) => [columns.set[row], element("small", columns.description?.[row])],
-  },
-  text("method", "Method"),
-  text("chromosome", "Chr."),
-  number("start", "Start", whole),
-  number("end", "End", whole),
-  number("size", "Size", whole),
-  number("statistic", "Statistic", rounded),
-  number("pvalue", "p", (value, row) => (isBound(row) ? "≤ " : "") + probability(value)),
-  number("qvalue", "q", probability),
-  text("direction", "Direction"),
-  text("changes", "Changes"),
-  { ...text("leading_features", "Leading features"), values: featuresOrReason, show: (row) => [featuresOrReason[row]] },
-].filter((field) => field.values);
+// The paged tables.
 
 class PagedTable {
   constructor(root, fields, rows, pageSize) {
@@ -139,7 +92,23 @@ function showGroup(row) {
   applyControls();
 }
 
+// As in the tables that hdxr writes, text that a spreadsheet would run gets an apostrophe in front.
+function csvCell(value) {
+  if (typeof value !== "string") return Math.abs(value) === Number.MAX_VALUE ? String(value * 2) : (value ?? "");
+  const inert = /^'*(\s*[=+\-@]|[\t\r])/.test(value) ? `'${value}` : value;
+  return /[",\n\r]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+}
+
+function exportRows() {
+  const first = ["set", "method", "size", "statistic", "effect", "pvalue", "qvalue"];
+  const names = [...new Set([...first, ...Object.keys(columns)])].filter((name) => columns[name]);
+  const lines = [names, ...table.kept.map((row) => names.map((name) => csvCell(columns[name][row])))];
+  const file = new Blob(lines.map((cells) => `${cells.join(",")}\n`), { type: "text/csv" });
+  Object.assign(element("a"), { href: URL.createObjectURL(file), download: "hdxr-results.csv" }).click();
+}
+
 search.oninput = method.onchange = significantOnly.onchange = applyControls;
+document.getElementById("export").onclick = exportRows;
 groupChip.onclick = () => showGroup(null);
 // Regions are listed along the genome, where the first page would seldom hold a significant one.
 significantOnly.checked = Boolean(columns.start) && allRows.some(isSignificant);

@@ -1,0 +1,54 @@
+"""What a click on one of the best sets opens, as the JSON from which the report's script draws it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hdxr.analyses.comparison import compare
+from hdxr.analyses.ranking import recorded_groups
+from hdxr.analyses.set_views import feature_names, set_views, shown_samples
+from hdxr.dataset import variables as v
+from hdxr.dataset.membership import membership
+from hdxr.plot.genes import rank_ends
+from hdxr.plot.labels import level_names
+
+#: For each method: so many of its first sets, and of its first groups' representatives.
+_BEST_SETS, _BEST_GROUPS = 50, 20
+_FEATURES, _PLACES = 30, 500
+
+
+def details_data(
+    table: pd.DataFrame, groups: Mapping[str, pd.DataFrame | None], ds: xr.Dataset, features: xr.Dataset
+) -> dict[str, Any]:
+    """View the best sets. A heatmap's row is a string with a letter for each sample: "A" to "Y" from low to high."""
+    best = [*table.dropna(subset="pvalue").groupby("method", sort=False).head(_BEST_SETS)[v.SET]]
+    best += [name for own in groups.values() if own is not None for name in own.index[:_BEST_GROUPS]]
+    row_of = {name: row for row, name in enumerate(np.atleast_1d(ds[v.SET].to_numpy()).tolist())}
+    names, members = [name for name in dict.fromkeys(best) if name in row_of], membership(ds)
+    samples = shown_samples(compare(ds, **recorded_groups(features)))
+    sets = [members[[row_of[name]]].indices for name in names]
+    views = set_views(ds, np.concatenate(samples), features["statistic"].to_numpy(), sets, _FEATURES)
+    levels = level_names(features.attrs["group"], features.attrs["levels"])
+    return {
+        "groups": [[level, len(own)] for level, own in zip(levels, samples, strict=True)],
+        "ends": rank_ends(features),
+        "places": _PLACES,
+        "sets": [
+            [str(name), feature_names(ds, view.columns), list(map(_letters, view.scores)), _counted(view.places)]
+            for name, view in zip(names, views, strict=True)
+            if len(view.columns)
+        ],
+    }
+
+
+def _letters(scores: Any) -> str:
+    codes = np.where(np.isnan(scores), ord("-"), ord("M") + np.clip(np.rint(np.nan_to_num(scores) * 12 / 2.5), -12, 12))
+    return codes.astype(np.uint8).tobytes().decode()
+
+
+def _counted(places: Any) -> list[list[int]]:
+    """How many members lie at each of the places that have any."""
+    return np.column_stack(np.unique((places * _PLACES).astype(int), return_counts=True)).tolist()

@@ -1,0 +1,78 @@
+"use strict";
+// A row is an index into the columns. Only one page of rows is ever in the document, and always as text.
+
+const { columns, representative, alpha, details } = JSON.parse(document.getElementById("data").textContent);
+const allRows = Array.from(representative.keys());
+const isSignificant = (row) => columns.qvalue[row] !== null && columns.qvalue[row] <= alpha;
+const collator = new Intl.Collator("en", { numeric: true });
+
+function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+function button(text, onclick) {
+  return Object.assign(element("button", text), { type: "button", onclick });
+}
+
+const isBound = (row) => columns.pvalue_source?.[row] === "upper bound";
+const whole = (value) => value.toLocaleString("en");
+const probability = (value) => (value > 0 && value < 0.001 ? value.toExponential(1) : value.toPrecision(2));
+const rounded = (value) => (Math.abs(value) === Number.MAX_VALUE ? String(value * 2) : String(+value.toPrecision(3)));
+
+// What a table can show. `show` gives a cell's content; `values` is what the column sorts by.
+const text = (name, title) => ({ name, title, values: columns[name], show: (row) => [columns[name][row]] });
+const number = (name, title, format) => ({
+  ...text(name, title),
+  numeric: true,
+  show: (row) => [columns[name][row] === null ? "" : format(columns[name][row], row)],
+});
+const featuresOrReason = allRows.map((row) =>
+  columns.pvalue[row] === null ? `Not tested: ${columns.status[row]}` : (columns.leading_features?.[row] ?? ""),
+);
+// An address is built from an id of a known form, and never taken from a file.
+const DATABASES = [
+  ["GO", /\bGO:\d{7}\b/, "https://amigo.geneontology.org/amigo/term/"],
+  ["Reactome", /\bR-[A-Z]{3}-\d+\b/, "https://reactome.org/content/detail/"],
+  [
+    "MSigDB",
+    /^(HALLMARK|KEGG|REACTOME|BIOCARTA|PID|WP|GO|GOBP|GOCC|GOMF|HP)_[A-Z0-9_]+$/,
+    "https://www.gsea-msigdb.org/gsea/msigdb/cards/",
+  ],
+];
+const databases = columns.set.map((name) => DATABASES.find(([, form]) => form.test(name)));
+
+function link(row) {
+  if (!databases[row]) return "";
+  const [title, form, address] = databases[row];
+  const href = address + columns.set[row].match(form)[0];
+  return Object.assign(element("a", title), { href, target: "_blank", rel: "noreferrer" });
+}
+
+function setName(row) {
+  const hasView = views.has(columns.set[row]) && columns.pvalue[row] !== null;
+  return hasView ? button(columns.set[row], () => openDetails(row)) : columns.set[row];
+}
+
+const FIELDS = [
+  {
+    ...text("set", columns.start ? "Region" : "Set"),
+    show: (row) => [setName(row), element("small", columns.description?.[row])],
+  },
+  text("method", "Method"),
+  text("chromosome", "Chr."),
+  number("start", "Start", whole),
+  number("end", "End", whole),
+  number("size", "Size", whole),
+  number("statistic", "Statistic", rounded),
+  number("effect", "Effect", rounded),
+  number("pvalue", "p", (value, row) => (isBound(row) ? "≤ " : "") + probability(value)),
+  number("qvalue", "q", probability),
+  text("direction", "Direction"),
+  text("changes", "Changes"),
+  { ...text("leading_features", "Leading features"), values: featuresOrReason, show: (row) => [featuresOrReason[row]] },
+  {
+    ...text("link", "Link"),
+    values: databases.some(Boolean) && databases.map((database) => database?.[0] ?? ""),
+    show: (row) => [link(row)],
+  },
+].filter((field) => field.values);
