@@ -44,12 +44,15 @@ def test(
     min_size: Annotated[int, min_size_option()] = 5,
     testing: Testing,
     output: Output,
+    features_out: Annotated[
+        Path | None, option("Output", "Also write each feature's moderated t: .csv or .tsv.", "none", metavar="FILE")
+    ] = None,
     steps: Preparation,
     running: Running,
 ) -> None:
     """Test every gene set for a difference between groups of samples."""
     analysis = partial(hdxr.test_sets, methods=listed(methods), min_size=min_size)
-    analyse(analysis, data, inputs, groups, testing, output, steps, running)
+    analyse(analysis, data, inputs, groups, testing, output, steps, running, features_out=features_out)
 
 
 def segments(
@@ -120,18 +123,21 @@ def analyse(
     bed: Path | None = None,
     *,
     cuts_regions: bool = False,
+    features_out: Path | None = None,
 ) -> None:
     """Read, prepare, test, write and show. With `cuts_regions`, the analysis replaces the sets of the data."""
     from hdxr.dataset.variables import SET_CHROMOSOME
-    from hdxr.io.results import check_result_path
+    from hdxr.io.results import check_result_path, check_table_path, write_table
 
     protect(
         [data, *inputs.files(), *other_inputs, running.scheduler_file],
-        [testing.checkpoint, output.out, bed, output.report],
+        [testing.checkpoint, output.out, bed, output.report, features_out],
     )
     tables = [path for path in (output.out, bed) if path is not None]
     for path in tables:
         check_result_path(path, overwrite=output.overwrite)
+    if features_out is not None:
+        check_table_path(features_out)
     if testing.checkpoint is not None:
         check_writable(testing.checkpoint, folder=True, in_place=True)
     ensure_temporary_folder(output.out)
@@ -154,11 +160,22 @@ def analyse(
         result = display.with_shown_warnings(result)
         for path in tables:
             hdxr.write_results(result, path, overwrite=output.overwrite)
+        features = None
+        if features_out is not None:
+            features = hdxr.test_features(ds, **compared, adjust=testing.adjust, missing=testing.missing, mu=testing.mu)
+            write_table(_feature_table(features := features.compute()), features_out)
         if output.report is not None:
-            hdxr.write_report(result, output.report, data=ds)
+            hdxr.write_report(result, output.report, data=ds, features=features)
     if not running.quiet:
         display.show_result(result, output.top)
-        print(f"\nWrote {', '.join(str(path) for path in (*tables, output.report) if path)}.")
+        print(f"\nWrote {', '.join(str(path) for path in (*tables, features_out, output.report) if path)}.")
+
+
+def _feature_table(features: "xr.Dataset") -> Any:
+    """The strongest features first, with the symbol beside the id and other annotations last."""
+    table = features.to_dataframe().reset_index().sort_values("pvalue", kind="stable")
+    first = ["feature", *({"symbol"} & set(table)), *features.data_vars]
+    return table[first + [name for name in table if name not in first]]
 
 
 def backtest(

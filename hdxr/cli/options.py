@@ -152,8 +152,11 @@ class Preparation:
     select: Annotated[
         list[str] | None, option("Preparation", "Keep only these samples. Repeatable.", "all", metavar="COLUMN=A,B")
     ] = None
+    counts: Annotated[
+        bool, option("Preparation", "Filter, normalize and log raw RNA-seq counts.", "off", "--counts")
+    ] = False
     log_cpm: Annotated[
-        bool, option("Preparation", "Turn read counts into log2 counts per million.", "off", "--log-cpm")
+        bool, option("Preparation", "Turn counts into log2 counts per million; prefer --counts.", "off", "--log-cpm")
     ] = False
     log2: Annotated[bool, option("Preparation", "Take log2 of the values.", "off", "--log2")] = False
     log_offset: Annotated[float, option("Preparation", "Added before --log2.")] = 0.0
@@ -217,9 +220,9 @@ class Testing:
     """The remaining arguments of `hdxr.test_sets`."""
 
     calibration: Annotated[
-        str, option("Tests", "auto holds its level on real data; published is the paper's procedure.")
+        str, option("Tests", "auto holds its level on real data, by permutation or rotation; published is the paper's.")
     ] = "auto"
-    resamples: Annotated[int, option("Tests", "Random draws, shared by all sets.")] = 9999
+    resamples: Annotated[int, option("Tests", "The most random draws that a set gets.")] = 9999
     seed: Seed = 0
     adjust: Annotated[str, option("Tests", "For the number of sets: bh, by, storey, holm, bonferroni or none.")] = "bh"
     alpha: Annotated[float, option("Tests", "The level for the summary, critical values and change points.")] = 0.05
@@ -230,7 +233,9 @@ class Testing:
     mu: Annotated[
         float | None, option("Tests", "The mean, or difference of means, under the null hypothesis.", "0")
     ] = None
-    refine: Annotated[bool, option("Tests", "Estimate p-values beyond the reach of the draws.")] = True
+    refine: Annotated[
+        bool, option("Tests", "Stop drawing once a p-value is settled, and estimate those beyond the draws.")
+    ] = True
     critical_values: Annotated[
         bool, option("Tests", "Add the critical values of the maximum tests.", "off", "--critical-values")
     ] = False

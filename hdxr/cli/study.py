@@ -22,14 +22,19 @@ def prepare(ds: "xr.Dataset", steps: Preparation, groups: Groups | None = None) 
         for detail in details:
             if getattr(steps, detail) != getattr(defaults, detail) and not getattr(steps, flag):
                 raise InputError(f"--{detail.replace('_', '-')} has no effect without --{flag}. Add that.")
+    if steps.counts and (steps.log2 or steps.log_cpm):
+        raise InputError("--counts already takes the logarithm. Leave out --log2 and --log-cpm.")
     if steps.log2 and steps.log_cpm:
         raise InputError("--log-cpm already takes the logarithm. Leave out --log2.")
     if conditions := assignments("--select", steps.select):
         ds = preprocess.select_samples(ds, {name: listed(values) for name, values in conditions.items()})
     if groups and groups.levels and (steps.filter or steps.collapse or steps.log_cpm):
         ds = preprocess.select_samples(ds, {groups.group: listed(groups.levels)})
+    compared: dict[str, Any] = {"group": groups.group, "levels": listed(groups.levels) or None} if groups else {}
+    if steps.counts:
+        ds = preprocess.normalize_counts(ds, **compared)
     if steps.log_cpm:
-        ds = preprocess.log_cpm(ds)
+        ds = preprocess.log_cpm(ds, **compared)
     if steps.log2:
         ds = preprocess.log2(ds, offset=steps.log_offset, floor=steps.log_floor)
     if steps.filter:
@@ -41,12 +46,9 @@ def prepare(ds: "xr.Dataset", steps: Preparation, groups: Groups | None = None) 
 
 def load(data: str, inputs: Inputs, steps: Preparation, groups: Groups | None = None) -> "xr.Dataset":
     """Read and prepare a study."""
-    from hdxr.dataset.variables import with_note
-
     ds = prepare(hdxr.read(data, **inputs.arguments()), steps, groups)
     display.show_notes(ds, quiet=True)  # a store's warnings, which may explain a failure to come
-    doubt = hdxr.preprocess.scale_warning(ds)
-    return with_note(ds, doubt, warning=True) if doubt else ds
+    return ds
 
 
 def require_members(ds: "xr.Dataset") -> None:
