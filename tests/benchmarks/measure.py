@@ -80,3 +80,18 @@ def leukemia(all_patients=False):
 def breast():
     folder = reference_data() / "breast"
     return hdxr.read(folder / "horlings_data_full.txt", samples=folder / "horlings_phen.txt")
+
+
+def whole_leukemia():
+    """BCR/ABL against NEG on all 12,625 probes, with the 6,198 sets of 20 or more."""
+    folder = reference_data() / "leukemia"
+    sets = [folder / f"go_{ontology}.gmt.gz" for ontology in ("bp", "cc", "mf")]
+    files = {"samples": folder / "samples.tsv", "gene_sets": sets, "feature_map": folder / "probe_genes.tsv"}
+    ds = hdxr.read(folder / "expression.tsv.gz", **files)
+    ds = large_sets(hdxr.preprocess.select_samples(ds, lineage="B", subtype=["BCR/ABL", "NEG"]))
+    return ds.assign_coords(group=("sample", (ds.subtype.values == "NEG").astype(int)))
+
+
+def rate_and_error(shares):
+    """A percentage with its standard error over independent studies."""
+    return f"{100 * np.mean(shares):.1f} ± {100 * np.std(shares) / np.sqrt(len(shares)):.1f}"

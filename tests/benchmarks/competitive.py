@@ -1,0 +1,154 @@
+"""Sets that stand out: python -m tests.benchmarks.competitive [levels random_sets peers studies features speed]
+
+The last four need R with limma, or GSEApy.
+"""
+
+import sys
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import hdxr
+from hdxr.dataset.membership import with_sets
+from tests.benchmarks import count_studies
+from tests.benchmarks.levels import repeat
+from tests.benchmarks.measure import best_time, rate_and_error, reference_data, show, whole_leukemia
+from tests.benchmarks.null_splits import STUDIES, both_levels, planted, pvalues, shares_below, shifted, split
+from tests.benchmarks.peers import in_r, limma, prerank
+
+BOTH = ["enrichment", "enrichment_mixed"]
+PEERS = ["camera", "camera, estimated", "fry"]
+
+
+def with_random_shifts(ds, rng):
+    """Move a fifth of the genes, each with all its probes, by a normal number of standard deviations."""
+    genes = pd.factorize(
+        ds.symbol.where(ds.symbol != "", ds.feature).values if "symbol" in ds.coords else ds.feature.values
+    )[0]
+    shifts = (2 * rng.normal(size=genes.max() + 1) * (rng.random(genes.max() + 1) < 0.2))[genes]
+    return shifted(ds, np.flatnonzero(shifts), shifts[shifts != 0])
+
+
+def one_null(name, n, rng):
+    ds = split(name, (n, n), rng)
+    return [shares_below(pvalues(own, BOTH, rng)) for own in (ds, with_random_shifts(ds, rng))]
+
+
+def levels():
+    def rows():
+        for name in STUDIES:
+            for n, times in ((3, 200), (20, 100)):
+                shares = repeat(partial(one_null, name, n), times)
+                yield name, f"{n} v {n}", *(both_levels(shares[:, case, m]) for case in (0, 1) for m in (0, 1))
+
+    show(["At 5% / 0.1%", "Split", *(f"`{m}`{case}" for case in ("", ", a fifth shifted") for m in BOTH)], rows())
+
+
+def random_sets(n_sets=4000):
+    """Sets of 15 to 200 random genes, each with all its probes, under the real labels."""
+    ds, rng = whole_leukemia(), np.random.default_rng(0)
+    genes = pd.factorize(ds.symbol.where(ds.symbol != "").values)[0]
+    sizes = np.rint(np.geomspace(15, 200, n_sets)).astype(int)
+    members = sparse.csr_array([np.isin(genes, rng.choice(genes.max() + 1, size, replace=False)) for size in sizes])
+    methods = [*BOTH, "chen_qin"]
+    found = shares_below(pvalues(with_sets(ds, list(map(str, range(n_sets))), members), methods, rng, resamples=999))
+    show(["Random sets", "At 5%", "At 0.1%"], [(f"`{m}`", *(100 * own)) for m, own in zip(methods, found, strict=True)])
+
+
+def everyone(ds, rng):
+    """Tests x sets p-values, and each test's seconds."""
+    start = time.perf_counter()
+    ours = pvalues(ds, "enrichment", rng)[0], time.perf_counter() - start
+    return tuple(map(np.array, zip(ours, *limma(ds, PEERS).values(), prerank(ds), strict=True)))
+
+
+def one_comparison(name, rng):
+    """Tests x (level, any discovery, level among shifted genes, power there, seconds)."""
+    ds = split(name, (3, 3), rng)
+    ds = ds.isel(set=slice(None, None, max(1, ds.sizes["set"] // 50)))
+    (null, seconds), (signal, chosen) = (
+        everyone(ds, rng),
+        planted(with_random_shifts(ds, rng), rng, 2, either_way=False),
+    )
+    found, members = everyone(signal, rng)[0] <= 0.05, hdxr.membership(ds).astype(int)
+    apart = (members @ members[chosen].T).sum(axis=1) <= 0.05 * members.sum(axis=1)  # sets that hardly share the signal
+    discovered = [np.nanmin(hdxr.adjust_pvalues(row)) <= 0.05 for row in null]
+    return np.c_[
+        (null <= 0.05).mean(axis=1), discovered, found[:, apart].mean(axis=1), found[:, chosen].mean(axis=1), seconds
+    ]
+
+
+def peers():
+    def rows():
+        for name in STUDIES:
+            found = repeat(partial(one_comparison, name), 50)
+            for t, test in enumerate(["`enrichment`", *PEERS, "prerank"]):
+                yield name, test, *map(rate_and_error, found[:, t, :4].T), float(np.median(found[:, t, 4]))
+
+    show(["3 v 3", "Test", "Null", "Any discovery", "Null, a fifth shifted", "Power", "Seconds"], rows())
+
+
+def studies():
+    folder, normalized = reference_data() / "formats", hdxr.preprocess.normalize_counts
+    interferon = hdxr.preprocess.select_samples(count_studies.interferon(), time="24h")
+    p53 = hdxr.read(folder / "P53.txt", samples=folder / "P53.cls", gene_sets=folder / "h.all.v7.0.symbols.gmt")
+    treated = {"group": "treatment", "levels": ["IFNL", "Mock"]}
+    cases = [
+        ("INTERFERON_ALPHA_RESPONSE", "enrichment", normalized(interferon, **treated), treated),
+        (
+            "ADIPOGENESIS",
+            "enrichment",
+            normalized(count_studies.airway(), group="dex"),
+            {"group": "dex", "pairs": "celltype"},
+        ),
+        ("P53_PATHWAY", "enrichment_mixed", hdxr.preprocess.log2(p53, floor=1), {}),
+    ]
+
+    def rows():
+        for name, method, ds, options in cases:
+            table = hdxr.to_dataframe(hdxr.test_sets(ds, method, **options))
+            (place,) = np.flatnonzero(table["set"] == f"HALLMARK_{name}")
+            yield name, f"`{method}`", place + 1, table["qvalue"][place], (table["qvalue"] <= 0.05).sum()
+
+    show(["Set", "Method", "Place of 50", "q", "Sets with q <= 0.05"], rows())
+
+
+def features():
+    rng = np.random.default_rng(0)
+    cases = {"leukemia, 37 v 42": whole_leukemia(), "lymphoblasts, 3 v 3": split("lymphoblasts", (3, 3), rng)}
+    models = {"": ("design", {}), ", paired": ("cbind(design, diag(3)[c(1:3, 1:3), -1])", {"pairs": "subject"})}
+
+    def rows():
+        for name, ds in cases.items():
+            for label, (design, options) in list(models.items())[: 1 + ("3 v 3" in name)]:
+                for trend in (True, False):
+                    fit = f"eBayes(lmFit(x, {design}), trend = {str(trend).upper()})"
+                    (t, _), (p, _) = in_r(ds.isel(set=[0]), [f"{fit}$t[, 2]", f"{fit}$p.value[, 2]"])
+                    ours = hdxr.test_features(ds, trend=trend, **options)
+                    yield (
+                        name + label,
+                        trend,
+                        float(abs(ours.statistic - t).max()),
+                        float(abs(ours.pvalue / p - 1).max()),
+                    )
+
+    show(["Against limma", "Trend", "Largest difference in t", "Largest relative difference in p"], rows())
+
+
+def speed():
+    ds = whole_leukemia()
+    ours = {f"`{method}`": best_time(partial(hdxr.test_sets, ds, method), 5) for method in BOTH}
+    runs = [limma(ds, PEERS[:2]) for _ in range(3)]
+    times = {**ours, **{name: min(run[name][1] for run in runs) for name in PEERS[:2]}}
+    show(["6,198 sets", "Seconds", "Ratio"], [(name, own, own / ours["`enrichment`"]) for name, own in times.items()])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", hdxr.HdxrWarning)
+    parts = {part.__name__: part for part in (levels, random_sets, peers, studies, features, speed)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
