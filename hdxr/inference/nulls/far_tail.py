@@ -15,6 +15,9 @@ _THINNING, _BATCH = 4, 128
 _ENOUGH = 16
 _LEVELS_BEYOND = (0, 3, 8, 20, 50)
 
+#: An estimate with this relative error rests on the descendants of one or two arrangements.
+_DOUBTFUL_ERROR = 0.75
+
 #: Takes places and features of a `TailSample`, and gives the share of each weight that counts towards the p-value.
 Shares = Callable[[Ints, Ints], Floats]
 
@@ -31,6 +34,20 @@ def permutation_tail(climb: Callable[[int], TailSample], shares: Shares, n_arran
     # The starting arrangements are independent, so the error follows from what each one's descendants contribute.
     families, total = np.bincount(sample.ancestors[hits], weights), weights.sum()
     return Tail(max(total, 1 / n_arrangements), np.sqrt(families @ families) / total)
+
+
+def maximum_tail(tail_of: Callable[[Ints], Tail], members: Ints, best: Callable[[], Ints]) -> Tail:
+    """Where few features can reach the threshold, as in sparse data, the population may hold none of them.
+
+    The best feature does reach it. Its own chance is a lower bound, and Bonferroni's rule gives an upper one.
+    """
+    tail = tail_of(members)
+    if tail.relative_error < _DOUBTFUL_ERROR or len(members) == 1:
+        return tail
+    alone = tail_of(best())
+    if tail.source == "upper bound":
+        return tail._replace(pvalue=max(tail.pvalue, len(members) * alone.pvalue))
+    return max(tail, alone)
 
 
 def _exceedances(sample: TailSample, shares: Shares) -> tuple[Ints, Floats]:

@@ -4,18 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hdxr.inference.nulls.base import Tail
 from hdxr.inference.nulls.per_set import Scoring, SetBySet
 from hdxr.inference.nulls.resampled import for_products
 from hdxr.inference.nulls.shared import Maximum
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.gaussian_tail import maximum_tail
 from hdxr.kernels.resamples import Draws, gaussian_block
-
-#: The at-least-one-event estimator reaches a few per cent of error with this many draws.
-_TAIL_DRAWS = 128
 
 
 class GaussianMaximum(Maximum):
@@ -29,21 +23,6 @@ class GaussianMaximum(Maximum):
 
     def feature_scores(self, block: int) -> Floats:
         return self.loadings @ gaussian_block(self.draws.seed, block, self.loadings.shape[1])
-
-    @cached_property
-    def _tail_draws(self) -> tuple[Floats, Floats]:
-        rng = np.random.default_rng([self.draws.seed, 3])
-        normals = rng.standard_normal((_TAIL_DRAWS, self.loadings.shape[1]), dtype=np.float32)
-        return normals, 1 - rng.random((_TAIL_DRAWS, 2))
-
-    @cached_property
-    def _spreads(self) -> Floats:
-        return np.sqrt(np.einsum("ij,ij->i", self.loadings, self.loadings, dtype=np.float64))
-
-    def tail(self, s: int) -> Tail:
-        threshold = float(self.observed[0, s, 0])
-        pvalue, error = maximum_tail(self.loadings, self._spreads, self.sets[s], threshold, *self._tail_draws)
-        return Tail(pvalue, error) if pvalue > 1e-300 else Tail(1e-300, np.nan, "upper bound")
 
 
 class CovarianceMaximum(SetBySet):

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from hdxr.inference.nulls.base import Tail, tie_threshold
-from hdxr.inference.nulls.far_tail import permutation_tail
+from hdxr.inference.nulls.far_tail import maximum_tail, permutation_tail
 from hdxr.inference.nulls.resampled import Resampled, for_products, standardized
 from hdxr.inference.nulls.shared import Maximum, SharedNull
 from hdxr.inference.panel import Panel
@@ -25,9 +25,6 @@ _GUIDE_FLOOR = 1e-5
 
 #: In a larger set no single feature rules the sum, and the cheaper ratio of sums is as good a guide.
 _MOST_RATIOS = 128
-
-#: An estimate with this relative error rests on the descendants of one or two arrangements.
-_DOUBTFUL_ERROR = 0.75
 
 
 class Rearranged(SharedNull):
@@ -102,9 +99,9 @@ class Ratio(Rearranged):
 class FeatureSum(Rearranged):
     """The sum of a score of each feature."""
 
-    def __init__(self, panel: Panel, resamples: int, seed: int, score: FeatureScore, *, standardize: bool = True):
+    def __init__(self, panel: Panel, resamples: int, seed: int, score: FeatureScore) -> None:
         self.feature_score = score
-        super().__init__(panel, resamples, seed, standardize=standardize)
+        super().__init__(panel, resamples, seed, standardize=True)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         return sets.sums(self.feature_score(resampled, classes))[None]
@@ -117,9 +114,9 @@ class FeatureSum(Rearranged):
 class FeatureMaximum(Maximum, Rearranged):
     """The largest of a non-negative score of each feature."""
 
-    def __init__(self, panel: Panel, resamples: int, seed: int, score: FeatureScore, *, standardize: bool = True):
+    def __init__(self, panel: Panel, resamples: int, seed: int, score: FeatureScore) -> None:
         self.feature_score = score
-        super().__init__(panel, resamples, seed, standardize=standardize)
+        super().__init__(panel, resamples, seed, standardize=True)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         return sets.maxima(self.feature_score(resampled, classes))[None]
@@ -128,18 +125,13 @@ class FeatureMaximum(Maximum, Rearranged):
         return self.feature_score(self.resampled, self.draws.classes(block))
 
     def tail(self, s: int) -> Tail:
-        """Where few features can reach the threshold, as in sparse data, the population may hold none of them.
-
-        The best feature does reach it. Its own chance is a lower bound, and Bonferroni's rule gives an upper one.
-        """
         members, threshold = self.sets[s], self._threshold(s)
-        tail = self._tail_of(members, threshold)
-        if tail.relative_error < _DOUBTFUL_ERROR or len(members) == 1:
-            return tail
-        best = self._tail_of(members[[self._first_ratios[members, -1].argmax()]], threshold)
-        if tail.source == "upper bound":
-            return tail._replace(pvalue=max(tail.pvalue, len(members) * best.pvalue))
-        return max(tail, best)
+
+        def best() -> Ints:
+            own = Resampled(self.resampled.data[members], self.design)
+            return members[[self.feature_score(own, self.draws.classes(None)).argmax()]]
+
+        return maximum_tail(lambda own: self._tail_of(own, threshold), members, best)
 
     def _tail_of(self, members: Ints, threshold: Floats) -> Tail:
         own = Resampled(self.resampled.data[members], self.design)
@@ -149,16 +141,9 @@ class FeatureMaximum(Maximum, Rearranged):
             exceeds = self.feature_score(own, self._splitter.classes(places)) >= threshold
             return exceeds[features, np.arange(len(features))] / np.maximum(np.count_nonzero(exceeds, axis=0), 1)
 
-        climb = partial(self._splitter.climb_maximum, self._scaled(own.data), self._first_ratios[members])
+        climb = partial(self._splitter.climb_maximum, own.data, self._first_ratios[members])
         return permutation_tail(climb, shares, self.design.arrangements.count)
-
-    def _forms(self) -> Forms:
-        forms = super()._forms()
-        if self.standardize:
-            return forms
-        return forms._replace(noise=0 * forms.noise, diagonal=0 * forms.diagonal, floor=1.0)
 
     @cached_property
     def _first_ratios(self) -> Floats:
-        ratio = self.resampled.squared_t if self.standardize else self.resampled.squared_difference
-        return ratio(self._splitter.first_classes)
+        return self.resampled.squared_t(self._splitter.first_classes)

@@ -101,10 +101,6 @@ class Resampled:
                     total += weight * term
         return sums
 
-    def squared_difference(self, classes: Ints) -> Floats:
-        """The squared difference between the groups, up to a factor common to all features."""
-        return self.squared_terms(classes, self.design.contrast.signal[:, None])[0]
-
     def squared_t(self, classes: Ints) -> Floats:
         """Welch's t squared, or its analogue for the design. The data must be standardized."""
         contrast = self.design.contrast

@@ -65,9 +65,11 @@ class TailSampler:
         return -(k * np.log1p(gains).sum(axis=1, keepdims=True) + self.rotations.n_dimensions * logs) / 2
 
     def of_maximum(self, data: Floats) -> Tail:
-        """P(the largest squared effect >= the observed one), as in `kernels.gaussian_tail`.
+        """P(the largest squared effect >= the observed one), by Owen, Maximov and Chertkov's sampler.
 
-        The share of a feature's squared length that a random frame leaves out has a beta distribution.
+        Each draw picks a feature in proportion to its own chance of exceeding, and is conditioned on that. The union's
+        probability is the sum of the chances times the mean of 1 / (features that exceed). The share of a feature's
+        squared length that a random frame leaves out has a beta distribution.
         """
         rotations, (picking, placing) = self.rotations, self.uniforms
         threshold, squares = squared_effects(data, rotations.effect).max(), np.einsum("ij,ij->i", data, data)

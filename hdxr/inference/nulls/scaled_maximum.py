@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from hdxr.inference.nulls.base import Tail, tie_threshold
-from hdxr.inference.nulls.far_tail import permutation_tail
+from hdxr.inference.nulls.far_tail import maximum_tail, permutation_tail
 from hdxr.inference.nulls.rearranged import Rearranged
 from hdxr.inference.nulls.resampled import Resampled
 from hdxr.inference.panel import Panel
@@ -25,9 +25,6 @@ from hdxr.kernels.guides import Forms
 from hdxr.kernels.reductions import sets_by_feature
 from hdxr.kernels.resamples import deal
 from hdxr.kernels.scaled_maxima import Hurdles, scaled_exceedances
-
-#: An estimate with this relative error rests on the descendants of one or two arrangements.
-_DOUBTFUL_ERROR = 0.75
 
 
 class ScaledMaximum(Rearranged):
@@ -99,20 +96,10 @@ class ScaledMaximum(Rearranged):
         return counts
 
     def tail(self, s: int) -> Tail:
-        """Where few features can reach the threshold, as in sparse data, the population may hold none of them.
-
-        The best feature does reach it. Its own chance is a lower bound, and Bonferroni's rule gives an upper one.
-        """
         members, threshold = self.sets[s], self._threshold(s)
         best = members[[self._first_squares[members, -1].argmax()]]
         members = np.union1d(best, members[self._reach[members] >= threshold * self._bounds(self._shares[s])[0]])
-        tail = self._tail_of(members, self._shares[s], threshold)
-        if tail.relative_error < _DOUBTFUL_ERROR or len(members) == 1:
-            return tail
-        alone = self._tail_of(best, self._shares[s], threshold)
-        if tail.source == "upper bound":
-            return tail._replace(pvalue=max(tail.pvalue, len(members) * alone.pvalue))
-        return max(tail, alone)
+        return maximum_tail(lambda own: self._tail_of(own, self._shares[s], threshold), members, lambda: best)
 
     def _tail_of(self, members: Ints, shares: Floats, threshold: Floats) -> Tail:
         own, splitter = Resampled(self.resampled.data[members], self.design), self._splitter
