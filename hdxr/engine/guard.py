@@ -73,7 +73,7 @@ def _turns(threads: int) -> threading.Semaphore:
 def _refuse_to_stall(worker: Any) -> None:
     """A worker that cannot get under Dask's threshold by spilling stays paused for ever, without a word."""
     limit, share = worker.memory_manager.memory_limit, worker.memory_manager.memory_pause_fraction
-    if not (limit and share) or worker.state.executing_count > 1 or psutil.Process().memory_info().rss < limit / 2:
+    if not (limit and share) or worker.state.executing_count > 1 or psutil.Process().memory_info().rss < limit / 3:
         return
     with suppress(OSError, AttributeError):  # glibc alone keeps freed memory, and has this function
         ctypes.CDLL("libc.so.6").malloc_trim(0)
