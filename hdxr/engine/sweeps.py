@@ -23,7 +23,7 @@ from hdxr.engine.readers import Reader, Reading
 from hdxr.engine.waves import add_tails, add_traces
 from hdxr.errors import InputError
 from hdxr.inference import procedure, trace_sums
-from hdxr.inference.partials import Parts, Summary, summarized
+from hdxr.inference.partials import Parts, Summary, add_piece, summarized
 from hdxr.inference.procedure import Job
 from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
@@ -139,8 +139,7 @@ def _sweep(reading: Reading, reader: Reader, piece: Layout, stage: Stage, earlie
             seen = next(iter(view.values())).view(replace(tile, whole_sizes=stage.sizes[touched]))
             if stage.first:
                 found.summaries[place].add(seen)
-            for number in view.keys() & found.parts.keys():
-                found.parts[number].add(seen, touched)
+            add_piece([found.parts[number] for number in view if number in found.parts], seen, touched)
     return earlier.merged(found, reuse=True)
 
 

@@ -1,8 +1,8 @@
 """The data of a batch of sets, in the form that tests read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,8 @@ _HUGE = 1e36
 
 #: Keeps the t statistic of a feature that is constant within each group finite: about 1e6.
 _VARIANCE_FLOOR = 1e-12
+
+Made = TypeVar("Made")
 
 
 class Piece(NamedTuple):
@@ -81,6 +83,7 @@ class Panel:
     whole_sizes: Ints | None = None  #: if the panel holds only a piece of each set, the sets' sizes
     single_precision: bool = False  #: the data came as float32
     background: Background | None = None
+    shared: dict[Any, Any] | None = None  #: if not None, what `once` has made of these features
 
     @classmethod
     def load(
@@ -137,6 +140,14 @@ class Panel:
         """The residuals, for code that never meets a summarized panel."""
         assert self.residuals is not None
         return self.residuals
+
+    def once(self, make: Callable[["Panel"], Made]) -> Made:
+        """Make something of the features, whatever the sets. Tests that go through the draws in step share it."""
+        if self.shared is None:
+            return make(self)
+        if make not in self.shared:
+            self.shared[make] = make(self)
+        return self.shared[make]
 
     @property
     def surveyed(self) -> Background:

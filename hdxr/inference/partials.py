@@ -1,6 +1,8 @@
 """Test sets whose features are never held together: add each piece's share into small partials, and merge those."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -28,13 +30,14 @@ class Parts:
     observed: Floats | None = None  #: parts x open sets x 1
     drawn: Floats | None = None  #: blocks x parts x open sets x draws
 
-    def add(self, piece: Panel, rows: Ints) -> None:
-        """Take in a panel that holds some more features of the sets `rows`."""
+    def adding(self, piece: Panel, rows: Ints) -> Iterator[None]:
+        """Take in a panel that holds some more features of the sets `rows`, and pause after each block."""
         test, own = self.schedule.test, np.flatnonzero(np.isin(rows, self.rows))
         if not len(own):
             return
-        assert test.procedure.null is not None
-        null, places = test.procedure.null(piece.take(own), test), np.searchsorted(self.rows, rows[own])
+        assert test.procedure.null is not None and piece.whole_sizes is not None
+        piece = replace(piece, listed=piece.listed.take(own), whole_sizes=piece.whole_sizes[own])
+        null, places = test.procedure.null(piece, test), np.searchsorted(self.rows, rows[own])
         assert isinstance(null, SharedNull)
         if self.observed is None:
             self.kind, self.observed = type(null), np.zeros((len(null.observed), len(self.rows), 1))
@@ -44,7 +47,8 @@ class Parts:
             if self.drawn is None:
                 self.drawn = np.zeros((len(self.blocks), len(parts), len(self.rows), BLOCK), parts.dtype)
             self.drawn = self.drawn.astype(np.promote_types(self.drawn.dtype, parts.dtype), copy=False)
-            self.drawn[number][:, places] = null.merge(self.drawn[number][:, places], parts)
+            self.drawn[number][:, places] = null.merge(self.drawn[number].take(places, axis=1), parts)
+            yield
 
     def merged(self, other: "Parts", *, reuse: bool = False) -> "Parts":
         """Combine with the parts of other features. With `reuse`, this object's arrays are overwritten."""
@@ -73,6 +77,13 @@ class Parts:
     @property
     def nbytes(self) -> int:
         return getattr(self.drawn, "nbytes", 0)
+
+
+def add_piece(parts: Sequence[Parts], piece: Panel, rows: Ints) -> None:
+    """Add a piece to several tests' parts. They go through the blocks in step, and so share the products."""
+    piece = replace(piece, shared={} if len(parts) > 1 else None)
+    for _ in zip_longest(*(own.adding(piece, rows) for own in parts)):
+        pass
 
 
 @dataclass

@@ -5,45 +5,57 @@ permutation test liberal. Both scores here take that difference out: one from th
 and one from the mean, where a sum is.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hdxr.kernels.arrays import Floats
 from hdxr.kernels.jit import kernel
 
 
-def welch_z_squared(sums: Floats, squares: Floats, sizes: Floats, floor: float) -> Floats:
+class Scales(NamedTuple):
+    sizes: Floats  #: of the two groups
+    step: float  #: the first group's weight in the products minus the second's
+    mean_squares: Floats  #: of each feature, whose mean is 0
+    floor: float  #: added to each group's squared standard error, so that a perfect split stays finite
+
+
+def welch_z_squared(sums: Floats, squares: Floats, scales: Scales) -> Floats:
     """Compute (df - 1/2) log(1 + t^2 / df), a squared normal deviate with about the p-value of t.
 
-    Args:
-        sums: The first group's sums, of features with mean 0 and mean square 1. Overwritten.
-        squares: The first group's sums of squares. Overwritten.
-        sizes: The two group sizes.
-        floor: Added to each group's squared standard error, so that a perfect split stays finite.
+    `sums` are the products with the groups' weights, and `squares` the first group's sums of squares. Both are
+    overwritten.
     """
-    _welch(sums, squares, np.array([*sizes, floor, 1, 0.5, 0], dtype=sums.dtype), False)
+    _welch(sums, squares, scales.mean_squares, _constants(scales), False)
     np.log1p(sums, out=sums)
     sums *= squares
     return sums
 
 
-def welch_unit_t_squared(sums: Floats, squares: Floats, sizes: Floats, floor: float) -> Floats:
+def welch_unit_t_squared(sums: Floats, squares: Floats, scales: Scales) -> Floats:
     """Compute t^2 / (1 + 2 / df), whose mean is about 1 for any df. The arguments are those of `welch_z_squared`."""
-    _welch(sums, squares, np.array([*sizes, floor, 1, 0.5, 0], dtype=sums.dtype), True)
+    _welch(sums, squares, scales.mean_squares, _constants(scales), True)
     return sums
 
 
+def _constants(scales: Scales) -> Floats:
+    """In an array, since a literal would make the loop double precision."""
+    return np.array([*scales.sizes, scales.step**-2, scales.floor, 1, 0.5, 0], dtype=scales.mean_squares.dtype)
+
+
 @kernel(fastmath=True, error_model="numpy")
-def _welch(sums: Floats, squares: Floats, constants: Floats, unit_mean: bool) -> None:
+def _welch(sums: Floats, squares: Floats, mean_squares: Floats, constants: Floats, unit_mean: bool) -> None:
     """Leave t^2 / (1 + 2 / df) in `sums`; or else t^2 / df there, and df - 1/2 in `squares`."""
-    n, m, floor, one, half, zero = constants  # from an array, since a literal would make the loop double precision
+    n, m, per_step, floor, one, half, zero = constants
     per_n, per_m, per_df_n, per_df_m = one / n, one / m, one / (n - one), one / (m - one)
     gain = (per_n + per_m) * (per_n + per_m)
     for feature in range(len(sums)):
         sum_row, square_row = sums[feature], squares[feature]
+        unit = one / mean_squares[feature]
         for draw in range(len(sum_row)):
-            between = sum_row[draw] * sum_row[draw]
-            a = max(square_row[draw] - between * per_n, zero) * (per_n * per_df_n) + floor
-            b = max(n + m - square_row[draw] - between * per_m, zero) * (per_m * per_df_m) + floor
+            between, own = sum_row[draw] * sum_row[draw] * (unit * per_step), square_row[draw] * unit
+            a = max(own - between * per_n, zero) * (per_n * per_df_n) + floor
+            b = max(n + m - own - between * per_m, zero) * (per_m * per_df_m) + floor
             variance, spread = a + b, a * a * per_df_n + b * b * per_df_m  # df = variance^2 / spread
             if unit_mean:
                 sum_row[draw] = between * gain * variance / (variance * variance + spread + spread)

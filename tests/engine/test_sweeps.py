@@ -57,6 +57,18 @@ def test_rotation_and_enrichment(options):
     assert compare(ds.drop_dims(["set", "membership"]), methods[:2], limit="3MB", refine=False, **options)["sweep"]
 
 
+@pytest.mark.parametrize("options", [{}, {"covariates": "age"}], ids=str)
+def test_many_samples(options):
+    """The variances then come from a second product, which the tests of a sweep share."""
+    ds, methods = scattered_study(sizes=(220, 300), n_sets=8, n_features=400, largest=40), PAPER_METHODS[:4]
+    assert compare(ds, methods, limit="4MB", resamples=600, refine=False, **options)["sweep"]
+    with pytest.MonkeyPatch.context() as patch:
+        found = hdxr.test_sets(ds, methods, resamples=600, refine=False, **options)
+        patch.setattr("hdxr.inference.nulls.resampled._MANY_SAMPLES", 1000)
+        expected = hdxr.test_sets(ds, methods, resamples=600, refine=False, **options)
+    np.testing.assert_allclose(found.pvalue, expected.pvalue, atol=1.1 / 601)  # a draw may round the other way
+
+
 def test_three_groups():
     assert compare(scattered_study(sizes=(10, 14, 16)), ["guo_mean", "hu_bai", "omnibus"])["sweep"]
 

@@ -1,6 +1,7 @@
 """Resampled p-values against brute force, with each statistic written from its definition."""
 
 from collections import Counter
+from functools import partial
 from itertools import permutations, product
 
 import numpy as np
@@ -13,6 +14,8 @@ from hdxr.kernels.resamples import BLOCK, Draws
 from tests.panels import one_set, skewed_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore:These samples can be arranged")
+
+permuted = partial(hdxr.stats.run, calibration="permutation")
 
 
 def ratio(*groups):
@@ -63,34 +66,34 @@ SCORES = {"chen_qin": ratio, "guo_mean": ratio, "max_t": largest_z, "gct": summe
 @pytest.mark.parametrize("sizes", [(4, 4), (3, 6)])
 def test_every_split_is_tried(method, sizes):
     groups = skewed_groups(sizes, 7)
-    result = hdxr.stats.run(method, *groups)
+    result = permuted(method, *groups)
     assert result.pvalue == pytest.approx(share_as_high([SCORES[method](*split) for split in all_splits(groups)]))
     assert (result.pvalue_source, result.pvalue_error) == ("enumeration", 0)
 
 
 def test_three_groups():
     groups = skewed_groups((3, 3, 3), 7)
-    assert hdxr.stats.guo_mean(*groups).pvalue == pytest.approx(share_as_high([ratio(*s) for s in all_splits(groups)]))
+    assert permuted("guo_mean", *groups).pvalue == pytest.approx(share_as_high([ratio(*s) for s in all_splits(groups)]))
 
 
 def test_ties_in_discrete_data_count():
     groups = np.split(np.random.default_rng(1).integers(0, 2, (9, 3)) / 10, [4])
     expected = share_as_high([largest_difference(*split) for split in all_splits(groups)])
-    assert hdxr.stats.max_diff(*groups).pvalue == pytest.approx(expected)
+    assert permuted("max_diff", *groups).pvalue == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("method", [*SCORES, "omnibus"])
 @pytest.mark.parametrize("n", [5, 30])
 def test_identical_groups_give_one(method, n):
     (x,) = skewed_groups([n], 7)
-    assert hdxr.stats.run(method, x, x).pvalue == 1
+    assert permuted(method, x, x).pvalue == 1
 
 
 def test_omnibus_permutes_the_smaller_pvalue():
     groups = skewed_groups((4, 5), 7)
     scores = np.array([[score(*split) for split in all_splits(groups)] for score in (ratio, largest_z)])
     smaller = (scores[:, None, :] >= scores[:, :, None]).mean(axis=2).min(axis=0)
-    result = hdxr.stats.omnibus(*groups)
+    result = permuted("omnibus", *groups)
     assert tuple(result) == pytest.approx((-np.log10(smaller[0]), np.mean(smaller <= smaller[0])))
 
 
@@ -114,8 +117,8 @@ def test_guo_cov_permutes_centred_samples_given_orthogonal_means():
 def test_pairs_flip_signs(method, score):
     x, y = skewed_groups((7, 7), 5)
     expected = share_as_high([score((x - y) * np.c_[list(signs)]) for signs in product([1, -1], repeat=7)])
-    assert hdxr.stats.run(method, x, y, paired=True).pvalue == pytest.approx(expected)
-    assert hdxr.stats.run(method, x - y).pvalue == pytest.approx(expected)
+    assert permuted(method, x, y, paired=True).pvalue == pytest.approx(expected)
+    assert permuted(method, x - y).pvalue == pytest.approx(expected)
 
 
 def test_repeated_measures_are_permuted_within_subjects():
@@ -125,7 +128,7 @@ def test_repeated_measures_are_permuted_within_subjects():
         np.sum(np.mean([subject[list(order)] for subject, order in zip(centred, orders, strict=True)], axis=0) ** 2)
         for orders in product(permutations(range(3)), repeat=4)
     ]
-    assert hdxr.stats.guo_mean(*by_subject.swapaxes(0, 1), paired=True).pvalue == pytest.approx(share_as_high(scores))
+    assert permuted("guo_mean", *by_subject.swapaxes(0, 1), paired=True).pvalue == pytest.approx(share_as_high(scores))
 
 
 def sandwich(y, group, nuisance):
@@ -146,7 +149,7 @@ def test_a_numeric_covariate_follows_freedman_and_lane(method):
     residuals = y - nuisance @ np.linalg.lstsq(nuisance, y)[0]
     scores = [COMBINE[method](*sandwich(residuals[list(order)], group, nuisance)) for order in permutations(range(7))]
     ds = hdxr.from_arrays(y, group=group, annotations={"age": nuisance[:, 1]})
-    assert hdxr.test_sets(ds, method, covariates="age").pvalue.item() == pytest.approx(share_as_high(scores))
+    assert hdxr.test_sets(ds, method, covariates="age", calibration="permutation").pvalue.item() == pytest.approx(share_as_high(scores))
 
 
 @pytest.mark.parametrize("method", COMBINE)
@@ -158,7 +161,7 @@ def test_labels_are_permuted_within_batches(method):
     ]
     scores = [COMBINE[method](*sandwich(y, labels, np.eye(2)[batch])) for labels in labellings]
     ds = hdxr.from_arrays(y, group=group, annotations={"batch": batch})
-    assert hdxr.test_sets(ds, method, covariates="batch").pvalue.item() == pytest.approx(share_as_high(scores))
+    assert hdxr.test_sets(ds, method, covariates="batch", calibration="permutation").pvalue.item() == pytest.approx(share_as_high(scores))
 
 
 def test_random_arrangements_are_uniform_within_strata():
@@ -178,21 +181,21 @@ def test_random_permutations_agree_with_scipy(method):
     expected = stats.permutation_test(
         (np.arange(15), np.arange(15, 37)), lambda i, j: SCORES[method](data[i], data[j]), alternative="greater", rng=0
     ).pvalue
-    result = hdxr.stats.run(method, x, y)
+    result = permuted(method, x, y)
     assert result.pvalue == pytest.approx(expected, abs=5 * result.pvalue_error)
 
 
 def test_few_samples_warn_of_the_smallest_pvalue():
     x, y = skewed_groups((3, 3), 20)
     with pytest.warns(hdxr.HdxrWarning, match=r"20 ways.*0\.1\. No set can be significant"):
-        assert hdxr.stats.chen_qin(x, y + 100).pvalue == 0.1
+        assert permuted("chen_qin", x, y + 100).pvalue == 0.1
 
 
 @pytest.mark.parametrize("method", [*SCORES, "omnibus"])
 def test_a_perfect_split_is_significant_and_finite(method):
     x, y = np.random.default_rng(0).normal(size=(2, 20, 6))
     x[:, 0], y[:, 0] = 5, 0
-    result = hdxr.stats.run(method, x, y, refine=False)
+    result = permuted(method, x, y, refine=False)
     assert np.isfinite(result.statistic)
     assert result.pvalue == 1e-4
 

@@ -27,15 +27,21 @@ _GUIDE_FLOOR = 1e-5
 _MOST_RATIOS = 128
 
 
+def _resampled(panel: Panel) -> tuple[Resampled, Resampled]:
+    """The data for the observed arrangement, in double precision, and for the draws."""
+    data, design = panel.exchangeable(), panel.design
+    single = for_products(data, design.arrangements.dtype)
+    return Resampled(data, design), Resampled(single, design, shared=panel.shared is not None)
+
+
 class Rearranged(SharedNull):
     """Permutations or sign flips of the panel's exchangeable residuals."""
 
     def __init__(self, panel: Panel, resamples: int, seed: int, *, standardize: bool) -> None:
         self.sets, self.design, self.standardize = panel.sets, panel.design, standardize
         self.draws = Draws(panel.design.arrangements, resamples, seed)
-        data = standardized(panel.exchangeable()) if standardize else panel.exchangeable()
-        self.observed = self.reduce(Resampled(data, self.design), self.sets, self.draws.classes(None))
-        self.resampled = Resampled(for_products(data, self.design.arrangements.dtype), self.design)
+        observed, self.resampled = panel.once(_resampled)
+        self.observed = self.reduce(observed, self.sets, self.draws.classes(None))
 
     @abstractmethod
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
@@ -61,7 +67,7 @@ class Rearranged(SharedNull):
         return tie_threshold(self.score(self.observed[:, s : s + 1])[0], self.draws)
 
     def _scaled(self, data: Floats) -> Floats:
-        return data if self.standardize else data / np.abs(data).max()
+        return standardized(data.copy()) if self.standardize else data / np.abs(data).max()
 
     def _forms(self) -> Forms:
         contrast = self.design.contrast
@@ -141,7 +147,7 @@ class FeatureMaximum(Maximum, Rearranged):
             exceeds = self.feature_score(own, self._splitter.classes(places)) >= threshold
             return exceeds[features, np.arange(len(features))] / np.maximum(np.count_nonzero(exceeds, axis=0), 1)
 
-        climb = partial(self._splitter.climb_maximum, own.data, self._first_ratios[members])
+        climb = partial(self._splitter.climb_maximum, self._scaled(own.data), self._first_ratios[members])
         return permutation_tail(climb, shares, self.design.arrangements.count)
 
     @cached_property

@@ -1,6 +1,7 @@
 """Each feature's statistic under a block of arrangements, from a few matrix products."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.caching import cached_property
 from hdxr.kernels.moments import row_squares, scale_rows, weighted_row_squares
 from hdxr.kernels.resamples import deal
-from hdxr.kernels.studentize import welch_unit_t_squared, welch_z_squared
+from hdxr.kernels.studentize import Scales, welch_unit_t_squared, welch_z_squared
 
 #: BLAS switches to kernels that round differently for a handful of rows. Padding keeps a feature's products the same
 #: bit for bit, whichever other features share its panel.
@@ -18,6 +19,12 @@ _LEAST_ROWS = 16
 
 #: A multiplication inside BLAS costs about this much less than an addition for a membership.
 _PRODUCTS_PER_SUM = 5
+
+#: With this many samples, sets x samples sums cost more than a second product.
+_MANY_SAMPLES = 512
+
+#: Weights that pick the first of two classes.
+_FIRST = np.array([1.0, 0.0])
 
 #: Keeps a perfect split's t statistic finite, as a share of the usual variance.
 _VARIANCE_FLOOR = 1e-6
@@ -43,53 +50,79 @@ def standardized(data: Floats) -> Floats:
 class Resampled:
     """Exchangeable features x samples data. Methods take samples x draws classes and return features x draws."""
 
-    def __init__(self, data: Floats, design: Design) -> None:
-        self.data = data
-        self.design = design
-        self._lengths: tuple[Sets, Floats] | None = None
-
-    def weighted_squares(self, sets: Sets, weights: Floats, classes: Ints) -> Floats:
-        """Sets x draws: weigh each sample's squares by its class, and sum over the samples and the set's features.
-
-        Either sum can come first. In double precision they agree, so the choice does not show in a result.
-        """
-        (n_features, n_samples), n_draws = self.data.shape, classes.shape[1]
-        if np.ptp(weights) <= 1e-14 * weights.max():
-            return np.repeat(weights[0] * sets.sums(self._totals)[:, None], n_draws, axis=1)
-        if n_draws == 1 or len(sets) * n_samples > n_features * n_samples + _PRODUCTS_PER_SUM * len(sets.indices):
-            by_feature = self.square_product(weights, classes) if n_draws == 1 else self._wide_product(weights, classes)
-            return sets.sums(by_feature)
-        if self._lengths is None or self._lengths[0] is not sets:
-            self._lengths = sets, sets.sums(self.squares)
-        return self._lengths[1] @ deal(weights, classes)
+    def __init__(self, data: Floats, design: Design, *, shared: bool = False) -> None:
+        """With `shared`, several tests ask for the products of one block in turn, in one thread."""
+        self.data, self.design = data, design
+        self._latest: dict[Any, tuple[Ints, Floats]] | None = {} if shared else None
+        self._lengths: dict[int, tuple[Sets, Floats]] = {}
 
     @cached_property
-    def _totals(self) -> Floats:
+    def totals(self) -> Floats:
+        """Each feature's sum of squares, which no arrangement changes."""
         return row_squares(self.data)
-
-    def _wide_product(self, weights: Floats, classes: Ints) -> Floats:
-        return self._wide_squares @ deal(weights, classes)
-
-    @cached_property
-    def _wide_squares(self) -> Floats:
-        return np.multiply(self.data, self.data, out=np.empty(self.data.shape), dtype=self.data.dtype)
 
     @cached_property
     def squares(self) -> Floats:
         return self.data * self.data
 
+    @cached_property
+    def _mean_squares(self) -> Floats:
+        return np.where(self.totals > 0, self.totals / self.data.shape[1], 1).astype(self.data.dtype)
+
     def product(self, weights: Floats, classes: Ints) -> Floats:
         """Weigh each sample by its class, and sum."""
-        dealt = deal(weights.astype(self.data.dtype), classes)
-        product = self.data @ dealt
+        product = self._product(1, weights, classes)
         if classes.shape[1] == 1:  # the observed arrangement: no difference must be exactly none, to tie with all
-            product[np.abs(product[:, 0]) < 1e-13 * np.linalg.norm(dealt) * np.sqrt(self._totals)] = 0
+            product[np.abs(product[:, 0]) < 1e-13 * np.linalg.norm(weights[classes]) * np.sqrt(self.totals)] = 0
         return product
 
     def square_product(self, weights: Floats, classes: Ints) -> Floats:
         """Weigh each sample's square by its class, and sum."""
-        dealt = deal(weights.astype(self.data.dtype), classes)
-        return weighted_row_squares(self.data, dealt[:, 0])[:, None] if classes.shape[1] == 1 else self.squares @ dealt
+        if classes.shape[1] == 1:
+            return weighted_row_squares(self.data, weights.astype(self.data.dtype)[classes[:, 0]])[:, None]
+        return self._product(2, weights, classes)
+
+    def _product(self, power: int, weights: Floats, classes: Ints) -> Floats:
+        key = power, weights.tobytes()
+        if self._latest and key in self._latest and self._latest[key][0] is classes:
+            return self._latest[key][1].copy()
+        product = (self.data if power == 1 else self.squares) @ deal(weights.astype(self.data.dtype), classes)
+        if self._latest is not None:
+            self._latest[key] = classes, product.copy()
+        return product
+
+    @property
+    def many_samples(self) -> bool:
+        return self.data.shape[1] >= _MANY_SAMPLES
+
+    def weighted_squares(self, sets: Sets, weights: Floats, classes: Ints, power: int = 0) -> Floats:
+        """Sets x draws: weigh each sample's squares by its class, and sum over the samples and the set's features.
+
+        A feature counts as much as this power of its mean square. Either sum can come first. Which does depends on the
+        samples alone, or else both are in double precision, so that the choice does not show in a result.
+        """
+        (n_features, n_samples), n_draws, say = self.data.shape, classes.shape[1], self._say(power)
+        if np.ptp(weights) <= 1e-14 * weights.max():
+            return np.repeat(weights[0] * sets.sums(say * self.totals)[:, None], n_draws, axis=1)
+        if self.many_samples and len(weights) == 2:  # the product that Welch's t needs too
+            first = self.square_product(_FIRST, classes)
+            sums = (weights[0] - weights[1]) * sets.sums(say[:, None] * first if power else first)
+            return sums + weights[1] * sets.sums(say * self.totals)[:, None]
+        if n_draws == 1 or self.many_samples:
+            return sets.sums(say[:, None] * self.square_product(weights, classes))
+        if len(sets) * n_samples > n_features * n_samples + _PRODUCTS_PER_SUM * len(sets.indices):
+            return sets.sums((say[:, None] * self.squares) @ deal(weights, classes))
+        return self.sample_lengths(sets, power) @ deal(weights, classes)
+
+    def sample_lengths(self, sets: Sets, power: int = 0) -> Floats:
+        """Sets x samples sums of squares, the features counting as in `weighted_squares`."""
+        if (held := self._lengths.get(power)) is None or held[0] is not sets:
+            squares = self._say(power)[:, None] * self.squares if power else self.squares
+            held = self._lengths[power] = sets, sets.sums(squares)
+        return held[1]
+
+    def _say(self, power: int) -> Floats:
+        return (self.totals / self.data.shape[1]) ** power
 
     def squared_terms(self, classes: Ints, weights: Floats) -> Floats:
         """Sum weights_l (vector_l . y)^2 over the contrast's vectors; `weights` is terms x sums."""
@@ -102,15 +135,15 @@ class Resampled:
         return sums
 
     def squared_t(self, classes: Ints) -> Floats:
-        """Welch's t squared, or its analogue for the design. The data must be standardized."""
+        """Welch's t squared, or its analogue for the design."""
         contrast = self.design.contrast
         difference, variance = self.squared_terms(classes, np.column_stack([contrast.signal, contrast.noise]))
         usual = float(contrast.diagonal[self.design.arrangements.observed].sum())
-        if np.ptp(contrast.diagonal) <= 1e-12 * usual:
-            variance += usual
-        else:
-            variance += self.square_product(contrast.diagonal, classes)
-        np.maximum(variance, _VARIANCE_FLOOR * usual, out=variance)
+        own = usual * self._mean_squares[:, None]
+        variance += (
+            own if np.ptp(contrast.diagonal) <= 1e-12 * usual else self.square_product(contrast.diagonal, classes)
+        )
+        np.maximum(variance, _VARIANCE_FLOOR * own, out=variance)
         difference /= variance
         return difference
 
@@ -122,10 +155,10 @@ class Resampled:
         """`squared_t` scaled to mean 1, for sums."""
         return self._welch(welch_unit_t_squared, classes)
 
-    def _welch(self, score: Callable[[Floats, Floats, Floats, float], Floats], classes: Ints) -> Floats:
+    def _welch(self, score: Callable[[Floats, Floats, Scales], Floats], classes: Ints) -> Floats:
         design = self.design
         if design.n_groups != 2 or not design.plain:  # Welch's degrees of freedom are those of two plain groups
             return self.squared_t(classes)
-        first = np.array([1.0, 0.0])
-        squares = self.square_product(first, classes)
-        return score(self.product(first, classes), squares, design.sizes, _VARIANCE_FLOOR / design.n_samples)
+        (vector,), floor = design.contrast.vectors, _VARIANCE_FLOOR / design.n_samples
+        scales = Scales(design.sizes, float(np.ptp(vector)), self._mean_squares, floor)
+        return score(self.product(vector, classes), self.square_product(_FIRST, classes), scales)

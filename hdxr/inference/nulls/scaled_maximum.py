@@ -38,14 +38,13 @@ class ScaledMaximum(Rearranged):
         contrast = panel.design.contrast
         term = contrast.signal.argmax()  # the only one that is not zero
         self._vector, self._diagonal = np.sqrt(contrast.signal[term]) * contrast.vectors[term], contrast.diagonal
-        self._held: tuple[Resampled, Sets, Floats] | None = None
         super().__init__(panel, resamples, seed, standardize=False)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
-        lengths, parts = self._lengths(resampled, sets), np.empty((3, len(sets), classes.shape[1]))
+        parts = np.empty((3, len(sets), classes.shape[1]))
         parts[0] = sets.maxima(resampled.product(self._vector, classes))
-        np.matmul(lengths, deal(self._diagonal, classes), out=parts[1])
-        parts[2] = lengths @ self._diagonal[self.draws.classes(None)]
+        parts[1] = resampled.weighted_squares(sets, self._diagonal, classes, power=2)
+        parts[2] = parts[1] if classes.shape[1] == 1 else self.observed[1]
         return parts
 
     @staticmethod
@@ -56,20 +55,11 @@ class ScaledMaximum(Rearranged):
     def score(parts: Floats) -> Floats:
         return parts[0] * np.sqrt(np.divide(parts[2], parts[1], out=np.ones(parts.shape[1:]), where=parts[1] > 0))
 
-    def _lengths(self, resampled: Resampled, sets: Sets) -> Floats:
-        """Sets x samples weighted sums of squares; in double precision, since they are sixth powers of the units."""
-        held = self._held
-        if held is None or held[0] is not resampled or held[1] is not sets:
-            squares = np.square(resampled.data, dtype=float)
-            squares *= np.square(squares.mean(axis=1, keepdims=True))
-            held = self._held = resampled, sets, sets.sums(squares)
-        return held[2]
-
     @cached_property
     def _shares(self) -> Floats:
         """Sets x samples: these times a draw's diagonal are its squared scale over the observed one."""
-        lengths, dealt = self._lengths(self.resampled, self.sets), self._diagonal[self.draws.classes(None)]
-        observed = lengths @ dealt
+        lengths, observed = self.resampled.sample_lengths(self.sets, power=2), self.observed[1]
+        dealt = self._diagonal[self.draws.classes(None)]
         return np.divide(lengths, observed, out=np.full(lengths.shape, 1 / dealt.sum()), where=observed > 0)
 
     def _bounds(self, shares: Floats) -> tuple[Floats, Floats]:
@@ -88,6 +78,8 @@ class ScaledMaximum(Rearranged):
 
     def exceedances(self, blocks: range) -> Ints:
         """Count without forming most of the maxima and scales, which is several times faster."""
+        if self.resampled.many_samples:  # the scales then come from a product, and must round as they do in a sweep
+            return super().exceedances(blocks)
         (order, hurdles), counts = self._hurdles, np.zeros(len(self.sets), dtype=np.int64)
         for block in blocks:
             classes = self.draws.classes(block)
