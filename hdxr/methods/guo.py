@@ -65,7 +65,8 @@ def relative_distance(traces: Floats) -> float:
 
 
 def _covariance_score(design: Design, traces: Floats) -> Floats:
-    return covariance_distance(traces, design) / np.sqrt(_covariance_variance(traces, design))
+    """The paper's variance leans on the smallest group's trace, which heavy tails make erratic. This one is pooled."""
+    return covariance_distance(traces, design) / np.abs(_weighted_sum(traces, np.diag(design.sizes)))
 
 
 def _covariance_null(panel: Panel, test: Test) -> PerSet:
@@ -91,11 +92,11 @@ GUO_COV = Method(
     evaluate=each_set(_covariance_formula),
     published=NORMAL_LIMIT,
     auto=Calibration(
-        "permutation of group-centred samples",
+        "permutation of group-centred samples, over a pooled trace",
         _covariance_null,
         least_group_size=4,
         reads="gram",
-        weaknesses=((Danger.HEAVY_TAILS, "li_chen"), (Danger.UNEVEN_GAPS, None)),
+        weaknesses=((Danger.HEAVY_TAILS, None), (Danger.UNEVEN_GAPS, None)),
     ),
     hypothesis="covariances",
     most_groups=None,

@@ -101,7 +101,8 @@ def test_guo_cov_permutes_centred_samples_given_orthogonal_means():
     groups = [x - x.mean(axis=0) for x in skewed_groups((4, 5), 6)]
     variance = sum(np.sum(x**2) for x in groups) / 7
     lifted = [np.c_[x, np.tile(np.eye(2)[r] * np.sqrt(variance / len(x)), (len(x), 1))] for r, x in enumerate(groups)]
-    scores = [hdxr.stats.guo_cov(*split, calibration="published").statistic for split in all_splits(lifted)]
+    traces = [one_set(*split).traces for split in all_splits(lifted)]
+    scores = [(own[0, 0] + own[1, 1] - 2 * own[0, 1]) / abs(4 * own[0, 0] + 5 * own[1, 1]) for own in traces]
     assert hdxr.stats.guo_cov(groups[0] + 100, groups[1]).pvalue == pytest.approx(share_as_high(scores))
 
 
@@ -149,7 +150,9 @@ def test_a_numeric_covariate_follows_freedman_and_lane(method):
     residuals = y - nuisance @ np.linalg.lstsq(nuisance, y)[0]
     scores = [COMBINE[method](*sandwich(residuals[list(order)], group, nuisance)) for order in permutations(range(7))]
     ds = hdxr.from_arrays(y, group=group, annotations={"age": nuisance[:, 1]})
-    assert hdxr.test_sets(ds, method, covariates="age", calibration="permutation").pvalue.item() == pytest.approx(share_as_high(scores))
+    assert hdxr.test_sets(ds, method, covariates="age", calibration="permutation").pvalue.item() == pytest.approx(
+        share_as_high(scores)
+    )
 
 
 @pytest.mark.parametrize("method", COMBINE)
@@ -161,7 +164,9 @@ def test_labels_are_permuted_within_batches(method):
     ]
     scores = [COMBINE[method](*sandwich(y, labels, np.eye(2)[batch])) for labels in labellings]
     ds = hdxr.from_arrays(y, group=group, annotations={"batch": batch})
-    assert hdxr.test_sets(ds, method, covariates="batch", calibration="permutation").pvalue.item() == pytest.approx(share_as_high(scores))
+    assert hdxr.test_sets(ds, method, covariates="batch", calibration="permutation").pvalue.item() == pytest.approx(
+        share_as_high(scores)
+    )
 
 
 def test_random_arrangements_are_uniform_within_strata():
