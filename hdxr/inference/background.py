@@ -41,6 +41,13 @@ class Moments(NamedTuple):
             usable = usable & (between + squares.sum(axis=1) > 1e-24 * features.squares.sum(axis=1))
         return cls(usable, features.gaps, features.means @ (design.sizes / design.n_samples), features.means, squares)
 
+    def effects(self, design: Design) -> Floats:
+        """Features x directions of the effect, scaled as one sample is. A single one points to the first group."""
+        k = design.n_groups
+        contrasts = np.c_[np.ones(k - 1), -np.eye(k - 1)] if k > 1 else np.ones((1, 1))
+        weights = design.model.mean_weights @ contrasts.T
+        return self.means @ contrasts.T @ np.linalg.cholesky(np.linalg.inv(weights.T @ weights))
+
 
 @dataclass(frozen=True, eq=False)
 class Background:
@@ -52,6 +59,8 @@ class Background:
     residual_squares: Floats  #: with each group divided by its spread
     prior_df: float
     prior_variances: Floats
+    #: The prior's sums of squares, fitted to the total ones instead. No rotation changes those, so the level is exact.
+    invariant_priors: Floats
     genes: Ints | None = None  #: each feature's gene, numbered from 0; by default each is its own
     summaries: dict[str, Any] = field(default_factory=dict)  #: by method; see `Calibration.survey`
 
@@ -62,17 +71,22 @@ class Background:
         """With `pooled`, the groups are taken as equally spread whatever their sizes."""
         usable, spreads = moments.usable, None if pooled else _spreads(moments.squares[moments.usable], design)
         squares = moments.squares @ (np.ones(design.n_groups) if spreads is None else spreads**-2)
-        df, variances = design.model.residual_df, np.zeros(len(usable))
+        df, effects = design.model.residual_df, moments.effects(design)[usable]
         # One group's mean is the very thing tested, and must not choose its own variance.
-        prior = fit_prior(squares[usable] / df, df, moments.level[usable] if trend and design.n_groups > 1 else None)
-        variances[usable] = prior.variances
-        return cls(design, moments, spreads, squares, prior.df, variances, genes)
+        levels = moments.level[usable] if trend and design.n_groups > 1 else None
+        totals, total_df = squares[usable] + np.square(effects).sum(axis=1), df + effects.shape[1]
+        prior, invariant = fit_prior(squares[usable] / df, df, levels), fit_prior(totals / total_df, total_df, levels)
+        variances, priors = np.zeros((2, len(usable)))
+        variances[usable], priors[usable] = prior.variances, invariant.df * invariant.variances
+        return cls(design, moments, spreads, squares, prior.df, variances, priors, genes)
 
     @cached_property
     def of_differences(self) -> "Background":
         """The same for the differences within pairs, which vary twice as much."""
         assert self.design.differenced is not None
-        doubled = {"residual_squares": 2 * self.residual_squares, "prior_variances": 2 * self.prior_variances}
+        doubled = {
+            name: 2 * getattr(self, name) for name in ("residual_squares", "prior_variances", "invariant_priors")
+        }
         return replace(self, design=self.design.differenced, **doubled)  # type: ignore[arg-type]
 
     @cached_property
@@ -105,14 +119,14 @@ class Background:
 
 
 def _spreads(squares: Floats, design: Design) -> Floats | None:
-    """Estimate how much more one group varies than another, from the median feature.
+    """Estimate how much more each group varies than the largest, from the median feature.
 
-    Pooling two groups of equal size is right whatever their spreads, and pairs are always of equal size.
+    Pooling misleads only where a smaller group varies more. A small group that seems to vary less is taken to be like
+    the largest, since its few samples often seem so by chance.
     """
     dfs = np.bincount(design.labels, 1 - design.model.leverages)
     squares = squares[(squares > 0).all(axis=1)]
-    balanced = design.n_groups == 2 and np.isclose(dfs[0], dfs[1])
-    if design.n_groups == 1 or design.paired or balanced or not len(squares) or dfs.min() < 0.5:
+    if len(set(design.group_sizes)) == 1 or not len(squares) or dfs.min() < 0.5:
         return None
     # Against the largest group, equal variances give a ratio of squares whose median is that of a beta distribution.
     largest = dfs.argmax()
@@ -121,6 +135,6 @@ def _spreads(squares: Floats, design: Design) -> Floats | None:
     noise = (
         np.pi / 2 * (polygamma(1, dfs / 2) + polygamma(1, dfs[largest] / 2)) / min(len(squares), _INDEPENDENT_FEATURES)
     )
-    variances = np.exp(logs / (1 + noise / _SPREAD_OF_LOG_VARIANCES**2))
+    variances = np.exp(np.maximum(logs, 0) / (1 + noise / _SPREAD_OF_LOG_VARIANCES**2))
     # With this factor, two groups' effect is their difference times sqrt(nm / (n + m)), as without spreads.
     return np.sqrt(variances * (1 / design.sizes).sum() / (variances / design.sizes).sum())

@@ -78,6 +78,17 @@ class LinearModel:
         left = 1 - self.leverages
         return np.where(left > _RANK_TOLERANCE, 1 / np.maximum(left, _RANK_TOLERANCE), 0.0)
 
+    @cached_property
+    def between(self) -> Floats:
+        """Samples x groups: the squares of the data times this add up to the sum of squares between the groups."""
+        sizes = self.indicators.sum(axis=0)
+        return (self.mean_weights - (self.mean_weights @ sizes / sizes.sum())[:, None]) * np.sqrt(sizes)
+
+    @cached_property
+    def variance_shares(self) -> Floats:
+        """What each squared residual adds to the null expectation of that sum."""
+        return np.einsum("ij,ij->i", self.between, self.between) * self.inflation
+
     def residuals(self, data: Floats) -> Floats:
         """Remove groups and nuisance."""
         return data - (data @ self.span) @ self.span.T
@@ -88,17 +99,14 @@ class LinearModel:
 
     def contrast(self, strata: Ints) -> Contrast:
         """Derive the two forms, for data centred in `strata` and permuted within them."""
-        sizes = self.indicators.sum(axis=0)
-        grand_mean = self.mean_weights @ sizes / sizes.sum()
-        between = (self.mean_weights - grand_mean[:, None]) * np.sqrt(sizes)
-        diagonal = np.einsum("ij,ij->i", between, between) * self.inflation
+        between, diagonal = self.between, self.variance_shares
         weighted = diagonal[:, None] * self.span
 
         # With Q = span and A = diagonal, the variance is y'(I - QQ')A(I - QQ')y: y'Ay, and a part of low rank.
         space = orthonormal_basis(_centred_in(np.hstack([self.span, weighted / diagonal.max()]), strata))
         q, aq, b = space.T @ self.span, space.T @ weighted, space.T @ between
         low_rank = q @ (self.span.T @ weighted) @ q.T - q @ aq.T - aq @ q.T
-        if space.shape[1] == len(sizes) - 1:  # one set of vectors can serve both forms
+        if space.shape[1] == between.shape[1] - 1:  # one set of vectors can serve both forms
             noise, axes = linalg.eigh(low_rank, b @ b.T)
             return Contrast((space @ b @ b.T @ axes).T, np.ones(len(noise)), noise, diagonal)
         (signal, signal_axes), (noise, noise_axes) = _spectrum(b @ b.T), _spectrum(low_rank)

@@ -11,12 +11,9 @@ from hdxr.inference.tables import Table
 def moderated_tests(moments: Moments, design: Design, *, trend: bool) -> Table:
     """Test every feature, with one variance for all groups. A feature that cannot be tested has NaN."""
     background, k = Background.fit(moments, design, pooled=True, trend=trend), design.n_groups
-    contrasts = np.c_[np.ones(k - 1), -np.eye(k - 1)] if k > 1 else np.ones((1, 1))
-    differences, weights = moments.means @ contrasts.T, design.model.mean_weights @ contrasts.T
-    standardized = differences @ np.linalg.cholesky(np.linalg.inv(weights.T @ weights))
-    standardized /= np.sqrt(background.variances)[:, None]
+    standardized = moments.effects(design) / np.sqrt(background.variances)[:, None]
     if k <= 2:
-        difference, statistic = differences[:, 0], standardized[:, 0]
+        difference, statistic = moments.means @ [1, -1][:k], standardized[:, 0]
         pvalue = 2 * stdtr(background.total_df, -np.abs(statistic))
     else:
         difference, statistic = np.ptp(moments.means, axis=1), np.square(standardized).mean(axis=1)

@@ -5,7 +5,10 @@ effect spans, and d residual ones. If the samples are Gaussian with a common cov
 frame is one of all frames of k directions, each as likely. Random frames then stand in for permutations.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import linalg
 
 from hdxr.inference.design import Design
 from hdxr.inference.linear_model import orthonormal_basis
@@ -43,9 +46,9 @@ class Rotations:
             direction /= np.linalg.norm(direction, axis=0)
         return frames
 
-    def block(self, seed: int, block: int) -> Floats:
-        """One block of random frames."""
-        k, n = self.effect.shape[:2]
+    def block(self, seed: int, block: int, more: int = 0) -> Floats:
+        """One block of random frames, with so many directions more than the effect has."""
+        k, n = len(self.effect) + more, len(self.weights)
         return self.frames(gaussian_block(seed, block, k * n).reshape(k, n, BLOCK).astype(float))
 
     def residual_directions(self, seed: int) -> Floats:
@@ -55,6 +58,28 @@ class Rotations:
         normals = gaussian_block(seed, 0, n)[:, :count].astype(float)
         directions[:, :count] = np.linalg.qr(normals - fitted @ (fitted.T @ normals))[0]
         return directions
+
+
+class Sandwich(NamedTuple):
+    """The HC2 variance of the effect, which for plain groups is Welch's, as a sum of squares in the residual space.
+
+    Every direction counts once, and these few count `excess` times more. Equal groups have none.
+    """
+
+    directions: Floats  #: directions x samples x 1
+    excess: Floats
+
+    @classmethod
+    def pooled(cls, design: Design) -> "Sandwich":
+        return cls(np.empty((0, design.n_samples, 1)), np.empty(0))
+
+    @classmethod
+    def of(cls, design: Design) -> "Sandwich":
+        model, residual = design.model, linalg.null_space(design.model.span.T)
+        weights, axes = np.linalg.eigh(residual.T * model.variance_shares @ residual)
+        usual = max(weights[0], 1e-3 * weights[-1])
+        more = weights > (1 + 1e-6) * usual
+        return cls((residual @ axes[:, more]).T[:, :, None], weights[more] / usual - 1)
 
 
 def squared_effects(data: Floats, frames: Floats) -> Floats:

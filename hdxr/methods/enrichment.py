@@ -40,7 +40,7 @@ Scorer = Callable[[Panel, Test], Scoring]
 
 def _signed(panel: Panel, test: Test) -> Scoring:
     """The moderated t as a normal score; and the residual directions, each scaled as the effect was."""
-    background, data = panel.surveyed, rotatable(panel, moderated=False)
+    background, data = panel.surveyed, rotatable(panel, panel.surveyed.rotations)
     data /= np.sqrt(background.variances[panel.features.columns])[:, None]
     t = data @ background.rotations.effect[0, :, 0]
     z = -np.sign(t) * ndtri(np.maximum(stdtr(background.total_df, -np.abs(t)), 1e-300))
@@ -53,8 +53,9 @@ def _directions(panel: Panel, test: Test) -> Floats:
 
 def _unsigned(panel: Panel, test: Test) -> Scoring:
     """The size of the moderated t or F, on about the scale of a normal score; and the same in random rotations."""
-    rotations, data = panel.surveyed.rotations, rotatable(panel, moderated=True)
-    single, df = for_products(data, np.float32), panel.surveyed.prior_df + rotations.residual_df
+    background, rotations = panel.surveyed, panel.surveyed.rotations
+    data = rotatable(panel, rotations, background.prior_df * background.prior_variances)
+    single, df = for_products(data, np.float32), background.prior_df + rotations.residual_df
 
     def score(values: Floats, frames: Floats) -> Floats:
         return np.sqrt(np.log1p(-squared_effects(values, frames)[: len(data)]) * float(0.5 - df))

@@ -56,7 +56,12 @@ def _rotated(panel: Panel, test: Test) -> SmallerPValue:
 
 
 def _rotation(design: Design) -> Calibration:
-    return rotations.rotating("rotation of the smaller of the two rotation p-values", _rotated, ranks=_ranks)
+    return rotations.rotating(
+        "rotation of the smaller of the two rotation p-values",
+        _rotated,
+        ranks=_ranks,
+        weaknesses=rotations.weaknesses(design, "chen_qin"),
+    )
 
 
 def _ranks(scores: Floats, draws: Draws) -> tuple[Ints, Floats]:

@@ -5,14 +5,20 @@ from functools import partial
 import numpy as np
 
 from hdxr.inference.design import Design
-from hdxr.inference.method import Calibration, Test
-from hdxr.inference.nulls.rotated import Rotated, RotatedMaximum, RotatedRatio, RotatedSum, exact_ratio_pvalues
+from hdxr.inference.method import Calibration, Danger, Test, Weaknesses
+from hdxr.inference.nulls.rotated import Rotated, RotatedMaximum, RotatedRatio, RotatedSum, exact_ratio_pvalues, uneven
 from hdxr.inference.panel import Panel
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
 
 #: A calibration whose draws, if it has any, are rotations.
 rotating = partial(Calibration, rearranges=lambda design: False, rotates=True)
+
+
+def weaknesses(design: Design, instead: str, *, studentized: bool = True) -> Weaknesses:
+    """One factor for all features cannot make up for a small group that varies more in some of them."""
+    found = [Danger.NOISY_GROUP] * uneven(design) + [Danger.SKEWNESS] * studentized
+    return tuple((danger, instead) for danger in found)
 
 
 def ratio_null(panel: Panel, test: Test) -> Rotated:
@@ -36,20 +42,28 @@ def _exact(panel: Panel, rows: Ints, test: Test, digest: Floats | None) -> Table
 
 
 def ratio(design: Design) -> Calibration:
-    """With an effect of one direction, the ratio's distribution is known."""
+    """With an effect of one direction and a pooled variance, the ratio's distribution is known."""
     score = "the ratio of summed squared differences to summed variances"
-    if design.n_groups <= 2:
+    if design.n_groups <= 2 and not uneven(design):
         return rotating(f"the exact distribution under rotation of {score}", formula=_exact, reads="gram")
     return rotating(f"rotation of {score}", ratio_null)
 
 
 def largest_difference(design: Design) -> Calibration:
-    return rotating("rotation of the largest difference", _largest_difference_null)
+    return rotating(
+        "rotation of the largest difference",
+        _largest_difference_null,
+        weaknesses=weaknesses(design, "chen_qin", studentized=False),
+    )
 
 
 def largest_t(design: Design) -> Calibration:
-    return rotating("rotation of the largest moderated t", largest_t_null)
+    return rotating("rotation of the largest moderated t", largest_t_null, weaknesses=weaknesses(design, "chen_qin"))
 
 
 def summed_t(design: Design) -> Calibration:
-    return rotating("rotation of the mean squared moderated t, upper tail", _summed_t_null)
+    return rotating(
+        "rotation of the mean squared moderated t, upper tail",
+        _summed_t_null,
+        weaknesses=weaknesses(design, "chen_qin"),
+    )

@@ -41,8 +41,8 @@ def coordinates(x, tested, nuisance):
 
 def brute_force(y, k, levels, n_draws=200_000):
     """Rotate the coordinates, and give each method's p-value."""
-    d, totals = len(y) - k, np.square(y).sum(axis=0)
-    prior = fit_prior(np.square(y[k:]).sum(axis=0) / d, d, levels)
+    totals = np.square(y).sum(axis=0)
+    prior = fit_prior(totals / len(y), len(y), levels)
     frames = np.linalg.qr(np.random.default_rng(1).normal(size=(n_draws, len(y), k)))[0]
     effects = np.r_[np.square(y[:k]).sum(axis=0)[None], np.square(frames.transpose(0, 2, 1) @ y).sum(axis=1)]
     moderated = effects / (prior.df * prior.variances + totals - effects)
@@ -72,8 +72,7 @@ DESIGNS = {
 
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.parametrize("shift", [1.5, 6])
-def test_each_design_agrees_with_brute_force(name, shift, monkeypatch):
-    monkeypatch.setattr("hdxr.inference.background._spreads", lambda *_: None)
+def test_each_design_agrees_with_brute_force(name, shift):
     (options, nuisance), tested = DESIGNS[name], np.ones(8) / 2 if name == "one group" else GROUP
     x = study(8, shift * tested)
     expected = brute_force(coordinates(x, tested, nuisance), 1, None)
@@ -87,8 +86,7 @@ def test_each_design_agrees_with_brute_force(name, shift, monkeypatch):
 
 
 @pytest.mark.parametrize("shift", [1, 3])
-def test_three_groups_agree_with_brute_force(shift, monkeypatch):
-    monkeypatch.setattr("hdxr.inference.background._spreads", lambda *_: None)
+def test_three_groups_agree_with_brute_force(shift):
     group = np.repeat([0, 1, 2], 3)
     x = study(9, shift * group)
     expected = brute_force(coordinates(x, np.eye(3)[group, 1:], np.ones((9, 1))), 2, None)
@@ -98,6 +96,20 @@ def test_three_groups_agree_with_brute_force(shift, monkeypatch):
     assert result.pvalue.item() == pytest.approx(expected["chen_qin"], abs=4 * error)
     smaller = min(expected["chen_qin"], expected["max_t"])
     assert 0.7 * smaller < hdxr.test_sets(methods="omnibus", **run).pvalue.item() < 2.6 * smaller
+
+
+@pytest.mark.parametrize("shift", [1, 4])
+def test_unequal_groups_rotate_welchs_ratio(shift):
+    def ratio(x):
+        variances = x[:, :3].var(axis=1, ddof=1) / 3 + x[:, 3:].var(axis=1, ddof=1) / 6
+        return np.square(x[:, :3].mean(axis=1) - x[:, 3:].mean(axis=1)).sum(axis=1) / variances.sum(axis=1)
+
+    x, centring = study(9, shift * (np.arange(9) < 3)), linalg.null_space(np.ones((1, 9)))
+    rotated = centring @ stats.ortho_group.rvs(8, 50_000, random_state=1) @ (centring.T @ x)
+    expected = np.mean(ratio(rotated) >= ratio(x[None]))
+    found = hdxr.stats.chen_qin(x[:3], x[3:], resamples=9999 if shift < 2 else 99)
+    assert found.pvalue == pytest.approx(expected, abs=4 * np.hypot(found.pvalue_error, np.sqrt(expected / 50_000)))
+    assert found.pvalue_source == ("resampling" if shift < 2 else "importance sampling")
 
 
 @pytest.mark.parametrize("method", MEANS)

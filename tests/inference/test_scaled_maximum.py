@@ -36,7 +36,7 @@ def null_of(x, design, sets, resamples=700):
 def test_pvalue_and_critical_value_are_those_of_all_splits(sizes):
     x, y = skewed_groups(sizes, 9)
     t, scale = enumerated(2 * x, y + 3)
-    result = hdxr.stats.max_diff(2 * x, y + 3)
+    result = hdxr.stats.max_diff(2 * x, y + 3, calibration="permutation")
     assert result.statistic == pytest.approx(t[0])
     assert result.pvalue == pytest.approx(np.mean(t / scale >= t[0] / scale[0] * (1 - 1e-9)))
     assert result.critical_value == pytest.approx(scale[0] * np.quantile((t / scale)[1:], 0.95, method="inverted_cdf"))

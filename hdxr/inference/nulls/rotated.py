@@ -7,10 +7,9 @@ A feature's total sum of squares L is the same in every rotation. With e its eff
 So the studentized tests scale each feature once, and a draw costs one product for each direction of the effect.
 """
 
-from abc import abstractmethod
-
 import numpy as np
 
+from hdxr.inference.design import Design
 from hdxr.inference.feature_set import FeatureSet
 from hdxr.inference.nulls.base import Tail
 from hdxr.inference.nulls.rearranged import Ratio
@@ -18,7 +17,7 @@ from hdxr.inference.nulls.resampled import for_products
 from hdxr.inference.nulls.rotated_tail import TailSampler
 from hdxr.inference.nulls.shared import Maximum, SharedNull
 from hdxr.inference.panel import Panel
-from hdxr.inference.rotation import squared_effects
+from hdxr.inference.rotation import Rotations, Sandwich, squared_effects
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.caching import cached_property
@@ -30,71 +29,90 @@ from hdxr.kernels.resamples import Draws
 #: Keeps x below 1 where there is no prior, in single precision too.
 _LEAST_PRIOR = 1e-5
 
+#: With more samples than this outside the largest group, all features together show the groups' spreads well enough.
+_FEW_SAMPLES = 20
+
 _SETS_AT_ONCE = 64
 
 
-def rotatable(panel: Panel, *, moderated: bool) -> Floats:
-    """Features x samples, without the nuisance. With `moderated`, scaled so that a squared effect is x."""
-    background = panel.surveyed
-    data = background.rotations.project(panel.centred())
-    data[~background.moments.usable[panel.features.columns] | ~panel.features.usable] = 0
-    if moderated:
-        totals, priors = row_squares(data), background.prior_df * background.prior_variances[panel.features.columns]
-        data /= np.sqrt(np.where(totals > 0, totals + np.maximum(priors, _LEAST_PRIOR * totals), 1))[:, None]
+def rotatable(panel: Panel, rotations: Rotations, priors: Floats | None = None) -> Floats:
+    """Features x samples, without the nuisance. Given all features' a, scaled so that a squared effect is x."""
+    data, columns = rotations.project(panel.centred()), panel.features.columns
+    data[~panel.surveyed.moments.usable[columns] | ~panel.features.usable] = 0
+    if priors is not None:
+        totals = row_squares(data)
+        data /= np.sqrt(np.where(totals > 0, totals + np.maximum(priors[columns], _LEAST_PRIOR * totals), 1))[:, None]
     return data
 
 
-def observed_effects(data: Floats, panel: Panel) -> Floats:
+def observed_effects(data: Floats, rotations: Rotations) -> Floats:
     """Features x 1 squared effects. No difference must be exactly none, to tie with every draw."""
-    effects = squared_effects(data, panel.surveyed.rotations.effect)
+    effects = squared_effects(data, rotations.effect)
     return np.where(effects > 1e-26 * row_squares(data)[:, None], effects, 0)
 
 
 class Rotated(SharedNull):
     """Random rotations of the panel's data."""
 
-    def __init__(self, panel: Panel, resamples: int, seed: int, *, moderated: bool) -> None:
-        self.sets, self.rotations, self.draws = panel.sets, panel.surveyed.rotations, Draws(None, resamples, seed)
-        self.data = rotatable(panel, moderated=moderated)
-        self.observed = self.reduce(observed_effects(self.data, panel))
+    def __init__(self, panel: Panel, resamples: int, seed: int, rotations: Rotations, priors: Floats | None) -> None:
+        self.sets, self.rotations, self.draws = panel.sets, rotations, Draws(None, resamples, seed)
+        self.data = rotatable(panel, rotations, priors)
         self.single = for_products(self.data, np.float32)
-
-    @abstractmethod
-    def reduce(self, effects: Floats) -> Floats:
-        """Parts x sets x draws, from features x draws squared effects."""
 
     def effects(self, block: int) -> Floats:
         return squared_effects(self.single, self.rotations.block(self.draws.seed, block))
-
-    def parts(self, block: int) -> Floats:
-        return self.reduce(self.effects(block))
 
     @cached_property
     def sampler(self) -> TailSampler:
         return TailSampler(self.rotations, self.draws.seed)
 
 
+def uneven(design: Design) -> bool:
+    """Whether the ratio needs Welch's variance, and so has no exact distribution: a group is both small and smaller."""
+    sizes = design.group_sizes
+    return min(sizes) < max(sizes) and design.n_samples - max(sizes) <= _FEW_SAMPLES
+
+
 class RotatedRatio(Rotated):
-    """The effect's sum of squares over the residual one, each summed over the set."""
+    """The effect's sum of squares over the residual one, each summed over the set.
+
+    In an `uneven` design the residuals are weighed as in Welch's variance. The set then shows for itself whether its
+    small group varies more, as it does under permutation.
+    """
 
     score = staticmethod(Ratio.score)
 
     def __init__(self, panel: Panel, resamples: int, seed: int) -> None:
-        super().__init__(panel, resamples, seed, moderated=False)
+        self.sandwich = Sandwich.of(panel.design) if uneven(panel.design) else Sandwich.pooled(panel.design)
+        rotations = Rotations(panel.design) if uneven(panel.design) else panel.surveyed.rotations
+        super().__init__(panel, resamples, seed, rotations, None)
+        self._frame, self._totals = np.concatenate([rotations.effect, self.sandwich.directions]), row_squares(self.data)
+        self.observed = self._parts(self.data, self._totals, self.sets, self._frame)
+        self.observed[0] = self.sets.sums(observed_effects(self.data, rotations))
 
-    def reduce(self, effects: Floats) -> Floats:
-        sums = self.sets.sums(effects)
-        return np.stack([sums, self._totals - sums])
+    def _parts(self, data: Floats, totals: Floats, sets: Sets, frames: Floats) -> Floats:
+        k = len(self.rotations.effect)
+        effects = sets.sums(squared_effects(data, frames[:k]))
+        residuals = sets.sums(totals)[:, None] - effects
+        if len(frames) > k:
+            residuals += sets.sums(squared_effects(data, frames[k:] * np.sqrt(self.sandwich.excess)[:, None, None]))
+        return np.stack([effects, residuals])
+
+    def parts(self, block: int) -> Floats:
+        frames = self.rotations.block(self.draws.seed, block, len(self.sandwich.excess))
+        return self._parts(self.single, self._totals, self.sets, frames)
 
     @cached_property
-    def _totals(self) -> Floats:
-        return self.sets.sums(row_squares(self.data))[:, None]
+    def sampler(self) -> TailSampler:
+        return TailSampler(self.rotations, self.draws.seed, len(self.sandwich.excess))
 
     def tail(self, s: int) -> Tail:
-        own = self.data[self.sets[s]]
-        if len(self.rotations.effect) > 1:
-            return self.sampler.of_sum(own, np.asarray)
-        effects, whole = squared_effects(own, self.rotations.effect)[:, 0], Sets.whole(len(own))
+        own, totals, whole = self.data[self.sets[s]], self._totals[self.sets[s]], Sets.whole(len(self.sets[s]))
+        if len(self._frame) > 1:
+            return self.sampler.of_sum(
+                own, lambda frames: _ratio(*self._parts(own, totals, whole, frames))[0], self._frame
+            )
+        effects = squared_effects(own, self._frame)[:, 0]
         pvalue = set_direction_tails(own, effects, self.rotations.n_dimensions, whole.indptr, whole.indices)[0]
         return Tail(max(pvalue, 1e-300), 0.0, "formula")
 
@@ -103,20 +121,28 @@ class RotatedSum(Rotated):
     """The sum of the moderated t^2."""
 
     def __init__(self, panel: Panel, resamples: int, seed: int) -> None:
-        super().__init__(panel, resamples, seed, moderated=True)
+        super().__init__(panel, resamples, seed, panel.surveyed.rotations, panel.surveyed.invariant_priors)
+        self.observed = self.sets.sums(_odds(observed_effects(self.data, self.rotations)))[None]
 
-    def reduce(self, effects: Floats) -> Floats:
-        return self.sets.sums(_odds(effects))[None]
+    def parts(self, block: int) -> Floats:
+        return self.sets.sums(_odds(self.effects(block)))[None]
 
     def tail(self, s: int) -> Tail:
-        return self.sampler.of_sum(self.data[self.sets[s]], _odds)
+        own = self.data[self.sets[s]]
+        return self.sampler.of_sum(
+            own, lambda frames: _odds(squared_effects(own, frames)).sum(axis=0), self.rotations.effect
+        )
 
 
 class RotatedMaximum(Maximum, Rotated):
     """The largest effect, which with `moderated` is that of the largest moderated t."""
 
-    def reduce(self, effects: Floats) -> Floats:
-        return self.sets.maxima(np.sqrt(effects))[None]
+    def __init__(self, panel: Panel, resamples: int, seed: int, *, moderated: bool) -> None:
+        background = panel.surveyed
+        super().__init__(
+            panel, resamples, seed, background.rotations, background.invariant_priors if moderated else None
+        )
+        self.observed = self.sets.maxima(np.sqrt(observed_effects(self.data, self.rotations)))[None]
 
     def feature_scores(self, block: int) -> Floats:
         return np.sqrt(self.effects(block))
@@ -125,17 +151,23 @@ class RotatedMaximum(Maximum, Rotated):
         return self.sampler.of_maximum(self.data[self.sets[s]])
 
 
+def _ratio(effects: Floats, residuals: Floats) -> Floats:
+    """Ranks as their quotient does, even where that is huge."""
+    return effects / (effects + np.maximum(residuals, 0))
+
+
 def _odds(shares: Floats) -> Floats:
     return shares / (1 - shares)
 
 
 def exact_ratio_pvalues(panel: Panel, rows: Ints) -> Floats:
     """What `RotatedRatio` would give with infinitely many draws, for an effect of one direction."""
-    n_dimensions = panel.surveyed.rotations.n_dimensions
+    rotations = panel.surveyed.rotations
+    n_dimensions = rotations.n_dimensions
     if panel.residuals is None:
         return np.array([_from_gram(FeatureSet(panel, s), n_dimensions) for s in rows])
-    data = rotatable(panel, moderated=False)
-    effects, pvalues = observed_effects(data, panel)[:, 0], np.empty(len(rows))
+    data = rotatable(panel, rotations)
+    effects, pvalues = observed_effects(data, rotations)[:, 0], np.empty(len(rows))
     for first in range(0, len(rows), _SETS_AT_ONCE):
         stop_if_abandoned()
         sets = panel.sets.take(rows[first : first + _SETS_AT_ONCE])

@@ -22,15 +22,16 @@ _CLOSEST = 1e-13
 class TailSampler:
     """The same random numbers serve every set."""
 
-    def __init__(self, rotations: Rotations, seed: int) -> None:
+    def __init__(self, rotations: Rotations, seed: int, more: int = 0) -> None:
+        """A frame has `more` directions than the effect. They are never aimed, and so leave the weights alone."""
         rng, (k, n) = np.random.default_rng([seed, 4]), rotations.effect.shape[:2]
         self.rotations = rotations
-        normals = rng.standard_normal((k, n, 2 * _SCALES * _DRAWS_EACH))
-        self.normals = normals - rotations.nuisance @ (rotations.nuisance.T @ normals)
+        normals = rng.standard_normal((k + more, n, 2 * _SCALES * _DRAWS_EACH))
+        self.normals, self.unaimed = np.split(normals - rotations.nuisance @ (rotations.nuisance.T @ normals), [k])
         self.uniforms = 1 - rng.random((2, _MAXIMUM_DRAWS))
 
-    def of_sum(self, data: Floats, score: Callable[[Floats], Floats]) -> Tail:
-        """P(sum over the features of score(squared effect) >= the observed sum), for a rising `score`.
+    def of_sum(self, data: Floats, score: Callable[[Floats], Floats], observed_frame: Floats) -> Tail:
+        """P(a frame's score >= the observed frame's), for a score that rises with the features' squared effects.
 
         Frames are drawn from Gaussians that are stretched, little to very much, along the data's main axes or along the
         observed effect. Such a frame's density is known (Chikuse 1990), and each is weighed by that of the mixture.
@@ -47,11 +48,13 @@ class TailSampler:
             own + along.T @ (np.repeat(np.sqrt(1 + gains.T) - 1, _DRAWS_EACH, axis=1) * (along @ own))
             for own, (along, gains) in zip(np.split(self.normals, 2, axis=2), families, strict=True)
         ]
-        frames = rotations.frames(np.concatenate(stretched, axis=2))
-        scores = score(squared_effects(data, frames)).sum(axis=0)
-        hits = np.flatnonzero(scores >= score(observed).sum())
+        frames = rotations.frames(np.concatenate([np.concatenate(stretched, axis=2), self.unaimed]))
+        scores = score(frames)
+        hits = np.flatnonzero(scores >= score(observed_frame))
         chosen = hits if len(hits) else np.argsort(scores)[-3:]
-        densities = np.concatenate([self._log_densities(frames[..., chosen], *family) for family in families])
+        densities = np.concatenate(
+            [self._log_densities(frames[: len(effect), :, chosen], *family) for family in families]
+        )
         weights = np.exp(-logsumexp(densities, axis=0)) / _DRAWS_EACH
         if not len(hits) or not weights.sum() > 1e-300:
             return Tail(max(float(weights.sum()), 1e-300), np.nan, "upper bound")
