@@ -9,10 +9,10 @@ import warnings
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 import hdxr
+from hdxr.analyses.eligibility import gene_numbers
 from hdxr.dataset.membership import with_sets
 from tests.benchmarks import count_studies
 from tests.benchmarks.levels import repeat
@@ -26,9 +26,7 @@ PEERS = ["camera", "camera, estimated", "fry"]
 
 def with_random_shifts(ds, rng):
     """Move a fifth of the genes, each with all its probes, by a normal number of standard deviations."""
-    genes = pd.factorize(
-        ds.symbol.where(ds.symbol != "", ds.feature).values if "symbol" in ds.coords else ds.feature.values
-    )[0]
+    genes = gene_numbers(ds) if "symbol" in ds.coords else np.arange(ds.sizes["feature"])
     shifts = (2 * rng.normal(size=genes.max() + 1) * (rng.random(genes.max() + 1) < 0.2))[genes]
     return shifted(ds, np.flatnonzero(shifts), shifts[shifts != 0])
 
@@ -51,7 +49,7 @@ def levels():
 def random_sets(n_sets=4000):
     """Sets of 15 to 200 random genes, each with all its probes, under the real labels."""
     ds, rng = whole_leukemia(), np.random.default_rng(0)
-    genes = pd.factorize(ds.symbol.where(ds.symbol != "").values)[0]
+    genes = gene_numbers(ds)  # with the probes that have no symbol, which are in the background too
     sizes = np.rint(np.geomspace(15, 200, n_sets)).astype(int)
     members = sparse.csr_array([np.isin(genes, rng.choice(genes.max() + 1, size, replace=False)) for size in sizes])
     methods = [*BOTH, "chen_qin"]

@@ -4,6 +4,7 @@ Every null hypothesis here is true. Rates are percentages, with their standard e
 """
 
 import sys
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -12,27 +13,24 @@ from scipy import stats
 
 import hdxr
 from hdxr.inference import procedure
+from hdxr.inference.background import Background, Moments
 from hdxr.inference.dangers import dangers
 from hdxr.inference.design import Design
 from hdxr.inference.panel import Panel, Piece
 from hdxr.inference.sets import Sets
 from hdxr.methods.configure import configure
+from hdxr.methods.small_studies import for_design
 from tests.benchmarks.levels import MEANS, neg, repeat
-from tests.benchmarks.measure import breast, reference_data, show
+from tests.benchmarks.measure import breast, rate_and_error, reference_data, show
 
 MAIN = [*MEANS, "guo_cov"]
 ONE_GROUP = ["chen_qin", "max_diff", "max_t", "gct", "omnibus"]
 SEVERAL = ["guo_mean", "omnibus"]
 
 
-def percent(shares):
-    return f"{100 * shares.mean():.1f} ± {100 * shares.std() / np.sqrt(len(shares)):.1f}"
-
-
-def configured(methods, seed=0):
-    return configure(
-        methods, {}, calibration="auto", resamples=199, seed=seed, refine=False, alpha=0.05, critical_values=False
-    )
+def configured(methods, design, seed=0):
+    settings = {"resamples": 199, "seed": seed, "refine": False, "alpha": 0.05, "critical_values": False}
+    return [for_design(test, design) for test in configure(methods, {}, calibration="auto", **settings)]
 
 
 def warned(x, design, tests):
@@ -167,9 +165,11 @@ def one_study(generate, methods, rng):
     """For each method, the share of the sets rejected at 0.05, and whether it alone would get a warning."""
     (x, design), (columns, sets) = generate(rng), population()[1].compact()
     panel = Panel.load([Piece(x, columns)], np.arange(len(x)), sets, design, "mean", columns)
+    everything = Panel.load([Piece.whole(x)], np.arange(len(x)), sets, design, "mean", np.arange(x.shape[1]))
+    panel = replace(panel, background=Background.fit(Moments.of(everything), design))
     return [
         (np.mean(procedure.run(panel, test)["pvalue"] <= 0.05), warned(x, design, [test]))
-        for test in configured(methods, int(rng.integers(2**31)))
+        for test in configured(methods, design, int(rng.integers(2**31)))
     ]
 
 
@@ -177,7 +177,7 @@ def table(cases, columns, times):
     """Each cell is the false rejections, and in brackets the studies warned. Bold is over 7.5 with under 90 warned."""
 
     def cell(rejections, warnings):
-        text = percent(rejections) + (f" ({100 * warnings.mean():.0f})" if warnings.any() else "")
+        text = rate_and_error(rejections) + (f" ({100 * warnings.mean():.0f})" if warnings.any() else "")
         return f"**{text}**" if rejections.mean() > 0.075 and warnings.mean() < 0.9 else text
 
     def rows():
@@ -229,7 +229,7 @@ def real_studies():
 
 def one_alarm(name, design, rng):
     x, methods = real_studies()[name][0], MAIN if design.n_groups == 2 else [*SEVERAL, "guo_cov"]
-    return warned(x[rng.permutation(len(x))[: design.n_samples]], design, configured(methods))
+    return warned(x[rng.permutation(len(x))[: design.n_samples]], design, configured(methods, design))
 
 
 def alarms():
@@ -238,7 +238,9 @@ def alarms():
 
     def rows():
         for name, (_, sizes) in real_studies().items():
-            rates = [percent(repeat(partial(one_alarm, name, design), 500)) for design in (Design(sizes), *small)]
+            rates = [
+                rate_and_error(repeat(partial(one_alarm, name, design), 500)) for design in (Design(sizes), *small)
+            ]
             yield name, f"{sizes[0]} / {sizes[1]}", *rates
 
     show(["Splits warned", "Sizes", "At those", "3 / 3", "4 / 10", "5 / 15 / 15", "15 pairs"], rows())
@@ -282,7 +284,7 @@ def lists(methods=SPLITS):
         for method in methods:
             times = zip((neg_list, oesophagus_list), SPLITS[method], strict=True)
             found = [repeat(partial(one, method), n) for one, n in times]
-            yield f"`{method}`", *(f"{percent(own)} of {len(own):,}" for own in found)
+            yield f"`{method}`", *(f"{rate_and_error(own)} of {len(own):,}" for own in found)
 
     show(["Splits with any discovery", "NEG leukemia, 10 / 32", "Oesophagus, 12 / 60"], rows())
 

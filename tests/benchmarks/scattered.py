@@ -19,7 +19,7 @@ from scipy import sparse
 import hdxr
 from hdxr.dataset.membership import with_sets
 from hdxr.kernels.threads import single_threaded_blas
-from tests.benchmarks.measure import best_time, cluster, peak_memory, show, worker_state
+from tests.benchmarks.measure import best_time, cluster, forget_peak, peak_memory, show, worker_state
 
 #: Samples, genes, probes for each gene, sets, the most genes in a set, and the shift in standard deviations.
 STUDIES = {
@@ -112,6 +112,7 @@ def against_floor(name, method):
         read = best_time(lambda: ds.X.data.sum().compute(), 2)
         products = product_seconds(ds) * (2 if method == "max_t" else 1)
         grams = gram_seconds(ds) if method == "chen_qin" else 0.0
+        client.run(forget_peak)
         seconds, tasks, _ = timed(ds, method, **QUICK)
         peak = max(state.peak for state in client.run(worker_state).values())
     floor = read + products + grams
