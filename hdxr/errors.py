@@ -16,14 +16,15 @@ class HdxrWarning(UserWarning):
     """Something that may change how a result should be read."""
 
 
-_record: ContextVar[list[str] | None] = ContextVar("record", default=None)
+#: Where `warn` lists its messages, and whether it keeps them from the user.
+_record: ContextVar[tuple[list[str], bool] | None] = ContextVar("record", default=None)
 
 
 @contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """List what `warn` says in the block, in this thread. It is still said."""
+def recorded_warnings(*, silent: bool = False) -> Iterator[list[str]]:
+    """List what `warn` says in the block. Unlike the `warnings` module's own way, this leaves other threads alone."""
     messages: list[str] = []
-    token = _record.set(messages)
+    token = _record.set((messages, silent))
     try:
         yield messages
     finally:
@@ -32,8 +33,10 @@ def recorded_warnings() -> Iterator[list[str]]:
 
 def warn(message: str) -> None:
     """Issue an `HdxrWarning` that points at the caller's own line."""
-    if (messages := _record.get()) is not None:
-        messages.append(message)
+    messages, silent = _record.get() or ([], False)
+    messages.append(message)
+    if silent:
+        return
     frame, depth = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "hdxr":
         frame, depth = frame.f_back, depth + 1

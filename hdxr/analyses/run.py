@@ -13,7 +13,7 @@ import xarray as xr
 from dask.task_spec import List, Task, TaskRef
 
 from hdxr.analyses.comparison import Comparison
-from hdxr.analyses.data_check import DataCheck, sampled_columns
+from hdxr.analyses.data_check import DataCheck
 from hdxr.dataset import variables as v
 from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
@@ -22,6 +22,7 @@ from hdxr.engine.readers import Held, Reading
 from hdxr.engine.resources import Resources
 from hdxr.engine.source import Source
 from hdxr.errors import InputError, examples
+from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.hypothesis import hypothesized_means
 from hdxr.inference.method import Test
 from hdxr.version import __version__

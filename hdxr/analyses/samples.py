@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.comparison import compare
-from hdxr.analyses.data_check import sampled_columns
 from hdxr.dataset import variables as v
+from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.missing import fill
 from hdxr.kernels.arrays import Floats
 

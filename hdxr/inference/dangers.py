@@ -8,11 +8,17 @@ import numpy as np
 from hdxr.inference.design import Design
 from hdxr.inference.method import Danger, Test
 from hdxr.inference.symptoms import Symptoms
-from hdxr.kernels.arrays import Floats
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.threads import single_threaded_blas
 
 #: As in a panel, a larger value counts as infinite.
 _HUGE = 1e36
+
+
+_MOST_FEATURES, _LEAST_FEATURES, _MOST_VALUES = 2_000, 100, 2_000_000
+
+#: In a study of more values than this, the sample is a few runs of features, so that few chunks are read for it.
+_LARGE_STUDY, _RUNS = 2**25, 5
 
 
 class _Rule(NamedTuple):
@@ -28,6 +34,14 @@ _RULES = (
     _Rule((Danger.UNEVEN_GAPS,), Symptoms.uneven_gaps, "missing='drop' (--missing drop) leaves those features out."),
     _Rule((Danger.HEAVY_TAILS,), Symptoms.heavy_tails),
 )
+
+
+def sampled_columns(n_samples: int, n_features: int) -> Ints:
+    """Features from all over a study, chosen by its shape alone."""
+    count = min(n_features, _MOST_FEATURES, max(_LEAST_FEATURES, _MOST_VALUES // n_samples))
+    if n_samples * n_features <= _LARGE_STUDY:
+        return np.arange(count) * n_features // count
+    return np.unique(np.add.outer(np.arange(_RUNS) * n_features // _RUNS, np.arange(count // _RUNS)))
 
 
 def dangers(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hdxr import stats
-from hdxr.errors import InputError
+from hdxr.errors import InputError, recorded_warnings
 from hdxr.kernels.arrays import Floats
 from hdxr.kernels.threads import single_threaded_blas
 from hdxr.simulate.model import Model
@@ -47,7 +47,8 @@ def check_variant(variant: Variant, model: Model) -> None:
 def pvalues(model: Model, variants: Sequence[Variant], replicates: range, seed: int) -> Floats:
     """P-values, variants x replicates, NaN where a test is undefined."""
     result = np.empty((len(variants), len(replicates)))
-    with single_threaded_blas():
+    # `check_variant` has warned of the design, and a study is there to measure what single replicates would warn of.
+    with single_threaded_blas(), recorded_warnings(silent=True):
         for column, replicate in enumerate(replicates):
             # Keyed by the replicate's number, so that it is the same in whichever batch it falls.
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdxr.checks import check_choice
-from hdxr.errors import InputError
+from hdxr.errors import InputError, warn
 from hdxr.inference import procedure
 from hdxr.inference.background import Background, Moments
+from hdxr.inference.dangers import dangers, sampled_columns
 from hdxr.inference.design import Design
 from hdxr.inference.hypothesis import hypothesized_means
 from hdxr.inference.missing import POLICIES
@@ -131,6 +132,11 @@ def run(
         )
     if missing == "error" and panel.features.gaps.any():
         raise InputError(f"Feature {(panel.features.gaps > 0).argmax()} has missing values. Choose another missing=.")
+    columns = sampled_columns(design.n_samples, n_features)
+    sample = np.concatenate([array[:, columns] for array in arrays]).T.copy()
+    sample[:, : len(arrays[0])] -= 0 if mu is None else np.asarray(mu)[columns, None]
+    for danger in dangers(sample, design, [test], missing=missing):
+        warn(danger)
     if test.procedure.rotates:
         panel = replace(panel, background=Background.fit(Moments.of(panel), design))
     table = procedure.run(panel, test)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import hdxr
 from hdxr.inference.dangers import dangers
 from hdxr.inference.design import Design
 from hdxr.methods.configure import configure
@@ -131,3 +132,14 @@ def test_a_substitute_lacks_the_weakness():
         for danger, instead in method.auto.weaknesses if method.auto else ():
             if instead and METHODS[instead].auto is not method.auto:
                 assert danger not in dict(METHODS[instead].auto.weaknesses)
+
+
+def test_the_warning_reaches_the_caller_and_the_notes():
+    x = np.random.default_rng(0).normal(size=(38, 300)) * np.repeat([3, 1], [8, 30])[:, None]
+    with pytest.warns(hdxr.HdxrWarning, match="p-values of max_t can be too small"):
+        hdxr.stats.max_t(x[:8], x[8:], resamples=9)
+    ds = hdxr.from_arrays(x, group=np.repeat(["few", "many"], [8, 30]))
+    for own in (ds, ds.chunk(feature=100)):
+        with pytest.warns(hdxr.HdxrWarning, match="group few"):
+            result = hdxr.test_sets(own, "max_t", resamples=9).compute()
+        assert "Use max_diff" in result.notes[-1]
