@@ -1,11 +1,13 @@
 import os
 import shutil
 
+import numpy as np
 import pytest
 
 import hdxr
 
 webdriver = pytest.importorskip("selenium.webdriver")
+WebDriverWait = pytest.importorskip("selenium.webdriver.support.wait").WebDriverWait
 
 FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -107,3 +109,52 @@ def test_regions_open_on_the_significant_ones_and_bounds_are_marked(browser, tmp
     browser.get((tmp_path / "r.html").as_uri())
     shown = [cells(browser, column) for column in ("set", "end", "statistic", "pvalue")]
     assert shown == [["1q"], ["3,000,000"], ["Infinity"], ["≤ 1.0e-9"]]
+
+
+def painted(page, canvas):
+    """The distinct colours of a canvas."""
+    script = """const canvas = document.querySelector(arguments[0]);
+        const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+        return [...new Set(new Uint32Array(data.buffer))].map((v) => [v & 255, (v >> 8) & 255, (v >> 16) & 255]);"""
+    return page.execute_script(script, canvas)
+
+
+def test_a_click_opens_the_heatmap_ranks_and_leading_edge(page):
+    name = cells(page, "set")[0]
+    find(page, "#table td.set button").click()
+    assert find(page, "#details").is_displayed()
+    assert (find(page, "#details h3").text, find(page, "#details .edge").text) == (name, "<b>gene</b>")
+    reds = [red - blue for red, _, blue in painted(page, ".heatmap")]
+    assert min(reds) < -50 and max(reds) > 50
+    assert [0, 158, 115] in painted(page, ".ranks")
+    find(page, "#details form button").click()
+    assert not find(page, "#details").is_displayed()
+
+
+def test_the_export_holds_the_rows_shown_and_no_formula(browser, result, tmp_path):
+    result = result.assign_coords(set=[*result.set.values[:3], '=cmd(), "x"', *result.set.values[4:]])
+    hdxr.write_report(result, tmp_path / "r.html")
+    browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)})
+    browser.get((tmp_path / "r.html").as_uri())
+    find(browser, "#method option[value='guo_mean']").click()
+    find(browser, "#export").click()
+    WebDriverWait(browser, 120).until(lambda _: (tmp_path / "hdxr-results.csv").exists())
+    assert "\"'=cmd(), " in (tmp_path / "hdxr-results.csv").read_text()
+    found, expected = hdxr.read_results(tmp_path / "hdxr-results.csv"), result.sel(method=["guo_mean"])
+    assert found.method.values.tolist() == ["guo_mean"]
+    for name in ("pvalue", "effect", "leading_edge"):
+        np.testing.assert_array_equal(found[name].sel(set=expected.set), expected[name])
+
+
+def test_links_are_built_from_ids_and_never_from_descriptions(browser, tmp_path):
+    names = ["GO:0006915", "Apoptosis R-HSA-109581", "HALLMARK_HYPOXIA", "javascript:alert(1)"]
+    rows = "".join(f"{name},gct,9,1,0.{i + 1},0.5,ok,https://elsewhere.example/x\n" for i, name in enumerate(names))
+    (tmp_path / "r.csv").write_text("set,method,size,statistic,pvalue,qvalue,status,description\n" + rows)
+    hdxr.write_report(hdxr.read_results(tmp_path / "r.csv"), tmp_path / "r.html")
+    browser.get((tmp_path / "r.html").as_uri())
+    assert [link.get_attribute("href") for link in browser.find_elements("css selector", "#table a")] == [
+        "https://amigo.geneontology.org/amigo/term/GO:0006915",
+        "https://reactome.org/content/detail/R-HSA-109581",
+        "https://www.gsea-msigdb.org/gsea/msigdb/cards/HALLMARK_HYPOXIA",
+    ]
+    assert cells(browser, "set")[0] == "GO:0006915https://elsewhere.example/x"

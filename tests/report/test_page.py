@@ -46,7 +46,7 @@ def test_it_says_what_was_compared_left_out_and_done(report, result):
     ]:
         assert phrase in page.text
     assert "resamples (seed" not in page.text
-    assert len(page.captions) == 8
+    assert len(page.captions) == 10
 
 
 def test_the_table_is_the_result(report, result):
@@ -82,7 +82,7 @@ def test_nothing_significant_and_nothing_testable(study, result, write):
     assert "chen_qin: none of 2 sets significant" in write(quiet, data=study).text
     page = write(hdxr.test_sets(study, min_size=50), data=study)
     assert "none of the sets could be tested" in page.text and "fewer than 50 features 60" in page.text
-    assert not page.captions
+    assert len(page.captions) == 1  # the samples
 
 
 def test_a_backtest_is_tabulated_even_if_it_lacks_the_method(study, result, write):
@@ -96,7 +96,7 @@ def test_regions_have_coordinates_and_the_genome_plot(write):
     result = hdxr.segments(ds, by="chromosome", calibration="published")
     page = write(result, data=ds)
     assert page.data["columns"]["end"] == result.end.values.tolist()
-    assert "t statistic" in page.captions[0] and "whole chromosomes" in page.text
+    assert "t statistic" in page.captions[1] and "whole chromosomes" in page.text
 
 
 def test_change_points_list_their_changes(write):
@@ -104,7 +104,7 @@ def test_change_points_list_their_changes(write):
     ds = hdxr.from_arrays(np.random.default_rng(0).normal(size=(45, 30)) + (stage > 2)[:, None], group=stage)
     page = write(hdxr.change_points(ds, "guo_mean", calibration="published"), data=ds)
     assert page.data["columns"]["changes"] == ["2 to 3"]
-    assert "Between which stages" in page.captions[0]
+    assert "Between which stages" in page.captions[1]
 
 
 def test_leukemia_needs_no_pyplot_and_gives_no_warning(tmp_path):
@@ -130,3 +130,17 @@ def test_bad_input_leaves_the_old_report(study, result, tmp_path):
         with pytest.raises(hdxr.InputError, match=message):
             hdxr.write_report(given, target, **options)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+
+
+def test_a_small_count_study_shows_its_samples_first_and_says_that_it_rotated(write):
+    rng = np.random.default_rng(0)
+    means = rng.lognormal(6, 1, 600) * rng.lognormal(0, np.c_[[0.1, 0.1, 0.1, 0.1, 0.6, 0.1]], (6, 600))
+    sets = {f"set{s}": range(20 * s, 20 * s + 20) for s in range(30)}
+    names = {"samples": list("ABCDEF"), "features": range(600), "gene_sets": sets}
+    ds = hdxr.preprocess.normalize_counts(
+        hdxr.from_arrays(rng.poisson(means), group=list("aaabbb"), **names), group="group"
+    )
+    page = write(hdxr.test_sets(ds), data=ds)
+    assert "principal components" in page.captions[0] and "total count" in page.captions[1]
+    assert "Far from the rest of the group: 'E', up to" in page.text
+    assert "By rotation for chen_qin. Rotation assumes roughly normal samples" in page.text

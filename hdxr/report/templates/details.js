@@ -86,4 +86,4 @@ function openDetails(row) {
   dialog.showModal();
 }
 
-dialog.onclick = (event) => event.target === dialog && dialog.close(); // a click beside it
+dialog.addEventListener("click", (event) => event.target === dialog && dialog.close()); // a click beside it
