@@ -115,7 +115,7 @@ def test_the_demo_warns_of_nothing(tmp_path):
         [sys.executable, "-m", "hdxr", "demo", "--out", "d"], capture_output=True, text=True, check=True
     )
     assert "warning" not in (done.stdout + done.stderr).lower()
-    assert (table("d/results.csv").status == "ok").groupby(table("d/results.csv").method).sum().tolist() == [2458, 2458]
+    assert (table("d/results.csv").status == "ok").groupby(table("d/results.csv").method).sum().tolist() == [2458] * 3
     assert "ABL1" in (tmp_path / "d/report.html").read_text()
 
 
