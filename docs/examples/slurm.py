@@ -16,18 +16,27 @@ parser.add_argument("out")
 parser.add_argument("--interface", required=True, help="the cluster's internal network; Dask has no passwords")
 parser.add_argument("--queue")
 parser.add_argument("--jobs", type=int, default=2)
+parser.add_argument("--minutes", type=int, default=60, help="each job's walltime")
 arguments = parser.parse_args()
+lifetime = int(0.9 * 60 * arguments.minutes) - 20  # seconds, with time to start and to hand over
 
 cluster = SLURMCluster(
     cores=1,
     memory="2GB",
-    walltime="01:00:00",
+    walltime=f"00:{arguments.minutes:02}:00",
     queue=arguments.queue,
     interface=arguments.interface,
     scheduler_options={"dashboard_address": "127.0.0.1:0"},
     job_script_prologue=["export MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=67108864"],
     # Workers hand over their results and leave before the walltime, and adapt() replaces them.
-    worker_extra_args=["--lifetime", "55m", "--lifetime-stagger", "3m", "--dashboard-address", "127.0.0.1:0"],
+    worker_extra_args=[
+        "--lifetime",
+        f"{lifetime}s",
+        "--lifetime-stagger",
+        f"{lifetime // 20 + 5}s",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ],
 )
 cluster.adapt(minimum_jobs=arguments.jobs, maximum_jobs=arguments.jobs)
 

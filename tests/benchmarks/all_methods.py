@@ -8,7 +8,7 @@ from dask.system import CPU_COUNT
 import hdxr
 from hdxr.kernels.threads import single_threaded_blas
 from tests.benchmarks.leukemia import product_floor
-from tests.benchmarks.measure import best_time, large_sets, reference_data, show
+from tests.benchmarks.measure import best_time, show, whole_leukemia
 
 DRAWS = 9_999
 
@@ -21,15 +21,7 @@ def on_all_cores(function):
 
 def main():
     warnings.simplefilter("ignore", hdxr.HdxrWarning)
-    folder = reference_data() / "leukemia"
-    sets = [folder / f"go_{ontology}.gmt.gz" for ontology in ("bp", "cc", "mf")]
-    ds = hdxr.read(
-        folder / "expression.tsv.gz",
-        samples=folder / "samples.tsv",
-        gene_sets=sets,
-        feature_map=folder / "probe_genes.tsv",
-    )
-    ds = large_sets(hdxr.preprocess.select_samples(ds, lineage="B", subtype=["BCR/ABL", "NEG"]))
+    ds = whole_leukemia()
     members, rows_first = hdxr.membership(ds).astype(np.float32), np.ascontiguousarray(ds.X.values.T)
     block, both = np.ones((100, 2048), np.float32), np.ones((2 * 79, 79), np.float32)
     labels = np.ones((79, DRAWS), np.float32)

@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
 # Runs docs/examples/slurm.py against a single-node Slurm on loopback, and compares its result with a local one.
+# The jobs have a walltime of one minute, so that the workers are replaced several times in the middle of a sweep.
 # Needs root, Debian's slurm-wlm and munge, and hdxr[cluster] in the `python` on PATH.
 set -euo pipefail
-recipe=$(cd "$(dirname "$0")/../.." && pwd)/docs/examples/slurm.py
+project=$(cd "$(dirname "$0")/../.." && pwd)
+recipe=$project/docs/examples/slurm.py
 folder=$(mktemp -d)
 daemons=()
 trap 'scancel --user root || true; sleep 3; kill "${daemons[@]}"; wait; rm -rf "$folder"' EXIT
@@ -40,13 +42,23 @@ daemons+=($!)
 sleep 5
 sinfo
 
-python -c 'import hdxr; hdxr.save(hdxr.datasets.leukemia(), "study.zarr")'
-timeout 300 python "$recipe" study.zarr results.zarr --interface lo --queue short
-scontrol --oneliner show jobs | cut -d ' ' -f 1,2
+PYTHONPATH=$project python - <<'PYTHON'
+import hdxr
+from tests.benchmarks.scattered import write_store
+
+write_store("made.zarr", 1000, 2500, 40, 150, 90, 0.2)
+hdxr.save(hdxr.open_dataset("made.zarr").rename(shifted="group"), "study.zarr")
+PYTHON
+timeout 900 python "$recipe" study.zarr results.zarr --interface lo --queue short --minutes 1
+jobs=$(scontrol --oneliner show jobs | grep -vc 'RunTime=00:00:00')
+echo "$jobs jobs ran, two at a time."
+[ "$jobs" -gt 2 ] || { echo "No worker was replaced."; exit 1; }
 python - <<'PYTHON'
 import hdxr, xarray
 
-local = hdxr.test_sets(hdxr.datasets.leukemia(), ["chen_qin", "max_t"])
-xarray.testing.assert_allclose(hdxr.open_dataset("results.zarr"), local, rtol=1e-12, atol=0)
+local = hdxr.test_sets(hdxr.open_dataset("study.zarr"), ["chen_qin", "max_t"]).compute()
+found = hdxr.open_dataset("results.zarr")
+xarray.testing.assert_equal(found.pvalue, local.pvalue)
+xarray.testing.assert_allclose(found, local, rtol=1e-7, atol=0)  # the Gram matrices are in single precision
 print("The result from Slurm equals the local one.")
 PYTHON
