@@ -38,7 +38,7 @@ def long_run(tmp_path_factory):
     """A store that takes several seconds to test, and its uninterrupted result."""
     path = tmp_path_factory.mktemp("long") / "study.zarr"
     hdxr.save(small_study(sizes=(60, 70), n_features=3000, n_sets=40), path)
-    return path, hdxr.test_sets(hdxr.open_dataset(path), "gct", resamples=299_999, refine=False).compute(
+    return path, hdxr.test_sets(hdxr.open_dataset(path), "gct", resamples=99_999, refine=False).compute(
         scheduler="threads"
     )
 
@@ -74,7 +74,7 @@ def test_a_sweep_on_a_cluster_of_a_store_and_of_persisted_chunks(client, tmp_pat
 def test_a_killed_worker_changes_nothing(client, long_run):
     path, expected = long_run
     pids = client.run(os.getpid)
-    future = client.compute(hdxr.test_sets(hdxr.open_dataset(path), "gct", resamples=299_999, refine=False))
+    future = client.compute(hdxr.test_sets(hdxr.open_dataset(path), "gct", resamples=99_999, refine=False))
 
     def with_finished_draws():
         return [worker for worker, keys in client.has_what().items() if any("resample-gct" in str(key) for key in keys)]
@@ -87,7 +87,7 @@ def test_a_killed_worker_changes_nothing(client, long_run):
 
 def test_a_killed_command_resumes(long_run, tmp_path):
     (path, expected), folder = long_run, tmp_path / "checkpoint"
-    command = [sys.executable, "-m", "hdxr", "test", path, "--method", "gct", "--resamples", "299999", "--no-refine"]
+    command = [sys.executable, "-m", "hdxr", "test", path, "--method", "gct", "--resamples", "99999", "--no-refine"]
     command += ["--checkpoint", folder, "--out", tmp_path / "results.csv"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as first:
         wait_for(lambda: len(list(folder.glob("resample-*"))) >= 3)

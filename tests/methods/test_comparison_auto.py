@@ -104,7 +104,7 @@ SCORES = {
 
 @pytest.mark.parametrize("method", SCORES)
 def test_two_groups(method):
-    result = hdxr.stats.run(method, X, Y)
+    result = hdxr.stats.run(method, X, Y, calibration="permutation")
     assert result.pvalue_source == "enumeration"
     assert result.pvalue == pytest.approx(enumerated(SCORES[method], X, Y))
 

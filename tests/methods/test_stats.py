@@ -11,7 +11,7 @@ X, Y = skewed_groups((10, 12), 6)
 
 
 def test_every_method_has_a_function_and_a_frozen_result():
-    assert set(METHODS) <= set(hdxr.stats.__all__)
+    assert set(METHODS) - set(hdxr.stats.__all__) == {"enrichment", "enrichment_mixed"}  # those need a whole study
     with pytest.raises(dataclasses.FrozenInstanceError):
         hdxr.stats.chen_qin(X, Y).pvalue = 0
 
