@@ -32,7 +32,7 @@ def pvalue_histogram(
         >>> hdxr.plot.pvalue_histogram(result).get_xlabel()
         'p-value, chen_qin'
     """
-    table = ranked_sets(result, method)
+    table = ranked_sets(result, method).sort_values("pvalue", kind="stable")
     null = _null_distribution(backtest, table)
     ax = style.axes(ax)
     ax.set(xlabel=f"p-value, {label(table.attrs['method'])}", ylabel="regions" if "start" in table else "sets")
@@ -68,7 +68,7 @@ def qq(
         >>> len(hdxr.plot.qq(result).lines[0].get_xdata()) == int(result.pvalue.count())
         True
     """
-    table = ranked_sets(result, method)
+    table = ranked_sets(result, method).sort_values("pvalue", kind="stable")
     null = _null_distribution(backtest, table)
     ax = style.axes(ax)
     ax.set_xlabel(f"expected {style.MINUS_LOG} p")
@@ -105,14 +105,14 @@ def fdr(result: xr.Dataset, *, method: str | None = None, alpha: float = 0.05, a
         'rank by gct'
     """
     check_share("alpha", alpha)
-    order = ranked_sets(result, method)
+    order = ranked_sets(result, method).sort_values("pvalue", kind="stable")
     ax = style.axes(ax, 7)
     ax.set(xlabel=f"rank by {label(order.attrs['method'])}", ylabel="p-value")
     if order.empty:
         return style.say(ax, "No set was tested")
     ranks = np.arange(1, len(order) + 1)
     for number, name in enumerate(np.atleast_1d(result["method"].to_numpy())):
-        table = ranked_sets(result, name).reindex(order.index)
+        table = ranked_sets(result, name).sort_values("pvalue", kind="stable").reindex(order.index)
         pvalues, rejected = 10 ** -style.minus_log(table["pvalue"]), (table["qvalue"] <= alpha).to_numpy()
         colour, marker = style.colour(number), style.marker(number)
         ax.plot(ranks[rejected], pvalues[rejected], marker, color=colour, markersize=4, label=label(name))

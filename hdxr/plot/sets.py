@@ -77,7 +77,7 @@ def dots(
     if "effect" not in table:
         raise InputError("This result is from a version of hdxr that gave no effects. Test again, or use top_sets.")
     ax, method = style.axes(ax, 9, style.height_for(len(table))), table.attrs["method"]
-    ax.set_xlabel(f"{'standardized enrichment' if method in COMPETITIVE else 'effect'}, {label(method)}")
+    ax.set_xlabel("standardized enrichment" if method in COMPETITIVE else f"effect, {label(method)}")
     if table.empty:
         return style.say(ax, "No set was tested")
     (colours, fills), rows, effects = _colours(table, alpha), np.arange(len(table)), table["effect"].fillna(0)

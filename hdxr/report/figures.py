@@ -97,7 +97,7 @@ def of_regions(result: xr.Dataset, data: xr.Dataset | None, alpha: float) -> lis
 def _of_pvalues(result: xr.Dataset, ranked: pd.DataFrame, backtest: xr.Dataset | None) -> list[Picture]:
     if backtest is not None and backtest_shares(backtest, ranked).empty:
         backtest = None
-    tied = ranked["pvalue"].iloc[0] == ranked["pvalue"].iloc[1]
+    tied = ranked["pvalue"].nsmallest(2).nunique() == 1
     captions = {
         plot.pvalue_histogram: "The p-values. If nothing differed, the bars would be level.",
         plot.qq: "The same p-values against chance." + (" The smallest are tied." if tied else ""),

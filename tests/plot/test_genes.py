@@ -45,3 +45,11 @@ def test_dots_are_the_effects_of_the_best_sets():
     np.testing.assert_allclose(places[:, 0], hdxr.to_dataframe(result)["effect"][:4])
     with pytest.raises(hdxr.InputError, match="gave no effects"):
         hdxr.plot.dots(result.drop_vars("effect"))
+
+
+def test_plots_of_pvalues_order_them_although_the_table_goes_by_effect():
+    result = hdxr.test_sets(small_study().isel(set=slice(3)), "enrichment")
+    result["pvalue"][0] = result["qvalue"][0] = [0.01, 0.001, 0.0001]
+    result["effect"][0] = [9, 5, 1]
+    (observed,) = [line for line in hdxr.plot.qq(result).lines if line.get_label() == "observed"]
+    np.testing.assert_allclose(observed.get_ydata(), [4, 3, 2])

@@ -53,10 +53,12 @@ function setName(row) {
   return hasView ? button(columns.set[row], () => openDetails(row)) : columns.set[row];
 }
 
+const description = (words) => element("small", words, /^\w+:\/\/\S*$/.test(words) ? "address" : "");
+
 const FIELDS = [
   {
     ...text("set", columns.start ? "Region" : "Set"),
-    show: (row) => [setName(row), element("small", columns.description?.[row])],
+    show: (row) => [setName(row), description(columns.description?.[row] ?? "")],
   },
   text("method", "Method"),
   text("chromosome", "Chr."),
