@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -115,10 +114,12 @@ def test_sets(
     run = Run(ds, comparison, warned, missing=missing, mu=mu, memory_limit=memory_limit)  # plan the work
     running = [test for test, own in zip(tests, wanted, strict=True) if own.any()]
     run.notes.listed += rotation_notes(running, calibration)
+    genes = gene_numbers(ds) if any(test.procedure.survey for test in running) else None
     if checkpoint is not None:
         chosen = [(test.method.name, _changed_options(test)) for test in tests]
-        run.keep_in(checkpoint, {**settings, "methods": chosen, "sets": [sets.indptr, sets.indices, wanted]})
-    survey.add_background(run.builder, running, partial(gene_numbers, ds))
+        identity = {**settings, "methods": chosen, "sets": [sets.indptr, sets.indices, wanted]}
+        run.keep_in(checkpoint, identity if genes is None else {**identity, "genes": genes})
+    survey.add_background(run.builder, running, genes)
     tables = run.checked(graph.add_tests(run.builder, sets, tests, wanted), running)  # do it, unless X is lazy
 
     recorded = {

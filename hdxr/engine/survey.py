@@ -24,14 +24,13 @@ def add_moments(builder: Builder) -> TaskRef:
     return builder.add("join-moments", _joined, *_add_pass(builder, "moments", Moments.of))
 
 
-def add_background(builder: Builder, tests: Sequence[Test], genes: Callable[[], Ints | None]) -> None:
+def add_background(builder: Builder, tests: Sequence[Test], genes: Ints | None) -> None:
     """From here on, give every panel the `Background` that these tests need. `genes` numbers the features' genes."""
     if not any(test.procedure.rotates for test in tests):
         return
-    surveying = [test for test in tests if test.procedure.survey]
-    packed = Packed(numbers) if surveying and (numbers := genes()) is not None else None
+    packed = None if genes is None else Packed(genes)
     builder.reading = builder.add("fit-background", _with_background, builder.reading, add_moments(builder), packed)
-    if surveying:
+    if surveying := [test for test in tests if test.procedure.survey]:
         shares = _add_pass(builder, "survey", _shares, surveying)
         builder.reading = builder.add("sum-survey", _with_summaries, builder.reading, surveying, *shares)
 

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -77,3 +78,10 @@ def test_of_two_runs_that_start_together_the_slower_is_refused(tmp_path, monkeyp
     monkeypatch.setattr(checkpoint, "_measurements_checksum", overtaken)
     with pytest.raises(hdxr.InputError, match="differs in: measurements"):
         hdxr.test_sets(small_study(), resamples=99, checkpoint=tmp_path)
+
+
+def test_other_genes_are_another_run_for_a_competitive_test(tmp_path):
+    first, second = (small_study().assign_coords(symbol=("feature", (np.arange(60) // n).astype(str))) for n in (1, 2))
+    hdxr.test_sets(first, "enrichment", checkpoint=tmp_path)
+    with pytest.raises(hdxr.InputError, match="differs in: genes"):
+        hdxr.test_sets(second, "enrichment", checkpoint=tmp_path)
