@@ -44,6 +44,7 @@ def _signed(panel: Panel, test: Test) -> Scoring:
     data /= np.sqrt(background.variances[panel.features.columns])[:, None]
     t = data @ background.rotations.effect[0, :, 0]
     z = -np.sign(t) * ndtri(np.maximum(stdtr(background.total_df, -np.abs(t)), 1e-300))
+    data *= np.divide(z, t, out=np.ones(len(t)), where=np.abs(t) > 1e-6)[:, None]
     return z, lambda block: (for_products(data, np.float32) @ _directions(panel, test))[: len(z)]
 
 

@@ -83,7 +83,7 @@ def one_comparison(name, rng):
 def peers():
     def rows():
         for name in STUDIES:
-            found = repeat(partial(one_comparison, name), 50)
+            found = repeat(partial(one_comparison, name), 40)
             for t, test in enumerate(["`enrichment`", *PEERS, "prerank"]):
                 yield name, test, *map(rate_and_error, found[:, t, :4].T), float(np.median(found[:, t, 4]))
 

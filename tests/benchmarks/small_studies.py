@@ -1,4 +1,7 @@
-"""Rotation: python -m tests.benchmarks.small_studies [studies levels power exact speed]. Power and speed need R."""
+"""Rotation: python -m tests.benchmarks.small_studies [studies levels power exact speed]
+
+Power and speed need R with limma and statmod.
+"""
 
 import sys
 import warnings
@@ -71,7 +74,7 @@ def one_study(name, rng):
 def power():
     def rows():
         for name in STUDIES:
-            found = repeat(partial(one_study, name), 60)
+            found = repeat(partial(one_study, name), 40)
             pooled = {case: np.hstack([study[case] for study in found]) for case in found[0]}
             null = pooled.pop("null")
             yield name, "null, at a nominal 5%", *(f"{100 * share:.1f}" for share in (null <= 0.05).mean(axis=1))

@@ -26,7 +26,7 @@ def test_enrichment_follows_its_definition():
     y[0] = (x[:4].mean(axis=0) - x[4:].mean(axis=0)) * np.sqrt(2)
     prior = fit_prior(np.square(y[1:]).mean(axis=0), d, x.mean(axis=0))
     y /= np.sqrt((prior.df * prior.variances + np.square(y[1:]).sum(axis=0)) / (prior.df + d))
-    y[0] = stats.norm.ppf(stats.t.cdf(y[0], prior.df + d))
+    y *= stats.norm.ppf(stats.t.cdf(y[0], prior.df + d)) / y[0]
     departures = y.reshape(d + 1, -1, m).mean(axis=2) - y.mean(axis=1, keepdims=True)
     genes, noise = y[0].var(ddof=1) * (1 / m - 1 / p), np.square(departures[1:]).mean(axis=0)
     variance = genes + np.maximum(0, noise - y[1:].var(axis=1).mean() * (1 / m - 1 / p))
