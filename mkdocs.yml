@@ -23,6 +23,8 @@ nav:
   - Choosing a test: choosing.md
   - Tests:
       - Calibration: calibration.md
+      - Small studies: small-studies.md
+      - Sets that stand out: enrichment.md
       - Chen and Qin: chen-qin.md
       - Chang et al.: chang.md
       - Gregory et al.: gregory.md

@@ -10,6 +10,7 @@ import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -43,6 +44,12 @@ def files(tmp_path_factory):
     rows[list(names)].rename(columns=names).to_csv(folder / "tumours.seg", sep="\t", index=False)
     histology = tumours.group.to_series().map({"case": "squamous", "control": "adeno"}).rename("histology")
     histology.to_csv(folder / "clinical.tsv", sep="\t")
+
+    rng, genes = np.random.default_rng(0), pd.read_csv(source / "probe_genes.tsv", sep="\t")["symbol"].dropna().unique()
+    counts = rng.poisson(rng.gamma(30, rng.lognormal(5, 1, (len(genes), 1)) / 30, (len(genes), 6)))
+    pd.DataFrame(counts, genes, list("ABCDEF")).to_csv(folder / "counts.csv")
+    design = pd.DataFrame({"sample": list("ABCDEF"), "condition": np.repeat(["treated", "control"], 3)})
+    design.to_csv(folder / "design.csv", index=False)
     return folder
 
 
