@@ -65,19 +65,14 @@ def everyone(ds, rng):
 
 
 def one_comparison(name, rng):
-    """Tests x (level, any discovery, level among shifted genes, power there, seconds)."""
+    """Tests x (level, any discovery, power among shifted genes, seconds)."""
     ds = split(name, (3, 3), rng)
     ds = ds.isel(set=slice(None, None, max(1, ds.sizes["set"] // 50)))
-    (null, seconds), (signal, chosen) = (
-        everyone(ds, rng),
-        planted(with_random_shifts(ds, rng), rng, 2, either_way=False),
-    )
-    found, members = everyone(signal, rng)[0] <= 0.05, hdxr.membership(ds).astype(int)
-    apart = (members @ members[chosen].T).sum(axis=1) <= 0.05 * members.sum(axis=1)  # sets that hardly share the signal
+    null, seconds = everyone(ds, rng)
+    signal, chosen = planted(with_random_shifts(ds, rng), rng, 2, either_way=False)
+    found = everyone(signal, rng)[0] <= 0.05
     discovered = [np.nanmin(hdxr.adjust_pvalues(row)) <= 0.05 for row in null]
-    return np.c_[
-        (null <= 0.05).mean(axis=1), discovered, found[:, apart].mean(axis=1), found[:, chosen].mean(axis=1), seconds
-    ]
+    return np.c_[(null <= 0.05).mean(axis=1), discovered, found[:, chosen].mean(axis=1), seconds]
 
 
 def peers():
@@ -85,9 +80,9 @@ def peers():
         for name in STUDIES:
             found = repeat(partial(one_comparison, name), 40)
             for t, test in enumerate(["`enrichment`", *PEERS, "prerank"]):
-                yield name, test, *map(rate_and_error, found[:, t, :4].T), float(np.median(found[:, t, 4]))
+                yield name, test, *map(rate_and_error, found[:, t, :3].T), float(np.median(found[:, t, 3]))
 
-    show(["3 v 3", "Test", "Null", "Any discovery", "Null, a fifth shifted", "Power", "Seconds"], rows())
+    show(["3 v 3", "Test", "Null", "Any discovery", "Power", "Seconds"], rows())
 
 
 def studies():
