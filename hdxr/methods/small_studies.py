@@ -8,7 +8,7 @@ import numpy as np
 
 from hdxr.errors import InputError, warn
 from hdxr.inference.design import Design
-from hdxr.inference.method import Test
+from hdxr.inference.method import Danger, Test
 from hdxr.methods.multiplicity import adjust_pvalues
 from hdxr.methods.registry import METHODS
 
@@ -40,14 +40,22 @@ def for_design(test: Test, design: Design) -> Test:
     return test
 
 
-def rotation_notes(tests: Iterable[Test], asked: str) -> list[str]:
+def rotation_notes(tests: Sequence[Test], asked: str) -> list[str]:
     """Say which tests rotate instead of permuting, and what that assumes."""
     if not (names := [test.method.name for test in tests if test.chosen]):
         return []
     why = f"The samples can be arranged in no more than {FEW_ARRANGEMENTS:,} ways, too few to permute, so the"
-    return [
+    notes = [
         f"{why if asked == 'auto' else 'The'} p-values of {', '.join(names)} come from rotation. {ROTATION_ASSUMES}"
     ]
+    # So few samples seldom show this departure, so the warning that looks for it is not enough.
+    if exposed := [t.method.name for t in tests if t.chosen and Danger.NOISY_GROUP in dict(t.chosen.weaknesses)]:
+        notes.append(
+            f"The groups differ in size. If a smaller one is noisier in only some features, the p-values of "
+            f"{', '.join(exposed)} can be far too small, and the data may not show it. Confirm them with chen_qin, or "
+            "for more than two groups guo_mean."
+        )
+    return notes
 
 
 def warn_of_few_arrangements(tests: Sequence[Test], design: Design, n_sets: Iterable[int], adjust: str) -> None:

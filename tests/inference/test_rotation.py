@@ -153,6 +153,12 @@ def test_the_result_says_that_it_rotated_and_what_that_assumes():
         hdxr.test_sets(small_study(), "guo_cov", calibration="rotation")
 
 
+@pytest.mark.parametrize(("sizes", "cautioned"), [((3, 6), True), ((4, 4), False)])
+def test_uneven_groups_get_a_caution_for_the_tests_that_pool(sizes, cautioned):
+    result = hdxr.test_sets(small_study(sizes=sizes), ["chen_qin", "max_t"], resamples=99)
+    assert any("p-values of max_t can be far too small" in note for note in result.notes) == cautioned
+
+
 @pytest.mark.parametrize(
     ("adjust", "verdict"),
     [
