@@ -11,6 +11,7 @@ from hdxr.analyses.comparison import compare
 from hdxr.dataset import variables as v
 from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.missing import fill
+from hdxr.inference.panel import HUGE
 from hdxr.kernels.arrays import Floats
 
 #: A larger study is seen through a sample of its features.
@@ -32,7 +33,7 @@ def sample_overview(
     design, small = comparison.design, len(comparison.samples) * x.shape[1] <= _MOST_VALUES
     columns = slice(None) if small else sampled_columns(design.n_samples, x.shape[1])
     values = x.variable[:, columns].to_numpy()[comparison.samples].T.astype(float)
-    values = np.nan_to_num(fill(np.where(np.abs(values) < 1e36, values, np.nan), design, "mean"))
+    values = np.nan_to_num(fill(np.where(np.abs(values) < HUGE, values, np.nan), design, "mean"))
     components, explained = _principal_components(values - values.mean(axis=1, keepdims=True))
     groups = (values[:, first:end] for first, end in pairwise(design.bounds))
     distances = np.concatenate([np.linalg.norm(own - np.median(own, axis=1, keepdims=True), axis=0) for own in groups])

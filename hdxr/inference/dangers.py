@@ -7,13 +7,10 @@ import numpy as np
 
 from hdxr.inference.design import Design
 from hdxr.inference.method import Danger, Test
+from hdxr.inference.panel import HUGE
 from hdxr.inference.symptoms import Symptoms
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.threads import single_threaded_blas
-
-#: As in a panel, a larger value counts as infinite.
-_HUGE = 1e36
-
 
 _MOST_FEATURES, _LEAST_FEATURES, _MOST_VALUES = 2_000, 100, 2_000_000
 
@@ -92,10 +89,10 @@ def _exposed(rule: _Rule, design: Design, tests: Sequence[Test]) -> dict[str, st
 
 def _tested(values: Floats, missing: str) -> Floats:
     """Leave out the features that no test will see."""
-    if not values.size or max(values.max(), -values.min()) <= _HUGE:  # NaN fails this
+    if not values.size or max(values.max(), -values.min()) <= HUGE:  # NaN fails this
         return values
     gaps = np.isnan(values)
-    unusable = (np.abs(values) > _HUGE).any(axis=1) | (gaps.any(axis=1) if missing == "drop" else gaps.all(axis=1))
+    unusable = (np.abs(values) > HUGE).any(axis=1) | (gaps.any(axis=1) if missing == "drop" else gaps.all(axis=1))
     return values[~unusable]
 
 

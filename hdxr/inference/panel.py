@@ -18,7 +18,7 @@ from hdxr.kernels.moments import centre_groups, shifted_groups, transpose_into
 _CONSTANT = 1e-14
 
 #: A value beyond this is some file format's mark for a gap, and would overflow the traces. It counts as infinite.
-_HUGE = 1e36
+HUGE = 1e36
 
 #: Keeps the t statistic of a feature that is constant within each group finite: about 1e6.
 _VARIANCE_FLOOR = 1e-12
@@ -110,14 +110,14 @@ class Panel:
         flawed = np.flatnonzero(np.isnan(squares[:, 0]))
         if len(flawed):
             rows = values[flawed]
-            gaps[flawed], infinite[flawed] = np.isnan(rows).sum(axis=1), (np.abs(rows) > _HUGE).any(axis=1)
+            gaps[flawed], infinite[flawed] = np.isnan(rows).sum(axis=1), (np.abs(rows) > HUGE).any(axis=1)
             rows[infinite[flawed]] = 0
             rows = np.ascontiguousarray(fill(rows, design, missing))
             rows[np.isnan(rows).any(axis=1)] = 0
             means[flawed], squares[flawed] = centre_groups(rows, design.bounds)
             values[flawed] = rows
         level = np.abs(means).max(axis=1)
-        if (huge := ~((level < _HUGE) & (squares.max(axis=1) < _HUGE**2))).any():
+        if (huge := ~((level < HUGE) & (squares.max(axis=1) < HUGE**2))).any():
             infinite[huge], values[huge], means[huge], squares[huge], level[huge] = True, 0, 0, 0, 0
         if design.covariates is not None:
             level = level + np.sqrt(squares.sum(axis=1))
