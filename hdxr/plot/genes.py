@@ -13,13 +13,14 @@ from hdxr.analyses.ranking import recorded_adjustments
 from hdxr.analyses.set_views import SetView, feature_names, set_views, shown_samples
 from hdxr.checks import check_share, check_whole_number
 from hdxr.errors import InputError
+from hdxr.kernels.arrays import Ints
 from hdxr.plot import style
 from hdxr.plot.features import find_set
 from hdxr.plot.groups import chosen_groups
 from hdxr.plot.labels import direction_labels, label, level_names
 
 #: The colours of a heatmap end at this many standard deviations.
-_DARKEST = 2.5
+DARKEST = 2.5
 
 
 def volcano(features: xr.Dataset, *, alpha: float = 0.05, n: int = 10, ax: Axes | None = None) -> Axes:
@@ -80,9 +81,9 @@ def heatmap(
     """
     check_whole_number("n", n, least=1)
     groups = chosen_groups(ds, result, group, levels, pairs)
-    (view, title, features), samples = _view(ds, name, result, groups, n), shown_samples(compare(ds, **groups))
-    ax, ends = style.axes(ax, 8, style.height_for(len(view.columns))), np.cumsum(list(map(len, samples)))
-    image = ax.imshow(view.scores, "RdBu_r", aspect="auto", interpolation="nearest", vmin=-_DARKEST, vmax=_DARKEST)
+    view, title, features, ends = _view(ds, name, result, groups, n)
+    ax = style.axes(ax, 8, style.height_for(len(view.columns)))
+    image = ax.imshow(view.scores, "RdBu_r", aspect="auto", interpolation="nearest", vmin=-DARKEST, vmax=DARKEST)
     ax.vlines(ends[:-1] - 0.5, -0.5, len(view.columns) - 0.5, color="black")
     names = [label(level, 20) for level in level_names(groups["group"], features.attrs["levels"])]
     ax.set_xticks(ends - np.diff(ends, prepend=0) / 2 - 0.5, names)
@@ -111,7 +112,7 @@ def ranks(
         >>> hdxr.plot.ranks(hdxr.datasets.leukemia(), "GO:0004713").get_xticklabels()[0].get_text()
         'higher in BCR/ABL'
     """
-    view, title, features = _view(ds, name, result, chosen_groups(ds, result, group, levels, pairs), 1)
+    view, title, features, _ = _view(ds, name, result, chosen_groups(ds, result, group, levels, pairs), 1)
     ax, steps = style.axes(ax, 7, 3), np.r_[0, np.repeat(view.places, 2), 1]
     ax.plot(steps, np.repeat(np.linspace(0, 1, len(view.places) + 1), 2) - steps, color=style.GREEN)
     ax.axhline(0, **style.REFERENCE)
@@ -133,11 +134,12 @@ def rank_ends(features: xr.Dataset) -> list[str]:
 
 def _view(
     ds: xr.Dataset, name: str, result: xr.Dataset | None, groups: dict[str, Any], n: int
-) -> tuple[SetView, str, xr.Dataset]:
+) -> tuple[SetView, str, xr.Dataset, Ints]:
+    """The set's view and title, all features' tests, and where each group ends among the samples shown."""
     columns, title = find_set(ds, name, result)
     features = test_features(ds, **groups, **recorded_adjustments(result, ds)).compute()
-    samples = np.concatenate(shown_samples(compare(ds, **groups)))
-    (view,) = set_views(ds, samples, features["statistic"].to_numpy(), [columns], n)
+    samples = shown_samples(compare(ds, **groups))
+    (view,) = set_views(ds, np.concatenate(samples), features["statistic"].to_numpy(), [columns], n)
     if not len(view.columns):
         raise InputError(f"No feature of {name!r} varies between the samples. Choose another set.")
-    return view, title, features
+    return view, title, features, np.cumsum(list(map(len, samples)))

@@ -12,7 +12,7 @@ from hdxr.analyses.ranking import recorded_groups
 from hdxr.analyses.set_views import feature_names, set_views, shown_samples
 from hdxr.dataset import variables as v
 from hdxr.dataset.membership import membership
-from hdxr.plot.genes import rank_ends
+from hdxr.plot.genes import DARKEST, rank_ends
 from hdxr.plot.labels import level_names
 
 #: For each method: so many of its first sets, and of its first groups' representatives.
@@ -45,7 +45,8 @@ def details_data(
 
 
 def _letters(scores: Any) -> str:
-    codes = np.where(np.isnan(scores), ord("-"), ord("M") + np.clip(np.rint(np.nan_to_num(scores) * 12 / 2.5), -12, 12))
+    steps = np.clip(np.rint(np.nan_to_num(scores) * 12 / DARKEST), -12, 12)
+    codes = np.where(np.isnan(scores), ord("-"), ord("M") + steps)
     return codes.astype(np.uint8).tobytes().decode()
 
 
