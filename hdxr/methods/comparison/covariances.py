@@ -122,6 +122,9 @@ LI_CHEN = Method(
     leading="variance",
 )
 
+#: Of the tests that look at single entries of the covariance matrices.
+_ENTRY_WEAKNESSES = ((Danger.HEAVY_TAILS, "li_chen"), (Danger.UNEVEN_GAPS, None))
+
 CAI_LIU_XIA_COV = Method(
     name="cai_liu_xia_cov",
     summary="Largest standardized covariance difference between two groups: a few changed entries",
@@ -133,7 +136,7 @@ CAI_LIU_XIA_COV = Method(
         _cai_liu_xia_null,
         least_group_size=4,
         reads="samples",
-        weaknesses=((Danger.HEAVY_TAILS, "li_chen"), (Danger.UNEVEN_GAPS, None)),
+        weaknesses=_ENTRY_WEAKNESSES,
     ),
     hypothesis="covariances",
     reads="samples",
@@ -152,7 +155,7 @@ ZHENG_LIN = Method(
         _zheng_lin_null,
         least_group_size=4,
         reads="samples",
-        weaknesses=((Danger.HEAVY_TAILS, "li_chen"), (Danger.UNEVEN_GAPS, None)),
+        weaknesses=_ENTRY_WEAKNESSES,
     ),
     hypothesis="covariances",
     reads="samples",
