@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from hdxr.analyses.change_points import change_points
     from hdxr.analyses.feature_tests import test_features
     from hdxr.analyses.features import autocorrelation, feature_statistics
+    from hdxr.analyses.loci import loci
     from hdxr.analyses.overlap import group_sets, overlap
     from hdxr.analyses.segments import add_regions, segments
     from hdxr.analyses.sets import test_sets
@@ -41,6 +42,7 @@ _HOMES = {
     "feature_statistics": "analyses.features",
     "from_arrays": "dataset.build",
     "group_sets": "analyses.overlap",
+    "loci": "analyses.loci",
     "membership": "dataset.membership",
     "open_dataset": "io.store",
     "overlap": "analyses.overlap",

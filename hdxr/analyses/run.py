@@ -91,6 +91,10 @@ class Run:
             return label(*inputs)
         return self._handover.once(dask.delayed(label, name="label-results")(*inputs), self.notes.warn)
 
+    def computed(self, value: Any) -> Any:
+        """Have a value of `checked` now, with its warnings."""
+        return value if self._handover is None else self._handover.once(value, self.notes.warn).compute()
+
     def recorded(self, result: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
         """Give a result the attributes that say how it was made."""
         study = {"hdxr_version": __version__, **self.comparison.arguments, "n_features": self.x.shape[1]}

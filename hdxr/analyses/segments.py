@@ -1,21 +1,30 @@
 """Test the regions of a genome."""
 
-import os
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from functools import partial
+from typing import Any
 
+import dask.array as da
 import pandas as pd
 import xarray as xr
 
+from hdxr.analyses import gains_and_losses as calls
 from hdxr.analyses.cbs_regions import cbs_regions
 from hdxr.analyses.comparison import compare
+from hdxr.analyses.eligibility import ordered_sets
+from hdxr.analyses.ranking import recorded_groups
+from hdxr.analyses.run import Run
 from hdxr.analyses.sets import test_sets
 from hdxr.checks import check_choice, check_probability, check_whole_number
 from hdxr.dataset import variables as v
+from hdxr.dataset.landmarks import Landmarks
 from hdxr.dataset.regions import Genome
-from hdxr.errors import InputError
+from hdxr.engine.stretches import add_changes
+from hdxr.errors import InputError, recorded_warnings
+from hdxr.inference.loci.changes import Thresholds
 from hdxr.inference.method import CHOICES
-from hdxr.io.formats.intervals import read_bed, read_cytobands
+from hdxr.io.formats.intervals import read_bed
+from hdxr.io.genomes import Intervals, landmarks_for
 
 REGION_KINDS = ("cbs", "arm", "chromosome", "window")
 
@@ -25,8 +34,6 @@ LEAST_REGION = 2
 #: A needless cut made without the labels costs only a little power, and a missed one dilutes a focal change.
 CBS_ALPHA = {"auto": 0.05, "published": 0.01}
 
-Intervals: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-
 
 def add_regions(
     ds: xr.Dataset,
@@ -34,6 +41,7 @@ def add_regions(
     *,
     regions: Intervals | None = None,
     cytobands: Intervals | None = None,
+    genome: str | None = None,
     window_size: int = 1_000_000,
     cbs_alpha: float | None = None,
     group: str | None = "group",
@@ -48,7 +56,8 @@ def add_regions(
         ds: A dataset whose features have a `chromosome` and a `position`, in any order.
         by: "cbs", "arm", "chromosome" or "window". Default: "arm" if cytobands are given, else "cbs".
         regions: Instead of `by`, a BED file, or a DataFrame of chromosome, start, end (1-based, closed) and name.
-        cytobands: A UCSC cytoband file for "arm". Without it, the features need an `arm` annotation.
+        cytobands: A UCSC cytoband file for "arm". Without it or `genome`, the features need an `arm` annotation.
+        genome: "hg19" or "hg38", whose bands then give the arms.
         window_size: The width of a "window", in base pairs.
         cbs_alpha: The level of each of CBS's tests for a cut. Default: 0.05, or 0.01 if calibration is "published".
         group: For "cbs", the annotation that holds the labels.
@@ -65,20 +74,20 @@ def add_regions(
         ['1', '2']
     """
     v.measurements(ds)
-    by, genome = _kind(by, regions, cytobands), Genome.of(ds)
+    by, places = _kind(by, regions, cytobands), Genome.of(ds)
+    if by != "arm" and (cytobands is not None or genome is not None):
+        raise InputError("Here cytobands and genome only define arms. Leave them out, or choose by='arm'.")
     if regions is not None:
         table = regions if isinstance(regions, pd.DataFrame) else read_bed(regions)
-        return v.adding_notes(genome.by_intervals(table), table.attrs.get(v.NOTES, []))
-    if cytobands is not None:
-        table = cytobands if isinstance(cytobands, pd.DataFrame) else read_cytobands(cytobands)
-        return v.adding_notes(genome.by_cytobands(table), table.attrs.get(v.NOTES, []))
+        return v.adding_notes(places.by_intervals(table), table.attrs.get(v.NOTES, []))
     if by == "arm":
-        return genome.by_arm()
+        landmarks, notes = landmarks_for(places, genome, None, cytobands)
+        return v.adding_notes(_arms(places, landmarks), notes)
     if by == "chromosome":
-        return genome.by_chromosome()
+        return places.by_chromosome()
     if by == "window":
         check_whole_number("window_size", window_size, least=1)
-        return genome.by_window(window_size)
+        return places.by_window(window_size)
     check_choice("calibration", calibration, CHOICES)
     calibration = calibration if calibration == "published" else "auto"
     check_whole_number("seed", seed, least=0)
@@ -86,7 +95,7 @@ def add_regions(
     cbs_alpha = CBS_ALPHA[calibration] if cbs_alpha is None else cbs_alpha
     check_probability("cbs_alpha", cbs_alpha, 0.01)
     comparison = compare(ds, group, levels)
-    return cbs_regions(genome, comparison, blind=calibration == "auto", alpha=cbs_alpha, min_size=min_size, seed=seed)
+    return cbs_regions(places, comparison, blind=calibration == "auto", alpha=cbs_alpha, min_size=min_size, seed=seed)
 
 
 def segments(
@@ -98,6 +107,10 @@ def segments(
     cytobands: Intervals | None = None,
     window_size: int = 1_000_000,
     cbs_alpha: float | None = None,
+    genome: str | None = None,
+    genes: Intervals | None = None,
+    gain: float | None = None,
+    loss: float | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Cut the genome into regions with `add_regions`, and test each with `test_sets`.
@@ -106,10 +119,12 @@ def segments(
         ds: A dataset whose features have a `chromosome` and a `position`, such as a SEG file gives.
         methods: Any methods.
         by: See `add_regions`, as for `regions`, `cytobands`, `window_size` and `cbs_alpha`.
+        genome: See `loci`, as for `genes`, `gain` and `loss`. Bands name the regions however those are cut.
         **options: Those of `test_sets`; here `min_size` is 2 by default.
 
     Returns:
-        The result of `test_sets`, with each region's `chromosome`, `start` and `end` (1-based, closed).
+        The result of `test_sets`, with each region's `chromosome`, `start` and `end` (1-based, closed); its `band`
+        and `genes` if the genome is known; each group's share of gains and of losses, and the `finding` in words.
 
     Examples:
         >>> import hdxr
@@ -120,19 +135,53 @@ def segments(
     options = {"min_size": LEAST_REGION, **options}
     cutting: dict[str, Any] = {"window_size": window_size, "cbs_alpha": cbs_alpha}
     shared = {name: options[name] for name in ("group", "levels", "calibration", "min_size", "seed") if name in options}
-    result = test_sets(
-        add_regions(ds, by, regions=regions, cytobands=cytobands, **cutting, **shared), methods, **options
-    )
-    return result.assign_attrs(by=_kind(by, regions, cytobands), **cutting)
+    v.measurements(ds)
+    kind, places, thresholds = _kind(by, regions, cytobands), Genome.of(ds), calls.thresholds_for(ds, gain, loss)
+    landmarks, notes = landmarks_for(places, genome, genes, cytobands)
+    ds = _arms(places, landmarks) if kind == "arm" else add_regions(ds, by, regions=regions, **cutting, **shared)
+    result = test_sets(v.adding_notes(ds, [*notes, calls.threshold_note(thresholds)]), methods, **options)
+    annotation = _named(result, places, landmarks) | _changes(ds, result, thresholds, options.get("memory_limit"))
+    recorded = {"by": kind, **cutting, "genome": genome, **calls.recorded_thresholds(thresholds)}
+    return result.assign(annotation).assign_attrs(recorded)
+
+
+def _arms(places: Genome, landmarks: Landmarks) -> xr.Dataset:
+    return places.by_arm() if landmarks.bands is None else places.by_cytobands(landmarks.bands)
+
+
+def _named(result: xr.Dataset, places: Genome, landmarks: Landmarks) -> dict[str, Any]:
+    chromosomes, start, end = (result[name].to_numpy() for name in ("chromosome", "start", "end"))
+    named = {}
+    if landmarks.bands is not None:
+        named["band"] = v.SET, landmarks.bands_of(chromosomes, start, end), {"long_name": "the region's bands"}
+    if landmarks.genes is not None:
+        genes = landmarks.genes_of(chromosomes, *places.reach(chromosomes, start, end))
+        named["genes"] = v.SET, genes, {"long_name": "the region's genes, in order"}
+    return named
+
+
+def _changes(ds: xr.Dataset, result: xr.Dataset, thresholds: Thresholds, memory_limit: Any) -> dict[str, Any]:
+    with recorded_warnings(silent=True):  # the test has said it all
+        comparison = compare(ds, **recorded_groups(result), covariates=result.attrs["covariates"])
+    run = Run(ds, comparison, [], missing="mean", memory_limit=memory_limit)
+    changes = run.builder.finish(add_changes(run.builder, ordered_sets(ds), thresholds))
+    label = partial(calls.change_columns, result.attrs["group"], comparison.levels)
+    values, columns = run.finished(label, changes if run.lazy else changes.compute()), {}
+    for name, meaning in calls.change_meanings(comparison.levels).items():
+        own, dtype = values[name], object if name == "finding" else float
+        columns[name] = (
+            v.SET,
+            da.from_delayed(own, (ds.sizes[v.SET],), dtype) if run.lazy else own,
+            {"long_name": meaning},
+        )
+    return columns
 
 
 def _kind(by: str | None, regions: Intervals | None, cytobands: Intervals | None) -> str:
     if regions is not None:
-        if by is not None or cytobands is not None:
-            raise InputError("regions (--regions) already says where to cut. Leave out by and cytobands.")
+        if by is not None:
+            raise InputError("regions (--regions) already says where to cut. Leave out by (--by).")
         return "regions"
     by = by or ("cbs" if cytobands is None else "arm")
     check_choice("by", by, REGION_KINDS)
-    if cytobands is not None and by != "arm":
-        raise InputError(f"cytobands (--cytobands) define arms, and by is {by!r}. Leave one of them out.")
     return by

@@ -1,6 +1,7 @@
 """Labels as text: one spelling for each value, and the order in which people expect them."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,3 +34,8 @@ def natural_key(text: str) -> tuple[Any, ...]:
     if re.fullmatch(r"-?\d+(\.\d+)?", text):
         return (0, float(text), text)
     return (1, [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", text))], text)
+
+
+def level_names(group: str | None, levels: Sequence[str]) -> list[str]:
+    """Name the levels so that they stand alone: "1" says nothing, and "HER2 1" does."""
+    return [f"{group} {level}" if group and not any(map(str.isalpha, level)) else level for level in levels]

@@ -19,6 +19,9 @@ from hdxr.kernels.arrays import Ints
 
 ARM = "arm"
 
+#: A probe speaks for no gene farther away than this, in base pairs.
+_MOST_REACH, _FAR = 500_000, 2**62
+
 
 @dataclass(frozen=True)
 class Genome:
@@ -63,12 +66,12 @@ class Genome:
         window = np.maximum(self.positions - 1, 0) // width
         bounds = _run_bounds(self.codes.astype(np.int64) << 40 | window)
         start = window[bounds[:-1]] * width + 1
-        return self._with_regions(bounds[:-1], bounds[1:], self._chromosomes_at(bounds[:-1]), start, start + width - 1)
+        return self._with_regions(bounds[:-1], bounds[1:], self.chromosomes_at(bounds[:-1]), start, start + width - 1)
 
     def by_arm(self) -> xr.Dataset:
         """Arms from the features' `arm` annotation, which may read "p" or "1p"."""
         if ARM not in self.ds.variables or self.ds[ARM].dims != (v.FEATURE,):
-            raise InputError("Arms need a cytoband file (cytobands=, --cytobands) or a matrix column named arm.")
+            raise InputError("Arms need a genome (--genome), a cytoband file (--cytobands) or a column named arm.")
         arms = pd.Series(as_text(self.ds[ARM])[self.order]).str.lower().str.extract(r"([pq])", expand=False)
         known = np.flatnonzero(arms.notna())
         if not len(known):
@@ -113,22 +116,45 @@ class Genome:
     def cut_at(self, bounds: Ints, names: Any = None) -> xr.Dataset:
         """Regions between places in `order`, each reaching from its first feature to its last."""
         first, last = bounds[:-1], bounds[1:]
-        binned = "bin_start" in self.ds.variables and "bin_end" in self.ds.variables
-        start = self.ds["bin_start"].to_numpy()[self.order[first]] if binned else self.positions[first]
-        end = self.ds["bin_end"].to_numpy()[self.order[last - 1]] if binned else self.positions[last - 1]
-        return self._with_regions(
-            first, last, self._chromosomes_at(first), np.maximum(start, 1), np.maximum(end, 1), names
-        )
+        return self._with_regions(first, last, self.chromosomes_at(first), *self.span(first, last), names)
 
-    def _chromosomes_at(self, places: Ints) -> NDArray[np.object_]:
+    @property
+    def binned(self) -> bool:
+        return "bin_start" in self.ds.variables and "bin_end" in self.ds.variables
+
+    def span(self, first: Ints, last: Ints) -> tuple[Ints, Ints]:
+        """The first and last base of the features from each place `first` up to `last`."""
+        start = self.ds["bin_start"].to_numpy()[self.order[first]] if self.binned else self.positions[first]
+        end = self.ds["bin_end"].to_numpy()[self.order[last - 1]] if self.binned else self.positions[last - 1]
+        return np.maximum(start, 1), np.maximum(end, 1)
+
+    def reach(self, chromosomes: Any, start: Ints, end: Ints) -> tuple[Ints, Ints]:
+        """Widen stretches that end at a probe halfway to the next, since the change may end anywhere between."""
+        if self.binned:
+            return start, end
+        keys = np.r_[-_FAR, self.codes.astype(np.int64) << 40 | self.positions, _FAR]
+        origin = pd.Index(self.chromosomes).get_indexer(chromosomes).astype(np.int64) << 40
+        widened = []
+        for edge, side, step in ((start, "left", -1), (end, "right", 0)):
+            beyond = np.searchsorted(keys, origin + edge, side=side) + step  # type: ignore[call-overload]
+            half = (keys[beyond] - origin - edge) // 2
+            at_probe = keys[beyond + (1 if step else -1)] == origin + edge
+            widened.append(edge + at_probe * np.clip(half, -_MOST_REACH, _MOST_REACH))
+        return widened[0], widened[1]
+
+    def members(self, first: Ints, last: Ints) -> tuple[Ints, Ints]:
+        """The sizes of the stretches from each place `first` up to `last`, and their columns one after another."""
+        sizes = last - first
+        return sizes, self.order[np.repeat(last - np.cumsum(sizes), sizes) + np.arange(sizes.sum())]
+
+    def chromosomes_at(self, places: Ints) -> NDArray[np.object_]:
         return np.array(self.chromosomes, dtype=object)[self.codes[places]]
 
     def _with_regions(
         self, first: Ints, last: Ints, chromosomes: Any, start: Ints, end: Ints, names: Any = None
     ) -> xr.Dataset:
-        ds, sizes = self.ds, last - first
+        ds, (sizes, indices) = self.ds, self.members(first, last)
         indptr = np.r_[0, np.cumsum(sizes)]
-        indices = self.order[np.repeat(first - indptr[:-1], sizes) + np.arange(indptr[-1])]
         members = sparse.csr_array(
             (np.ones(len(indices), dtype=bool), indices, indptr), (len(sizes), ds.sizes[v.FEATURE])
         )
@@ -145,11 +171,13 @@ class Genome:
         covered[indices] = True
         if outside := np.count_nonzero(~covered):
             ds = v.with_note(ds, f"{outside:,} of {len(covered):,} features have no place or lie in no region.")
-        if sex := [name for name in SEX_CHROMOSOMES if name in set(chromosomes[sizes > 0])]:
-            ds = v.with_note(
-                ds, f"Sex chromosomes are included ({', '.join(sex)}): groups that differ in sex will differ there."
-            )
-        return ds
+        return v.adding_notes(ds, sex_notes(chromosomes[sizes > 0]))
+
+
+def sex_notes(chromosomes: Any) -> list[str]:
+    """Say so if these chromosomes include X or Y."""
+    sex = ", ".join(name for name in SEX_CHROMOSOMES if name in set(chromosomes))
+    return [f"Sex chromosomes are included ({sex}): groups that differ in sex will differ there."] if sex else []
 
 
 def _run_bounds(keys: Ints) -> Ints:

@@ -35,6 +35,7 @@ SAMPLE = "sample"
 FEATURE = "feature"
 SET = "set"
 MEMBERSHIP = "membership"
+LOCUS = "locus"
 
 CHROMOSOME = "chromosome"
 POSITION = "position"
@@ -60,6 +61,9 @@ RESERVED = frozenset(
 
 #: Attribute: sentences on what reading and preparation did, oldest first. Results and reports repeat them.
 NOTES = "notes"
+
+#: Attribute: what copy-number values are, if the reader could tell.
+SCALE, COPIES, LOG_RATIOS = "copy_number_scale", "copies", "log ratios"
 
 #: How a note begins that the user must not miss.
 WARNING = "Warning: "

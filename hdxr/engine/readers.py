@@ -65,7 +65,9 @@ class ChunkReader(Reader):
         for values, own in self.pieces(columns):
             # One allocation, which goes back to the system as one.
             kept = np.empty((len(values), len(columns)), values.dtype) if kept is None else kept
-            kept[:, first : (first := first + len(own))] = np.take(values, own, axis=1)
+            in_a_row = own[-1] - own[0] < len(own)
+            cut = values[:, own[0] : own[-1] + 1] if in_a_row else np.take(values, own, axis=1)
+            kept[:, first : (first := first + len(own))] = cut
         self.recent.clear()
         return Held([] if kept is None else [(columns, kept)])
 

@@ -31,6 +31,7 @@ _TEXT_COLUMNS = {
     "calibration",
     "leading_edge",
     *_NEXT_COLUMNS[3:-1],
+    *("locus", "band", "extent_bands", "genes", "finding", "within"),
 }
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _ONLY_REGIONS = "Only regions can be written as BED. Write gene sets as .csv, .tsv or .zarr."
@@ -41,7 +42,7 @@ _FORMULA = r"'*(?:\s*[=+\-@]|[\t\r])"
 
 
 def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
-    """Turn a result into a long table, one row for each set and method.
+    """Turn a result into a long table: one row for each set and method, or for each locus.
 
     Within each method, gene sets are ranked by p-value, and regions stay in their order along the genome. The sets
     that pass a competitive test come first, by the size of their `effect`, whose sign is then their `direction`.
@@ -52,8 +53,10 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
         >>> list(hdxr.to_dataframe(result).columns[:7])
         ['set', 'method', 'size', 'statistic', 'pvalue', 'qvalue', 'status']
     """
+    if is_loci(result):
+        return (result if v.LOCUS in result.dims else result.expand_dims(v.LOCUS)).to_dataframe().reset_index()
     if not isinstance(result, xr.Dataset) or not set(_FIRST_COLUMNS) <= set(result.variables):
-        raise InputError("Expected the result of hdxr.test_sets, hdxr.segments or hdxr.change_points.")
+        raise InputError("Expected the result of hdxr.test_sets, hdxr.loci, hdxr.segments or hdxr.change_points.")
     result = result.drop_dims(set(result.dims) - {"method", v.SET}).drop_vars("procedure", errors="ignore").compute()
     result = result.expand_dims([dim for dim in ("method", v.SET) if dim not in result.dims])
     table = result.to_dataframe(["method", v.SET]).reset_index()
@@ -64,7 +67,18 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
         method, standing = pd.factorize(table["method"])[0], standing_out(table, result.attrs.get("alpha", 0.05))
         table = table.iloc[np.lexsort((-table["statistic"], table["pvalue"], -standing, method))]
     leading = [name for name in _FIRST_COLUMNS + _NEXT_COLUMNS if name in table]
-    return table[leading + [name for name in table if name not in leading]].reset_index(drop=True)
+    rest = sorted((name for name in table if name not in leading), key=_annotates)
+    return table[leading + rest].reset_index(drop=True)
+
+
+def is_loci(result: object) -> bool:
+    """Tell a result of `hdxr.loci` from one of sets."""
+    return isinstance(result, xr.Dataset) and {v.LOCUS, "pvalue"} <= set(result.variables)
+
+
+def _annotates(name: str) -> bool:
+    """Whether a column names a region or says who has its change. Those come last."""
+    return name in ("band", "genes", "finding") or str(name).startswith(("gains_", "losses_"))
 
 
 def standing_out(table: pd.DataFrame, alpha: float) -> pd.Series:
@@ -95,7 +109,7 @@ def write_results(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite
     """Write a result as .csv, .tsv (either may end in .gz), .bed or .zarr. Only Zarr keeps the options and notes.
 
     Args:
-        result: From `test_sets`, `segments` or `change_points`.
+        result: From `test_sets`, `loci`, `segments` or `change_points`.
         path: Its ending chooses the format. A file is replaced in one step, and only by a whole one.
         overwrite: Also replace a Zarr store of results.
     """
@@ -103,7 +117,7 @@ def write_results(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite
     if _suffix(path) == ".zarr":
         store.save(result, path, overwrite=overwrite)
     elif _suffix(path) == ".bed":
-        bed = _as_bed(to_dataframe(result))
+        bed = (_loci_as_bed if is_loci(result) else _as_bed)(to_dataframe(result))
         with replacing(path) as draft:
             bed.to_csv(draft, sep="\t", header=False, index=False, lineterminator="\n")
     else:
@@ -137,6 +151,8 @@ def read_results(path: str | os.PathLike[str]) -> xr.Dataset:
         cells = pd.read_csv(path, sep=_SEPARATORS[_suffix(path)], dtype=object, keep_default_na=False)
         cells = cells.rename(columns=_without_guard)
         table = pd.DataFrame({name: _parsed(name, column.tolist()) for name, column in cells.items()})
+        if list(table)[:1] == [v.LOCUS]:
+            return table.astype({"pvalue": float}).set_index(v.LOCUS).to_xarray()
         table[_FIRST_COLUMNS[2:6]].astype(float)
         order = {name: table[name].unique() for name in ("method", v.SET)}
         result = table.set_index(list(order)).to_xarray().reindex(order)
@@ -154,6 +170,7 @@ def read_results(path: str | os.PathLike[str]) -> xr.Dataset:
         "mean_difference",
         "tested_size",
         "n_missing",
+        *(filter(_annotates, table) if "chromosome" in table else ()),
     ]
     for names, repeated_along in ((by_set, "method"), (["calibration"], v.SET)):
         result = result.assign(
@@ -187,19 +204,32 @@ def _without_guard(text: str) -> str:
 
 
 def _as_bed(table: pd.DataFrame) -> pd.DataFrame:
-    """BED6 (0-based, half-open, UCSC names; the score is -100 log10 q), then method, p, q and direction."""
+    """BED6, then method, p, q and direction."""
     if "chromosome" not in table:
         raise InputError(_ONLY_REGIONS)
-    score = (-100 * np.log10(table["qvalue"].fillna(1))).clip(0, 1000).round().astype(int)
     columns = [
-        "chr" + table["chromosome"].replace("MT", "M"),
-        table["start"] - 1,
-        table["end"],
-        _inert(table[v.SET]).str.replace(r"\s", "_", regex=True),
-        score,
-        pd.Series(".", table.index),
+        *_bed6(table, table[v.SET], table["qvalue"]),
         table["method"],
         *(table[name].astype(object).where(table[name].notna(), ".") for name in ("pvalue", "qvalue")),
         table["direction"].replace("", "."),
     ]
     return pd.concat(columns, axis=1)
+
+
+def _loci_as_bed(table: pd.DataFrame) -> pd.DataFrame:
+    """BED8, whose thick part is the peak. A locus is named by its band and its first gene."""
+    names = (table["band"] + " " + table["genes"].str.replace(";.*", "", regex=True)).str.strip()
+    columns = _bed6(table, names.where(names != "", table[v.LOCUS]), table["pvalue"])
+    return pd.concat([*columns, table["peak_start"] - 1, table["peak_end"]], axis=1)
+
+
+def _bed6(table: pd.DataFrame, names: pd.Series, pvalues: pd.Series) -> list[pd.Series]:
+    """0-based and half-open, with UCSC's names. The score is -100 log10 p."""
+    return [
+        "chr" + table["chromosome"].astype(object).replace("MT", "M"),
+        table["start"] - 1,
+        table["end"],
+        _inert(names).str.replace(r"\s", "_", regex=True),
+        (-100 * np.log10(pvalues.fillna(1))).clip(0, 1000).round().astype(int),
+        pd.Series(".", table.index),
+    ]

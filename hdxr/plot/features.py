@@ -18,12 +18,13 @@ from hdxr.analyses.set_views import feature_names
 from hdxr.checks import check_whole_number
 from hdxr.dataset import variables as v
 from hdxr.dataset.genome import chromosome_name, chromosome_names
+from hdxr.dataset.labels import level_names
 from hdxr.dataset.membership import has_sets, membership
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.plot import style
 from hdxr.plot.groups import chosen_groups
-from hdxr.plot.labels import label, level_names, set_labels
+from hdxr.plot.labels import label, set_labels
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread points evenly, and the same way every time
 

@@ -1,12 +1,11 @@
 """Names from users' files, made safe to draw."""
 
-from collections.abc import Sequence
-
 import pandas as pd
 import xarray as xr
 from matplotlib import font_manager, rcParams
 
 from hdxr.dataset import variables as v
+from hdxr.dataset.labels import level_names
 
 
 def label(name: object, most: int = 30) -> str:
@@ -33,11 +32,6 @@ def set_labels(table: pd.DataFrame, most: int = 52) -> list[str]:
     descriptions = table[v.DESCRIPTION].fillna("").astype(str)
     useless = descriptions.duplicated(keep=False) | descriptions.str.match(r"(?i)https?://|(na)?$")
     return [label(name, most) for name in descriptions.mask(useless, table.index.to_series())]
-
-
-def level_names(group: str | None, levels: Sequence[str]) -> list[str]:
-    """Name the levels so that they stand alone: "1" says nothing, and "HER2 1" does."""
-    return [f"{group} {level}" if group and not any(map(str.isalpha, level)) else level for level in levels]
 
 
 def direction_labels(result: xr.Dataset) -> dict[str, str]:

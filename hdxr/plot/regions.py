@@ -13,12 +13,13 @@ from hdxr.analyses import features
 from hdxr.checks import check_share
 from hdxr.dataset import variables as v
 from hdxr.dataset.genome import chromosome_codes, chromosome_name
+from hdxr.dataset.labels import level_names
 from hdxr.errors import InputError, examples
 from hdxr.io.results import to_dataframe
 from hdxr.kernels.arrays import Floats
 from hdxr.plot import style
 from hdxr.plot.groups import chosen_groups
-from hdxr.plot.labels import direction_labels, label, level_names
+from hdxr.plot.labels import direction_labels, label
 from hdxr.plot.tracks import draw_tracks
 
 _MEGABASE = 1e6

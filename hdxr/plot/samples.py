@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 
 from hdxr.analyses.samples import WILD, sample_overview
 from hdxr.dataset import variables as v
+from hdxr.dataset.labels import level_names
 from hdxr.errors import InputError
 from hdxr.plot import style
 from hdxr.plot.groups import chosen_groups
-from hdxr.plot.labels import label, level_names
+from hdxr.plot.labels import label
 
 #: With no more samples than this, each is named.
 _FEW_SAMPLES = 12

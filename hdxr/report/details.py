@@ -11,9 +11,9 @@ from hdxr.analyses.comparison import compare
 from hdxr.analyses.ranking import recorded_groups
 from hdxr.analyses.set_views import feature_names, set_views, shown_samples
 from hdxr.dataset import variables as v
+from hdxr.dataset.labels import level_names
 from hdxr.dataset.membership import membership
 from hdxr.plot.genes import DARKEST, rank_ends
-from hdxr.plot.labels import level_names
 
 #: For each method: so many of its first sets, and of its first groups' representatives.
 _BEST_SETS, _BEST_GROUPS = 50, 20

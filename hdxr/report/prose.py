@@ -8,10 +8,10 @@ import xarray as xr
 from hdxr.analyses.samples import WILD
 from hdxr.analyses.segments import CBS_ALPHA
 from hdxr.dataset import variables as v
+from hdxr.dataset.labels import level_names
 from hdxr.errors import examples
 from hdxr.methods.registry import METHODS
 from hdxr.methods.small_studies import ROTATION_ASSUMES
-from hdxr.plot.labels import level_names
 
 _ADJUSTMENTS = {
     "bh": "adjusted for the false discovery rate (Benjamini and Hochberg 1995)",

@@ -26,7 +26,7 @@ def read_bed(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd
         Columns `chromosome`, `start` and `end`, 1-based and closed, and `name`, which is "" when absent.
     """
     with open_source(path, encoding) as source:
-        return _read_regions(source)
+        return read_regions(source)
 
 
 def read_cytobands(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def read_cytobands(path: str | os.PathLike[str], *, encoding: str | None = None)
         for a contig that has none.
     """
     with open_source(path, encoding) as source:
-        bands = _read_regions(source).rename(columns={"name": "band"})
+        bands = read_regions(source).rename(columns={"name": "band"})
     found = [_BAND.fullmatch(name) for name in bands["band"]]
     if not any(found):
         raise source.notes.error("the fourth column names no band such as p36.33. Give UCSC's cytoBand.txt.")
@@ -56,7 +56,8 @@ def parse_position(cell: str, line: int, notes: Notes) -> int:
     return int(position)
 
 
-def _read_regions(source: Source) -> pd.DataFrame:
+def read_regions(source: Source) -> pd.DataFrame:
+    """`read_bed` for a file that is open."""
     notes, regions, n_empty = source.notes, [], 0
     for number, cells in _region_rows(source):
         if len(cells) < 3 or not cells[0]:

@@ -1,0 +1,78 @@
+"""The columns that say who has a change, for loci and for regions alike."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdxr.checks import check_number
+from hdxr.dataset import variables as v
+from hdxr.dataset.labels import level_names
+from hdxr.errors import InputError
+from hdxr.inference.loci.changes import Changes, Thresholds
+
+GAINS, LOSSES = "gains_", "losses_"
+
+#: Each scale's range of typical values, and its thresholds.
+_SCALES = {
+    v.LOG_RATIOS: ((-0.7, 0.7), Thresholds(0.2, -0.2)),
+    "ratios": ((0.7, 1.5), Thresholds(1.15, 0.87)),
+    v.COPIES: ((1.5, 5.0), Thresholds(2.5, 1.5)),
+}
+
+
+def thresholds_for(ds: xr.Dataset, gain: float | None, loss: float | None) -> Thresholds:
+    """The given thresholds, or else those of the scale that the reader recorded or that the values show."""
+    for name, value in (("gain", gain), ("loss", loss)):
+        if value is not None:
+            check_number(name, value)
+    if gain is None or loss is None:
+        usual = _SCALES.get(ds.attrs.get(v.SCALE) or _scale_of(ds), (None, Thresholds(np.nan, np.nan)))[1]
+        gain, loss = usual.gain if gain is None else gain, usual.loss if loss is None else loss
+    if loss > gain:
+        raise InputError(
+            f"A loss lies below {loss:g} and a gain above {gain:g}, so they overlap. Give loss (--loss) and gain "
+            "(--gain) on the data's scale, such as -0.2 and 0.2 for log ratios."
+        )
+    return Thresholds(float(gain), float(loss))
+
+
+def recorded_thresholds(thresholds: Thresholds) -> dict[str, float | None]:
+    return {name: None if np.isnan(value) else value for name, value in vars(thresholds).items()}
+
+
+def threshold_note(thresholds: Thresholds) -> str:
+    if np.isnan(thresholds.gain + thresholds.loss):
+        return (
+            "The values look like neither log ratios nor copies, so gains and losses are not counted. Set their "
+            "thresholds with gain (--gain) and loss (--loss)."
+        )
+    return f"A sample has a gain where its mean is above {thresholds.gain:g}, and a loss below {thresholds.loss:g}."
+
+
+def change_meanings(levels: Sequence[str]) -> dict[str, str]:
+    """The columns of `change_columns`, with their meanings. Zarr allows no slash in a name."""
+    names = [re.sub(r"[/\\]", "_", level) for level in levels]
+    names = [name if names.count(name) == 1 else f"{name}_{number + 1}" for number, name in enumerate(names)]
+    meanings = {"finding": "who has the change, in words"}
+    for prefix, what in ((GAINS, "gain"), (LOSSES, "loss")):
+        meanings |= {
+            prefix + name: f"share of {level} with a {what}" for name, level in zip(names, levels, strict=True)
+        }
+    return meanings
+
+
+def change_columns(group: str | None, levels: Sequence[str], changes: Changes) -> dict[str, Any]:
+    values = [changes.words(level_names(group, levels)), *changes.gains.T, *changes.losses.T]
+    return dict(zip(change_meanings(levels), values, strict=True))
+
+
+def _scale_of(ds: xr.Dataset) -> str:
+    """Judge by the median of a few runs of features, which lie in few chunks."""
+    x = v.measurements(ds).variable
+    columns = np.unique(np.add.outer(np.arange(1, 6) * x.shape[1] // 7, np.arange(min(20, x.shape[1] // 7 + 1))))
+    values = x[:, columns[columns < x.shape[1]]].to_numpy().astype(float)
+    median = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 0.0
+    return next((name for name, ((low, high), _) in _SCALES.items() if low <= median < high), "")

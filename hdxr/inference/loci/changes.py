@@ -1,0 +1,72 @@
+"""Who has a change: each group's share of gains and losses in a stretch, and the words for that."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdxr.inference.design import Design
+from hdxr.inference.missing import fill
+from hdxr.kernels.arrays import Floats
+
+#: Shares that differ by less than this are not put into words.
+_NOTABLE = 0.05
+
+
+class Changes(NamedTuple):
+    """Stretches x groups."""
+
+    means: Floats  #: adjusted for any covariates
+    gains: Floats
+    losses: Floats
+
+    @property
+    def differences(self) -> Floats:
+        """First group minus second; for one group its mean, and for more the range."""
+        n_groups = self.means.shape[1]
+        return np.ptp(self.means, axis=1) if n_groups > 2 else self.means @ np.array([1.0, -1.0])[:n_groups]
+
+    def words(self, levels: list[str]) -> NDArray[np.object_]:
+        """Say how the group with the highest mean differs from that with the lowest."""
+        return np.array([_words(*own, levels) for own in zip(*self, strict=True)], dtype=object)
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """A sample has a gain where its mean is above `gain`, and a loss where it is below `loss`. NaN if unknown."""
+
+    gain: float
+    loss: float
+
+    def changes(self, values: Floats, design: Design) -> Changes:
+        """From stretches x samples means. A sample without a value counts in no share."""
+
+        def shares(called: Floats, threshold: float) -> Floats:
+            counts = [(called[:, a:b].sum(axis=1), known[:, a:b].sum(axis=1)) for a, b in pairwise(design.bounds)]
+            found = np.array([own / np.where(of, of, np.nan) for own, of in counts]).T
+            return found * np.nan if np.isnan(threshold) else found
+
+        known = ~np.isnan(values)
+        if design.plain:
+            means = shares(np.nan_to_num(values), 0)
+        else:
+            means = fill(values, design, "mean") @ design.model.mean_weights
+        return Changes(means, shares(values > self.gain, self.gain), shares(values < self.loss, self.loss))
+
+
+def _words(means: Floats, gains: Floats, losses: Floats, levels: list[str]) -> str:
+    if np.isnan(means).any():
+        return ""
+    if len(levels) == 1:
+        verb, share = ("gained", gains[0]) if means[0] > 0 else ("lost", losses[0])
+        return f"{verb} in {share:.0%}" if share >= _NOTABLE else f"{'above' if means[0] > 0 else 'below'} zero"
+    high, low = means.argmax(), means.argmin()
+    excess = {
+        f"gained more often in {levels[high]}": gains[high] - gains[low],
+        f"lost more often in {levels[low]}": losses[low] - losses[high],
+    }
+    least = max(_NOTABLE, max(excess.values()) / 2)
+    notable = sorted((text for text in excess if excess[text] >= least), key=lambda text: -excess[text])
+    return ", ".join(notable) or (f"higher in {levels[high]}" if high != low else "")
