@@ -33,6 +33,7 @@ nav:
   - Studies:
       - Input formats: input-formats.md
       - Preparing data: preparation.md
+      - Copy-number loci: loci.md
       - Copy-number segments: segments.md
       - Results: results.md
       - Plots and reports: plots-and-reports.md

@@ -35,7 +35,7 @@ MEANINGS = {
     "band": "the bands of the peak",
     "peak_start": "the first base of the stretch where the evidence is strongest",
     "peak_end": "its last base",
-    "genes": "the genes at the peak, nearest to its top first; or in brackets the nearest gene",
+    "genes": "the genes at the peak, nearest to its largest difference first; or in brackets the nearest gene",
     "difference": "at the peak: first level minus second; for more groups, the highest mean minus the lowest",
     "pvalue": "p-value, adjusted for the whole search",
     "statistic": "the score of the window that found the locus, on the scale of a chi-square",

@@ -17,6 +17,8 @@ def ranked_sets(result: xr.Dataset, method: str | None) -> pd.DataFrame:
     Ties in the p-value go to the greater `strength`. `attrs` says what that is, and names the `method`.
     """
     table = to_dataframe(result)
+    if "method" not in table:
+        raise InputError("This needs tested sets or regions. For loci, use plot.frequencies and plot.locus.")
     if table.empty:
         raise InputError("The result has no sets. Select at least one set and one method.")
     method = table["method"].iloc[0] if method is None else method

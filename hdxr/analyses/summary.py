@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hdxr.analyses.locus_views import few_genes
 from hdxr.analyses.ranking import ranked_sets
+from hdxr.dataset.labels import level_names
 from hdxr.dataset.variables import warning_notes
-from hdxr.io.results import COMPETITIVE, to_dataframe
+from hdxr.io.results import COMPETITIVE, is_loci, to_dataframe
 from hdxr.methods.registry import METHODS
 
 _FINDINGS = ["size", "statistic", "effect", "pvalue", "pvalue_is", "qvalue"]
-_COLUMNS = ["method", "set", "description", *_FINDINGS, "changes", "leading_features"]
+_COLUMNS = ["method", "set", "description", *_FINDINGS, "changes", "leading_features", "band", "genes", "finding"]
+_OF_LOCI = ["locus", "band", "difference", "pvalue", "genes", "finding"]
 _MANY_SETS, _SETS_FOR_A_GENE = 10, 2
 
 
@@ -48,12 +51,36 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
     """
     result = result.compute()
     to_dataframe(result)  # refuses anything but a result
+    counts, tables = zip(*findings(result, top), strict=True)
+    sentences = [*comparison_sentences(result), *counts, *reading_advice(result), *warning_notes(result)]
+    table = pd.concat(tables)
+    return Summary(
+        sentences,
+        table if is_loci(result) else table[[name for name in _COLUMNS if name in table]].fillna({"pvalue_is": ""}),
+    )
+
+
+def findings(result: xr.Dataset, top: int) -> list[tuple[str, pd.DataFrame]]:
+    """For each method, or for the loci: how many were found, and the best of them."""
+    if is_loci(result):
+        table = _with_few_genes(to_dataframe(result)[_OF_LOCI].head(max(top, 0)))
+        return [(loci_sentence(result), table.loc[:, (table != "").any() | table.empty])]
     result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
-    methods = result["method"].to_numpy()
-    sentences = [*comparison_sentences(result), *(method_sentence(result, method) for method in methods)]
-    sentences += [*reading_advice(result), *warning_notes(result)]
-    table = pd.concat([top_sets(result, method, top) for method in methods])
-    return Summary(sentences, table[[name for name in _COLUMNS if name in table]].fillna({"pvalue_is": ""}))
+    return [(method_sentence(result, name), top_sets(result, name, top)) for name in result["method"].to_numpy()]
+
+
+def loci_sentence(result: xr.Dataset) -> str:
+    count, attrs = result["pvalue"].size, result.attrs
+    level = f" p <= {attrs['alpha']:g}, adjusted for the whole search" if "alpha" in attrs else " been listed"
+    if count:
+        return f"{count:,} {'locus has' if count == 1 else 'loci have'}{level}."
+    return f"No locus has{level}." + (
+        f" The best has p = {attrs['best_pvalue']:.2g}." if "best_pvalue" in attrs else ""
+    )
+
+
+def _with_few_genes(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(genes=[few_genes(genes, 3) for genes in table["genes"]]) if "genes" in table else table
 
 
 def comparison_sentences(result: xr.Dataset) -> list[str]:
@@ -66,6 +93,8 @@ def comparison_sentences(result: xr.Dataset) -> list[str]:
     who += f"{', paired by ' + attrs['pairs'] if attrs['pairs'] else ''}, on {attrs['n_features']:,} features."
     if len(others) != 1 or attrs.get("mu") is not None:
         return [who]
+    if is_loci(result):
+        return [who, f"Differences are {' minus '.join(level_names(attrs['group'], attrs['levels']))}."]
     return [who, f"Up means higher where {attrs['group']} is {attrs['levels'][0]}."]
 
 
@@ -85,6 +114,8 @@ def method_sentence(result: xr.Dataset, method: str) -> str:
 
 def reading_advice(result: xr.Dataset) -> list[str]:
     """Say what it means when most gene sets are significant under a test that looks at each set alone."""
+    if is_loci(result):
+        return []
     result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
     passing, tested = (result["qvalue"] <= result.attrs.get("alpha", 0.05)).sum("set"), result["pvalue"].count("set")
     most = result["method"].to_numpy()[((2 * passing > tested) & (tested >= _MANY_SETS)).to_numpy()]
@@ -112,7 +143,7 @@ def top_sets(result: xr.Dataset, method: str, top: int) -> pd.DataFrame:
         repeats = table.groupby(leaders.fillna(table["set"])).cumcount() >= _SETS_FOR_A_GENE
         fails = table["qvalue"] > result.attrs.get("alpha", 0.05)  # such a set never displaces a significant one
         table = table.iloc[np.sort(np.lexsort((repeats, fails))[: max(top, 0)])]
-    table = table.head(max(top, 0))
+    table = _with_few_genes(table.head(max(top, 0)))
     if "description" in table:  # a link says nothing here, and takes the width of the screen
         table = table.assign(description=table["description"].astype(str).str.replace(r"(?i)\w+://\S*", "", regex=True))
     if "pvalue_source" in table:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hdxr.cli import analyse, example, simulation, tools
+from hdxr.cli import analyse, copy_number, example, simulation, tools
 from hdxr.cli.command import register
 from hdxr.version import __version__
 
@@ -20,7 +20,8 @@ app = typer.Typer(
 for _command in (
     example.demo,
     analyse.test,
-    analyse.segments,
+    copy_number.loci,
+    copy_number.segments,
     analyse.change_points,
     analyse.backtest,
     simulation.simulate,

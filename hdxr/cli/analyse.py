@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
 import hdxr
 from hdxr.atomic import check_writable
@@ -29,10 +29,19 @@ from hdxr.cli.options import (
 from hdxr.cli.outputs import ensure_temporary_folder, protect
 from hdxr.cli.running import session, shown
 from hdxr.errors import InputError
-from hdxr.paths import local_path, real_path
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+class Settings(Protocol):
+    """The options that go to an analysis."""
+
+    @property
+    def seed(self) -> int: ...
+    @property
+    def checkpoint(self) -> Path | None: ...
+    def arguments(self) -> dict[str, Any]: ...
 
 
 def test(
@@ -53,44 +62,6 @@ def test(
     """Test every gene set for a difference between groups of samples."""
     analysis = partial(hdxr.test_sets, methods=listed(methods), min_size=min_size)
     analyse(analysis, data, inputs, groups, testing, output, steps, running, features_out=features_out)
-
-
-def segments(
-    data: Data,
-    inputs: Inputs,
-    groups: Groups,
-    *,
-    by: Annotated[
-        str | None, option("Regions", "Where to cut: cbs, arm, chromosome or window.", "cbs; arm with --cytobands")
-    ] = None,
-    regions: Annotated[
-        str | None, option("Regions", "Test the regions of this BED file instead.", "none", metavar="FILE")
-    ] = None,
-    cytobands: Annotated[
-        str | None, option("Regions", "A UCSC cytoband file that defines the arms.", "an arm column", metavar="FILE")
-    ] = None,
-    window_size: Annotated[int, option("Regions", "The width of a window, in base pairs.")] = 1_000_000,
-    cbs_alpha: Annotated[
-        float | None, option("Regions", "The level of each of CBS's tests for a cut.", "0.05; 0.01 if published")
-    ] = None,
-    methods: Annotated[list[str], methods_option()] = ["gct"],
-    min_size: Annotated[int, option("Tests", "Shorter regions are merged by CBS, and otherwise not tested.")] = 2,
-    testing: Testing,
-    output: Output,
-    bed: Annotated[Path | None, option("Output", "The results as BED.", "beside --out", metavar="FILE")] = None,
-    steps: Preparation,
-    running: Running,
-) -> None:
-    """Cut a genome into regions, and test each for a difference in copy number."""
-    if bed is None and not output.out.name.lower().removesuffix(".gz").endswith(".bed"):
-        bed = output.out.parent / (Path(output.out.name.removesuffix(".gz")).stem + ".bed")
-        if real_path(bed) in [local_path(path) for path in (regions, cytobands) if path]:
-            bed = bed.with_suffix(".results.bed")
-    cutting = {"by": by, "regions": regions, "cytobands": cytobands, "window_size": window_size, "cbs_alpha": cbs_alpha}
-    analysis = partial(hdxr.segments, methods=listed(methods), min_size=min_size, **cutting)  # type: ignore[arg-type]
-    analyse(
-        analysis, data, inputs, groups, testing, output, steps, running, [regions, cytobands], bed, cuts_regions=True
-    )
 
 
 def change_points(
@@ -115,7 +86,7 @@ def analyse(
     data: str,
     inputs: Inputs,
     groups: Groups,
-    testing: Testing,
+    testing: Settings,
     output: Output,
     steps: Preparation,
     running: Running,
@@ -162,7 +133,8 @@ def analyse(
             hdxr.write_results(result, path, overwrite=output.overwrite)
         features = None
         if features_out is not None:
-            features = hdxr.test_features(ds, **compared, adjust=testing.adjust, missing=testing.missing, mu=testing.mu)
+            shared = {name: arguments[name] for name in ("adjust", "missing", "mu")}
+            features = hdxr.test_features(ds, **compared, **shared)
             write_table(_feature_table(features := features.compute()), features_out)
         if output.report is not None:
             hdxr.write_report(result, output.report, data=ds, features=features)

@@ -68,16 +68,17 @@ def show_table(
 
 
 def show_result(result: "xr.Dataset", top: int) -> None:
-    """Print each method's counts and its strongest sets."""
-    from hdxr.analyses.summary import comparison_sentences, method_sentence, reading_advice, top_sets
+    """Print each method's counts and its strongest sets, or the best loci."""
+    from hdxr.analyses.summary import comparison_sentences, findings, reading_advice
 
     print(f"\n{_printable(' '.join(comparison_sentences(result)))}")
-    for method in result["method"].to_numpy():
-        strongest = top_sets(result, method, top).drop(columns=["method"])
+    for sentence, strongest in findings(result, top):
+        idle = ["method", "statistic", "leading_features"] if "finding" in strongest else ["method"]
         if len(strongest):
-            show_table(strongest, method_sentence(result, method), shrink=["description", "leading_features"])
+            shrink = ["description", "leading_features", "genes", "finding"]
+            show_table(strongest.drop(columns=idle, errors="ignore"), sentence, shrink=shrink)
         else:
-            print(f"\n{method_sentence(result, method)}")
+            print(f"\n{sentence}")
     for sentence in reading_advice(result):
         print(f"\n{sentence}")
 

@@ -25,6 +25,11 @@ Data = Annotated[
 ]
 Group = Annotated[str, option("Comparison", "The sample annotation that holds the labels.", metavar="COLUMN")]
 Seed = Annotated[int, option("Tests", "Fixes the random draws.")]
+Missing = Annotated[str, option("Tests", "For missing values: mean (ignores the labels), group_mean, drop or error.")]
+Checkpoint = Annotated[
+    Path | None,
+    option("Running", "Keep finished work in this folder; the same command resumes.", "none", metavar="DIR"),
+]
 Overwrite = Annotated[bool, option("Output", "Replace a Zarr store that is already there.", "off", "--overwrite")]
 MethodOptions = Annotated[
     list[str] | None,
@@ -227,9 +232,7 @@ class Testing:
     adjust: Annotated[str, option("Tests", "For the number of sets: bh, by, storey, holm, bonferroni or none.")] = "bh"
     alpha: Annotated[float, option("Tests", "The level for the summary, critical values and change points.")] = 0.05
     max_size: Annotated[int | None, option("Tests", "Sets with more features are not tested.", "no limit")] = None
-    missing: Annotated[
-        str, option("Tests", "For missing values: mean (ignores the labels), group_mean, drop or error.")
-    ] = "mean"
+    missing: Missing = "mean"
     mu: Annotated[
         float | None, option("Tests", "The mean, or difference of means, under the null hypothesis.", "0")
     ] = None
@@ -240,10 +243,7 @@ class Testing:
         bool, option("Tests", "Add the critical values of the maximum tests.", "off", "--critical-values")
     ] = False
     options: MethodOptions = None
-    checkpoint: Annotated[
-        Path | None,
-        option("Running", "Keep finished work in this folder; the same command resumes.", "none", metavar="DIR"),
-    ] = None
+    checkpoint: Checkpoint = None
 
     def arguments(self) -> dict[str, Any]:
         return {
@@ -277,5 +277,5 @@ class Output:
 
     out: Annotated[Path, option("Output", "The results: .csv, .tsv or .zarr.", False, metavar="FILE")]
     report: Annotated[Path | None, option("Output", "Also write an HTML report.", "none", metavar="FILE")] = None
-    top: Annotated[int, option("Output", "How many sets to show on screen for each method.")] = 10
+    top: Annotated[int, option("Output", "How many rows to show on screen for each method.")] = 10
     overwrite: Overwrite = False

@@ -62,7 +62,7 @@ def require_members(ds: "xr.Dataset") -> None:
 
 def require_tested(result: "xr.Dataset") -> None:
     """The same, for the reasons that only testing finds."""
-    if result["pvalue"].isnull().all():
+    if "status" in result and result["pvalue"].isnull().all():
         reasons = Counter(result["status"].to_numpy().ravel()).most_common(5)
         why = "; ".join(f"{reason} ({count:,})" for reason, count in reasons) or "there are no sets"
         raise InputError(

@@ -18,6 +18,11 @@ from hdxr.paths import real_path
 
 _FIRST_COLUMNS = ["set", "method", "size", "statistic", "pvalue", "qvalue", "status"]
 _NEXT_COLUMNS = ["chromosome", "start", "end", "description", "changes", "direction", "leading_features", "effect"]
+_LOCUS_COLUMNS = [
+    *("locus", "chromosome", "start", "end", "band", "peak_start", "peak_end", "genes", "difference", "pvalue"),
+    *("statistic", "size", "extent_bands", "mean_difference", "within"),
+]
+_ANNOTATIONS = ("band", "genes", "finding", "gains", "losses")
 
 #: The methods that compare a set with the other features, and the one of them whose effect has a direction.
 COMPETITIVE, _SIGNED = ("enrichment", "enrichment_mixed"), "enrichment"
@@ -54,7 +59,8 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
         ['set', 'method', 'size', 'statistic', 'pvalue', 'qvalue', 'status']
     """
     if is_loci(result):
-        return (result if v.LOCUS in result.dims else result.expand_dims(v.LOCUS)).to_dataframe().reset_index()
+        table = (result if v.LOCUS in result.dims else result.expand_dims(v.LOCUS)).to_dataframe().reset_index()
+        return _in_order(table, _LOCUS_COLUMNS)
     if not isinstance(result, xr.Dataset) or not set(_FIRST_COLUMNS) <= set(result.variables):
         raise InputError("Expected the result of hdxr.test_sets, hdxr.loci, hdxr.segments or hdxr.change_points.")
     result = result.drop_dims(set(result.dims) - {"method", v.SET}).drop_vars("procedure", errors="ignore").compute()
@@ -66,9 +72,18 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
     if "chromosome" not in table:
         method, standing = pd.factorize(table["method"])[0], standing_out(table, result.attrs.get("alpha", 0.05))
         table = table.iloc[np.lexsort((-table["statistic"], table["pvalue"], -standing, method))]
-    leading = [name for name in _FIRST_COLUMNS + _NEXT_COLUMNS if name in table]
-    rest = sorted((name for name in table if name not in leading), key=_annotates)
-    return table[leading + rest].reset_index(drop=True)
+    return _in_order(table, _FIRST_COLUMNS + _NEXT_COLUMNS).reset_index(drop=True)
+
+
+def _in_order(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
+    """Zarr keeps no order of the variables."""
+    leading, last = [name for name in first if name in table], sorted(filter(_annotates, table), key=_annotation_rank)
+    rest = [name for name in table if name not in last] + last
+    return table[leading + [name for name in rest if name not in leading]]
+
+
+def _annotation_rank(name: str) -> tuple[int, str]:
+    return _ANNOTATIONS.index(name.partition("_")[0]), name
 
 
 def is_loci(result: object) -> bool:
@@ -78,7 +93,7 @@ def is_loci(result: object) -> bool:
 
 def _annotates(name: str) -> bool:
     """Whether a column names a region or says who has its change. Those come last."""
-    return name in ("band", "genes", "finding") or str(name).startswith(("gains_", "losses_"))
+    return name in _ANNOTATIONS[:3] or str(name).startswith(("gains_", "losses_"))
 
 
 def standing_out(table: pd.DataFrame, alpha: float) -> pd.Series:
@@ -218,7 +233,9 @@ def _as_bed(table: pd.DataFrame) -> pd.DataFrame:
 
 def _loci_as_bed(table: pd.DataFrame) -> pd.DataFrame:
     """BED8, whose thick part is the peak. A locus is named by its band and its first gene."""
-    names = (table["band"] + " " + table["genes"].str.replace(";.*", "", regex=True)).str.strip()
+    names = (
+        table["band"].astype(str) + " " + table["genes"].astype(str).str.replace(";.*", "", regex=True)
+    ).str.strip()
     columns = _bed6(table, names.where(names != "", table[v.LOCUS]), table["pvalue"])
     return pd.concat([*columns, table["peak_start"] - 1, table["peak_end"]], axis=1)
 

@@ -1,5 +1,6 @@
 """Plots of results and their data. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
+from hdxr.plot.copy_number import frequencies, locus
 from hdxr.plot.features import mean_curves, set_features
 from hdxr.plot.genes import heatmap, ranks, volcano
 from hdxr.plot.pvalues import fdr, pvalue_histogram, qq
@@ -13,9 +14,11 @@ __all__ = [
     "change_points",
     "dots",
     "fdr",
+    "frequencies",
     "genome",
     "heatmap",
     "library_sizes",
+    "locus",
     "mean_curves",
     "power_curves",
     "principal_components",

@@ -4,27 +4,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from hdxr.analyses import features
 from hdxr.checks import check_share
-from hdxr.dataset import variables as v
-from hdxr.dataset.genome import chromosome_codes, chromosome_name
 from hdxr.dataset.labels import level_names
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError
 from hdxr.io.results import to_dataframe
 from hdxr.kernels.arrays import Floats
 from hdxr.plot import style
+from hdxr.plot.axis import GenomeAxis
 from hdxr.plot.groups import chosen_groups
 from hdxr.plot.labels import direction_labels, label
 from hdxr.plot.tracks import draw_tracks
 
-_MEGABASE = 1e6
 _GRID = (1500, 300)  # cells across and up, each smaller than a dot
-_CHARACTERS_ACROSS = 100  # of chromosome names, side by side
 
 
 def genome(
@@ -60,17 +56,13 @@ def genome(
     check_share("alpha", alpha)
     groups = chosen_groups(ds, result, group, levels, pairs)
     regions = None if result is None else to_dataframe(result)
-    if regions is not None and "start" not in regions:
+    if regions is not None and not {"start", "method"} <= set(regions):
         raise InputError("The result has no regions. Give one from hdxr.segments, or leave it out.")
-    ds, codes, names = _placed_probes(ds, chromosome)
-    statistics = features.feature_statistics(ds, **groups)
+    axis = GenomeAxis.of(ds, chromosome)
+    statistics = features.feature_statistics(axis.ds, **groups)
     if "t" not in statistics:
         raise InputError("t statistics compare two groups. Name two with levels=.")
-    t, position = statistics["t"].to_numpy(), ds[v.POSITION].to_numpy() / _MEGABASE
-    lengths = np.zeros(len(names))
-    np.maximum.at(lengths, codes, position)
-    edges = np.r_[0, np.cumsum(lengths)]
-    x = edges[codes] + position
+    t, x, codes = statistics["t"].to_numpy(), axis.x, axis.codes
 
     ax = style.axes(ax, 11, 4)
     visible = _uncovered(x, t)
@@ -81,12 +73,10 @@ def genome(
     ax.axhline(0, **style.REFERENCE)
     compared = level_names(groups["group"], statistics[features.LEVEL].to_numpy().tolist())
     ax.set_ylabel("t, " + " minus ".join(label(level, 14) for level in compared))
-    margin = 0.005 * np.ptp(x) or 1
-    ax.set_xlim(x.min() - margin, x.max() + margin)
-    _name_chromosomes(ax, names, edges)
+    axis.draw(ax)
     if result is not None and regions is not None:
-        offset = pd.Series(edges[:-1], names).reindex(regions["chromosome"]).to_numpy()
-        spans = regions.assign(left=offset + regions["start"] / _MEGABASE, right=offset + regions["end"] / _MEGABASE)
+        left, right = (axis.at(regions["chromosome"], regions[name]) for name in ("start", "end"))
+        spans = regions.assign(left=left, right=right)
         draw_tracks(ax, spans, alpha, direction_labels(result))
     return ax
 
@@ -127,21 +117,6 @@ def autocorrelation(
     return ax
 
 
-def _placed_probes(ds: xr.Dataset, chromosome: str | int | None) -> tuple[xr.Dataset, NDArray[Any], list[str]]:
-    """Keep the probes to draw; also give the number of each one's chromosome, and the chromosomes."""
-    if not {v.CHROMOSOME, v.POSITION} <= set(ds.variables) or ds[v.POSITION].dtype.kind not in "fiu":
-        raise InputError("The features have no chromosome and numeric position. Add those columns to the matrix.")
-    codes, names = chromosome_codes(ds[v.CHROMOSOME].to_numpy())
-    if chromosome is not None:
-        if (wanted := chromosome_name(chromosome)) not in names:
-            raise InputError(f"No feature is on chromosome {chromosome!r}. Choose from: {examples(names, 30)}.")
-        codes, names = np.where(codes == names.index(wanted), 0, -1), [wanted]
-    placed = (codes >= 0) & np.isfinite(ds[v.POSITION].to_numpy())
-    if not placed.any():
-        raise InputError("No feature has both a chromosome and a position. Fill in those columns of the matrix.")
-    return (ds if placed.all() else ds.isel({v.FEATURE: placed})), codes[placed], names
-
-
 def _uncovered(x: Floats, y: Floats) -> NDArray[np.intp]:
     """Choose one point from each occupied cell of a fine grid, so that no outlier is lost."""
     known = np.flatnonzero(np.isfinite(y))
@@ -154,20 +129,3 @@ def _uncovered(x: Floats, y: Floats) -> NDArray[np.intp]:
     grid = np.full(_GRID, -1)
     grid[cells] = known
     return grid[grid >= 0]
-
-
-def _name_chromosomes(ax: Axes, names: list[str], edges: Floats) -> None:
-    if len(names) == 1:
-        ax.set_xlabel(f"position on chromosome {label(names[0])} (Mb)")
-        return
-    # Short chromosomes crowd, so a name that does not fit drops to a second line, and failing that is left out.
-    ticks, free_from = {}, [-np.inf, -np.inf]
-    for centre, name in zip((edges[:-1] + edges[1:]) / 2, (label(name, 8) for name in names), strict=True):
-        reach = (len(name) + 1) / 2 * edges[-1] / _CHARACTERS_ACROSS
-        for line in (0, 1):
-            if centre - reach >= free_from[line]:
-                ticks[centre], free_from[line] = "\n" * line + name, centre + reach
-                break
-    ax.set_xticks(list(ticks), list(ticks.values()), fontsize="small")
-    ax.vlines(edges[1:-1], 0, 1, transform=ax.get_xaxis_transform(), color=style.LIGHT, linewidth=0.5, zorder=0)
-    ax.set_xlabel("chromosome")

@@ -37,15 +37,21 @@ def details_data(
         "ends": rank_ends(features),
         "places": _PLACES,
         "sets": [
-            [str(name), feature_names(ds, view.columns), list(map(_letters, view.scores)), _counted(view.places)]
+            [
+                str(name),
+                feature_names(ds, view.columns),
+                list(map(letters, view.scores / DARKEST)),
+                _counted(view.places),
+            ]
             for name, view in zip(names, views, strict=True)
             if len(view.columns)
         ],
     }
 
 
-def _letters(scores: Any) -> str:
-    steps = np.clip(np.rint(np.nan_to_num(scores) * 12 / DARKEST), -12, 12)
+def letters(scores: Any) -> str:
+    """One row of a heatmap, which is darkest at -1 and 1."""
+    steps = np.clip(np.rint(np.nan_to_num(scores) * 12), -12, 12)
     codes = np.where(np.isnan(scores), ord("-"), ord("M") + steps)
     return codes.astype(np.uint8).tobytes().decode()
 

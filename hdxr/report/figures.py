@@ -16,7 +16,7 @@ from hdxr.plot.pvalues import backtest_shares
 from hdxr.plot.samples import draw_components, draw_library_sizes
 from hdxr.plot.style import height_for
 
-_FULL, _HALF = 10.0, 5.0  # inches
+FULL, _HALF = 10.0, 5.0  # inches
 _DOTS_PER_INCH = 150
 _TOP_SETS, _TOP_FEATURES = 15, 8
 
@@ -48,33 +48,33 @@ def of_method(
             caption = "The best groups of significant sets, each shown by its representative."
         dotted = "effect" in ranked and "start" not in ranked
         draw = partial(plot.dots if dotted else plot.top_sets, best, method=method, n=_TOP_SETS, alpha=alpha)
-        pictures.append(_picture(draw, caption, _FULL, height_for(min(count, _TOP_SETS))))
+        pictures.append(picture(draw, caption, FULL, height_for(min(count, _TOP_SETS))))
         pictures += _of_pvalues(result, ranked, backtest)
     if "change" in result and (count := int((ranked["changes"] != "").sum())):
         draw = partial(plot.change_points, result, method=method, n=_TOP_SETS)
         caption = "Between which stages the best sets change."
-        pictures.append(_picture(draw, caption, _FULL, height_for(min(count, _TOP_SETS))))
-    if data is not None and recorded_groups(result):
+        pictures.append(picture(draw, caption, FULL, height_for(min(count, _TOP_SETS))))
+    if data is not None and recorded_groups(result) and "start" not in ranked:
         draw = partial(plot.set_features, data, ranked.index[0], result, n=_TOP_FEATURES)
         caption = f"The features of {ranked.index[0]} whose means differ most, with a dot for each sample."
         rows = min(ranked["size"].iloc[0], _TOP_FEATURES) * max(len(result.attrs["levels"]), 3) // 2
-        pictures.append(_picture(draw, caption + _unadjusted(result), _FULL, min(height_for(rows), 12)))
+        pictures.append(picture(draw, caption + _unadjusted(result), FULL, min(height_for(rows), 12)))
     return pictures
 
 
 def of_samples(overview: xr.Dataset) -> list[Picture]:
     """The plots of a `sample_overview`."""
     caption = "The samples on their first two principal components. Replicates should lie together."
-    pictures = [_picture(partial(draw_components, overview), caption, _HALF, 3.8)]
+    pictures = [picture(partial(draw_components, overview), caption, _HALF, 3.8)]
     if "library_size" in overview:
-        pictures.append(_picture(partial(draw_library_sizes, overview), "Each sample's total count.", _HALF, 3.8))
+        pictures.append(picture(partial(draw_library_sizes, overview), "Each sample's total count.", _HALF, 3.8))
     return pictures
 
 
 def of_features(features: xr.Dataset, alpha: float) -> list[Picture]:
     """The plot of `test_features`."""
     caption = "Each feature's moderated test, under the same design. The strongest genes are named."
-    return [_picture(partial(plot.volcano, features, alpha=alpha, n=12), caption, _FULL, 4.2)]
+    return [picture(partial(plot.volcano, features, alpha=alpha, n=12), caption, FULL, 4.2)]
 
 
 def of_regions(result: xr.Dataset, data: xr.Dataset | None, alpha: float) -> list[Picture]:
@@ -82,14 +82,14 @@ def of_regions(result: xr.Dataset, data: xr.Dataset | None, alpha: float) -> lis
     if result["pvalue"].isnull().all():
         return []
     caption = "P-values by rank. Filled symbols are significant."
-    pictures = [_picture(partial(plot.fdr, result, alpha=alpha), caption, _HALF, 3.4)]
+    pictures = [picture(partial(plot.fdr, result, alpha=alpha), caption, _HALF, 3.4)]
     if data is None or not recorded_groups(result) or len(result.attrs["levels"]) > 2:
         return pictures
     along = "Each probe's t statistic, under the regions that each method tested." + _unadjusted(result)
     lagged = "Autocorrelation of the squared t statistics. The published gct needs it to die out within its window."
     return [
-        _picture(partial(plot.genome, data, result, alpha=alpha), along, _FULL, 3.8),
-        _picture(partial(plot.autocorrelation, data, result), lagged, _HALF, 3.4),
+        picture(partial(plot.genome, data, result, alpha=alpha), along, FULL, 3.8),
+        picture(partial(plot.autocorrelation, data, result), lagged, _HALF, 3.4),
         *pictures,
     ]
 
@@ -103,7 +103,7 @@ def _of_pvalues(result: xr.Dataset, ranked: pd.DataFrame, backtest: xr.Dataset |
         plot.qq: "The same p-values against chance." + (" The smallest are tied." if tied else ""),
     }
     return [
-        _picture(partial(draw, result, method=ranked.attrs["method"], backtest=backtest), caption, _HALF, 3.4)
+        picture(partial(draw, result, method=ranked.attrs["method"], backtest=backtest), caption, _HALF, 3.4)
         for draw, caption in captions.items()
     ]
 
@@ -112,10 +112,10 @@ def _unadjusted(result: xr.Dataset) -> str:
     return " The plot is not adjusted for the covariates." if result.attrs.get("covariates") else ""
 
 
-def _picture(draw: Callable[..., object], caption: str, width: float, height: float) -> Picture:
+def picture(draw: Callable[..., object], caption: str, width: float, height: float) -> Picture:
     figure, png = Figure((width, height), layout="constrained"), io.BytesIO()
     ax = figure.subplots()
     ax.spines[["top", "right"]].set_visible(False)
     draw(ax=ax)
     figure.savefig(png, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-    return Picture(caption, base64.b64encode(png.getvalue()).decode(), width == _FULL)
+    return Picture(caption, base64.b64encode(png.getvalue()).decode(), width == FULL)

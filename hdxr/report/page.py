@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import pandas as pd
@@ -13,15 +14,15 @@ from hdxr.analyses.feature_tests import test_features
 from hdxr.analyses.overlap import group_sets
 from hdxr.analyses.ranking import recorded_adjustments, recorded_groups
 from hdxr.analyses.samples import sample_overview
-from hdxr.analyses.summary import reading_advice
+from hdxr.analyses.summary import loci_sentence, reading_advice
 from hdxr.atomic import replacing
 from hdxr.dataset import variables as v
 from hdxr.dataset.membership import has_sets
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output
-from hdxr.io.results import to_dataframe
+from hdxr.io.results import is_loci, to_dataframe
 from hdxr.plot.pvalues import check_backtest
-from hdxr.report import figures, prose
+from hdxr.report import figures, loci, prose
 from hdxr.report.details import details_data
 from hdxr.report.rows import table_data
 from hdxr.version import __version__
@@ -54,7 +55,7 @@ def write_report(
     A set counts as significant if its q-value is at most the result's `alpha`, or 0.05 if it records none.
 
     Args:
-        result: From `test_sets`, `segments`, `change_points` or `read_results`.
+        result: From `test_sets`, `loci`, `segments`, `change_points` or `read_results`.
         path: Ends in .html. A file is replaced in one step, and only by a whole one.
         data: The dataset that was tested. Adds the plots of samples and features, the groups of redundant sets, and a
             closer look at the best sets.
@@ -76,27 +77,18 @@ def write_report(
         check_backtest(backtest)
     result = result.compute() if isinstance(result, xr.Dataset) else result
     table = to_dataframe(result)
-    if table.empty:
+    if table.empty and not is_loci(result):
         raise InputError("The result has no sets. Select at least one set and one method.")
     if data is not None:
         _check_data(data, result)
-    alpha = result.attrs.get("alpha", 0.05)
-    sections = [_section(result, rows, alpha, data, backtest) for _, rows in table.groupby("method", sort=False)]
-    of_regions = "start" in table
-    groups = {section.method: section.groups for section in sections}
-    samples = sample_overview(data, **recorded_groups(result)) if data is not None and recorded_groups(result) else None
-    if (
-        features is None
-        and data is not None
-        and samples is not None
-        and not of_regions
-        and table["pvalue"].notna().any()
-    ):
-        features = test_features(data, **recorded_groups(result), **recorded_adjustments(result, data))
-    features = None if features is None else features.compute()
+    alpha, plotted = result.attrs.get("alpha", 0.05), data if recorded_groups(result) else None
+    samples = None if plotted is None else sample_overview(plotted, **recorded_groups(result))
+    parts = _of_loci(result, table) if is_loci(result) else _of_sets(result, table, data, backtest, features)
+    if "start" in table and plotted is not None:
+        parts["overview"] = [*loci.pictures(result, plotted), *parts["overview"]]
+        parts["details"] = loci.details_data(result, plotted)
     page = _template().render(
         title=title or prose.title(result),
-        noun="regions" if of_regions else "sets",
         alpha=alpha,
         comparison=prose.comparison(result, table),
         notes=result.attrs.get(v.NOTES, []),
@@ -104,19 +96,11 @@ def write_report(
         has_data=data is not None,
         is_recorded=bool(recorded_groups(result)),
         samples=[] if samples is None else figures.of_samples(samples),
-        wild=None if samples is None else prose.wild_samples(samples),
-        advice=reading_advice(result),
-        features=[] if features is None else figures.of_features(features, alpha),
-        details=None
-        if features is None or data is None or not has_sets(data)
-        else details_data(table, groups, data, features),
-        overview=figures.of_regions(result, data, alpha) if of_regions else [],
-        sections=sections,
+        wild=None if samples is None or "start" in table else prose.wild_samples(samples),  # tumours differ widely
         backtest=None if backtest is None else prose.backtest(backtest),
-        table=table_data(table, groups, alpha),
-        methods=prose.methods(result, table, alpha),
         options=prose.options(result),
         version=__version__,
+        **parts,
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
@@ -129,6 +113,46 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
     check_output(path)
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is HTML, and {path} is not named so. End its name with .html.")
+
+
+def _of_sets(
+    result: xr.Dataset,
+    table: pd.DataFrame,
+    data: xr.Dataset | None,
+    backtest: xr.Dataset | None,
+    features: xr.Dataset | None,
+) -> dict[str, Any]:
+    alpha, of_regions, details = result.attrs.get("alpha", 0.05), "start" in table, None
+    sections = [_section(result, rows, alpha, data, backtest) for _, rows in table.groupby("method", sort=False)]
+    groups = {section.method: section.groups for section in sections}
+    if features is None and data is not None and recorded_groups(result) and not of_regions and table["pvalue"].count():
+        features = test_features(data, **recorded_groups(result), **recorded_adjustments(result, data))
+    features = None if features is None else features.compute()
+    if features is not None and data is not None and has_sets(data):
+        details = details_data(table, groups, data, features)
+    return {
+        "noun": "regions" if of_regions else "sets",
+        "advice": reading_advice(result),
+        "features": [] if features is None else figures.of_features(features, alpha),
+        "details": details,
+        "overview": figures.of_regions(result, data, alpha) if of_regions else [],
+        "sections": sections,
+        "table": table_data(table, groups, alpha),
+        "methods": prose.methods(result, table, alpha),
+    }
+
+
+def _of_loci(result: xr.Dataset, table: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "noun": "loci",
+        "advice": [loci_sentence(result)],
+        "features": [],
+        "details": None,
+        "overview": [],
+        "sections": [],
+        "table": table_data(table, {}, result.attrs.get("alpha", 1.0)),
+        "methods": prose.loci_methods(result),
+    }
 
 
 def _warnings(result: xr.Dataset, data: xr.Dataset | None, backtest: xr.Dataset | None) -> list[str]:

@@ -71,7 +71,12 @@ def comparison(result: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
         facts["P-values"] = f"By rotation for {', '.join(rotated)}. {ROTATION_ASSUMES}"
     if "n_features" in attrs:
         facts["Features"] = f"{attrs['n_features']:,}"
-    facts["Regions" if "start" in table else "Sets"] = f"{table[v.SET].nunique():,}"
+    if v.SET in table:
+        facts["Regions" if "start" in table else "Sets"] = f"{table[v.SET].nunique():,}"
+    if attrs.get("genome"):
+        facts["Genome"] = attrs["genome"]
+    if attrs.get("gain") is not None and attrs.get("loss") is not None:
+        facts["Gain and loss"] = f"A sample's mean above {attrs['gain']:g}, and below {attrs['loss']:g}"
     return facts
 
 
@@ -127,7 +132,34 @@ def methods(result: xr.Dataset, table: pd.DataFrame, alpha: float) -> str:
     sentences.append(f"A {noun} was called significant at q ≤ {alpha:g}.")
     if "changes" in table:
         sentences.append("Significant sets were then searched for changes between consecutive stages.")
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, [*sentences, *_calls(attrs)]))
+
+
+def loci_methods(result: xr.Dataset) -> str:
+    """The paragraph for a search for loci, if the result records how it was made."""
+    if "n_permutations" not in (attrs := result.attrs):
+        return "The loci were found with hdxr. This table does not record the options."
+    how = "sign flips" if len(attrs["levels"]) == 1 else "permutations"
+    sentences = [
+        f"Loci were found with hdxr {attrs['hdxr_version']}. Windows from one probe to a whole chromosome were scored, "
+        "alone and against their flanks, by a pooled statistic that allows for each sample's genome-wide noise.",
+        f"P-values compare a window with the largest score of the genome in {attrs['n_permutations']:,} {how} (seed "
+        f"{attrs['seed']}), and so control the family-wise error rate. Loci with p ≤ {attrs['alpha']:g} are reported.",
+        "A locus ends where the difference falls to half its height, and its peak joins the windows within one LOD of "
+        "its best.",
+    ]
+    return " ".join([*sentences, *_calls(attrs)])
+
+
+def _calls(attrs: dict[Any, Any]) -> list[str]:
+    sentences = (
+        [f"Bands and genes are those of {attrs['genome']}."] if attrs.get("genome") and not attrs.get("genes") else []
+    )
+    if attrs.get("gain") is not None and attrs.get("loss") is not None:
+        sentences.append(
+            f"A sample's mean above {attrs['gain']:g} counted as a gain, and below {attrs['loss']:g} as a loss."
+        )
+    return sentences
 
 
 def options(result: xr.Dataset) -> dict[str, str]:

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdxr.analyses.gains_and_losses import GAINS, LOSSES
+from hdxr.analyses.locus_views import few_genes
+
 _TEXT = (
     "set",
     "description",
@@ -17,28 +20,49 @@ _TEXT = (
     "leading_features",
     "pvalue_source",
     "leading_edge",
+    "band",
+    "genes",
+    "finding",
 )
-_NUMBERS = ("start", "end", "size", "statistic", "effect", "pvalue", "qvalue")
+_NUMBERS = ("start", "end", "size", "statistic", "effect", "difference", "pvalue", "qvalue")
 
 #: Characters for each method, beyond which the page would be slow to open.
 _MOST_EDGE_TEXT = 6_000_000
+_MOST_GENES = 1_000
 
 
 def table_data(table: pd.DataFrame, groups: Mapping[str, pd.DataFrame | None], alpha: float) -> dict[str, Any]:
     """Lay the table out by column. `representative` gives the row that heads each row's group, or -1."""
+    if "start" in table:
+        table = _of_genome(table)
+    shares = [name for name in table if name.startswith((GAINS, LOSSES)) and table[name].notna().any()]
     texts = {name: table[name].fillna("").astype(str) for name in _TEXT if name in table}
     if "leading_edge" in texts:  # the first sets of each method keep theirs, and the written table has them all
         lengths = texts["leading_edge"].str.len().groupby(table["method"]).cumsum()
         texts["leading_edge"] = texts["leading_edge"].where(lengths <= _MOST_EDGE_TEXT, "(see the written table)")
     columns = {name: text.tolist() for name, text in texts.items() if (text != "").any()}
-    columns |= {name: _numbers(table[name]) for name in _NUMBERS if name in table}
-    row_of = {key: row for row, key in enumerate(zip(table["method"], table["set"], strict=True))}
+    columns |= {name: _numbers(table[name]) for name in (*_NUMBERS, *shares) if name in table}
+    columns.setdefault("set", [])
+    row_of = {key: row for row, key in enumerate(zip(table["method"], table["set"], strict=True))} if groups else {}
     representative = [-1] * len(table)
     for method, own in groups.items():
         for name, members in () if own is None else own["members"].items():
             for member in members:
                 representative[row_of[method, member]] = row_of[method, name]
-    return {"columns": columns, "representative": representative, "alpha": alpha}
+    return {"columns": columns, "representative": representative, "alpha": alpha, "shares": shares}
+
+
+def _of_genome(table: pd.DataFrame) -> pd.DataFrame:
+    """Put the best first, and leave out what says nothing here: the names of bins, and `gct`'s statistic, which grows
+    without bound where neighbouring bins repeat one value."""
+    if "method" in table:
+        table = table.rename(columns={"mean_difference": "difference"})
+        strength = table["difference"].abs() if "difference" in table else table["statistic"]
+        table = table.iloc[np.lexsort((-strength, table["pvalue"], pd.factorize(table["method"])[0]))]
+    if "genes" in table:
+        table = table.assign(genes=[few_genes(genes, _MOST_GENES) for genes in table["genes"]])
+    idle = ["leading_features", "statistic", "effect", *(["direction"] if "finding" in table else [])]
+    return table.rename(columns={"locus": "set"}).drop(columns=idle, errors="ignore")
 
 
 def _numbers(column: pd.Series) -> list[Any]:

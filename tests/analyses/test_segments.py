@@ -68,7 +68,8 @@ def test_cytobands_and_bed_files_are_half_open(genome, tmp_path):
     (tmp_path / "bands.txt").write_text(
         "chrX\t0\t9000\tp2\tgneg\nchrX\t9000\t30000\tp1\tacen\nchrX\t30000\t99999\tq1\tgneg\n"
     )
-    ds = hdxr.add_regions(genome, cytobands=tmp_path / "bands.txt")
+    with pytest.warns(hdxr.HdxrWarning, match="no bands on chromosome '2', '10'"):
+        ds = hdxr.add_regions(genome, cytobands=tmp_path / "bands.txt")
     assert places(ds) == [("Xp", 1, 30_000, 30), ("Xq", 30_001, 99_999, 69)]
     assert "201 of 300 features" in ds.notes[0]
     (tmp_path / "r.bed").write_text("chr10\t1000\t3000\tA\nchr10\t999\t2999\tA\nchr7\t0\t5000\tB\n")

@@ -80,6 +80,16 @@ def test_change_points_backtest_simulate_and_methods():
     assert all(name in run("methods") for name in METHODS)
 
 
+def test_loci_writes_its_table_and_bed_even_if_there_are_none(tmp_path):
+    hdxr.save(hdxr.simulate.copy_number(), "tumours.zarr")
+    assert "lost more often in case" in run("loci tumours.zarr --genome hg38 --resamples 99 --out r.csv")
+    assert len((tmp_path / "r.bed").read_text().splitlines()) == len(table()) == 3
+    assert "No locus has p <= 0.001" in run(
+        "loci tumours.zarr --alpha 0.001 --resamples 99 --out r.csv --report r.html"
+    )
+    assert table().empty and not (tmp_path / "r.bed").read_text()
+
+
 def test_segments_writes_bed_beside_the_table_but_not_over_its_input(tmp_path):
     hdxr.save(hdxr.simulate.copy_number(), "tumours.zarr")
     run("segments tumours.zarr --by chromosome --resamples 99 --out r.csv")
@@ -157,6 +167,14 @@ class TestRealStudies:
         assert (best.chromosome, best.direction) == ("17", "up")
         assert 35e6 < best.start <= 37.8e6 <= best.end < 40e6
         assert best.qvalue < 0.05
+
+    def test_loci_names_erbb2(self, reference_data):
+        folder = reference_data / "breast"
+        files = f"{folder}/horlings_data_full.txt --samples {folder}/horlings_phen.txt"
+        run(f"loci {files} --group HER2 --levels 1,0 --genome hg19 --resamples 999 --out r.csv")
+        best = table().iloc[0]
+        assert (best.band, best.pvalue, best.finding) == ("17q12", 0.001, "gained more often in HER2 1")
+        assert "ERBB2" in best.genes
 
     def test_squamous_tumours_gain_3q(self, reference_data):
         folder = reference_data / "oesophagus"

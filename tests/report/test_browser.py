@@ -103,7 +103,7 @@ def test_a_group_opens_its_sets_in_the_table(page, study):
     assert find(page, "#table .count").text == "1 to 6 of 6"
 
 
-def test_regions_open_on_the_significant_ones_and_bounds_are_marked(browser, tmp_path):
+def test_regions_come_best_first_and_bounds_are_marked(browser, tmp_path):
     (tmp_path / "r.csv").write_text(
         "set,method,size,statistic,pvalue,qvalue,status,chromosome,start,end,pvalue_source\n"
         "1p,gct,9,0.1,0.5,0.5,ok,1,1,1000,resampling\n"
@@ -111,8 +111,8 @@ def test_regions_open_on_the_significant_ones_and_bounds_are_marked(browser, tmp
     )
     hdxr.write_report(hdxr.read_results(tmp_path / "r.csv"), tmp_path / "r.html")
     browser.get((tmp_path / "r.html").as_uri())
-    shown = [cells(browser, column) for column in ("set", "end", "statistic", "pvalue")]
-    assert shown == [["1q"], ["3,000,000"], ["Infinity"], ["≤ 1.0e-9"]]
+    shown = [cells(browser, column) for column in ("set", "end", "pvalue")]
+    assert shown == [["1q", "1p"], ["3,000,000", "1,000"], ["≤ 1.0e-9", "0.50"]]
 
 
 def painted(page, canvas):
@@ -162,3 +162,17 @@ def test_links_are_built_from_ids_and_never_from_descriptions(browser, tmp_path)
         "https://www.gsea-msigdb.org/gsea/msigdb/cards/HALLMARK_HYPOXIA",
     ]
     assert cells(browser, "set")[0] == "GO:0006915https://elsewhere.example/x"
+
+
+@pytest.mark.parametrize("analysis", [hdxr.loci, hdxr.segments])
+def test_copy_number_is_listed_best_first_and_a_click_opens_the_samples(browser, tmp_path, analysis):
+    ds = hdxr.simulate.copy_number()
+    hdxr.write_report(analysis(ds, genome="hg19", resamples=99), tmp_path / "r.html", data=ds)
+    browser.get((tmp_path / "r.html").as_uri())
+    pvalues = [float(text.lstrip("≤ ")) for text in cells(browser, "pvalue")]
+    assert pvalues == sorted(pvalues) and not cells(browser, "statistic")
+    assert "more often in case" in cells(browser, "finding")[0] and cells(browser, "gains_case")[0].endswith("%")
+    find(browser, "td.set button").click()
+    assert find(browser, "dialog .heatmap").is_displayed()
+    assert find(browser, "dialog .edge").text.startswith(cells(browser, "genes")[0][:5])
+    assert browser.get_log("browser") == []

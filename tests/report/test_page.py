@@ -95,8 +95,10 @@ def test_regions_have_coordinates_and_the_genome_plot(write):
     ds = hdxr.simulate.copy_number(n_chromosomes=3, probes_per_chromosome=50).chunk()
     result = hdxr.segments(ds, by="chromosome", calibration="published")
     page = write(result, data=ds)
-    assert page.data["columns"]["end"] == result.end.values.tolist()
-    assert "t statistic" in page.captions[1] and "whole chromosomes" in page.text
+    assert sorted(page.data["columns"]["end"]) == sorted(result.end.values)
+    assert (
+        "share of gains" in page.captions[1] and "t statistic" in page.captions[3] and "whole chromosomes" in page.text
+    )
 
 
 def test_change_points_list_their_changes(write):

@@ -31,7 +31,7 @@ class Event(NamedTuple):
     last: int
     peak_first: int
     peak_last: int
-    summit: int
+    summit: int  #: where in the peak the difference is largest
     score: float
 
     def moved(self, by: int) -> "Event":
@@ -86,12 +86,13 @@ def find_events(scan: Scan, evidence: Evidence, threshold: float) -> list[Event]
         touching = (first < last[seed]) & (last > first[seed])
         untried &= ~(alike & touching & (2 * (last - first) >= width) & (last - first <= 2 * width))
         earlier = list(zip(events, heights @ direction, strict=True))
-        extent = _extent(profile @ direction, known, windows.ends[seed], earlier)
+        extent = _extent(along := profile @ direction, known, windows.ends[seed], earlier)
         if extent is None or any(height > 0 and _jaccard(extent, event[:2]) > _SAME for event, height in earlier):
             continue
         peak = _joined(windows.ends[alike & (scores >= scores[seed] - _SUPPORT), 1:3], first[seed], last[seed])
-        peak, centre = np.clip(peak, *extent), np.clip([first[seed], last[seed]], *extent).sum() // 2
-        events.append(Event(*extent, int(peak[0]), int(peak[1]), int(centre), float(scores[seed])))
+        peak_first, peak_last = np.clip(peak, *extent).tolist()
+        tops = peak_first + np.flatnonzero(along[peak_first:peak_last] >= along[peak_first:peak_last].max() - 1e-12)
+        events.append(Event(*extent, peak_first, peak_last, int(tops[len(tops) // 2]), float(scores[seed])))
         heights, fitted = _fit(events, profile, known)
         values = windows.values(profile - fitted)
         scores = np.minimum(at_most, scan.scores(windows, values)) * (np.einsum("ij,ij->i", values, observed) > 0)

@@ -1,9 +1,10 @@
 "use strict";
 // A row is an index into the columns. Only one page of rows is ever in the document, and always as text.
 
-const { columns, representative, alpha, details } = JSON.parse(document.getElementById("data").textContent);
+const { columns, representative, alpha, details, shares } = JSON.parse(document.getElementById("data").textContent);
 const allRows = Array.from(representative.keys());
-const isSignificant = (row) => columns.qvalue[row] !== null && columns.qvalue[row] <= alpha;
+const adjusted = columns.qvalue ?? columns.pvalue; // the p-value of a locus is adjusted already
+const isSignificant = (row) => adjusted[row] !== null && adjusted[row] <= alpha;
 const collator = new Intl.Collator("en", { numeric: true });
 
 function element(tag, text = "", className = "") {
@@ -55,23 +56,38 @@ function setName(row) {
 
 const description = (words) => element("small", words, /^\w+:\/\/\S*$/.test(words) ? "address" : "");
 
+const percent = (share) => `${Math.round(100 * share)}%`;
+const isNamedByPlace = columns.set.every((name, row) => name.startsWith(`${columns.chromosome?.[row]}:`));
+
+function fewGenes(genes) {
+  const names = genes.split("; ");
+  return names.length > 6 ? `${names.slice(0, 5).join("; ")} and more` : genes;
+}
+
 const FIELDS = [
   {
-    ...text("set", columns.start ? "Region" : "Set"),
+    ...text("set", !columns.qvalue ? "Locus" : columns.start ? "Region" : "Set"),
     show: (row) => [setName(row), description(columns.description?.[row] ?? "")],
   },
   text("method", "Method"),
-  text("chromosome", "Chr."),
-  number("start", "Start", whole),
-  number("end", "End", whole),
+  ...(isNamedByPlace ? [] : [text("chromosome", "Chr."), number("start", "Start", whole), number("end", "End", whole)]),
+  text("band", "Band"),
+  { ...text("genes", "Genes"), show: (row) => [fewGenes(columns.genes[row])] },
   number("size", "Size", whole),
   number("statistic", "Statistic", rounded),
   number("effect", "Effect", rounded),
+  number("difference", "Difference", rounded),
   number("pvalue", "p", (value, row) => (isBound(row) ? "≤ " : "") + probability(value)),
   number("qvalue", "q", probability),
   text("direction", "Direction"),
+  text("finding", "Finding"),
+  ...shares.map((name) => number(name, name.replace(/^./, (c) => c.toUpperCase()).replace("_", ", "), percent)),
   text("changes", "Changes"),
-  { ...text("leading_features", "Leading features"), values: featuresOrReason, show: (row) => [featuresOrReason[row]] },
+  {
+    ...text("leading_features", columns.leading_features ? "Leading features" : "Status"),
+    values: featuresOrReason.some(Boolean) && featuresOrReason,
+    show: (row) => [featuresOrReason[row]],
+  },
   {
     ...text("link", "Link"),
     values: databases.some(Boolean) && databases.map((database) => database?.[0] ?? ""),

@@ -71,18 +71,20 @@ function drawRanks(counted) {
 
 function openDetails(row) {
   const [names, rows, counted] = views.get(columns.set[row]);
-  const edge = columns.leading_edge?.[row] ?? "";
+  const edge = (columns.leading_edge ?? columns.genes)?.[row] ?? "";
+  const result = `p = ${probability(columns.pvalue[row])}`;
   dialog.querySelector("h3").textContent = columns.set[row];
   dialog.querySelector(".about").textContent = [
-    columns.description?.[row],
-    `${columns.method[row]}: p = ${probability(columns.pvalue[row])}, q = ${probability(columns.qvalue[row])}`,
+    ...["description", "band", "finding"].map((name) => columns[name]?.[row]),
+    columns.qvalue ? `${columns.method[row]}: ${result}, q = ${probability(columns.qvalue[row])}` : result,
   ]
     .filter(Boolean)
     .join(" · ");
-  dialog.querySelector(".edge-title").textContent = edge && `Leading edge (${whole(edge.split("; ").length)})`;
+  const title = columns.genes ? "Genes" : `Leading edge (${whole(edge.split("; ").length)})`;
+  dialog.querySelector(".edge-title").textContent = edge && title;
   dialog.querySelector(".edge").textContent = edge;
   drawHeatmap(names, rows);
-  drawRanks(counted);
+  if (counted) drawRanks(counted);
   dialog.showModal();
 }
 

@@ -65,7 +65,8 @@ const table = new PagedTable(
   allRows,
   25,
 );
-const searched = ["set", "description", "changes", "leading_features", "status"].filter((name) => columns[name]);
+const searchable = ["set", "description", "changes", "leading_features", "status", "band", "genes", "finding"];
+const searched = searchable.filter((name) => columns[name]);
 const searchText = allRows.map((row) => searched.map((name) => columns[name][row]).join(" ").toLowerCase());
 let group = null;
 
@@ -110,8 +111,6 @@ function exportRows() {
 search.oninput = method.onchange = significantOnly.onchange = applyControls;
 document.getElementById("export").onclick = exportRows;
 groupChip.onclick = () => showGroup(null);
-// Regions are listed along the genome, where the first page would seldom hold a significant one.
-significantOnly.checked = Boolean(columns.start) && allRows.some(isSignificant);
 applyControls();
 
 // Each method's groups, listed by their representatives.

@@ -1,0 +1,50 @@
+"""The parts of a report that loci and regions have, and gene sets do not."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hdxr import plot
+from hdxr.analyses import locus_views as views
+from hdxr.analyses.comparison import compare
+from hdxr.analyses.ranking import recorded_groups
+from hdxr.analyses.set_views import shown_samples
+from hdxr.dataset.labels import level_names
+from hdxr.dataset.regions import Genome
+from hdxr.plot.axis import MEGABASE
+from hdxr.plot.copy_number import DARKEST, frequencies_height
+from hdxr.report.details import letters
+from hdxr.report.figures import FULL, Picture, picture
+
+_BEST, _SLICES = 50, 32
+
+
+def pictures(result: xr.Dataset, ds: xr.Dataset) -> list[Picture]:
+    """The frequencies along the genome, and the heatmap of the best locus."""
+    found, ranked = [], views.ranked_loci(result)
+    thresholds = views.chosen_thresholds(ds, result, None, None)
+    if not np.isnan(thresholds.gain + thresholds.loss):
+        caption = "Each group's share of gains and of losses. Bars mark the best loci, and dotted lines their peaks."
+        height = frequencies_height(len(result.attrs["levels"]))
+        found.append(picture(partial(plot.frequencies, ds, result), caption, FULL, height))
+    if ranked["significant"].any():
+        caption = "The samples around the best locus, which lies between the lines. Click any in the table for its own."
+        found.append(picture(partial(plot.locus, ds, result), caption, FULL, 4))
+    return found
+
+
+def details_data(result: xr.Dataset, ds: xr.Dataset) -> dict[str, Any]:
+    """Heatmaps of the best loci, laid out as `details.details_data` lays out sets."""
+    places, samples = Genome.of(ds), shown_samples(compare(ds, **recorded_groups(result)))
+    thresholds, shown = views.chosen_thresholds(ds, result, None, None), []
+    for name, row in views.ranked_loci(result).head(_BEST).iterrows():
+        view = views.locus_view(places, samples, row, thresholds, _SLICES)
+        marks = pd.Series("", range(len(view.starts)))
+        marks.iloc[view.inside], marks.iloc[view.peak] = "inside", "peak" if view.peak != view.inside else "inside"
+        names = [f"{mark}  {start / MEGABASE:.2f} Mb" for mark, start in zip(marks, view.starts, strict=True)]
+        shown.append([name, names, [letters(values / DARKEST) for values in view.values], None])
+    levels = level_names(result.attrs["group"], result.attrs["levels"])
+    return {"groups": [[level, len(own)] for level, own in zip(levels, samples, strict=True)], "sets": shown}
