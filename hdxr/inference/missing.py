@@ -19,7 +19,7 @@ def fill(values: Floats, design: Design, policy: str) -> Floats:
         # The mean of a single group is the very thing tested, so the neutral value is that of the hypothesis.
         return np.where(np.isnan(values), 0.0, values)
     if design.paired:
-        by_subject = values.reshape(len(values), design.n_groups, -1)
+        by_subject = values.reshape(len(values), design.n_groups, design.group_sizes[0])
         values = _with_mean(by_subject, axis=1).reshape(values.shape)
     return _with_mean(values, axis=1)
 

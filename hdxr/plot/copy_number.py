@@ -137,7 +137,7 @@ def locus(
     names = [label(name, 16) for name in level_names(groups["group"], comparison.levels)]
     ax.set_yticks([(first + end - 1) / 2 for first, end in pairwise(bounds)], names)
     ax.hlines(np.array(bounds[1:-1]) - 0.5, -0.5, len(view.starts) - 0.5, color="black", linewidth=1)
-    for part, line in ((view.inside, "-"), (view.peak, ":")):
+    for part, line in ((view.inside, style.line(0)), (view.peak, style.line(3))):
         ax.vlines([part.start - 0.5, part.stop - 0.5], -0.5, bounds[-1] - 0.5, "black", line, linewidth=0.8)
     ticks = np.unique(np.linspace(0, len(view.starts) - 1, 7).astype(int))
     ax.set_xticks(ticks, [f"{start / MEGABASE:.5g}" for start in view.starts[ticks]])

@@ -65,6 +65,11 @@ def test_covariates_and_pairs_take_out_what_they_explain():
     assert ("18", 31, 35) in probes(hdxr.loci(ds, pairs="subject", resamples=199))
 
 
+def test_pairs_without_a_locus_give_an_empty_table():
+    ds = tumours().assign_coords(subject=("sample", np.tile(range(30), 2)))
+    assert hdxr.to_dataframe(hdxr.loci(ds, pairs="subject", alpha=0.01, resamples=99)).empty
+
+
 def test_three_groups_and_one():
     ds = tumours((15, 20, 25))
     ds.X[15:35, 50:70] -= 0.4

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +43,7 @@ class Thresholds:
     def changes(self, values: Floats, design: Design) -> Changes:
         """From stretches x samples means. A sample without a value counts in no share."""
 
-        def shares(called: Floats, threshold: float) -> Floats:
+        def shares(called: NDArray[Any], threshold: float) -> Floats:
             counts = [(called[:, a:b].sum(axis=1), known[:, a:b].sum(axis=1)) for a, b in pairwise(design.bounds)]
             found = np.array([own / np.where(of, of, np.nan) for own, of in counts]).T
             return found * np.nan if np.isnan(threshold) else found

@@ -77,7 +77,7 @@ def find_events(scan: Scan, evidence: Evidence, threshold: float) -> list[Event]
     at_most, untried = scan.scores(windows, observed), np.ones(len(first), dtype=bool)
     values, scores = observed, at_most
     events: list[Event] = []
-    heights = np.empty((0, profile.shape[1]))
+    heights: Floats = np.empty((0, profile.shape[1]))
     while (untried & (scores > threshold)).any():
         stop_if_abandoned()
         seed = int(np.where(untried, scores, 0).argmax())
