@@ -64,6 +64,12 @@ def current_worker() -> Any:
     return None
 
 
+def release_freed_memory() -> None:
+    """Dask counts against a worker what the C library has freed but kept."""
+    with suppress(OSError, AttributeError):  # glibc alone does that, and has this function
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+
+
 @cache
 def _turns(threads: int) -> threading.Semaphore:
     """Dask starts a thread for each core, and the job's memory may do for fewer."""
@@ -75,8 +81,7 @@ def _refuse_to_stall(worker: Any) -> None:
     limit, share = worker.memory_manager.memory_limit, worker.memory_manager.memory_pause_fraction
     if not (limit and share) or worker.state.executing_count > 1 or psutil.Process().memory_info().rss < limit / 3:
         return
-    with suppress(OSError, AttributeError):  # glibc alone keeps freed memory, and has this function
-        ctypes.CDLL("libc.so.6").malloc_trim(0)
+    release_freed_memory()
     if psutil.Process().memory_info().rss > share * limit:
         gc.collect()
         spillable = getattr(getattr(worker.data, "fast", None), "total_weight", 0)

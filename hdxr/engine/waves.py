@@ -11,14 +11,17 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from hdxr.engine import plan
-from hdxr.engine.batches import batch_limits, panels, placed, wave_width
+from hdxr.engine.batches import batch_limits, placed, wave_width
 from hdxr.engine.builder import Builder
+from hdxr.engine.guard import release_freed_memory
 from hdxr.engine.packing import Layout, Packed
 from hdxr.engine.plan import Tests
 from hdxr.engine.readers import Reader, Reading
+from hdxr.engine.resources import feature_bytes
 from hdxr.inference import procedure, trace_sums
 from hdxr.inference.feature_set import trace_type
 from hdxr.inference.method import Test
+from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Ints
@@ -90,13 +93,20 @@ def add_tails(builder: Builder, sets: Sets, layout: Layout, tests: Tests, conclu
     )
     if not len(possible):
         return
-    taken, width, rows = sets.take(possible), wave_width(builder), layout.rows.unpack()
+    taken, width, rows = sets.take(possible), _tail_width(builder, sets.sizes[possible]), layout.rows.unpack()
     n_waves, columns = len(list(plan.pack(taken, width, len(taken)))), taken.columns()
     waves = builder.add("plan-tails", _fill_waves, layout, concluded, width)
     for number in range(n_waves):
         wanted = builder.add("tail-columns", _columns, waves, number)
         arguments = columns, waves, number, tests, batch_limits(builder)
         yield builder.add_wave((rows, list(tests), width, number), "refine", _refine, *arguments, wanted=wanted)
+
+
+def _tail_width(builder: Builder, sizes: Ints) -> int:
+    """The climbs of a large set take more than a panel's usual share, and the wave gives way."""
+    climbing = 2 * int(sizes.max()) * feature_bytes(builder.design.n_samples)
+    left = (builder.resources.task_bytes - climbing) // builder.source.column_bytes
+    return int(np.clip(left, 2 * wave_width(builder) // 3, wave_width(builder)))
 
 
 #: The sets of one wave, and for each test, which of them it doubts.
@@ -127,11 +137,26 @@ def _refine(
         return []
     layout, doubts = waves[number]
     sets, rows, tables = layout.sets(), layout.rows.unpack(), []
-    for panel, own in panels(reading, reader.holding(sets.columns()), sets, limits):
-        for test, doubtful in doubts.items():
-            if len(places := np.flatnonzero(doubtful[own])):
-                null = procedure.prepare(panel.take(places), tests[test]).null
-                assert null is not None
-                found = procedure.tails(null, np.arange(len(places)))
-                tables.append(placed(found, test, rows[own[places[found["place"]]]]))
+    held = reader.holding(sets.columns())
+    for own in plan.pack(sets, *limits):
+        panel = reading.panel(held, *sets.take(own).compact())
+        tables += _tails(panel, {test: doubt[own] for test, doubt in doubts.items()}, tests, rows[own])
+        del panel  # before the next is loaded
+        release_freed_memory()
     return tables
+
+
+def _tails(panel: Panel, doubts: dict[int, Ints], tests: Tests, rows: Ints) -> Iterator[Table]:
+    """Tests with one null, as `chen_qin` and `guo_mean` have, share its climbs."""
+    climbed: dict[object, Table] = {}
+    for number, doubtful in doubts.items():
+        if len(places := np.flatnonzero(doubtful)):
+            if (key := (tests[number].procedure.null, places.tobytes())) not in climbed:
+                climbed[key] = _climbed(panel.take(places), tests[number])
+            yield placed(climbed[key], number, rows[places[climbed[key]["place"]]])
+
+
+def _climbed(panel: Panel, test: Test) -> Table:
+    null = procedure.prepare(panel, test).null
+    assert null is not None
+    return procedure.tails(null, np.arange(len(panel.sets)))

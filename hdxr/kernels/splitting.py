@@ -30,6 +30,9 @@ _RING = 2**16
 #: the climb would select for rounding error.
 _BLUR = 3e-4
 
+_MOST_RECENT = 3
+_recent: dict[object, "Splitter"] = {}
+
 
 class TailSample(NamedTuple):
     """Arrangements from all levels."""
@@ -60,6 +63,16 @@ class Splitter:
         self.forms = forms._replace(vectors=by_place[:-1], diagonal=by_place[-1])
         self.dealt = np.ascontiguousarray(by_class[:, self.first_classes].transpose(2, 0, 1), dtype=np.float32)
         self.ring = (*_random_swaps(orders, self.forms, rng), 1 + _BLUR * rng.random(_RING))
+
+    @classmethod
+    def shared(cls, arrangements: Arrangements, forms: Forms, seed: int) -> "Splitter":
+        """One that was made lately, if there is one. With many samples, making it takes as long as a climb."""
+        key = arrangements.fingerprint, seed, *(np.asarray(part).tobytes() for part in forms)
+        if (splitter := _recent.get(key)) is None:
+            if len(_recent) >= _MOST_RECENT:
+                _recent.clear()
+            splitter = _recent[key] = cls(arrangements, forms, seed)
+        return splitter
 
     def classes(self, places: Ints) -> Ints:
         """Turn arrangements x places into samples x arrangements classes."""

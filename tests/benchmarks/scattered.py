@@ -4,6 +4,7 @@ The stores are written to FOLDER if they are not there, and left for the next ru
 group. The annotation `shifted` has the same split, and a twentieth of the genes differ by it; `noise` is unrelated.
 """
 
+import os
 import sys
 import time
 import warnings
@@ -144,7 +145,10 @@ def on_threads(name, group):
     return *timed(opened(name), METHODS, group=group), round(peak_memory() / 1e6)
 
 
-CASES = [(name, group) for group in ("noise", "shifted") for name in ("tall", "wide")]
+#: CASES=wide:shifted,tall:noise in the environment chooses some.
+CASES = [
+    case.split(":") for case in os.environ.get("CASES", "tall:noise,wide:noise,tall:shifted,wide:shifted").split(",")
+]
 DEFAULTS_HEADER = ["Study", "Groups", "Seconds", "Tasks", "Sets with q <= 0.05", "Peak (MB)"]
 
 

@@ -76,7 +76,7 @@ class Rearranged(SharedNull):
 
     @cached_property
     def _splitter(self) -> Splitter:
-        return Splitter(self.design.arrangements, self._forms(), self.draws.seed)
+        return Splitter.shared(self.design.arrangements, self._forms(), self.draws.seed)
 
 
 class Ratio(Rearranged):
