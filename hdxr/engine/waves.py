@@ -151,8 +151,9 @@ def _tails(panel: Panel, doubts: dict[int, Ints], tests: Tests, rows: Ints) -> I
     climbed: dict[object, Table] = {}
     for number, doubtful in doubts.items():
         if len(places := np.flatnonzero(doubtful)):
-            if (key := (tests[number].procedure.null, places.tobytes())) not in climbed:
-                climbed[key] = _climbed(panel.take(places), tests[number])
+            test = tests[number]
+            if (key := (test.procedure.null, test.design(panel.design), places.tobytes())) not in climbed:
+                climbed[key] = _climbed(panel.take(places), test)
             yield placed(climbed[key], number, rows[places[climbed[key]["place"]]])
 
 
