@@ -11,7 +11,8 @@ from hdxr.engine.readers import Reader, Reading
 from hdxr.inference.dangers import dangers
 from hdxr.inference.method import Test
 from hdxr.inference.panel import gathered
-from hdxr.kernels.arrays import Ints
+from hdxr.inference.symptoms import Symptoms
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.preprocess import scale_warning
 
 
@@ -23,6 +24,7 @@ class DataCheck:
     sample_names: list[str]
     levels: list[str]
     columns: Ints
+    binned: bool = False  #: the features are bins of a segment table
 
     def __call__(self, reading: Reading, reader: Reader) -> list[str]:
         if not len(self.columns):
@@ -36,4 +38,13 @@ class DataCheck:
         seen = dangers(
             values, reading.design, self.tests, self.sample_names, group_names=self.levels, missing=reading.missing
         )
-        return [doubt, *seen] if doubt else seen
+        return [text for text in (doubt, self.binned and self._coverage(values, reading), *seen) if text]
+
+    def _coverage(self, values: Floats, reading: Reading) -> str | None:
+        groups = [f"group {level}" for level in self.levels]
+        with np.errstate(all="ignore"):
+            seen = Symptoms(values, reading.design, reading.missing, self.sample_names, groups).uneven_gaps()
+        return seen and (
+            f"Coverage depends on the group. {seen}. If the file lists only altered segments, read it with "
+            'gaps="neutral" (--gaps neutral): as missing values, the gaps hide the difference.'
+        )

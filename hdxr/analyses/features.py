@@ -81,7 +81,11 @@ def autocorrelation(
     features = features[["t"]].compute() if order is None else features[["t"]].compute().isel({v.FEATURE: order})
     features = features.isel({v.FEATURE: np.isfinite(features["t"].to_numpy())})
     squares = features["t"].to_numpy() ** 2
-    codes = chromosome_codes(features[v.CHROMOSOME])[0] if v.CHROMOSOME in features.coords else np.zeros(len(squares))
+    codes = (
+        chromosome_codes(features[v.CHROMOSOME], False)[0]
+        if v.CHROMOSOME in features.coords
+        else np.zeros(len(squares))
+    )
     centred = squares - (squares.mean() if len(squares) else 0)
     products, counts = np.zeros((2, lags + 1))
     for run in np.split(centred, 1 + np.flatnonzero(np.diff(codes))):

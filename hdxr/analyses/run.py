@@ -76,7 +76,7 @@ class Run:
         self.notes.listed += builder.checkpoint.notes() if builder.checkpoint else []
         columns = sampled_columns(comparison.design.n_samples, self.x.shape[1])
         names = self.ds[v.SAMPLE].to_numpy()[comparison.samples]
-        check = DataCheck(tests, list(map(str, names)), comparison.levels, columns)
+        check = DataCheck(tests, list(map(str, names)), comparison.levels, columns, "bin_start" in self.ds.variables)
         if self._handover is None:
             for text in check(self.reading, Held([(np.arange(self.x.shape[1]), self.x.data)])):
                 self.notes.warn(text)

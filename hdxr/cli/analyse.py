@@ -83,7 +83,7 @@ def change_points(
 
 def analyse(
     analysis: Callable[..., "xr.Dataset"],
-    data: str,
+    data: list[str],
     inputs: Inputs,
     groups: Groups,
     testing: Settings,
@@ -101,7 +101,7 @@ def analyse(
     from hdxr.io.results import check_result_path, check_table_path, write_table
 
     protect(
-        [data, *inputs.files(), *other_inputs, running.scheduler_file],
+        [*inputs.files(data), *other_inputs, running.scheduler_file],
         [testing.checkpoint, output.out, bed, output.report, features_out],
     )
     tables = [path for path in (output.out, bed) if path is not None]
@@ -175,7 +175,7 @@ def backtest(
     """Split one group at random many times, and report how often each test rejects although nothing differs."""
     from hdxr.io.results import check_table_path, write_table
 
-    protect([data, *inputs.files(), running.scheduler_file], [out])
+    protect([*inputs.files(data), running.scheduler_file], [out])
     if out is not None:
         check_table_path(out)
     splitting = {"group": group, "level": level, "sizes": [*map(typed, listed(sizes))] or None, "splits": splits}

@@ -31,4 +31,4 @@ def demo(
         print(f"      --min-size 20 --out {out / 'results.csv'} --report {out / 'report.html'}\n", flush=True)
     analysis = partial(hdxr.test_sets, methods=_METHODS, min_size=20)
     groups, output = Groups("subtype", ["BCR/ABL", "NEG"]), Output(out / "results.csv", out / "report.html", top=6)
-    analyse(analysis, str(store), Inputs(), groups, Testing(), output, Preparation(), running)
+    analyse(analysis, [str(store)], Inputs(), groups, Testing(), output, Preparation(), running)

@@ -1,5 +1,6 @@
 """The options that several commands take, in the groups in which `--help` shows them."""
 
+import glob
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,9 +18,9 @@ def option(panel: str | None, text: str, default: str | bool = True, *flags: str
 
 
 Data = Annotated[
-    str,
+    list[str],
     typer.Argument(
-        help="A matrix (CSV, TSV, xlsx, GCT, GEO, featureCounts, h5ad), a SEG file, or a Zarr store or URL.",
+        help="A matrix, a segment table or a Zarr store; or one file for each sample, as a list, pattern or folder.",
         show_default=False,
     ),
 ]
@@ -101,9 +102,12 @@ class Inputs:
     )
     gene_sets: Annotated[
         list[str] | None,
-        option("Files", "GMT, GMX or two-column files. Repeatable.", "sets in DATA, else one set", metavar="A,B"),
+        option("Files", "GMT, GMX, GAF, JSON or tables. Repeatable.", "sets in DATA, else one set", metavar="A,B"),
     ] = None
-    feature_map: Annotated[str | None, option("Files", "A table from probes to genes.", "none", metavar="FILE")] = None
+    feature_map: Annotated[
+        str | None, option("Files", "A table from probes or transcripts to genes.", "none", metavar="FILE")
+    ] = None
+    ontology: Annotated[str | None, option("Files", "An OBO file, to go with a GAF.", "none", metavar="FILE")] = None
     orientation: Annotated[str | None, option("Reading", "features-in-rows or samples-in-rows.", "detected")] = None
     sample_column: Annotated[
         str | None, option("Reading", "The column of sample ids.", "detected", metavar="COLUMN")
@@ -127,9 +131,28 @@ class Inputs:
     na_is_label: Annotated[bool, option("Reading", "Keep NA in annotations as a label.", "off", "--na-is-label")] = (
         False
     )
-    layer: Annotated[str | None, option("Reading", "The layer of an h5ad file, or raw.", "X")] = None
+    layer: Annotated[
+        str | None, option("Reading", "The kind of value in an h5ad, 10x, MaxQuant or GISTIC file.", "detected")
+    ] = None
     bin_size: Annotated[int, option("Reading", "The bins that a SEG file is laid onto, in base pairs.")] = 100_000
     duplicates: Annotated[str, option("Reading", "For repeated feature ids: keep, first or error.")] = "keep"
+    columns: Annotated[
+        list[str] | None,
+        option(
+            "Reading",
+            "The column of the feature, sample, value, chromosome, position, start, end, set, member, description or "
+            "gene. Repeatable.",
+            "detected",
+            "--column",
+            metavar="ROLE=NAME",
+        ),
+    ] = None
+    set_layout: Annotated[str | None, option("Reading", "A file's sets are lines, columns or a table.", "detected")] = (
+        None
+    )
+    gaps: Annotated[str | None, option("Reading", "What no segment covers is missing or neutral.", "missing")] = None
+    strand: Annotated[str | None, option("Reading", "STAR's counts: both, forward or reverse.", "detected")] = None
+    sex_numbers: Annotated[bool | None, option("Reading", "Chromosomes 23 and 24 are X and Y.", "detected")] = None
 
     def arguments(self) -> dict[str, Any]:
         return {
@@ -137,10 +160,13 @@ class Inputs:
             "gene_sets": self._set_files(),
             "annotation_columns": listed(self.annotation_columns),
             "na_values": listed(self.na_values),
+            "columns": assignments("--column", self.columns),
         }
 
-    def files(self) -> list[str | None]:
-        return [self.samples, self.feature_map, *self._set_files()]
+    def files(self, data: list[str]) -> list[str | None]:
+        """All that a command reads, for no output to replace."""
+        matches = [match for pattern in data for match in glob.glob(str(expanded(pattern)), recursive=True)]  # noqa: PTH207
+        return [*data, *matches, self.samples, self.feature_map, self.ontology, *self._set_files()]
 
     def _set_files(self) -> list[str]:
         return [

@@ -44,7 +44,7 @@ def prepare(ds: "xr.Dataset", steps: Preparation, groups: Groups | None = None) 
     return preprocess.collapse_probes(ds, method=steps.collapse) if steps.collapse else ds
 
 
-def load(data: str, inputs: Inputs, steps: Preparation, groups: Groups | None = None) -> "xr.Dataset":
+def load(data: list[str], inputs: Inputs, steps: Preparation, groups: Groups | None = None) -> "xr.Dataset":
     """Read and prepare a study."""
     ds = prepare(hdxr.read(data, **inputs.arguments()), steps, groups)
     display.show_notes(ds, quiet=True)  # a store's warnings, which may explain a failure to come

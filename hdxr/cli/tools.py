@@ -30,7 +30,7 @@ def convert(
     from hdxr.io.store import check_destination
     from hdxr.io.streaming import read_lazily
 
-    protect([data, *inputs.files()], [out])
+    protect([*inputs.files(data)], [out])
     check_destination(out, overwrite=overwrite)
     running = Running(quiet=quiet)
     with session(running) as place:

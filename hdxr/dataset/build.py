@@ -11,7 +11,7 @@ from scipy import sparse
 
 from hdxr.dataset import variables as v
 from hdxr.dataset.gene_sets import attach_gene_sets
-from hdxr.dataset.genome import chromosome_names
+from hdxr.dataset.genome import chromosome_names, numbering
 from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
 
@@ -61,7 +61,9 @@ def from_arrays(
         coords[v.CHROMOSOME] = (v.FEATURE, chromosome_names(_column("chromosome", chromosome, n_features, "features")))
     if position is not None:
         coords[v.POSITION] = (v.FEATURE, _column("position", position, n_features, "features"))
-    ds = xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), x)}, coords)
+    ds = xr.Dataset(
+        {v.X: ((v.SAMPLE, v.FEATURE), x)}, coords, numbering(coords[v.CHROMOSOME][1]) if chromosome is not None else {}
+    )
     return ds if gene_sets is None else attach_gene_sets(ds, gene_sets)
 
 

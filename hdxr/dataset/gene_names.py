@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,9 @@ ORIGINAL_ID = "original_id"
 SEPARATOR = " /// "
 
 # Only accessions have versions: AC027237.1 and AC027237.2 are different genes.
-_VERSIONED = re.compile(r"(ENS[A-Z]*\d+|[NX][MRP]_\d+)\.\d+")
+_VERSIONED = re.compile(r"(ENS[A-Z]*\d+|[NX][MRP]_\d+)\.\d+|(\d+)\.0+")
+_JOINS = re.compile("[/;|,]")
+_COMMA_LIST = re.compile(r"[A-Za-z][\w.@-]*(, ?[A-Za-z0-9][\w.@-]*)+,?|\d+(, ?\d+)+")
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|okt|dez"
 _DATE = re.compile(
     rf"\d\d?[-. ]+({_MONTHS})(-\d+)?|({_MONTHS})-\d\d|\d{{4}}-\d\d-\d\d( 00:00:00)?|\d\d?/\d\d?/\d{{2,4}}",
@@ -45,28 +47,58 @@ class Matches:
 def match_names(genes: NDArray[Any], *namings: NDArray[Any]) -> Matches:
     """Find distinct genes in one or more arrays that each give a name to every feature.
 
-    "A /// B" answers to A and to B. A gene with no exact match is matched ignoring letter case and accession
+    "A /// B" and "A;B" answer to A and to B. So do "A|B" and "A,B", but never to another such name through a shared
+    part, as "sp|P1" would to "sp|P2". A gene with no exact match is matched ignoring letter case and accession
     version, if that leads to a single name.
     """
     n_features = len(namings[0])
-    parts = [_with_parts(naming) for naming in namings]
-    features = np.concatenate([owners for owners, _ in parts])
-    codes, names = pd.factorize(np.concatenate([names for _, names in parts]))
-    owners, wanted = _with_parts(genes)
-    found = pd.Index(names).get_indexer(wanted)
+    joined = np.concatenate(namings)
+    owners, names = _with_parts(joined, split_names)
+    features, n_firm = owners % n_features, len(names)
+    owners, parts = _with_parts(names, _listed_names)
+    codes, names = pd.factorize(parts)
+    index, features = pd.Index(names), features[owners]
+
+    whole = index.get_indexer(genes) >= 0
+    owners, wanted = _with_parts(genes, split_names)
+    kept = ~whole[owners] | (wanted == genes[owners]) | np.array(["///" in gene for gene in genes], dtype=bool)[owners]
+    owners, wanted = owners[kept], wanted[kept]
+    found = index.get_indexer(wanted)
     loose, ambiguous = _match_loosely(wanted, names, found)
-    known = found >= 0
-    by_name = _pairs(owners[known], found[known], (len(genes), len(names)))
-    return Matches(by_name @ _pairs(codes, features, (len(names), n_features)), loose, ambiguous)
+    shape = (len(genes), len(names)), (len(names), n_features)
+    matrix = _pairs(owners[found >= 0], found[found >= 0], shape[0]) @ _pairs(codes, features, shape[1])
+
+    places, parts = _with_parts(wanted[found < 0], _listed_names)
+    owners, found = owners[found < 0][places], index.get_indexer(parts)
+    if (found >= 0).any():
+        firm = _pairs(codes[:n_firm], features[:n_firm], shape[1])
+        matrix = matrix + _pairs(owners[found >= 0], found[found >= 0], shape[0]) @ firm
+    return Matches(matrix, loose, ambiguous)
+
+
+def split_names(cell: str) -> list[str]:
+    """The names of "A /// B" or "A;B"; none if it is one name."""
+    return [part.strip() for part in re.split("///|;", cell)] if ";" in cell or "///" in cell else []
+
+
+def _listed_names(cell: str) -> list[str]:
+    """The same for bars and commas, which also stand within names such as "1,3-diaminopropane"."""
+    return re.split(r"\||, ?", cell) if "|" in cell or ("," in cell and _COMMA_LIST.fullmatch(cell)) else []
+
+
+def several_names(cell: str) -> list[str]:
+    """The members that one cell of a table lists."""
+    return list(filter(None, split_names(cell) or ("|" not in cell and _listed_names(cell)) or [cell]))
 
 
 def _pairs(rows: NDArray[Any], columns: NDArray[Any], shape: tuple[int, int]) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=shape)
 
 
-def _with_parts(names: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[Any]]:
-    """List each name and each part of a joined name, with the place that it came from."""
-    parts = [(i, part.strip()) for i, name in enumerate(names) if "///" in name for part in name.split("///")]
+def _with_parts(names: NDArray[Any], split: Callable[[str], list[str]]) -> tuple[NDArray[np.intp], NDArray[Any]]:
+    """List each name and then each part of a joined name, with the place that it came from."""
+    joined = _JOINS.search("".join(names))  # most lists have none, and this is many times faster than a loop
+    parts = [(i, part) for i, name in enumerate(names) for part in split(name)] if joined else []
     owners = np.concatenate([np.arange(len(names)), np.array([i for i, _ in parts], dtype=np.intp)])
     listed = np.concatenate([names, np.array([part for _, part in parts], dtype=object)])
     named = listed != ""
@@ -80,10 +112,10 @@ def as_names(values: Any) -> NDArray[np.object_]:
 
 
 def loose_key(name: str) -> str:
-    """Spell a name without its letter case and accession version."""
+    """Spell a name without its letter case, its accession version, or the ".0" of a number."""
     key = name.strip().upper()
     versioned = _VERSIONED.fullmatch(key) if "." in key else None
-    return versioned[1] if versioned else key
+    return versioned[1] or versioned[2] if versioned else key
 
 
 def _match_loosely(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hdxr.dataset import variables as v
-from hdxr.dataset.genome import SEX_CHROMOSOMES, chromosome_codes, chromosome_names
+from hdxr.dataset.genome import SEX_CHROMOSOMES, as_named_in, chromosome_codes, chromosomes_of
 from hdxr.dataset.labels import as_text
 from hdxr.dataset.membership import with_sets
 from hdxr.errors import InputError, examples
@@ -42,7 +42,7 @@ class Genome:
                 f"Regions need each feature's {' and '.join(lacking)}. Give the matrix columns named chromosome and "
                 "position, or read a SEG file."
             )
-        codes, chromosomes = chromosome_codes(ds[v.CHROMOSOME].to_numpy())
+        codes, chromosomes = chromosomes_of(ds)
         positions = ds[v.POSITION].to_numpy()
         if positions.dtype.kind not in "fiu":
             raise InputError(f"Positions must be numbers, not {examples(positions, 3)}. Give them in base pairs.")
@@ -84,7 +84,7 @@ class Genome:
 
     def by_cytobands(self, bands: pd.DataFrame) -> xr.Dataset:
         """Arms from a table of chromosome, start, end and band."""
-        bands = bands.assign(chromosome=chromosome_names(bands["chromosome"]), arm=bands["band"].str[:1])
+        bands = bands.assign(chromosome=as_named_in(bands["chromosome"], self.chromosomes), arm=bands["band"].str[:1])
         arms = (
             bands[bands["arm"].isin(["p", "q"])]
             .groupby(["chromosome", "arm"])
@@ -93,14 +93,14 @@ class Genome:
         )
         if arms["chromosome"].isin(self.chromosomes).any():
             arms = arms[arms["chromosome"].isin(self.chromosomes)]
-            arms = arms.iloc[np.argsort(chromosome_codes(arms["chromosome"])[0], kind="stable")]
+            arms = arms.iloc[np.argsort(chromosome_codes(arms["chromosome"], False)[0], kind="stable")]
         return self.by_intervals(arms.assign(name=arms["chromosome"] + arms["arm"]))
 
     def by_intervals(self, regions: pd.DataFrame) -> xr.Dataset:
         """Regions from a table of chromosome, start, end (1-based, closed) and perhaps name. They may overlap."""
         if lacking := {"chromosome", "start", "end"} - set(regions.columns):
             raise InputError(f"The table of regions lacks the columns {examples(sorted(lacking))}. Add them.")
-        chromosomes = chromosome_names(regions["chromosome"])
+        chromosomes = as_named_in(regions["chromosome"], self.chromosomes)
         codes = pd.Index(self.chromosomes).get_indexer(chromosomes).astype(np.int64)
         if (codes < 0).all():
             raise InputError(

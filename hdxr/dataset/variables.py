@@ -65,6 +65,9 @@ NOTES = "notes"
 #: Attribute: what copy-number values are, if the reader could tell.
 SCALE, COPIES, LOG_RATIOS = "copy_number_scale", "copies", "log ratios"
 
+#: Attribute: False if chromosomes 23 and 24 are autosomes, and not X and Y.
+SEX_NUMBERS = "sex_numbers"
+
 #: How a note begins that the user must not miss.
 WARNING = "Warning: "
 

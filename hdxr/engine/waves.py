@@ -136,7 +136,8 @@ def _refine(
     if number >= len(waves):
         return []
     layout, doubts = waves[number]
-    sets, rows, tables = layout.sets(), layout.rows.unpack(), []
+    sets, rows = layout.sets(), layout.rows.unpack()
+    tables: list[Table] = []
     held = reader.holding(sets.columns())
     for own in plan.pack(sets, *limits):
         panel = reading.panel(held, *sets.take(own).compact())

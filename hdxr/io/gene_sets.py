@@ -1,5 +1,6 @@
 """Attach gene sets from files to a dataset, through a feature map if they name genes differently."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,29 @@ from hdxr.dataset.gene_sets import attach_gene_sets, naming_coordinates
 from hdxr.dataset.labels import as_text
 from hdxr.errors import examples
 from hdxr.io import vocabulary as words
-from hdxr.io.formats.set_files import GeneSet, SetCollection, read_collections
 from hdxr.io.labels.annotations import Columns, free_name
 from hdxr.io.labels.feature_map import FeatureMap, genes_of_features, read_feature_map
+from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
+from hdxr.io.sets.collections import read_collections
+from hdxr.io.sets.record import GeneSet, SetCollection
 
 
 def add_gene_sets(
-    ds: xr.Dataset, gene_sets: Any, *, feature_map: Any = None, encoding: str | None = None
+    ds: xr.Dataset,
+    gene_sets: Any,
+    *,
+    feature_map: Any = None,
+    encoding: str | None = None,
+    ontology: Any = None,
+    columns: Mapping[str, str | int] | None = None,
+    set_layout: str | None = None,
 ) -> xr.Dataset:
     """Replace a dataset's sets. The measurements are not touched, so a lazy dataset stays lazy.
 
     Args:
         ds: A dataset.
-        gene_sets: A GMT or GMX file, a file or DataFrame with a row for each set and member, a dict from set name
-            to members, or a list of these. None keeps the sets as they are.
+        gene_sets: See `read`, as for `ontology`, `columns` and `set_layout`. None keeps the sets as they are.
         feature_map: A file, DataFrame or dict from feature ids to genes. It sets the `symbol` coordinate.
         encoding: The encoding of text files that have no byte-order mark.
 
@@ -37,9 +46,9 @@ def add_gene_sets(
         [0, 2]
     """
     v.measurements(ds)
-    encoding = ReadOptions(encoding=encoding).encoding
+    options = ReadOptions(encoding=encoding, columns=columns, set_layout=set_layout)  # type: ignore[arg-type]
     mapping = None if feature_map is None else read_feature_map(feature_map, encoding)
-    return join_sets(ds, read_collections(gene_sets, encoding), mapping)
+    return join_sets(ds, read_collections(gene_sets, ontology, options), mapping)
 
 
 def join_sets(ds: xr.Dataset, collections: list[SetCollection], feature_map: FeatureMap | None) -> xr.Dataset:
@@ -50,25 +59,33 @@ def join_sets(ds: xr.Dataset, collections: list[SetCollection], feature_map: Fea
         ds = feature_map.notes.record(ds.assign_coords({v.SYMBOL: (v.FEATURE, symbols)}))
     if not collections:
         return ds
-    sets = _distinct_sets(collections)
+    others = mapped or _gene_annotations(ds)
+
+    def matcher(names: Iterable[str]) -> set[str]:
+        listed = np.array(list(names), dtype=object)
+        namings = [*(as_text(ds[name]) for name in naming_coordinates(ds)), *(cells for _, cells in others)]
+        return set(listed[np.diff(match_names(listed, *namings).matrix.indptr) > 0])
+
+    resolved = [(collection.resolve(matcher), collection.notes) for collection in collections]
+    sets = _distinct_sets(resolved)
     through: list[str] = []
-    for collection in collections:
-        ds = _with_better_names(ds, collection, mapped or _gene_annotations(ds), through)
-        _check_descriptions(ds, collection)
-        ds = collection.notes.record(ds)
+    for own, notes in resolved:
+        ds = _with_better_names(ds, own, notes, mapped or _gene_annotations(ds), through)
+        _check_descriptions(ds, own, notes)
+        ds = notes.record(ds)
     names = numbered_repeats(np.array([one.name for one in sets], dtype=object))
     members = {name: one.members for name, one in zip(names, sets, strict=True)}
     descriptions = {name: one.description for name, one in zip(names, sets, strict=True)}
     return attach_gene_sets(ds, members, descriptions, through=through)
 
 
-def _distinct_sets(collections: list[SetCollection]) -> list[GeneSet]:
+def _distinct_sets(collections: list[tuple[list[GeneSet], Notes]]) -> list[GeneSet]:
     """Drop a set that repeats both the name and the members of an earlier one."""
     by_name: dict[str, list[GeneSet]] = {}
     sets = []
-    for collection in collections:
+    for own, notes in collections:
         copies, namesakes = [], []
-        for one in collection.sets:
+        for one in own:
             earlier = by_name.setdefault(one.name, [])
             if any(set(one.members) == set(other.members) for other in earlier[:50]):
                 copies.append(one.name)
@@ -76,11 +93,11 @@ def _distinct_sets(collections: list[SetCollection]) -> list[GeneSet]:
             namesakes += [one.name] if earlier else []
             earlier.append(one)
             sets.append(one)
-        collection.notes.add(f"read {len(collection.sets):,} sets.")
+        notes.add(f"read {len(own):,} sets.")
         if copies:
-            collection.notes.add(f"dropped {len(copies):,} exact copies of earlier sets ({examples(copies)}).")
+            notes.add(f"dropped {len(copies):,} exact copies of earlier sets ({examples(copies)}).")
         if namesakes:
-            collection.notes.add(
+            notes.add(
                 f"{len(namesakes):,} sets have an earlier set's name but other members ({examples(namesakes)}). "
                 "They are kept, numbered as in 'name#2'.",
                 warning=True,
@@ -98,11 +115,13 @@ def _gene_annotations(ds: xr.Dataset) -> Columns:
     ]
 
 
-def _with_better_names(ds: xr.Dataset, collection: SetCollection, columns: Columns, through: list[str]) -> xr.Dataset:
+def _with_better_names(
+    ds: xr.Dataset, own: list[GeneSet], notes: Notes, columns: Columns, through: list[str]
+) -> xr.Dataset:
     """Add to `through` the column that names more of the collection's members than the ids and symbols do."""
     if not columns:
         return ds
-    members = np.array(list({member for one in collection.sets for member in one.members}), dtype=object)
+    members = np.array(list({member for one in own for member in one.members}), dtype=object)
 
     def count(names: Any) -> int:
         return int(np.count_nonzero(np.diff(match_names(members, names).matrix.indptr)))
@@ -111,7 +130,7 @@ def _with_better_names(ds: xr.Dataset, collection: SetCollection, columns: Colum
     if max(counts) <= max(count(as_text(ds[name])) for name in [*naming_coordinates(ds), *through]):
         return ds
     name, cells = columns[counts.index(max(counts))]
-    collection.notes.add(f"members were matched through column {name!r}.")
+    notes.add(f"members were matched through column {name!r}.")
     if name not in ds.coords or not np.array_equal(as_text(ds[name]), cells):
         name = free_name(name or "gene", v.FEATURE, {*v.RESERVED, *map(str, ds.variables)})
         ds = ds.assign_coords({name: (v.FEATURE, cells)})
@@ -119,12 +138,12 @@ def _with_better_names(ds: xr.Dataset, collection: SetCollection, columns: Colum
     return ds
 
 
-def _check_descriptions(ds: xr.Dataset, collection: SetCollection) -> None:
+def _check_descriptions(ds: xr.Dataset, own: list[GeneSet], notes: Notes) -> None:
     """Warn of a file that lacks descriptions, whose first members were therefore taken for them."""
-    described = {one.description for one in collection.sets if one.description not in ("", one.name)}
+    described = {one.description for one in own if one.description not in ("", one.name)}
     found = {name for key in naming_coordinates(ds) for name in described.intersection(ds[key].to_numpy())}
     if 2 * len(found) > len(described):
-        collection.notes.add(
+        notes.add(
             f"the descriptions look like genes ({examples(sorted(found), 3)}), but are not members. If the file has "
             "no descriptions, insert 'na' after each set's name.",
             warning=True,

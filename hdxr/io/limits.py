@@ -20,10 +20,16 @@ BINS = 20_000_000
 POSITION = 10**11
 
 
-def check_fits_in_memory(name: str, n_bytes: int) -> None:
-    """Refuse a matrix over a third of the job's memory, since joining its blocks takes a second copy."""
-    if n_bytes > (limit := job_limit()) / 3:
+def fits_in_memory(n_bytes: int) -> bool:
+    """A matrix may take a third of the job's memory, since joining its blocks takes a second copy."""
+    return n_bytes <= job_limit() / 3
+
+
+def check_fits_in_memory(
+    name: str, n_bytes: int, remedy: str = "Write it to a Zarr store with `hdxr convert`, and use that"
+) -> None:
+    if not fits_in_memory(n_bytes):
         raise InputError(
-            f"{name} needs at least {n_bytes / 1e9:.1f} GB, over a third of the {limit / 1e9:.1f} GB "
-            "of memory that this job may use. Write it to a Zarr store with `hdxr convert`, and use that."
+            f"{name} needs at least {n_bytes / 1e9:.1f} GB, over a third of the {job_limit() / 1e9:.1f} GB "
+            f"of memory that this job may use. {remedy}."
         )

@@ -17,6 +17,13 @@ class Notes:
         """Keep a sentence, once."""
         self._is_warning[f"{self.name}: {text}"] = warning
 
+    def take(self, other: "Notes") -> None:
+        """Adopt the notes on one of several files. What many of them say is said once, of the first."""
+        said = {text.partition(": ")[2] for text in self._is_warning}
+        for text, warning in other._is_warning.items():
+            if text.partition(": ")[2] not in said and (warning or len(said) < 20):
+                self._is_warning[text] = warning
+
     def error(self, text: str, line: int | None = None) -> InputError:
         """Make an error that names the input and, if given, the line."""
         return InputError(f"{self.name}: {text}" if line is None else f"{self.name}, line {line}: {text}")

@@ -1,8 +1,8 @@
 """The choices that readers take from their user."""
 
 import codecs
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral
 
 from hdxr.checks import check_choice
@@ -10,6 +10,9 @@ from hdxr.errors import InputError
 
 FEATURES_IN_ROWS = "features-in-rows"
 SAMPLES_IN_ROWS = "samples-in-rows"
+ROLES = ("feature", "sample", "value", "chromosome", "position", "start", "end", "set", "member", "description", "gene")
+SET_LAYOUTS = ("lines", "columns", "table")
+STRANDS = ("both", "forward", "reverse")
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,12 @@ class ReadOptions:
     layer: str | None = None
     bin_size: int = 100_000
     duplicates: str = "keep"
+    columns: Mapping[str, str] = field(default_factory=dict)
+    set_layout: str | None = None
+    gaps: str | None = None
+    strand: str | None = None
+    sex_numbers: bool | None = None
+    lazy: bool = False
 
     def __post_init__(self) -> None:
         if self.orientation is not None:
@@ -37,6 +46,14 @@ class ReadOptions:
         check_choice(flag("duplicates"), self.duplicates, ("keep", "first", "error"))
         if not isinstance(self.bin_size, Integral) or not 1 <= int(self.bin_size) <= 10**10:
             raise InputError(f"{flag('bin_size')} must be a whole number of base pairs, not {self.bin_size!r}.")
+        for name, choices in (("set_layout", SET_LAYOUTS), ("gaps", ("missing", "neutral")), ("strand", STRANDS)):
+            if getattr(self, name) is not None:
+                check_choice(flag(name), getattr(self, name), choices)
+        if not isinstance(self.columns or {}, Mapping):
+            raise InputError(f"columns must be a dict such as {{'value': 'tcn.em'}}, not {self.columns!r}.")
+        for role in self.columns or ():
+            check_choice("A role in columns= (--column)", role, ROLES)
+        object.__setattr__(self, "columns", {role: str(name) for role, name in (self.columns or {}).items()})
         if self.encoding is not None:
             _check_encoding(self.encoding)
         for name in ("annotation_columns", "na_values"):

@@ -1,6 +1,6 @@
 """Read a study from its files into memory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -27,18 +27,27 @@ def read(
     layer: str | None = None,
     bin_size: int = 100_000,
     duplicates: str = "keep",
+    ontology: Any = None,
+    columns: Mapping[str, str | int] | None = None,
+    set_layout: str | None = None,
+    gaps: str | None = None,
+    strand: str | None = None,
+    sex_numbers: bool | None = None,
+    lazy: bool = False,
 ) -> xr.Dataset:
     """Read a matrix with its sample table and gene sets.
 
     What was decided on the way is listed in the dataset's `notes` attribute.
 
     Args:
-        data: A file (CSV, TSV, xlsx, GCT, GEO series matrix, featureCounts, SEG or h5ad; text may be compressed),
-            a DataFrame or an AnnData. A Dataset or a Zarr store only gains the samples and sets, and stays lazy.
+        data: A matrix, long table or segment table (docs/input-formats.md lists the formats; text may be compressed);
+            a list, pattern or folder of files with one sample or more each; a DataFrame or an AnnData. A Dataset or a
+            Zarr store only gains the samples and sets, and stays lazy.
         samples: A sample table or CLS file, a DataFrame, or a Series of labels indexed by sample id.
-        gene_sets: A GMT or GMX file, a file or DataFrame with a row for each set and member, a dict from set name
-            to members, or a list of these.
-        feature_map: A file, DataFrame or dict from feature ids to genes.
+        gene_sets: A GMT, GMX, GAF or JSON file, a table or DataFrame of sets and members, a dict from set name to
+            members, or a list of these.
+        feature_map: A file, DataFrame or dict from feature ids to genes. Transcripts in files of one sample each are
+            summed to these.
         orientation: "features-in-rows" or "samples-in-rows". Default: decided from the sample table and the labels.
         sample_column: The column that holds the sample ids. Default: the one that matches the data.
         annotation_columns: Numeric columns of the matrix that are not measurements, beyond those known by name.
@@ -48,9 +57,18 @@ def read(
         decimal: "." or ",". Default: decided from the numbers.
         na_values: Further spellings of a missing value in text, such as "-999" or "<LOD".
         na_is_label: Keep "NA" in annotations as a label, as for North America.
-        layer: The layer of an AnnData to read, or "raw". Default: `X`.
+        layer: Which kind of value to read: an AnnData's layer or "raw", MaxQuant's "LFQ intensity", GISTIC's "calls",
+            or a 10x feature type.
         bin_size: The width in base pairs of the bins that a SEG file is laid onto.
         duplicates: What to do when feature ids repeat: "keep" all and number them, keep the "first", or "error".
+        ontology: An OBO file. Annotations to its terms are carried up is_a and part_of.
+        columns: The name, or the number from 1, of the column that has a role, as in {"value": "tcn.em"}. The roles
+            are feature, sample, value, chromosome, position, start, end, set, member, description and gene.
+        set_layout: Whether a file's sets are "lines", "columns" or a "table". Default: told by where the genes stand.
+        gaps: What no segment covers is "missing", or "neutral" if only altered segments are listed.
+        strand: Which of STAR's counts to read: "both", "forward" or "reverse". Default: decided from the counts.
+        sex_numbers: Whether chromosomes 23 and 24 are X and Y. Default: yes, unless the others show another species.
+        lazy: Leave a sparse matrix in its file, as for `pseudobulk`. One too large for memory always stays there.
 
     Returns:
         A dataset with `X` on `(sample, feature)`, the annotations as coordinates, and the sets.
@@ -78,5 +96,11 @@ def read(
         layer=layer,
         bin_size=bin_size,
         duplicates=duplicates,
+        columns=columns,  # type: ignore[arg-type]
+        set_layout=set_layout,
+        gaps=gaps,
+        strand=strand,
+        sex_numbers=sex_numbers,
+        lazy=lazy,
     )
-    return read_study(data, samples, gene_sets, feature_map, options, scratch=None)
+    return read_study(data, samples, gene_sets, feature_map, ontology, options, scratch=None)

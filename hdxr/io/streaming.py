@@ -11,7 +11,14 @@ from hdxr.io.study import read_study
 
 
 def read_lazily(
-    data: Any, scratch: Path, *, samples: Any = None, gene_sets: Any = None, feature_map: Any = None, **options: Any
+    data: Any,
+    scratch: Path,
+    *,
+    samples: Any = None,
+    gene_sets: Any = None,
+    feature_map: Any = None,
+    ontology: Any = None,
+    **options: Any,
 ) -> xr.Dataset:
     """Return what `hdxr.read` would, with `X` a Dask array over a file in `scratch`.
 
@@ -20,10 +27,8 @@ def read_lazily(
     Args:
         data: As for `hdxr.read`.
         scratch: A folder with room for 8 bytes a value. Keep it until `X` has been saved, then delete it.
-        samples: As for `hdxr.read`.
-        gene_sets: As for `hdxr.read`.
-        feature_map: As for `hdxr.read`.
+        samples: As for `hdxr.read`, like `gene_sets`, `feature_map` and `ontology`.
         **options: The other options of `hdxr.read`.
     """
-    ds = read_study(data, samples, gene_sets, feature_map, ReadOptions(**options), Path(scratch))
+    ds = read_study(data, samples, gene_sets, feature_map, ontology, ReadOptions(**options), Path(scratch))
     return ds if ds[v.X].chunks else ds.assign({v.X: ds[v.X].variable.chunk("auto")})

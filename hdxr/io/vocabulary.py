@@ -23,6 +23,7 @@ SYMBOL = _words(
     "symbol symbols genesymbol genesymbols hugosymbol hgncsymbol mgisymbol prgenesymbol genename genenames "
     "externalgenename"
 )
+GENE_ID = _words("geneid ensemblgeneid genestableid ensgene ensemblgene")
 FEATURE_ID = SYMBOL | _words(
     "gene genes geneid geneids feature features featureid featurename probe probes probeid probename probeset "
     "probesetid idref clone cloneid ensembl ensemblid ensemblgeneid ensgene entrez entrezid entrezgene entrezgeneid "
@@ -56,8 +57,28 @@ SAMPLE_ANNOTATION = (
     | _words("id age sex gender batch stage grade pair replicate rep time timepoint day week dose outcome total")
 )
 
-SEGMENT_MEAN = _words("segmean segmentmean log2 log2ratio logratio logr log2copyratio meanlog2copyratio segcn")
+#: Segment tables have further spellings. Their values are named in `tools`.
+SEGMENT_CHROMOSOME = CHROMOSOME | _words("contig chrs")
+SEGMENT_START = START | _words("startpositionbp segstart segmentstart from")
+SEGMENT_END = END | _words("endpositionbp segend segmentend to")
+NOT_A_VALUE = re.compile(
+    r"probe|mark|bins|snps|points|targets|^num|^n$|length|width|size|minor|major|^nm(in|aj)|^lcn|baf|pval|weight"
+)
 
-SET_NAME = _words("set setname setid geneset gsname source pathway pathwayid term termid go goid signature tf module")
-SET_MEMBER = FEATURE_ID | _words("target member members")
-SET_DESCRIPTION = _words("description gsdescription termname")
+#: The values of a long table, or of one sample's file.
+VALUE = _words("value values count counts rawcount readcount reads expression expr intensity abundance zscore")
+
+#: What differs between the rows that a sample sheet has for one sample.
+LANE = re.compile(r"fastq|lane|^run|file|path|^(bam|cram|url|fq[12]?|r[12]|read[12]|unit)|flowcell|index|md5")
+
+#: A table's column of sets, the most preferred first.
+SET_NAME = (
+    *("gsname", "setid", "pathwayid", "termid", "goid", "gotermaccession", "goslimgoaaccessions", "reactomeid"),
+    *("set", "setname", "geneset", "genesetname", "pathway", "term", "go", "signature", "module", "pathwayname"),
+    *("gotermname", "tf", "source"),
+)
+SET_MEMBER = FEATURE_ID | _words(
+    "target member members genestableid genestableidversion ncbigeneid ncbigeneformerlyentrezgeneid entrezgeneid "
+    "ensemblgene ncbigene dbobjectsymbol"
+)
+SET_DESCRIPTION = ("description", "gsdescription", "termname", "gotermname", "goslimgoadescription", "name1006")

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hdxr.dataset import variables as v
-from hdxr.dataset.genome import chromosome_codes, chromosome_name
+from hdxr.dataset.genome import as_named_in, chromosomes_of
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.plot import style
@@ -31,9 +31,9 @@ class GenomeAxis:
     def of(cls, ds: xr.Dataset, chromosome: str | int | None) -> "GenomeAxis":
         if not {v.CHROMOSOME, v.POSITION} <= set(ds.variables) or ds[v.POSITION].dtype.kind not in "fiu":
             raise InputError("The features have no chromosome and numeric position. Add those columns to the matrix.")
-        codes, names = chromosome_codes(ds[v.CHROMOSOME].to_numpy())
+        codes, names = chromosomes_of(ds)
         if chromosome is not None:
-            if (wanted := chromosome_name(chromosome)) not in names:
+            if (wanted := as_named_in([chromosome], names)[0]) not in names:
                 raise InputError(f"No feature is on chromosome {chromosome!r}. Choose from: {examples(names, 30)}.")
             codes, names = np.where(codes == names.index(wanted), 0, -1), [wanted]
         placed = (codes >= 0) & np.isfinite(ds[v.POSITION].to_numpy())

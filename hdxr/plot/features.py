@@ -17,7 +17,7 @@ from hdxr.analyses.features import LEVEL, feature_statistics
 from hdxr.analyses.set_views import feature_names
 from hdxr.checks import check_whole_number
 from hdxr.dataset import variables as v
-from hdxr.dataset.genome import chromosome_name, chromosome_names
+from hdxr.dataset.genome import as_named_in, chromosomes_of
 from hdxr.dataset.labels import level_names
 from hdxr.dataset.membership import has_sets, membership
 from hdxr.errors import InputError, examples
@@ -147,7 +147,8 @@ def find_set(ds: xr.Dataset, name: str, result: xr.Dataset | None) -> tuple[Ints
             np.atleast_1d(result[key].to_numpy())[row[0]] for key in ("chromosome", "start", "end")
         )
         position = ds[v.POSITION].to_numpy()
-        on_chromosome = chromosome_names(ds[v.CHROMOSOME].to_numpy()) == chromosome_name(chromosome)
+        codes, names = chromosomes_of(ds)
+        on_chromosome = np.array([*names, ""])[codes] == as_named_in([chromosome], names)[0]
         columns, about = np.flatnonzero(on_chromosome & (start <= position) & (position <= end)), {}
     elif has_sets(ds) and len(row := _rows_named(ds, name)):
         columns = membership(ds)[row[:1]].indices

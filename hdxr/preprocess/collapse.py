@@ -12,6 +12,7 @@ from scipy import sparse
 
 from hdxr.checks import check_choice
 from hdxr.dataset import variables as v
+from hdxr.dataset.gene_names import split_names
 from hdxr.dataset.labels import as_text
 from hdxr.dataset.membership import has_sets, membership, with_sets, without_sets
 from hdxr.errors import InputError, examples
@@ -84,7 +85,7 @@ def _gene_names(ds: xr.Dataset, by: str) -> tuple[NDArray[np.object_], int]:
             f"The features have no annotation {by!r}. Add a probe-to-gene table (feature_map=, --feature-map){choices}."
         )
     # Array annotation files write "---" for no gene.
-    genes = [{part.strip() for part in text.split("///")} - {"", "---"} for text in as_text(ds[by])]
+    genes = [set(split_names(text) or [text.strip()]) - {"", "---"} for text in as_text(ds[by])]
     names = np.array([min(found) if len(found) == 1 else "" for found in genes], dtype=object)
     if not (names != "").any():
         raise InputError(f"No feature has exactly one {by}. Check that the feature map uses the same probe ids as X.")

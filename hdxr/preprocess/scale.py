@@ -55,7 +55,9 @@ def log2(ds: xr.Dataset, *, offset: float = 0, floor: float | None = None) -> xr
         ds = v.with_note(ds, doubt, warning=True)
     raised = "" if floor is None else f", after raising values below {floor:g} to it"
     note = f"Took log2(X{f' + {offset:g}' if offset else ''}){raised}."
-    return v.with_note(transformed(ds, partial(_log2, offset=offset, floor=floor)), note)
+    logged = v.with_note(transformed(ds, partial(_log2, offset=offset, floor=floor)), note)
+    logged.attrs.pop(v.SCALE, None)  # they are copies no longer
+    return logged
 
 
 def log_cpm(

@@ -32,6 +32,12 @@ FILES = {
     "blank.gmx": "one\ttwo\n\t\nA\tB\nB\tC\n\tD\n",
     "gmx.txt": "one\ttwo\nna\tna\nA\tB\nB\tC\n\tD\n",
     "pairs.tsv": "one\tA\none\tB\ntwo\tB\ntwo\tC\ntwo\tD\n",
+    "swapped.tsv": "A\tone\nB\tone\nB\ttwo\nC\ttwo\nD\ttwo\n",
+    "columns.csv": "one,two\nA,B\nB,C\n,D\n",
+    "undescribed.txt": "one\tA\tB\ntwo\tB\tC\tD\n",
+    "lists.tsv": "pathway\tgenes\none\tA, B\ntwo\tB;C;D\n",
+    "described lists.tsv": "one\tthe first\tA,B\ntwo\tthe second\tB,C,D\n",
+    "msigdb.json": '{"one": {"pmid": "1", "geneSymbols": ["A", "B"]},\n"two": ["B", "C", "D"]}',
     "reversed.csv": "gene,pathway\nA,one\nB,one\nB,two\nC,two\nD,two\n",
     "decoupler.csv": ",source,target,weight\n0,one,A,1\n1,one,B,-1\n2,two,B,1\n3,two,C,1\n4,two,D,1\n",
 }
@@ -108,3 +114,60 @@ def test_symbols_in_a_column_of_the_matrix(write):
 def test_faults_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         add_gene_sets(study(*"AB"), **arguments)
+
+
+def test_several_names_in_a_cell():
+    ds = study("A;B", "C|1000", "2000.0", "sp|P1|X", "sp|P2|Y", "1,3-diamine", "D")
+    sets = {"parts": ["B", "C", "2000"], "entrez": ["1000"], "bars": ["sp|P1|Z", "D|7"], "whole": ["1,2-diamine", "1"]}
+    expected = {"parts": ["A;B", "C|1000", "2000.0"], "entrez": ["C|1000"], "bars": ["D"], "whole": []}
+    assert members(add_gene_sets(ds, sets)) == expected
+
+
+def test_a_gmt_line_is_no_header(write):
+    ds = add_gene_sets(study("TF", "A"), write("set\tmarker\tTF\tA\tB\tC\tD\nother\tmarker\tA\n", "a.gmt"))
+    assert members(ds) == {"set": ["TF", "A"], "other": ["A"]}
+
+
+def test_two_columns_that_could_be_the_sets_are_asked_about(write):
+    path = write("tissue\tgene\tkind\nliver\tA\tx\nliver\tB\ty\nlung\tB\tx\n")
+    with pytest.raises(InputError, match=r"1: 'tissue', 3: 'kind'.*--column set=NAME"):
+        add_gene_sets(study(*"AB"), path)
+    assert members(add_gene_sets(study(*"AB"), path, columns={"set": "kind"})) == {"x": ["A", "B"], "y": ["B"]}
+
+
+OBO = """format-version: 1.2
+[Term]
+id: GO:0000001
+name: root
+[Term]
+id: GO:0000002
+alt_id: GO:0000009
+is_a: GO:0000001 ! root
+[Term]
+id: GO:0000003
+relationship: part_of GO:0000002 ! two
+relationship: regulates GO:0000004
+[Term]
+id: GO:0000004
+[Term]
+id: GO:0000005
+is_obsolete: true
+[Typedef]
+id: part_of
+"""
+ANNOTATIONS = [("A", "", 3), ("B", "enables", 9), ("C", "NOT|enables", 2), ("C", "", 5), ("D", "", 1)]
+GAF = "!gaf-version: 2.2\n" + "".join(
+    f"DB\tid{gene}\t{gene}\t{says}\tGO:000000{term}\tref\tIDA\t\tP\tname\tY{gene}|old\tgene\ttaxon:1\t2020\tDB\n"
+    for gene, says, term in ANNOTATIONS
+)
+BIOMART = (
+    "Gene stable ID\tGene name\tGO term accession\nE1\tA\tGO:0000003\nE2\tB\tGO:0000002\nE3\tC\t\nE4\tD\tGO:0000001\n"
+)
+
+
+@pytest.mark.parametrize(("content", "prefix"), [(GAF, ""), (GAF, "Y"), (GAF, "id"), (BIOMART, "")])
+def test_annotations_are_carried_up_the_ontology(write, content, prefix):
+    ds = add_gene_sets(study(*(prefix + gene for gene in "ABCD")), write(content), ontology=write(OBO, "go.obo"))
+    expected = {"GO:0000001": "ABD", "GO:0000002": "AB", "GO:0000003": "A"}
+    assert members(ds) == {term: [prefix + gene for gene in genes] for term, genes in expected.items()}
+    assert ds.description.values[0] == "root"

@@ -64,7 +64,7 @@ def test_seg_faults(write, row, message):
 @pytest.mark.parametrize(
     "content",
     [
-        "chr1\t0\t10\tfirst\t0\t+\nchr23\t99\t100\n",
+        "chr1\t0\t10\tfirst\t0\t+\nchrx\t99\t100\n",
         "browser position chr1\ntrack name=mine\n# note\n1 0 10 first\nX 99 1e+02 .\n",
         "name,chrom,start,end\nfirst,1,0,10\n,chrX,99,100\n",
     ],

@@ -1,6 +1,7 @@
 """Real files, against the shapes and counts published with them."""
 
 from collections import Counter
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -80,3 +81,23 @@ def test_series_without_values(reference_data):
 def test_intervals(reference_data):
     assert len(read_cytobands(reference_data / "formats/hg19_cytobands.tsv.gz")) == 862
     assert len(read_bed(reference_data / "formats/access-5k-mappable.hg19.bed")) == 479
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "samples", "features"),
+    [
+        ("A17.fast.segments.txt", {}, 2, None),
+        ("PDAC_CopyWriteR_segment.tsv.gz", {"bin_size": 10**7}, 145, None),
+        ("tr95t.cns", {}, 1, None),
+        ("single-sample-cr-ac.modelFinal.seg", {}, 1, None),
+        ("laml_all_lesions.conf_99.txt", {}, 191, 16),
+        ("proteinGroups_emmott.txt.gz", {"layer": "Reporter intensity corrected"}, 16, 1115 - 61),
+        ("ReadsPerGene.out.tab.gz", {}, 1, None),
+        ("quant.sf.gz", {}, 1, None),
+        ("htseq.tsv.gz", {}, 1, 3551),
+    ],
+)
+def test_pipelines(reference_data, name, options, samples, features):
+    with pytest.warns(HdxrWarning, match="this is one sample's") if samples == 1 else nullcontext():
+        ds = read(reference_data / "formats" / name, **options)
+    assert ds.X.shape == (samples, features or ds.sizes["feature"])

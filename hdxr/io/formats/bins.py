@@ -8,15 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdxr.dataset import variables as v
-from hdxr.dataset.genome import chromosome_codes
+from hdxr.dataset.genome import chromosome_codes, chromosome_names, numbering
 from hdxr.errors import examples
 from hdxr.io import limits
+from hdxr.io.labels.feature_annotations import noted_sex_numbers
 from hdxr.io.matrix.collector import Collector, append_bytes, new_scratch_file
 from hdxr.io.matrix.record import Matrix
 from hdxr.io.notes import Notes
-from hdxr.io.options import flag
+from hdxr.io.options import ReadOptions, flag
 
 SEGMENT = np.dtype([("sample", "i4"), ("chromosome", "i4"), ("start", "i8"), ("end", "i8"), ("value", "f8")])
+
+#: A whole profile covers this share of the bins.
+_WHOLE = 0.9
 
 
 class Profiles:
@@ -29,6 +33,7 @@ class Profiles:
         self._held = bytearray()
         self._runs: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self._count = 0
+        self._least, self._some = np.inf, np.empty(0)
 
     def add(self, block: NDArray[Any]) -> None:
         """Take some more segments."""
@@ -36,6 +41,8 @@ class Profiles:
         for sample, first, count in zip(*np.unique(block["sample"], True, return_counts=True), strict=True):
             self._runs[int(sample)].append(((self._count + int(first)) * SEGMENT.itemsize, int(count)))
         self._count += len(block)
+        self._least = min(self._least, block["value"].min())
+        self._some = np.r_[self._some, block["value"]][:: 1 + (len(self._some) + len(block)) // 200_000]
         ends = np.zeros(block["chromosome"].max() + 1, dtype=np.int64)
         np.maximum.at(ends, block["chromosome"], block["end"])
         for code, end in enumerate(ends.tolist()):
@@ -44,6 +51,18 @@ class Profiles:
             self._held += block.tobytes()
         else:
             append_bytes(self._path, block, self.notes)
+
+    def scale(self, named: str | None) -> str | None:
+        """What the values are. Without a loss among them, a name is in doubt: copies pass for segment means too."""
+        if named == v.COPIES or self._least < 0:
+            return named or v.LOG_RATIOS
+        if np.median(self._some) < 0.7:
+            return named
+        return v.COPIES if np.mean(self._some == np.rint(self._some)) > 0.5 else None
+
+    def seldom_near(self, value: float) -> bool:
+        """Whether under a tenth of the segments have about this value, and there are enough to tell."""
+        return bool(10 * (1 + np.count_nonzero(np.abs(self._some - value) < 0.1)) <= len(self._some))
 
     def of(self, sample: int) -> NDArray[Any]:
         """Return one sample's segments by chromosome and start."""
@@ -58,11 +77,17 @@ class Profiles:
 
 
 def lay_onto_bins(
-    profiles: Profiles, samples: NDArray[Any], chromosomes: list[str], bin_size: int, scratch: Path | None
+    profiles: Profiles,
+    samples: NDArray[Any],
+    chromosomes: list[str],
+    scale: str | None,
+    options: ReadOptions,
+    scratch: Path | None,
 ) -> Matrix:
     """Give each bin the length-weighted mean of the segments on it. Keep the bins that half the samples have."""
-    notes = profiles.notes
-    genome = _Genome(chromosomes, profiles.chromosome_ends, bin_size, notes)
+    notes, bin_size, neutral = profiles.notes, int(options.bin_size), 2.0 if scale == v.COPIES else 0.0
+    names = _renamed(profiles, len(samples), chromosomes, options)
+    genome = _Genome(names, profiles.chromosome_ends, bin_size, neutral if options.gaps == "neutral" else None, notes)
     n_covering = np.zeros(genome.n_bins, dtype=np.int32)
     overlapping = []
     for code, sample in enumerate(samples):
@@ -70,9 +95,21 @@ def lay_onto_bins(
         n_covering += ~np.isnan(genome.means(segments))
         if _overlap(segments):
             overlapping.append(sample)
-    kept = np.flatnonzero(2 * n_covering >= len(samples))
+    kept, remedy = np.flatnonzero(2 * n_covering >= len(samples)), flag("gaps", "neutral")
     if not len(kept):
-        raise notes.error("no stretch of the genome is covered in half of the samples. Give whole profiles.")
+        raise notes.error(
+            f"no stretch of the genome is covered in half of the samples. Give whole profiles, or if only the altered "
+            f"segments are listed, set {remedy}."
+        )
+    coverage = n_covering[n_covering > 0].mean() / len(samples)
+    if options.gaps is None and coverage < _WHOLE and profiles.seldom_near(neutral):
+        notes.add(
+            f"a sample covers only {coverage:.0%} of the bins, and few segments are neutral, as if only the altered "
+            f"ones were listed. The gaps count as missing, which hides those changes. If so, set {remedy}.",
+            warning=True,
+        )
+    if options.gaps == "neutral":
+        notes.add(f"what a sample's segments do not cover counts as {neutral:g}.", warning=scale is None)
     if scratch is None:
         limits.check_fits_in_memory(notes.name, 8 * len(kept) * len(samples))
     collector = Collector(scratch, notes, features_in_rows=False)
@@ -94,7 +131,19 @@ def lay_onto_bins(
     end = start + bin_size - 1
     ids = np.array([f"{c}:{s}-{e}" for c, s, e in zip(chromosome, start, end, strict=True)], dtype=object)
     place = [(v.CHROMOSOME, chromosome), (v.POSITION, (start + end) // 2), ("bin_start", start), ("bin_end", end)]
-    return Matrix(collector.finish(), samples, ids, notes, feature_columns=place)
+    attrs = {**({v.SCALE: scale} if scale else {}), **numbering(names)}
+    return Matrix(collector.finish(), samples, ids, notes, feature_columns=place, attrs=attrs)
+
+
+def _renamed(profiles: Profiles, n_samples: int, chromosomes: list[str], options: ReadOptions) -> list[str]:
+    """Read 23 and 24 as X and Y, if they are. Samples from two sources may spell X in two ways."""
+    sizes = {name: profiles.chromosome_ends[code] for code, name in enumerate(chromosomes)}
+    for pair in (["23", "X"], ["24", "Y"]):
+        if set(pair) <= set(sizes):
+            codes = [chromosomes.index(name) for name in pair]
+            if not any(np.isin(codes, profiles.of(sample)["chromosome"]).all() for sample in range(n_samples)):
+                del sizes[pair[1]]
+    return list(chromosome_names(chromosomes, noted_sex_numbers(sizes, options.sex_numbers, profiles.notes)))
 
 
 def _overlap(segments: NDArray[Any]) -> bool:
@@ -106,15 +155,17 @@ def _overlap(segments: NDArray[Any]) -> bool:
 class _Genome:
     """Bins numbered through the chromosomes in genome order."""
 
-    def __init__(self, chromosomes: list[str], ends: dict[int, int], bin_size: int, notes: Notes) -> None:
-        self._bin_size, self._notes = bin_size, notes
-        order = np.argsort(chromosome_codes(chromosomes)[0])
-        counts = np.array([-(-ends[code] // bin_size) for code in order.tolist()])
+    def __init__(self, names: list[str], ends: dict[int, int], bin_size: int, gap: float | None, notes: Notes) -> None:
+        """`gap` is the value of what no segment covers."""
+        self._bin_size, self._gap, self._notes = bin_size, gap, notes
+        ranks, ordered = chromosome_codes(names, False)
+        counts = np.zeros(len(ordered), dtype=np.int64)
+        np.maximum.at(counts, ranks, [-(-ends[code] // bin_size) for code in range(len(names))])
         self.n_bins = int(counts.sum())
         self._check_count(self.n_bins, limits.BINS)
-        self._names = np.array(chromosomes, dtype=object)[order]
+        self._names = np.array(ordered, dtype=object)
         self._first_bins = np.cumsum(counts) - counts
-        self._first_bin_by_code = self._first_bins[np.argsort(order)]
+        self._first_bin_by_code = self._first_bins[ranks]
 
     def means(self, segments: NDArray[Any]) -> NDArray[np.float64]:
         """Cut one sample's segments at the bins' edges, and average the pieces in each bin."""
@@ -130,6 +181,8 @@ class _Genome:
         covered = np.bincount(bins, length, self.n_bins)
         # Dividing first gives a bin within one segment that segment's value exactly.
         means = np.bincount(bins, length / covered[bins] * segments["value"][row], self.n_bins)
+        if self._gap is not None:
+            return np.where(covered < size, self._gap + (means - self._gap) * covered / size, means)
         return np.where(covered > 0, means, np.nan)
 
     def places(self, bins: NDArray[np.intp]) -> tuple[NDArray[Any], NDArray[np.int64]]:

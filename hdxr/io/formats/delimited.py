@@ -1,18 +1,20 @@
 """Matrices in CSV, TSV and spreadsheets, featureCounts tables among them."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hdxr.errors import examples
+from hdxr.errors import InputError, examples
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, typed, typed_sample_columns
 from hdxr.io.matrix.layout import Layout, find_layout, row_ids
-from hdxr.io.matrix.orientation import Companions
+from hdxr.io.matrix.orientation import FEATURE_LIKE, Companions
 from hdxr.io.matrix.record import Matrix, check_sample_ids
 from hdxr.io.matrix.values import read_body, top_cells
 from hdxr.io.options import ReadOptions
+from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import MISSING_NUMBERS, NumberStyle, looks_numeric, looks_textual
 from hdxr.io.text.table import Table
 
@@ -23,8 +25,11 @@ _ANNOTATION_ROWS = words.GROUP | {"batch", "age", "sex", "pair"}
 def read_delimited(table: Table, options: ReadOptions, companions: Companions, scratch: Path | None) -> Matrix:
     """Read a table whose layout has to be worked out."""
     table, header_rows = _take_header_rows(table, options)
-    top = top_cells(table)
-    _check_has_header(table, top, companions)
+    top, roles = top_cells(table), Roles(table.header, [], options, table.notes)
+    if table.header[0] not in options.columns.values():
+        _check_has_header(table, top, companions)
+    places = {roles.given(role): role for role in ("chromosome", "position", "start", "end")}
+    table = replace(table, header=[places.get(i, name) for i, name in enumerate(table.header)])
     layout = find_layout(table.header, top, options, companions, table.notes)
     if header_rows:
         names = [row[0] for row in header_rows]
@@ -103,12 +108,15 @@ def _check_has_header(table: Table, top: dict[int, list[str]], companions: Compa
     names = [table.header[i] for i in top][1:]
     numbers = [name for name in names if looks_numeric(name)]
     filled = [name for name in names if name.lower() not in MISSING_NUMBERS]
-    if not numbers or 2 * len(numbers) <= len(filled):
+    measured = [i for i in top if i and any(map(looks_numeric, top[i]))]
+    if not numbers or (2 * len(numbers) <= len(filled) and not all(looks_numeric(table.header[i]) for i in measured)):
         return
     if words.word(table.header[0]) in words.FEATURE_ANNOTATION | words.SAMPLE_ANNOTATION or not table.header[0]:
         return
     if companions.samples and companions.samples.share_of(names) > 0.5:
         return
+    if _is_a_feature(table.header[0], top[0], companions):
+        raise _no_header(table)
     if all(name.isdecimal() for name in numbers) and len(set(numbers)) == len(numbers):
         table.notes.add(f"took line {table.header_line}, {examples(table.header, 4)}, for the header.", warning=True)
         return
@@ -117,7 +125,24 @@ def _check_has_header(table: Table, top: dict[int, list[str]], companions: Compa
     except ValueError:
         return
     if len(steps) < 5 or not ((steps > 0).all() or (steps < 0).all()):
-        raise table.notes.error(
-            f"the table begins with numbers ({examples(table.header, 4)}) and no header. Add a line of column names.",
-            table.header_line,
-        )
+        raise _no_header(table)
+
+
+def _is_a_feature(name: str, ids: list[str], companions: Companions) -> bool:
+    """Whether a first cell is listed as a gene, or is spelled like the ids below it and unlike a column's name."""
+
+    def shape(text: str) -> str:
+        return re.sub(r"\d+", "0", text)
+
+    if name in companions.feature_ids or FEATURE_LIKE.fullmatch(name):
+        return True
+    like_symbols = 2 * sum(map(str.isupper, ids)) > len(ids) and name.isupper() and shape(name) != name
+    return like_symbols or 2 * sum(shape(other) == shape(name) for other in ids) > len(ids)
+
+
+def _no_header(table: Table) -> InputError:
+    return table.notes.error(
+        f"the table begins with numbers ({examples(table.header, 4)}) and no header. Add a line of column names; if "
+        "that is one, name its column of ids with columns={'feature': ...} (--column feature=NAME).",
+        table.header_line,
+    )

@@ -18,9 +18,10 @@ from hdxr.io.text.numbers import NumberStyle
 from hdxr.io.text.table import outer_columns
 
 
-def read_frame(frame: pd.DataFrame, options: ReadOptions, companions: Companions, scratch: Path | None) -> Matrix:
+def read_frame(
+    frame: pd.DataFrame, notes: Notes, options: ReadOptions, companions: Companions, scratch: Path | None
+) -> Matrix:
     """Read a DataFrame as the table that `to_csv` would write: the index first, then the columns."""
-    notes = Notes("The DataFrame")
     if frame.empty or frame.columns.nlevels > 1:
         raise notes.error("it must have rows, columns, and one level of column names.")
     index = index_columns(frame)

@@ -39,7 +39,7 @@ def read_genes(path: str | os.PathLike[str], *, encoding: str | None = None) -> 
     genes = genes[genes["name"] != ""]
     if genes.empty:
         raise notes.error("it names no gene. Give a GTF, a refFlat, or a BED file with names in its fourth column.")
-    genes = merged_transcripts(genes.assign(chromosome=chromosome_names(genes["chromosome"])))
+    genes = merged_transcripts(genes.assign(chromosome=chromosome_names(genes["chromosome"], False)))
     genes.attrs[NOTES] = notes.issued()
     return genes
 

@@ -11,13 +11,16 @@ import pandas as pd
 from scipy import sparse
 
 from hdxr.dataset.labels import as_text
+from hdxr.dataset.sparse_rows import blocks_of
 from hdxr.errors import InputError, examples
 from hdxr.io import limits
 from hdxr.io.labels.annotations import frame_columns
 from hdxr.io.matrix.collector import BLOCK_VALUES, Collector
+from hdxr.io.matrix.compressed import StoredRows, densified
 from hdxr.io.matrix.record import Matrix
 from hdxr.io.notes import Notes
-from hdxr.io.options import flag
+from hdxr.io.options import ReadOptions, flag
+from hdxr.io.text.source import begins_with
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
@@ -28,29 +31,22 @@ def is_anndata(data: Any) -> bool:
 
 
 def is_hdf5(path: Path) -> bool:
-    """Tell an HDF5 file by its first bytes. A pipe is left unread."""
-    try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return file.read(len(_HDF5_MAGIC)) == _HDF5_MAGIC
-    except OSError:
-        return False  # opening it as text reports the reason
+    return begins_with(path, _HDF5_MAGIC)
 
 
-def read_anndata(data: Any, layer: str | None, scratch: Path | None, notes: Notes | None = None) -> Matrix:
+def read_anndata(data: Any, options: ReadOptions, scratch: Path | None, notes: Notes | None = None) -> Matrix:
     """Read `X`, a layer, or with `layer="raw"` the raw matrix."""
-    notes = notes or Notes("The AnnData")
+    notes, layer = notes or Notes("The AnnData"), options.layer
     choices = [*filter(None, data.layers), *(["raw"] if data.raw is not None else [])]
     _check_layer(layer, choices, layer is None and data.X is not None, notes)
     if layer == "raw" and layer not in data.layers:
-        return _matrix(data.raw.X, data.obs, data.raw.var, scratch, notes)
-    return _matrix(data.X if layer is None else data.layers[layer], data.obs, data.var, scratch, notes)
+        return _matrix(data.raw.X, data.obs, data.raw.var, options, scratch, notes)
+    return _matrix(data.X if layer is None else data.layers[layer], data.obs, data.var, options, scratch, notes)
 
 
-def read_h5ad(path: Path, layer: str | None, scratch: Path | None) -> Matrix:
+def read_h5ad(path: Path, options: ReadOptions, scratch: Path | None) -> Matrix:
     """Read one matrix and its annotations, leaving the file's other layers and embeddings on disk."""
-    notes = Notes(path.name)
+    notes, layer = Notes(path.name), options.layer
     try:
         import anndata
         import h5py
@@ -60,18 +56,20 @@ def read_h5ad(path: Path, layer: str | None, scratch: Path | None) -> Matrix:
         with warnings.catch_warnings(), h5py.File(path, "r") as file:
             warnings.simplefilter("ignore")  # anndata's advice on older layouts is for those who write them
             if "obs" not in file or "var" not in file:
-                raise notes.error("this HDF5 file is not an h5ad. Load it with its own tool and save it as h5ad.")
+                raise notes.error(
+                    "this HDF5 file is neither an h5ad nor from 10x. Load it with its own tool and save it as h5ad."
+                )
             if isinstance(file["obs"], h5py.Dataset):  # written before anndata 0.7
                 old = anndata.read_h5ad(path, backed="r")
                 with closing(old.file):
-                    return read_anndata(old, layer, scratch, notes)
+                    return read_anndata(old, options, scratch, notes)
             layers = list(file.get("layers", []))
             _check_layer(layer, [*layers, *(["raw"] if "raw/X" in file else [])], "X" in file, notes)
             folder = "raw/" if layer == "raw" and layer not in layers else ""
             stored = file[f"layers/{layer}" if layer in layers else f"{folder}X"]
             x = stored if isinstance(stored, h5py.Dataset) else anndata.io.sparse_dataset(stored)
             obs, var = anndata.io.read_elem(file["obs"]), anndata.io.read_elem(file[f"{folder}var"])
-            return _matrix(x, obs, var, scratch, notes)
+            return _matrix(x, obs, var, options, scratch, notes)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # h5py and anndata raise many kinds for a damaged file
@@ -86,7 +84,9 @@ def _check_layer(layer: str | None, choices: list[str], has_x: bool, notes: Note
         notes.add(f"read {'X' if layer is None else repr(layer)}; {flag('layer')} chooses from {examples(choices)}.")
 
 
-def _matrix(x: Any, obs: pd.DataFrame, var: pd.DataFrame, scratch: Path | None, notes: Notes) -> Matrix:
+def _matrix(
+    x: Any, obs: pd.DataFrame, var: pd.DataFrame, options: ReadOptions, scratch: Path | None, notes: Notes
+) -> Matrix:
     shape = (len(obs), len(var))
     if tuple(x.shape) != shape or 0 in shape or x.dtype.kind not in "fiub":
         raise notes.error(
@@ -94,20 +94,20 @@ def _matrix(x: Any, obs: pd.DataFrame, var: pd.DataFrame, scratch: Path | None, 
             "Give an AnnData that holds a real number for each."
         )
     dtype = np.promote_types(x.dtype, np.float32)
-    if scratch is None:
-        limits.check_fits_in_memory(notes.name, shape[0] * shape[1] * dtype.itemsize)
+    labels = as_text(obs.index), as_text(var.index), notes, frame_columns(obs), frame_columns(var)
     by_feature = getattr(x, "format", None) == "csc"  # the direction in which it is cheap to slice
     n_rows, width = shape[::-1] if by_feature else shape
-    collector = Collector(scratch, notes, features_in_rows=by_feature)
-    step = max(BLOCK_VALUES // width, 1)
+    if (group := getattr(x, "group", None)) is not None or sparse.issparse(x):
+        if group is None:
+            blocks = blocks_of(sparse.csr_array(x.T if by_feature else x))
+        else:
+            blocks = StoredRows.of(Path(group.file.filename), group, width).blocks()
+        return Matrix(densified(blocks, width, dtype, options, scratch, notes, features_in_rows=by_feature), *labels)
+    if scratch is None:
+        limits.check_fits_in_memory(notes.name, shape[0] * shape[1] * dtype.itemsize)
+    collector, step = Collector(scratch, notes, features_in_rows=False), max(BLOCK_VALUES // width, 1)
     for start in range(0, n_rows, step):
-        rows = slice(start, min(start + step, n_rows))
-        block = x[:, rows].T if by_feature else x[rows]
+        block = x[start : min(start + step, n_rows)]
         block = block.compute() if hasattr(block, "compute") else block
-        if sparse.issparse(block):
-            block.check_format()  # toarray trusts the indices, and a damaged file's would write out of bounds
-            block = block.toarray()
-        collector.add(np.asarray(block, dtype=dtype))
-    return Matrix(
-        collector.finish(), as_text(obs.index), as_text(var.index), notes, frame_columns(obs), frame_columns(var)
-    )
+        collector.add(np.asarray(block.toarray() if sparse.issparse(block) else block, dtype=dtype))
+    return Matrix(collector.finish(), *labels)

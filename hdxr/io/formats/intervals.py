@@ -72,7 +72,7 @@ def read_regions(source: Source) -> pd.DataFrame:
     if n_empty:
         notes.add(f"{n_empty:,} regions end where they start, so hold no base: BED counts from 0.", warning=True)
     frame = pd.DataFrame(regions, columns=["chromosome", "start", "end", "name"])
-    frame["chromosome"] = chromosome_names(frame["chromosome"])
+    frame["chromosome"] = chromosome_names(frame["chromosome"], False)  # the data say what 23 means
     frame.attrs[NOTES] = notes.issued()
     return frame
 

@@ -1,105 +1,215 @@
-"""SEG files: one row for each segment of each sample, 1-based and closed."""
+"""Segment tables: one row for each segment of each sample, 1-based and closed."""
 
 import math
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hdxr.dataset import variables as v
 from hdxr.dataset.genome import chromosome_name
 from hdxr.errors import examples
 from hdxr.io import vocabulary as words
 from hdxr.io.formats.bins import SEGMENT, Profiles, lay_onto_bins
 from hdxr.io.formats.intervals import parse_position
+from hdxr.io.labels.samples import SampleTable
 from hdxr.io.matrix.record import Matrix
+from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
-from hdxr.io.text.numbers import MISSING_NUMBERS, find_number_style, looks_numeric
+from hdxr.io.roles import Roles
+from hdxr.io.text.numbers import MISSING_NUMBERS, find_number_style, looks_numeric, looks_textual
 from hdxr.io.text.table import Table
+from hdxr.io.tools import find_tool
 
-_SAMPLE = words.SAMPLE_ID | words.SUBJECT_ID | {"id"}
-_BLOCK_ROWS = 200_000
+_PLACE = {"chromosome": words.SEGMENT_CHROMOSOME, "start": words.SEGMENT_START, "end": words.SEGMENT_END}
+_SAMPLE = words.SAMPLE_ID, {"id"}, words.SUBJECT_ID
+_CHROMOSOME = re.compile(r"(chr)?(\d{1,2}|[XYZW]|MT?)", re.IGNORECASE)
+_BLOCK_ROWS, _MOST_COLUMNS = 200_000, 120
 
 
-def is_seg(table: Table, suffix: str) -> bool:
-    """Tell a SEG file by its column names, or else by its suffix."""
-    if len(table.header) > 30:
+class _Columns(NamedTuple):
+    sample: int | None
+    place: list[int]
+    values: list[int]  #: to be added up
+    scale: str | None
+    first_base: int = 1
+
+
+def is_seg(table: Table, suffix: str, options: ReadOptions, samples: SampleTable | None) -> bool:
+    """Tell a segment table by its column names, by its cells if it has no header, or else by its suffix."""
+    if len(table.header) > _MOST_COLUMNS:
         return False
-    names = set(map(words.word, table.header))
-    placed = all(names & spellings for spellings in (words.CHROMOSOME, words.START, words.END))
-    return suffix == ".seg" or (placed and bool(names & words.SEGMENT_MEAN or names & words.SAMPLE_ID))
+    roles = Roles.of(table, options)
+    if not all(role in options.columns or roles.called(spellings) for role, spellings in _PLACE.items()):
+        return suffix == ".seg" or _is_headerless(roles)
+    if suffix == ".seg" or "value" in options.columns:
+        return True
+    if samples and samples.columns and np.count_nonzero(samples.rows_of(table.header) >= 0) > 1:
+        return False  # a matrix of probes
+    ids = [roles.cells(i) for i in roles.called(set().union(*_SAMPLE))]
+    repeats = any(any(own) and 2 * len(set(own)) <= len(own) for own in ids)
+    if find_tool(roles.names, v.LOG_RATIOS, v.COPIES):
+        return bool(ids) or roles.names[0] not in words.FEATURE_ID
+    return len(table.header) <= 30 and (bool(roles.called(words.SAMPLE_ID)) or repeats)
 
 
-def read_seg(table: Table, options: ReadOptions, scratch: Path | None) -> Matrix:
-    """Read the segments and lay them onto bins common to all samples."""
-    samples: dict[str, int] = {}
-    chromosomes: dict[str, int] = {}
-    profiles = Profiles(scratch, table.notes)
-    segments = _segments(table, options, samples, chromosomes)
-    while len(block := np.array(list(islice(segments, _BLOCK_ROWS)), dtype=SEGMENT)):
-        profiles.add(block)
-    if not profiles.chromosome_ends:
-        raise table.notes.error("there are no segments with a value. Export the file again.")
-    ids: NDArray[Any] = np.array(list(samples), dtype=object)
-    return lay_onto_bins(profiles, ids, list(chromosomes), int(options.bin_size), scratch)
+def _is_headerless(roles: Roles) -> bool:
+    """Every line, the first too, has a sample that recurs, a chromosome, a start and an end."""
+    rows = [roles.header, *roles.rows]
+    if not 5 <= len(roles.header) <= 12 or 2 * len({row[0] for row in rows}) > len(rows):
+        return False
+    try:
+        return all(_CHROMOSOME.fullmatch(row[1]) and float(row[2]) <= float(row[3]) for row in rows)
+    except ValueError:
+        return False
 
 
-def _segments(
-    table: Table, options: ReadOptions, samples: dict[str, int], chromosomes: dict[str, int]
-) -> Iterator[tuple[int, int, int, int, float]]:
-    """Yield the rows that have a value, numbering samples and chromosomes as they appear."""
-    notes = table.notes
-    columns = _columns(table)
-    top = [table.cells(line)[columns[-1]] for line in table.lines.head()]
-    style = find_number_style(top, table.delimiter, options, notes)
-    headerless = looks_numeric(table.header[columns[2]])
-    rows = chain([(table.header_line, table.header)] if headerless else [], table.rows())
-    codes: dict[str, int] = {}
-    n_missing = 0
-    for number, cells in rows:
-        sample, chromosome, first, last, mean = (cells[i] for i in columns)
-        if not sample or chromosome.lower() in MISSING_NUMBERS:
-            raise notes.error("the row lacks its sample or chromosome. Fill it in, or delete the row.", number)
-        start, end = parse_position(first, number, notes), parse_position(last, number, notes)
-        if end < start:
-            raise notes.error(f"the segment ends at {end:,}, before its start, {start:,}. Correct the row.", number)
-        try:
-            value = style.parse(mean)
-        except ValueError:
-            raise notes.error(f"the segment mean {mean[:60]!r} is not a number. {style.remedy(mean)}", number) from None
-        sample_code = samples.setdefault(sample, len(samples))
-        if not math.isfinite(value):
-            n_missing += 1
-            continue
-        if chromosome not in codes:
-            codes[chromosome] = chromosomes.setdefault(chromosome_name(chromosome), len(chromosomes))
-        yield sample_code, codes[chromosome], max(start, 1), max(end, 1), value  # some tools start at 0
-    if n_missing:
-        notes.add(f"{n_missing:,} segments have no finite value, and count as uncovered.")
+class Segments:
+    """Gathers the segments of one or more tables, and lays them onto bins common to all samples."""
+
+    def __init__(self, notes: Notes, options: ReadOptions, companion: SampleTable | None, scratch: Path | None) -> None:
+        self.notes, self.options, self.companion, self.scratch = notes, options, companion, scratch
+        self.profiles = Profiles(scratch, notes)
+        self.samples: dict[str, int] = {}
+        self.chromosomes: dict[str, int] = {}
+        self.scales: dict[str | None, str] = {}
+        self._is_in_doubt = False
+
+    def add(self, table: Table, name: str) -> None:
+        """Read a table. `name` is its sample's, if no column says."""
+        columns = _columns(Roles.of(table, self.options), self.companion)
+        self.scales.setdefault(columns.scale, table.notes.name)
+        self._is_in_doubt |= columns.scale is None or words.word(table.header[columns.values[0]]).endswith("mean")
+        rows = self._rows(table, columns, name)
+        while len(block := np.array(list(islice(rows, _BLOCK_ROWS)), dtype=SEGMENT)):
+            self.profiles.add(block)
+
+    def matrix(self) -> Matrix:
+        if not self.profiles.chromosome_ends:
+            raise self.notes.error("there are no segments with a value. Export the file again.")
+        if {v.COPIES, v.LOG_RATIOS} <= set(self.scales):
+            raise self.notes.error(
+                f"{self.scales[v.COPIES]} gives copies, and {self.scales[v.LOG_RATIOS]} log ratios. Give one kind."
+            )
+        named = next(filter(None, self.scales), None)
+        scale = self.profiles.scale(named) if self._is_in_doubt else named
+        ids = np.array(list(self.samples), dtype=object)
+        if self.options.gaps == "neutral" and self.companion and self.companion.share_of(ids) > 0:
+            listed = self.companion.candidates[self.companion.id_column(ids) or 0]
+            if len(absent := np.delete(listed, [row for row in self.companion.rows_of(ids) if row >= 0])):
+                text = f"{examples(absent)} of the sample table have no segment, and are left out."
+                self.notes.add(f"{text} Give a sample that has no change one neutral row.", warning=True)
+        return lay_onto_bins(self.profiles, ids, list(self.chromosomes), scale, self.options, self.scratch)
+
+    def _rows(self, table: Table, columns: _Columns, name: str) -> Iterator[tuple[int, int, int, int, float]]:
+        """Yield the rows that have a value, numbering samples and chromosomes as they appear."""
+        notes = table.notes
+        top = [table.cells(line)[i] for line in table.lines.head() for i in columns.values]
+        style = find_number_style(top, table.delimiter, self.options, notes)
+        headerless = looks_numeric(table.header[columns.place[1]])
+        codes: dict[str, int] = {}
+        n_missing = 0
+        for number, cells in chain([(table.header_line, table.header)] if headerless else [], table.rows()):
+            sample = name if columns.sample is None else cells[columns.sample]
+            chromosome, first, last = (cells[i] for i in columns.place)
+            if not sample or chromosome.lower() in MISSING_NUMBERS:
+                raise notes.error("the row lacks its sample or chromosome. Fill it in, or delete the row.", number)
+            start, end = (parse_position(_whole(cell), number, notes) for cell in (first, last))
+            if end < start:
+                raise notes.error(f"the segment ends at {end:,}, before its start, {start:,}. Correct the row.", number)
+            start, value = min(end, start + (first != _whole(first)) + 1 - columns.first_base), 0.0
+            for cell in (cells[i] for i in columns.values):
+                try:
+                    value += style.parse(cell)
+                except ValueError:
+                    problem = f"the segment mean {cell[:60]!r} is not a number. {style.remedy(cell)}"
+                    raise notes.error(problem, number) from None
+            sample_code = self.samples.setdefault(sample, len(self.samples))
+            if not math.isfinite(value):
+                n_missing += 1
+                continue
+            if chromosome not in codes:
+                spelled = chromosome_name(chromosome, sex_numbers=False)
+                codes[chromosome] = self.chromosomes.setdefault(spelled, len(self.chromosomes))
+            yield sample_code, codes[chromosome], max(start, 1), max(end, 1), value  # some tools start at 0
+        if n_missing:
+            notes.add(f"{n_missing:,} segments have no finite value, and count as uncovered.")
 
 
-def _columns(table: Table) -> list[int]:
-    """Find the sample, chromosome, start, end and mean: by name, or else as the first four columns and the last."""
-    header, notes = table.header, table.notes
-    names = [words.word(name) for name in header]
+def _whole(position: str) -> str:
+    """The middle of a bin can lie between two bases."""
+    return position[:-2] if position[-2:] in (".5", ",5") else position
 
-    def find(spellings: frozenset[str]) -> int | None:
-        return next((i for i, name in enumerate(names) if name in spellings), None)
 
-    sample = find(words.SAMPLE_ID)
-    found = [find(_SAMPLE) if sample is None else sample]
-    found += map(find, (words.CHROMOSOME, words.START, words.END, words.SEGMENT_MEAN))
-    usual = (0, 1, 2, 3, len(header) - 1)
-    columns = [default if i is None else i for i, default in zip(found, usual, strict=True)]
-    counts_probes = found[-1] is None and any(part in names[-1] for part in ("probe", "mark"))
-    if len(header) < 5 or len(set(columns)) < 5 or counts_probes:
-        raise notes.error(
-            f"a SEG file needs the columns ID, chrom, loc.start, loc.end and seg.mean; found {examples(header, 8)}. "
-            "Add or rename the missing ones.",
-            table.header_line,
-        )
-    if found[-1] is None:
-        notes.add(f"took the last column, {header[-1]!r}, for the segment means.", warning=len(header) > 6)
-    return columns
+def _columns(roles: Roles, samples: SampleTable | None) -> _Columns:
+    """Find the columns by name. Where the places have no known names, the SEG format's order holds."""
+    named = [roles.named(role, spellings) for role, spellings in _PLACE.items()]
+    in_order = len(roles.header) >= 5 and all(i in (None, usual) for usual, i in enumerate(named, 1))
+    if None in named and not in_order:
+        raise roles.undecided(list(_PLACE)[named.index(None)], [])
+    place = [usual if i is None else i for usual, i in enumerate(named, 1)]
+    tool = find_tool(roles.names, v.LOG_RATIOS, v.COPIES)
+    if given := roles.options.columns.get("value"):
+        values = [roles.column("value", name) for name in ([given] if given in roles.header else given.split("+"))]
+        tool = find_tool([roles.names[i] for i in values], v.LOG_RATIOS, v.COPIES)
+    else:
+        values = [roles.only("value", roles.called({name})) for name in tool.values] if tool else []
+    sample = _sample(roles, samples, {*place, *values}, by_order=None in named)
+    values = values or [_value(roles, {sample, *place})]
+    chosen = " + ".join(repr(roles.header[i]) for i in values)
+    roles.notes.add(f"the values are {chosen}{f', as {tool.name} writes them' if tool and tool.name else ''}.")
+    from_zero = sample is None and tool is not None and tool.name == "CNVkit"
+    return _Columns(sample, place, values, tool and tool.kind, 0 if from_zero else 1)
+
+
+def _sample(roles: Roles, samples: SampleTable | None, taken: set[int], *, by_order: bool) -> int | None:
+    """The column that the sample table lists, or that is named so. None if the file is one sample's."""
+    if (given := roles.given("sample")) is not None:
+        return given
+    named = next(filter(None, map(roles.called, _SAMPLE)), [])
+    if roles.options.sample_column in roles.header and roles.header.index(roles.options.sample_column) in named:
+        return roles.header.index(roles.options.sample_column)
+    if len(named) == 1 or by_order:
+        return named[0] if named else 0
+    others = named or [i for i in range(len(roles.header)) if i not in taken]
+    if samples and samples.columns:
+        textual = [i for i in others if named or i == 0 or any(map(looks_textual, roles.cells(i)))]
+        if listed := [i for i in textual if samples.share_of(sorted(set(roles.cells(i)))) > 0.5]:
+            return roles.only("sample", listed)
+    if named:
+        return roles.only("sample", named)
+    if not _starts_again(roles):
+        alike = [i for i in others if i == 0 and len(set(roles.cells(i))) == 1 and looks_textual(roles.cells(i)[0])]
+        return alike[0] if alike and roles.header[0] else None
+    blocks = [i for i in others if not _starts_again(roles, i) and 2 * len(set(roles.cells(i))) <= len(roles.rows)]
+    return roles.only("sample", [i for i in blocks if any(map(looks_textual, roles.cells(i)))] or blocks)
+
+
+def _starts_again(roles: Roles, by: int | None = None) -> bool:
+    """Whether the top rows cover a place twice, as those of several samples do; with `by`, for one of its values."""
+    chromosome, start, end = (roles.named(role, spellings) or 0 for role, spellings in _PLACE.items())
+    reached: dict[tuple[str, str], float] = {}
+    rows = [row for row in roles.rows if row[start].replace(".", "", 1).isdecimal()]
+    for row in sorted(rows, key=lambda row: float(row[start])):
+        key = row[chromosome], "" if by is None else row[by]
+        if float(row[start]) < reached.get(key, 0):
+            return True
+        reached[key] = float(row[end]) if row[end].replace(".", "", 1).isdecimal() else 0
+    return False
+
+
+def _value(roles: Roles, taken: set[int | None]) -> int:
+    """No column has a known name. Take the only one that could be the value, or the last of a plain SEG file."""
+    numeric = [i for i in range(len(roles.header)) if i not in taken and any(map(looks_numeric, roles.cells(i)))]
+    numeric = [i for i in numeric if roles.header[i] and not words.NOT_A_VALUE.search(roles.names[i])]
+    plain = numeric == [4, 5] and len(roles.header) == 6 and all(_is_count(cell) for cell in roles.cells(4))
+    if plain and not all(map(_is_count, roles.cells(5))):
+        return 5
+    return roles.only("value", numeric)
+
+
+def _is_count(cell: str) -> bool:
+    return cell.lower() in MISSING_NUMBERS or cell.replace("e+", "").isdecimal()

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from hdxr.dataset import variables as v
-from hdxr.dataset.genome import chromosome_names
+from hdxr.dataset.genome import as_named_in
 from hdxr.dataset.landmarks import Landmarks
 from hdxr.dataset.regions import Genome
 from hdxr.errors import InputError, examples
@@ -40,7 +40,8 @@ def landmarks_for(
         ("genes", genes, read_genes, "name"),
     ):
         if given is not None:
-            tables[part] = _checked(given, part, label) if isinstance(given, pd.DataFrame) else read(given)
+            table = _checked(given, part, label) if isinstance(given, pd.DataFrame) else read(given)
+            tables[part] = table.assign(chromosome=as_named_in(table["chromosome"], places.chromosomes))
         elif genome is not None:
             tables[part] = bundled(genome, part)
     landmarks = Landmarks(tables.get("bands"), tables.get("genes"))
@@ -63,4 +64,4 @@ def _table(name: str) -> pd.DataFrame:
 def _checked(table: pd.DataFrame, part: str, label: str) -> pd.DataFrame:
     if lacking := {"chromosome", "start", "end", label} - set(table.columns):
         raise InputError(f"The table of {part} lacks the columns {examples(sorted(lacking))}. Add them.")
-    return table.assign(chromosome=chromosome_names(table["chromosome"]))
+    return table

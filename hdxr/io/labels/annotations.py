@@ -46,6 +46,8 @@ def index_columns(frame: pd.DataFrame) -> Columns:
 def _series_values(column: pd.Series) -> NDArray[Any]:
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=float, na_value=np.nan) if column.hasnans else np.asarray(column.to_numpy())
+    if isinstance(column.dtype, pd.CategoricalDtype):  # of a million cells, each label is spelled once
+        return np.append(as_text(column.cat.categories), np.array([""], dtype=object))[column.cat.codes]
     return as_text(
         column.astype(object).map(lambda cell: str(cell) if isinstance(cell, list | set | dict | np.ndarray) else cell)
     )

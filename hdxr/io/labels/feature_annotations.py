@@ -1,6 +1,6 @@
 """Find the chromosome, position, arm and symbol among a matrix's annotation columns."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hdxr.dataset import variables as v
-from hdxr.dataset.genome import chromosome_names
+from hdxr.dataset.genome import chromosome_names, has_sex_numbers
 from hdxr.dataset.labels import as_text
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns
@@ -16,13 +16,13 @@ from hdxr.io.notes import Notes
 from hdxr.io.text.numbers import base_pairs
 
 
-def with_canonical_names(columns: Columns, notes: Notes) -> Columns:
+def with_canonical_names(columns: Columns, sex_numbers: bool | None, notes: Notes) -> Columns:
     """Rename and respell the columns that hdxr gives a meaning. A start and an end give their midpoint."""
     columns = list(columns)
     for name, spellings in ((v.CHROMOSOME, words.CHROMOSOME), ("arm", words.ARM), (v.SYMBOL, words.SYMBOL)):
         if (i := _find(columns, spellings, name)) is not None:
             given, values = columns[i]
-            columns[i] = (name, _chromosomes(values) if name == v.CHROMOSOME else as_text(values))
+            columns[i] = (name, _chromosomes(values, sex_numbers, notes) if name == v.CHROMOSOME else as_text(values))
             if given != name:
                 notes.add(f"column {given!r} is the {name}.")
     if (i := _find(columns, words.POSITION, v.POSITION)) is not None:
@@ -41,11 +41,28 @@ def _find(columns: Columns, spellings: Collection[str], canonical: str = "") -> 
     return min(found, key=lambda i: columns[i][0] != canonical, default=None)
 
 
-def _chromosomes(values: NDArray[Any]) -> NDArray[np.object_]:
+def _chromosomes(values: NDArray[Any], sex_numbers: bool | None, notes: Notes) -> NDArray[np.object_]:
     """featureCounts lists a chromosome for each exon. A gene on several has no one place."""
     codes, distinct = pd.factorize(as_text(values))
     listed = [set(cell.split(";")) for cell in distinct]
-    return chromosome_names([names.pop() if len(names) == 1 else "" for names in listed])[codes]
+    literal = chromosome_names([names.pop() if len(names) == 1 else "" for names in listed], False)
+    sizes = pd.Series(np.bincount(codes)).groupby(literal).sum().to_dict()
+    return chromosome_names(literal, noted_sex_numbers(sizes, sex_numbers, notes))[codes]
+
+
+def noted_sex_numbers(sizes: Mapping[str, float], given: bool | None, notes: Notes) -> bool:
+    """Decide whether 23 and 24 are X and Y, unless that is given, and say so."""
+    if given is not None or not {"23", "24"} & set(sizes):
+        return bool(given)
+    if found := has_sex_numbers(sizes):
+        text = (
+            "chromosomes 23 and 24 are read as X and Y. For another species, set sex_numbers=False (--no-sex-numbers)."
+        )
+    else:
+        text = "chromosomes 23 and 24 are not read as X and Y. If they are, set sex_numbers=True (--sex-numbers)."
+    highest = max(int(name) for name in sizes if name.isdecimal())
+    notes.add(text, warning=highest in (25, 26) or (not found and highest < 25))
+    return found
 
 
 def _midpoint(columns: Columns, notes: Notes) -> Columns:

@@ -1,6 +1,5 @@
 """Feature maps: tables from probes, or any feature ids, to genes."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,19 +10,20 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hdxr.dataset import variables as v
-from hdxr.dataset.gene_names import ORIGINAL_ID, SEPARATOR, loose_key, match_names
+from hdxr.dataset.gene_names import ORIGINAL_ID, SEPARATOR, loose_key, match_names, split_names
 from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, frame_columns, index_columns
 from hdxr.io.notes import Notes
+from hdxr.io.options import ReadOptions
+from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import looks_numeric
 from hdxr.io.text.source import is_path, open_source
 from hdxr.io.text.table import find_table
 
 # Exact spellings only: the fruit fly has genes called na and nan.
 _NO_GENE = frozenset({"", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "null", "None", "-", "--", "---", "."})
-_BETWEEN_GENES = re.compile(r"///|;")
 
 
 @dataclass
@@ -58,26 +58,61 @@ def _several(genes: Any) -> Iterable[Any]:
     return genes if isinstance(genes, Iterable) and not isinstance(genes, str | bytes) else [genes]
 
 
-def genes_of_features(ds: xr.Dataset, feature_map: FeatureMap) -> Columns:
-    """Return the map's other columns in the order of the features, the one most like gene symbols first."""
+def _matched(ids: NDArray[Any], feature_map: FeatureMap) -> tuple[Columns, int, Any]:
+    """The map's columns, the one that lists these ids, and the sparse matrix of its rows x the ids."""
     notes, columns = feature_map.notes, feature_map.columns
     if len(columns) < 2:
         raise notes.error("a feature map needs a column of feature ids and a column of genes. Add the other.")
-    ids = as_text(ds[ORIGINAL_ID if ORIGINAL_ID in ds.variables else v.FEATURE])
-    known = set(map(loose_key, ids))
+    known = {loose_key(name.partition("|")[0]) for name in ids} | set(map(loose_key, ids))
     id_column = feature_map.id_column
     if id_column is None:
         id_column = max(range(len(columns)), key=lambda i: _count_known(columns[i][1], known))
     if feature_map.is_text and loose_key(columns[id_column][0]) in known:  # no header
         columns = [(f"column_{i}", np.array([top, *rest], dtype=object)) for i, (top, rest) in enumerate(columns, 1)]
-    listed = columns[id_column][1]
-    codes, distinct = pd.factorize(listed)
+    codes, distinct = pd.factorize(listed := columns[id_column][1])
     matches = match_names(distinct, ids).matrix[codes].tocoo()
     if not matches.nnz:
         raise notes.error(
             f"no feature of the data is in the map. The map has {examples(listed, 3)}; the data have "
             f"{examples(ids, 3)}. Give the map of this array or annotation."
         )
+    return columns, id_column, matches
+
+
+def genes_of_transcripts(
+    ids: NDArray[Any], feature_map: FeatureMap, options: ReadOptions
+) -> tuple[NDArray[np.object_], FeatureMap | None]:
+    """Each transcript's gene, or "", and what is left of the map for naming those genes."""
+    columns, id_column, matches = _matched(ids, feature_map)
+    if words.word(columns[id_column][0]) in words.GENE_ID:  # the tool has summed them already
+        return ids, feature_map
+    others = [column for i, column in enumerate(columns) if i != id_column]
+    roles = Roles(
+        [name for name, _ in columns],
+        list(zip(*(own[:1000] for _, own in columns), strict=True)),
+        options,
+        feature_map.notes,
+    )
+    if (gene := roles.named("gene", words.GENE_ID, words.SYMBOL | {"gene"})) is None:
+        gene = max((i for i in range(len(columns)) if i != id_column), key=lambda i: _like_genes(columns[i][1]))
+    genes = np.full(len(ids), "", dtype=object)
+    genes[matches.col] = [name if name not in _NO_GENE else "" for name in columns[gene][1][matches.row]]
+    feature_map.notes.add(f"transcripts were summed to the genes of column {columns[gene][0]!r}.")
+    names = len(others) > 1 or words.word(columns[gene][0]) in words.SYMBOL
+    rest = [columns[gene], *(column for column in others if column is not columns[gene] or len(others) == 1)]
+    return genes, FeatureMap(rest, feature_map.notes, id_column=0) if names else None
+
+
+def _like_genes(cells: NDArray[Any]) -> tuple[bool, int]:
+    """Genes are the finest grouping of the transcripts."""
+    count = len(set(cells))
+    return count < len(cells) and not all(map(looks_numeric, cells[:200])), count
+
+
+def genes_of_features(ds: xr.Dataset, feature_map: FeatureMap) -> Columns:
+    """Return the map's other columns in the order of the features, the one most like gene symbols first."""
+    notes, ids = feature_map.notes, as_text(ds[ORIGINAL_ID if ORIGINAL_ID in ds.variables else v.FEATURE])
+    columns, id_column, matches = _matched(ids, feature_map)
     # Features that are already symbols keep them, and the map may still lead to other ids.
     others = [column for i, column in enumerate(columns) if i != id_column or words.word(column[0]) in words.SYMBOL]
     others.sort(key=_unlike_symbols)
@@ -86,7 +121,7 @@ def genes_of_features(ds: xr.Dataset, feature_map: FeatureMap) -> Columns:
     notes.add(
         f"it lists {n_listed:,} of the {len(ids):,} features; column {mapped[0][0]!r} gives a symbol to "
         f"{np.count_nonzero(mapped[0][1] != ''):,}.",
-        warning=5 * n_listed < min(len(ids), len(distinct)),
+        warning=5 * n_listed < min(len(ids), len(set(columns[id_column][1]))),
     )
     return mapped
 
@@ -107,7 +142,7 @@ def _joined(cells: NDArray[Any], features: NDArray[Any], n_features: int) -> NDA
     joined = np.full(n_features, "", dtype=object)
     for feature, cell in zip(features.tolist(), cells, strict=True):
         if joined[feature] or ";" in cell or "///" in cell:
-            genes = dict.fromkeys(gene.strip() for gene in _BETWEEN_GENES.split(f"{joined[feature]};{cell}"))
+            genes = dict.fromkeys(split_names(f"{joined[feature]};{cell}"))
             joined[feature] = SEPARATOR.join(gene for gene in genes if gene not in _NO_GENE)
         elif cell not in _NO_GENE:
             joined[feature] = cell

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 _FILE_ENDING = re.compile(
     r"([._]?Aligned.*|[._](sorted|sort|dedup|markdup))*\.(bam|sam|cram|cel|counts|txt)(\.gz)?$", re.IGNORECASE
 )
+_BARCODE = re.compile(r"TCGA[-._]\w\w[-._]\w{4}", re.IGNORECASE)
 
 
 def _as_r_writes(name: str) -> str:
@@ -62,4 +64,28 @@ def match_ids(
             if n_ours[ours[i]] == 1 and ours[i] in available:
                 rows[i] = available[ours[i]]
                 used.setdefault(rule, []).append(i)
+    if rows.min(initial=0) < 0:
+        for i, row in _barcode_pairs(ids, first):
+            if rows[i] < 0 and row not in rows:
+                rows[i] = row
+                used.setdefault("as TCGA barcodes of different lengths", []).append(i)
     return rows, used
+
+
+def _barcode_pairs(ids: Sequence[str] | NDArray[Any], listed: dict[str, int]) -> list[tuple[int, int]]:
+    """Pair barcodes of which one begins with the other, where neither has a second partner."""
+
+    def barcodes(numbered: Iterable[tuple[str, int]]) -> list[tuple[str, int]]:
+        return [(re.sub("[._]", "-", name.upper()), i) for name, i in numbered if _BARCODE.match(name)]
+
+    theirs: dict[str, list[tuple[str, int]]] = {}
+    for code, row in barcodes(listed.items()):
+        theirs.setdefault(code[:12], []).append((code, row))
+    pairs = [
+        (i, row)
+        for code, i in (barcodes(zip(ids, count())) if theirs else ())
+        for other, row in theirs.get(code[:12], ())
+        if code.startswith(other) or other.startswith(code)
+    ]
+    n_ours, n_theirs = Counter(i for i, _ in pairs), Counter(row for _, row in pairs)
+    return [(i, row) for i, row in pairs if n_ours[i] == n_theirs[row] == 1]

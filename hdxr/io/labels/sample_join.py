@@ -22,6 +22,7 @@ from hdxr.io.options import flag
 def join_samples(ds: xr.Dataset, table: SampleTable) -> xr.Dataset:
     """Add the table's columns as coordinates. A sample that it does not list stays, without labels."""
     ids = as_text(ds[v.SAMPLE])
+    table.face(ids)
     columns = _by_id(ids, table) if table.by_order is None else _by_order(ids, table.by_order, table.notes)
     return table.notes.record(with_annotations(ds, v.SAMPLE, columns, table.notes))
 
@@ -50,7 +51,7 @@ def _by_id(ids: NDArray[Any], table: SampleTable) -> Columns:
         raise notes.error("it has ids but no other column. Add the groups, after a tab, comma or semicolon.")
     if not all(name for name, _ in columns):
         notes.add("a column has no name. If a cell holds the separator, put it in quotes.", warning=True)
-    _check_repeats(listed, rows, columns, notes)
+    columns = _agreed(listed, rows, columns, notes)
     _report(ids, listed, rows, loose, notes)
     found = rows >= 0
     columns = [(name, _spread(values[rows], found)) for name, values in columns]
@@ -94,19 +95,26 @@ def _check_unrivalled(table: SampleTable, id_column: int, ids: NDArray[Any], row
             )
 
 
-def _check_repeats(listed: NDArray[Any], rows: NDArray[np.intp], columns: Columns, notes: Notes) -> None:
+def _agreed(listed: NDArray[Any], rows: NDArray[np.intp], columns: Columns, notes: Notes) -> Columns:
+    """Keep the columns in which a sample's rows agree. Only rows for several lanes or runs may differ."""
     index = pd.Index(listed)
     repeated = np.flatnonzero(index.duplicated(keep=False) & index.isin(listed[rows[rows >= 0]]))
     if not len(repeated):
-        return
+        return columns
+    conflicts = {}
     for name, values in columns:
         first: dict[str, str] = {}
         for sample, value in zip(listed[repeated], as_text(values[repeated]), strict=True):
             if first.setdefault(sample, value) != value:
-                raise notes.error(
-                    f"sample {sample!r} is listed twice, with {name!r} {first[sample]!r} and {value!r}. Keep one row."
-                )
-    notes.add(f"{examples(pd.unique(listed[repeated]))} are listed more than once, in equal rows.")
+                conflicts[name] = f"sample {sample!r} is listed twice, with {name!r} {first[sample]!r} and {value!r}."
+                break
+    others = [name for name in conflicts if not words.LANE.search(words.word(name))]
+    fatal = [name for name in others if len(others) == len(conflicts) or words.word(name) in words.GROUP]
+    if fatal:
+        raise notes.error(f"{conflicts[fatal[0]]} Keep one row.")
+    how = f"rows that differ in {examples(conflicts)}, which are left out" if conflicts else "equal rows"
+    notes.add(f"{examples(pd.unique(listed[repeated]))} are listed more than once, in {how}.", warning=bool(others))
+    return [column for column in columns if column[0] not in conflicts]
 
 
 def _report(

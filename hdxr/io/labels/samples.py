@@ -13,12 +13,14 @@ from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
 from hdxr.io import vocabulary as words
 from hdxr.io.formats.cls import is_cls, read_cls
+from hdxr.io.formats.parquet import is_parquet, read_parquet
 from hdxr.io.labels.annotations import Columns, frame_columns, index_columns
 from hdxr.io.labels.sample_ids import match_ids
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text.source import is_path, open_source
 from hdxr.io.text.table import find_table
+from hdxr.paths import expanded
 
 Ids = Sequence[str] | NDArray[Any]
 
@@ -59,6 +61,20 @@ class SampleTable:
             or words.word(names[i]) in words.SAMPLE_ID
             or len(set(ids)) > 0.8 * np.count_nonzero(ids != "") > 0
         }
+
+    def face(self, *id_lists: Ids) -> None:
+        """Turn a table that has its samples in columns: its header lists the ids of the data, and no column does."""
+        header = [name for name, _ in self.columns]
+        if not self.is_text or len(header) < 3:
+            return
+        in_header = max(np.count_nonzero(match_ids(ids, header[1:])[0] >= 0) for ids in id_lists)
+        if 2 * in_header < len(header):
+            return
+        if not any((match_ids(ids, as_text(cells))[0] >= 0).sum() > 1 for ids in id_lists for _, cells in self.columns):
+            rows = np.array([[name, *cells] for name, cells in self.columns], dtype=object).T
+            self.columns = [(row[0], row[1:]) for row in rows]
+            self.__dict__.pop("candidates", None)
+            self.notes.add("its samples are in columns.")
 
     def id_column(self, ids: Ids) -> int | None:
         """Choose the column that names most of `ids`, favouring one that is called a sample id."""
@@ -104,6 +120,8 @@ def _names_ids(row: list[str]) -> bool:
 
 def read_samples(samples: Any, options: ReadOptions) -> SampleTable:
     """Read a sample table or CLS file, or take a DataFrame, or a Series or dict of labels by id."""
+    if is_path(samples) and is_parquet(expanded(samples)):
+        samples = read_parquet(expanded(samples))
     if isinstance(samples, Mapping):
         samples = pd.Series(samples)
     if isinstance(samples, pd.Series):

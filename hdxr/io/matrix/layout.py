@@ -1,5 +1,6 @@
 """Decide what each column of a matrix is: the ids, an annotation, or measurements."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from hdxr.io.labels.annotations import Columns
 from hdxr.io.matrix.orientation import Companions, find_orientation
 from hdxr.io.notes import Notes
 from hdxr.io.options import FEATURES_IN_ROWS, ReadOptions, flag
+from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import looks_numeric, looks_textual
 
 #: The top cells of a table's columns, by column number. Of a very wide table, only the outer columns.
@@ -47,12 +49,20 @@ def find_layout(header: Sequence[str], top: Top, options: ReadOptions, companion
             f"{examples(header, 10)}."
         )
     text = [i for i, cells in top.items() if _is_text(cells, options)]
-    orientation = options.orientation or find_orientation(header, {i: top[i] for i in [0, *text]}, companions, notes)
+    if companions.samples:
+        companions.samples.face(header, *(top[i] for i in {0, *text}))
+    given = options.columns.get("feature") and FEATURES_IN_ROWS
+    orientation = (
+        options.orientation or given or find_orientation(header, {i: top[i] for i in [0, *text]}, companions, notes)
+    )
     features_in_rows = orientation == FEATURES_IN_ROWS
     listed: set[int] = set()
     if features_in_rows and companions.samples:
         listed = {int(i) for i in np.flatnonzero(companions.samples.rows_of(header) >= 0)}
-    if features_in_rows:
+    roles = Roles(header, [], options, notes)
+    if (id_column := roles.given("feature" if features_in_rows else "sample")) is not None:
+        text.append(id_column)
+    elif features_in_rows:
         id_column = _feature_id_column(header, top, text, listed)
     else:
         id_column = _sample_id_column(header, top, text, options, companions)
@@ -114,6 +124,10 @@ def _has_fractions(cells: list[str]) -> bool:
     return any(looks_numeric(cell) and not cell.removesuffix(".0").isdecimal() for cell in cells)
 
 
+def _names_arms(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells) and all(re.fullmatch(r"(chr)?(\d+|[XY])[pq]", cell) for cell in cells)
+
+
 def _is_measured_first(header: Sequence[str], top: Top) -> bool:
     """Tell a numeric first column from ids: it has fractions, or is named like its neighbour, as s1 is like s2."""
     stems = {name.rstrip("0123456789") for name in header[:2]}
@@ -123,7 +137,7 @@ def _is_measured_first(header: Sequence[str], top: Top) -> bool:
 def _feature_id_column(header: Sequence[str], top: Top, text: list[int], listed: set[int]) -> int | None:
     names = {i: words.word(header[i]) for i in top}
     named = [i for i in top if names[i] in words.FEATURE_ID | {"id", "name"} and i not in listed]
-    if 0 in named:
+    if 0 in named or (names[0] in words.ARM and not named and _names_arms(top[0])):
         return 0
     others = named or [i for i in text if names[i] not in words.FEATURE_ANNOTATION and i not in listed]
     other = others[0] if others else None

@@ -10,7 +10,7 @@ from hdxr.io.labels.samples import SampleTable
 from hdxr.io.notes import Notes
 from hdxr.io.options import FEATURES_IN_ROWS, SAMPLES_IN_ROWS, flag
 
-_FEATURE_LIKE = re.compile(
+FEATURE_LIKE = re.compile(
     r"ENS[A-Z]*[GTP]\d{6,}.*|.+_at|ILMN_\d+|A_\d+_P\d+|cg\d{8}|rs\d+|[NX][MRP]_\d+.*|\w{3}-(mir|let)-.+"
     r"|(gene|probe|feature|protein|g)[ _.-]?\d+",
     re.IGNORECASE,
@@ -102,6 +102,6 @@ def _by_spelling(across: list[str], down: list[str]) -> str | None:
         return 2 * sum(pattern.fullmatch(name[:100]) is not None for name in ids) > len(ids)
 
     return _clearly(
-        mostly(_FEATURE_LIKE, down) + mostly(_SAMPLE_LIKE, across),
-        mostly(_SAMPLE_LIKE, down) + mostly(_FEATURE_LIKE, across),
+        mostly(FEATURE_LIKE, down) + mostly(_SAMPLE_LIKE, across),
+        mostly(_SAMPLE_LIKE, down) + mostly(FEATURE_LIKE, across),
     )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hdxr.dataset import variables as v
 from hdxr.dataset.gene_names import ORIGINAL_ID, excel_dates, numbered_repeats
+from hdxr.dataset.genome import numbering
 from hdxr.errors import examples
 from hdxr.io.labels.annotations import Columns, with_annotations
 from hdxr.io.labels.feature_annotations import with_canonical_names
@@ -27,6 +28,7 @@ class Matrix:
     notes: Notes
     sample_columns: Columns = field(default_factory=list)
     feature_columns: Columns = field(default_factory=list)
+    attrs: dict[str, Any] = field(default_factory=dict)
 
 
 def as_dataset(matrix: Matrix, options: ReadOptions) -> xr.Dataset:
@@ -40,9 +42,10 @@ def as_dataset(matrix: Matrix, options: ReadOptions) -> xr.Dataset:
             "match no gene set. Restore them from the original export.",
             warning=True,
         )
-    repeated = pd.Index(features).duplicated()
+    repeated, sex_numbers = pd.Index(features).duplicated(), matrix.attrs.get(v.SEX_NUMBERS, options.sex_numbers)
     ds = xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), matrix.values)}, {v.SAMPLE: matrix.samples, v.FEATURE: features})
-    ds = with_annotations(ds, v.FEATURE, with_canonical_names(matrix.feature_columns, notes), notes)
+    ds = with_annotations(ds, v.FEATURE, with_canonical_names(matrix.feature_columns, sex_numbers, notes), notes)
+    ds = ds.assign_attrs(matrix.attrs | (numbering(ds[v.CHROMOSOME].to_numpy()) if v.CHROMOSOME in ds.coords else {}))
     ds = with_annotations(ds, v.SAMPLE, matrix.sample_columns, notes)
     if repeated.any():
         ds = _without_repeats(ds, repeated, options, notes)

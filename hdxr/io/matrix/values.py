@@ -21,7 +21,7 @@ _BLOCK_CHARACTERS = 2**21
 _INSPECTED_CELLS = 15_000
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "mean", "average"})
 #: Rows in which HTSeq and STAR count the reads that they gave to no gene.
-_UNASSIGNED = frozenset(
+UNASSIGNED = frozenset(
     {"__no_feature", "__ambiguous", "__too_low_aQual", "__not_aligned", "__alignment_not_unique"}
     | {"N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"}
 )
@@ -97,7 +97,7 @@ def _blocks(table: Table) -> Iterator[list[Line]]:
 
 
 def _summary_rows(ids: list[str], table: Table, *, is_last: bool) -> list[int]:
-    rows = [i for i, name in enumerate(ids) if name in _UNASSIGNED]
+    rows = [i for i, name in enumerate(ids) if name in UNASSIGNED]
     if rows:
         table.notes.add(f"dropped the counts of unassigned reads, {examples(ids[i] for i in rows)}.")
     if is_last and ids[-1].lower().rstrip(":") in _TOTALS:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from hdxr.errors import InputError
@@ -20,14 +21,14 @@ Line = tuple[int, str]
 
 _BLANK = re.compile(r'[\s,;"]*+|```\w*\s*')  # spreadsheets leave rows of separators; pasted text brings fences
 _FOREIGN = {
-    b"PAR1": "a Parquet file. Load it with pandas and pass the DataFrame",
+    b"PAR1": "a Parquet file, which is read only uncompressed, as the matrix or the sample table",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Decompress it first",
     b"X\n\0\0": "an R data file. Export it from R with write.csv",
     b"RDX": "an R data file. Export it from R with write.csv",
-    b"\x89HDF": "an HDF5 file. Only an uncompressed h5ad can be read, and only as the matrix",
+    b"\x89HDF": "an HDF5 file. Only an uncompressed h5ad or 10x file can be read, and only as the matrix",
     b"%PDF": "a PDF. Give the table as CSV, TSV or xlsx",
     b"{\\rtf": "rich text. Save it as plain text",
-    b"%%MatrixMarket": "a Matrix Market file, which has no ids. Load it with scanpy and pass the AnnData",
+    b"%%MatrixMarket": "a Matrix Market file. Name it matrix.mtx, and put its barcodes.tsv and features.tsv beside it",
     b"<!DOCTYPE": "a web page, as a failed download leaves. Download the file again",
     b"<!doctype": "a web page, as a failed download leaves. Download the file again",
     b"<html": "a web page, as a failed download leaves. Download the file again",
@@ -78,6 +79,17 @@ class Source:
     lines: Lines
     suffix: str
     notes: Notes
+
+
+def begins_with(path: Path, magic: bytes) -> bool:
+    """Tell a binary format by its first bytes. A pipe is left unread."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(len(magic)) == magic
+    except OSError:
+        return False  # opening it as text reports the reason
 
 
 def is_path(value: Any) -> bool:

@@ -1,0 +1,1 @@
+"""Collections of gene sets, from files of any layout."""
