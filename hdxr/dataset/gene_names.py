@@ -86,11 +86,6 @@ def _listed_names(cell: str) -> list[str]:
     return re.split(r"\||, ?", cell) if "|" in cell or ("," in cell and _COMMA_LIST.fullmatch(cell)) else []
 
 
-def several_names(cell: str) -> list[str]:
-    """The members that one cell of a table lists."""
-    return list(filter(None, split_names(cell) or ("|" not in cell and _listed_names(cell)) or [cell]))
-
-
 def _pairs(rows: NDArray[Any], columns: NDArray[Any], shape: tuple[int, int]) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=shape)
 

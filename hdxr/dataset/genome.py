@@ -21,8 +21,8 @@ def chromosome_name(name: Any, *, sex_numbers: bool = True) -> str:
     text = label_text(name).strip()
     if text[:3].lower() == "chr":
         text = text[3:]
-    if text.isdecimal():
-        text = str(int(text))
+    if text.removesuffix(".0").isdecimal():
+        text = str(int(text.removesuffix(".0")))
     return _NUMBERED[text] if sex_numbers and text in _NUMBERED else _ALIASES.get(text.upper(), text)
 
 

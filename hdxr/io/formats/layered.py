@@ -15,6 +15,7 @@ from hdxr.io.matrix.record import Matrix
 from hdxr.io.matrix.values import top_cells
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
+from hdxr.io.text.numbers import looks_textual
 from hdxr.io.text.table import Table
 
 #: A kind of value, and the sample. R turns the spaces into dots.
@@ -24,7 +25,8 @@ _KIND = re.compile(
     re.IGNORECASE,
 )
 _NOT_PROTEINS = {"reverse", "decoy", "potentialcontaminant", "contaminant", "onlyidentifiedbysite"}
-_CN_VALUES = " - CN values"
+_CN_VALUES = re.compile(r"\W+CN values$")
+_OF_PEAKS = re.compile(r"uniquename|descriptor|limits$|qvalues|broadorfocal|amplitudethreshold|^$")
 
 
 def is_maxquant(table: Table) -> bool:
@@ -86,22 +88,23 @@ def _sample_columns(
 
 
 def is_lesions(table: Table) -> bool:
-    return {"uniquename", "amplitudethreshold"} <= set(map(words.word, table.header[:12]))
+    return {"uniquename", "amplitudethreshold"} <= set(map(words.word, table.header[:12] + table.header[-12:]))
 
 
 def read_lesions(table: Table, options: ReadOptions) -> Matrix:
     """Read GISTIC's all_lesions, which lists each peak twice: as calls of 0, 1 or 2, and as the change in copies."""
-    notes, last = table.notes, [words.word(name) for name in table.header].index("amplitudethreshold")
-    spacers = [i for i, name in enumerate(table.header) if i > last and not name]
-    matrix = read_laid_out(table, Layout(True, 0, [*range(1, last + 1), *spacers]), top_cells(table), [], options, None)
-    changes = np.array([name.endswith(_CN_VALUES) for name in matrix.features])
+    notes, names, top = table.notes, [words.word(name) for name in table.header], top_cells(table)
+    described = {i for i in top if _OF_PEAKS.search(names[i]) or all(map(looks_textual, filter(None, top[i])))}
+    layout = Layout(True, id_column := names.index("uniquename"), sorted(described - {id_column}))
+    matrix = read_laid_out(table, layout, top, [], options, None)
+    changes = np.array([bool(_CN_VALUES.search(name)) for name in matrix.features])
     layers = {name: rows for name, rows in (("values", changes), ("calls", ~changes)) if rows.any()}
     if (layer := options.layer or next(iter(layers))) not in layers:
         raise notes.error(f"there is no layer {layer!r}. Set {flag('layer')} to one of {examples(layers)}.")
     if len(layers) > 1:
         notes.add(f"each peak is listed twice. Read its {layer}; {flag('layer')} chooses from {examples(layers)}.")
     matrix = _kept(matrix, layers[layer])
-    return replace(matrix, features=np.array([name.removesuffix(_CN_VALUES) for name in matrix.features], dtype=object))
+    return replace(matrix, features=np.array([_CN_VALUES.sub("", name) for name in matrix.features], dtype=object))
 
 
 def _kept(matrix: Matrix, rows: np.ndarray) -> Matrix:

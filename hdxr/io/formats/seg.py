@@ -17,6 +17,7 @@ from hdxr.io.formats.bins import SEGMENT, Profiles, lay_onto_bins
 from hdxr.io.formats.intervals import parse_position
 from hdxr.io.labels.samples import SampleTable
 from hdxr.io.matrix.record import Matrix
+from hdxr.io.matrix.values import TOTALS
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
 from hdxr.io.roles import Roles
@@ -27,6 +28,7 @@ from hdxr.io.tools import find_tool
 _PLACE = {"chromosome": words.SEGMENT_CHROMOSOME, "start": words.SEGMENT_START, "end": words.SEGMENT_END}
 _SAMPLE = words.SAMPLE_ID, {"id"}, words.SUBJECT_ID
 _CHROMOSOME = re.compile(r"(chr)?(\d{1,2}|[XYZW]|MT?)", re.IGNORECASE)
+_SUFFIXES = (".seg", ".cns", ".cnr")
 _BLOCK_ROWS, _MOST_COLUMNS = 200_000, 120
 
 
@@ -44,8 +46,8 @@ def is_seg(table: Table, suffix: str, options: ReadOptions, samples: SampleTable
         return False
     roles = Roles.of(table, options)
     if not all(role in options.columns or roles.called(spellings) for role, spellings in _PLACE.items()):
-        return suffix == ".seg" or _is_headerless(roles)
-    if suffix == ".seg" or "value" in options.columns:
+        return suffix in _SUFFIXES or _is_headerless(roles)
+    if suffix in _SUFFIXES or "value" in options.columns:
         return True
     if samples and samples.columns and np.count_nonzero(samples.rows_of(table.header) >= 0) > 1:
         return False  # a matrix of probes
@@ -115,6 +117,9 @@ class Segments:
         for number, cells in chain([(table.header_line, table.header)] if headerless else [], table.rows()):
             sample = name if columns.sample is None else cells[columns.sample]
             chromosome, first, last = (cells[i] for i in columns.place)
+            if sample.lower().rstrip(":") in TOTALS and not table.lines.peek(1):
+                notes.add(f"dropped the last row, {sample!r}, as a summary.", warning=True)
+                continue
             if not sample or chromosome.lower() in MISSING_NUMBERS:
                 raise notes.error("the row lacks its sample or chromosome. Fill it in, or delete the row.", number)
             start, end = (parse_position(_whole(cell), number, notes) for cell in (first, last))
@@ -204,11 +209,15 @@ def _starts_again(roles: Roles, by: int | None = None) -> bool:
 def _value(roles: Roles, taken: set[int | None]) -> int:
     """No column has a known name. Take the only one that could be the value, or the last of a plain SEG file."""
     numeric = [i for i in range(len(roles.header)) if i not in taken and any(map(looks_numeric, roles.cells(i)))]
-    numeric = [i for i in numeric if roles.header[i] and not words.NOT_A_VALUE.search(roles.names[i])]
+    numeric = [i for i in numeric if (i or roles.header[i]) and not words.NOT_A_VALUE.search(roles.names[i])]
     plain = numeric == [4, 5] and len(roles.header) == 6 and all(_is_count(cell) for cell in roles.cells(4))
     if plain and not all(map(_is_count, roles.cells(5))):
         return 5
-    return roles.only("value", numeric)
+    if all(map(_is_count, roles.cells(found := roles.only("value", numeric)))):
+        roles.notes.add(
+            f"took the whole numbers of column {found + 1} for the values. Check that they are.", warning=True
+        )
+    return found
 
 
 def _is_count(cell: str) -> bool:

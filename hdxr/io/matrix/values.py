@@ -19,7 +19,7 @@ from hdxr.io.text.table import Table, outer_columns
 
 _BLOCK_CHARACTERS = 2**21
 _INSPECTED_CELLS = 15_000
-_TOTALS = frozenset({"total", "totals", "grand total", "sum", "mean", "average"})
+TOTALS = frozenset({"total", "totals", "grand total", "sum", "mean", "average"})
 #: Rows in which HTSeq and STAR count the reads that they gave to no gene.
 UNASSIGNED = frozenset(
     {"__no_feature", "__ambiguous", "__too_low_aQual", "__not_aligned", "__alignment_not_unique"}
@@ -100,7 +100,7 @@ def _summary_rows(ids: list[str], table: Table, *, is_last: bool) -> list[int]:
     rows = [i for i, name in enumerate(ids) if name in UNASSIGNED]
     if rows:
         table.notes.add(f"dropped the counts of unassigned reads, {examples(ids[i] for i in rows)}.")
-    if is_last and ids[-1].lower().rstrip(":") in _TOTALS:
+    if is_last and ids[-1].lower().rstrip(":") in TOTALS:
         table.notes.add(f"dropped the last row, {ids[-1]!r}, as a summary. Rename it to keep it.", warning=True)
         rows.append(len(ids) - 1)
     return rows

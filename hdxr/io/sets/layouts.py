@@ -59,7 +59,7 @@ def _resolved(
     undescribed = bool(share) and share >= _GENIC * matching(rest, matcher)[1] and 2 * len(second) > len(rows)
     notes.add(f"read one set from each line{', which has no description' if undescribed else ''}.")
     rows = [(number, [cells[0], "", *cells[1:]]) for number, cells in rows] if undescribed else rows
-    return tables.with_lists_split(_from_lines(rows, delimiter, notes))
+    return _from_lines(rows, delimiter, notes)
 
 
 def _layout(rows: Rows, matcher: Matcher, notes: Notes, *, has_header: bool) -> str:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 
-from hdxr.dataset.gene_names import several_names
 from hdxr.errors import examples
 from hdxr.io import vocabulary as words
 from hdxr.io.notes import Notes
@@ -132,14 +131,8 @@ def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int) 
         if name not in sets:
             sets[name] = GeneSet(name, description(cells[described]))
         sets[name].members += [cells[member]] if cells[member] else []
+    if not sets:
+        raise roles.notes.error("the table has no row with a set. Export it again.")
     if n_skipped:
         roles.notes.add(f"left out {n_skipped:,} rows that have no set, or say NOT.")
-    return with_lists_split(list(sets.values()))
-
-
-def with_lists_split(sets: list[GeneSet]) -> list[GeneSet]:
-    """Let a set whose one cell lists its members have each of them."""
-    for one in sets:
-        if len(one.members) == 1 and len(names := several_names(one.members[0])) > 2:
-            one.members = names
-    return sets
+    return list(sets.values())
