@@ -62,6 +62,8 @@ def change_points(
         folder = None if checkpoint is None else Path(checkpoint) / step
         return test_sets(data, names, group=group, levels=stages, alpha=alpha, checkpoint=folder, **options)
 
+    if any(options.get(name) is not None for name in ("formula", "survival")):
+        raise InputError("Change points lie between the stages of a group. Leave out formula and survival.")
     overall = run(ds, methods, levels, "overall")
     stages = overall.attrs["levels"]
     if len(stages) < 2:

@@ -1,7 +1,7 @@
 """From a dataset's annotations to the samples to test and their design."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from hdxr.analyses.formula import Model, formula_term
+from hdxr.analyses.survival import survival_term
+from hdxr.analyses.term import Term
 from hdxr.dataset import variables as v
 from hdxr.dataset.covariates import covariate_matrix, is_categorical
 from hdxr.dataset.labels import as_text, label_text, natural_key
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, warn
 from hdxr.inference.design import Design
 from hdxr.kernels.arrays import Ints
 
@@ -24,6 +27,7 @@ class Comparison:
     design: Design
     notes: list[str]  #: who was left out, and why
     arguments: dict[str, Any]  #: what a result records of the comparison
+    term: Term | None = None
 
 
 def as_list(values: Any) -> list[Any]:
@@ -33,19 +37,66 @@ def as_list(values: Any) -> list[Any]:
 
 def compare(
     ds: xr.Dataset,
-    group: str | None,
+    group: str | Term | None,
     levels: Sequence[Any] | None = None,
     pairs: str | None = None,
     covariates: str | Sequence[str] | None = None,
+    *,
+    formula: str | None = None,
+    term: str | None = None,
+    survival: Sequence[str] | None = None,
 ) -> Comparison:
     """Choose and order the samples. With `group` None, all form one group."""
     notes: list[str] = []
+    if isinstance(group, Term):
+        return _of_term(ds, group, notes)
+    if formula is None and survival is None:
+        if term is not None:
+            raise InputError("term names a term of a formula. Give that as formula= (--formula).")
+        return _of_groups(ds, group, levels, pairs, covariates, notes)
+    if group not in ("group", None) or pairs is not None or (survival is not None and (formula or term or levels)):
+        raise InputError(
+            "Give one of group, formula and survival. A formula takes the subjects of pairs as a term, and survival "
+            "takes only covariates."
+        )
+    if formula is None:
+        return _of_term(ds, survival_term(ds, survival, as_list(covariates), notes), notes)
+    model = Model(ds, formula, term, as_list(levels), notes)
+    variable, chosen = model.variable(model.name), None
+    if variable and (model.name in model.factors or model.table[variable].nunique() == 2):
+        chosen = _levels(as_text(model.table[variable]), variable, levels)
+        if len(model.terms) == 1:
+            plain = _of_groups(ds, variable, levels, None, covariates, [])
+            return replace(plain, arguments={**plain.arguments, "formula": formula})
+    elif levels is not None:
+        raise InputError(f"{model.name} is a number, and has no levels. Write C({model.name}) for its categories.")
+    return _of_term(ds, formula_term(ds, model, chosen, as_list(covariates)), notes)
+
+
+def _of_term(ds: xr.Dataset, term: Term, notes: list[str]) -> Comparison:
+    design = term.design()
+    arguments = {**term.arguments, "group_sizes": list(design.group_sizes), "pairs": None}
+    return Comparison(term.rows(ds), list(term.arguments["levels"]), design, notes, arguments, term)
+
+
+def _of_groups(
+    ds: xr.Dataset,
+    group: str | None,
+    levels: Sequence[Any] | None,
+    pairs: str | None,
+    covariates: str | Sequence[str] | None,
+    notes: list[str],
+) -> Comparison:
     if group is None and levels is not None:
         raise InputError("levels are values of an annotation. Name that annotation with group=.")
     labels = (
         np.full(ds.sizes[v.SAMPLE], "all", dtype=object) if group is None else as_text(v.sample_annotation(ds, group))
     )
     chosen = ["all"] if group is None else _levels(labels, group, levels)
+    if group is not None and levels is None and ds[group].dtype.kind in "fiu" and len(chosen) > max(7, len(labels) / 4):
+        warn(
+            f"{group} is a number, and makes {len(chosen)} groups. For its slope, use formula='~ {group}' (--formula)."
+        )
     groups: list[Ints] = [np.flatnonzero(labels == level) for level in chosen]
     if len(unlabelled := np.flatnonzero(labels == "")):
         notes.append(f"Left out {len(unlabelled)} samples with no {group}: {_named(ds, unlabelled)}.")

@@ -1,5 +1,6 @@
 """Look at a sample of the features for what would make the p-values mislead."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,13 +8,19 @@ import numpy as np
 import xarray as xr
 
 from hdxr.dataset import variables as v
+from hdxr.dataset.labels import as_text
 from hdxr.engine.readers import Reader, Reading
 from hdxr.inference.dangers import dangers
 from hdxr.inference.method import Test
 from hdxr.inference.panel import gathered
 from hdxr.inference.symptoms import Symptoms
+from hdxr.io.vocabulary import SUBJECT_ID, word
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.preprocess import scale_warning
+
+_MANY_CELLS, _CELLS_A_DONOR = 100, 20
+_BARCODE = re.compile("[ACGT]{12}")
+_DONOR = SUBJECT_ID | {"donorid", "sampleid", "origident", "library"}
 
 
 @dataclass(frozen=True)
@@ -48,3 +55,22 @@ class DataCheck:
             f"Coverage depends on the group. {seen}. If the file lists only altered segments, read it with "
             'gaps="neutral" (--gaps neutral): as missing values, the gaps hide the difference.'
         )
+
+
+def cell_warning(ds: xr.Dataset, samples: Ints) -> str | None:
+    """Say so if the compared samples look like many cells from a few donors."""
+    if len(samples) < _MANY_CELLS:
+        return None
+    some, seen = samples[:: 1 + len(samples) // 5000], None
+    if v.SAMPLE in ds.coords and 2 * sum(map(bool, map(_BARCODE.search, as_text(ds[v.SAMPLE].values[some])))) > len(
+        some
+    ):
+        seen = "their ids are barcodes"
+    for name, own in ds.coords.items():
+        if own.dims == (v.SAMPLE,) and word(str(name)) in _DONOR and name != v.SAMPLE:
+            count = len(set(as_text(own.to_numpy()[some])) - {""})
+            seen = f"they have only {count} values of {name}" if 0 < _CELLS_A_DONOR * count <= len(some) else seen
+    return seen and (
+        f"The {len(samples):,} samples look like single cells: {seen}. Cells of one donor are no replicates, so the "
+        "p-values are far too small. Sum them first, with preprocess.pseudobulk (--pseudobulk donor,condition)."
+    )

@@ -41,6 +41,9 @@ def test_features(
     levels: Sequence[Any] | None = None,
     pairs: str | None = None,
     covariates: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    term: str | None = None,
+    survival: Sequence[str] | None = None,
     adjust: str = "bh",
     missing: str = "mean",
     mu: ArrayLike | None = None,
@@ -54,13 +57,16 @@ def test_features(
 
     Args:
         ds: The dataset. Its sets play no part.
-        group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `adjust`, `missing`, `mu` and `memory_limit`.
+        group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `adjust`,
+            `missing`, `mu` and `memory_limit`.
         trend: Let the variance that a feature is shrunk toward depend on its mean, as it does in counts and arrays.
 
     Returns:
         A dataset on `feature` with `difference`, `statistic`, `pvalue`, `qvalue`, `mean` and `n_missing`, and the
         features' annotations. With three or more groups, `statistic` is a moderated F and `difference` is the range of
-        the means. A feature that is constant, or has infinite values, has NaN.
+        the means. For a slope, `difference` is its coefficient. For survival, `statistic` is Cox's score test as a z,
+        and `difference` a one-step estimate of the log hazard ratio. A feature that is constant, or has infinite
+        values, has NaN.
 
     Examples:
         >>> import hdxr
@@ -72,7 +78,7 @@ def test_features(
     check_choice("adjust", adjust, ADJUSTMENTS)
     check_choice("missing", missing, POLICIES)
     with recorded_warnings() as warned:
-        comparison = compare(ds, group, levels, pairs, covariates)
+        comparison = compare(ds, group, levels, pairs, covariates, formula=formula, term=term, survival=survival)
     if comparison.design.model.residual_df < 1:
         raise InputError("These samples leave no replicate to estimate a variance from. Give more samples.")
     if missing == "error":

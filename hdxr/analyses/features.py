@@ -12,6 +12,7 @@ from hdxr.checks import check_whole_number
 from hdxr.dataset import variables as v
 from hdxr.dataset.genome import chromosome_codes, positional_order
 from hdxr.errors import InputError
+from hdxr.inference.design import Design
 from hdxr.kernels.autocovariance import lagged_products
 
 LEVEL = "level"
@@ -37,13 +38,24 @@ def feature_statistics(
     found = {"mean": xr.Variable.concat(means, LEVEL), "error": xr.Variable.concat(errors, LEVEL)}
     if len(groups) <= 2:
         difference, error = means[0], errors[0]
-        if pairs is not None:
+        if comparison.design.tested is not None:
+            difference, error = _slope_and_error(x[comparison.samples], comparison.design)
+        elif pairs is not None:
             difference, error = _mean_and_error(groups[0] - groups[1])
         elif len(groups) == 2:
             difference, error = difference - means[1], (error**2 + errors[1] ** 2) ** 0.5
         found["t"] = difference / error.where(error > 0)
     annotations = {name: variable for name, variable in ds.coords.variables.items() if variable.dims == (v.FEATURE,)}
     return xr.Dataset(found, {**annotations, LEVEL: np.array(comparison.levels, dtype=object)})
+
+
+def _slope_and_error(x: xr.Variable, design: Design) -> tuple[xr.Variable, xr.Variable]:
+    model, centred = design.model, (x - x.mean(v.SAMPLE)).fillna(0)
+    weights = model.mean_weights @ [1, -1]
+    fitted = centred.transpose(v.FEATURE, v.SAMPLE).data @ model.span
+    squares = (centred**2).sum(v.SAMPLE) - xr.Variable(v.FEATURE, (fitted**2).sum(axis=1))
+    variance = squares.clip(0) * (weights @ weights / model.residual_df)
+    return (centred * xr.Variable(v.SAMPLE, weights)).sum(v.SAMPLE), variance**0.5
 
 
 def _mean_and_error(x: xr.Variable) -> tuple[xr.Variable, xr.Variable]:

@@ -80,7 +80,7 @@ def feature_name(name: str, gene: str) -> str:
 
 
 def describe_leading(table: Table, names: Names, method: Method, levels: list[str]) -> NDArray[np.object_]:
-    """Write each set's leading features as "name (direction); name (direction); ..."."""
+    """Write each set's leading features as "name (direction); name (direction); ...". Without levels, none is said."""
     if method.leading == "variance":
         directions = [f"most variable in {level}" for level in levels]
     else:
@@ -89,7 +89,7 @@ def describe_leading(table: Table, names: Names, method: Method, levels: list[st
     groups = table["leading_group"].ravel()[first]
     places = np.searchsorted(names.columns, columns[columns >= 0])
     labels = [""] * int((columns < 0).sum()) + [
-        f"{feature_name(name, gene)} ({directions[group]})"
+        feature_name(name, gene) + (f" ({directions[group]})" if levels else "")
         for name, gene, group in zip(names.ids[places], names.genes[places], groups[columns >= 0].tolist(), strict=True)
     ]
     rows = np.array(labels, dtype=object)[inverse.reshape(table["leading"].shape)].tolist()

@@ -53,6 +53,9 @@ def loci(
     levels: Sequence[Any] | None = None,
     pairs: str | None = None,
     covariates: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    term: str | None = None,
+    survival: Sequence[str] | None = None,
     genome: str | None = None,
     genes: Intervals | None = None,
     cytobands: Intervals | None = None,
@@ -72,8 +75,8 @@ def loci(
 
     Args:
         ds: A dataset whose features have a `chromosome` and a `position`, such as a SEG file gives.
-        group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `seed`, `missing`, `checkpoint` and
-            `memory_limit`.
+        group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `seed`,
+            `missing`, `checkpoint` and `memory_limit`.
         genome: "hg19" or "hg38", to name bands and protein-coding genes.
         genes: For any genome, a GTF, GFF3, BED or refFlat file, or a DataFrame of chromosome, start, end and name.
         cytobands: For any genome, a UCSC cytoband file.
@@ -99,7 +102,10 @@ def loci(
     check_whole_number("seed", seed, least=0)
     check_share("alpha", alpha)
     with recorded_warnings() as warned:
-        places, comparison = Genome.of(ds), compare(ds, group, levels, pairs, covariates)
+        places, comparison = (
+            Genome.of(ds),
+            compare(ds, group, levels, pairs, covariates, formula=formula, term=term, survival=survival),
+        )
         draws = _draws(comparison.design, resamples, seed, alpha)
         landmarks, notes = landmarks_for(places, genome, genes, cytobands)
     thresholds = calls.thresholds_for(ds, gain, loss)

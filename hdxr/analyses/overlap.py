@@ -7,6 +7,7 @@ from scipy import sparse
 
 from hdxr.analyses.features import LEVEL, feature_statistics
 from hdxr.analyses.ranking import recorded_groups, significant_sets
+from hdxr.analyses.term import Term
 from hdxr.checks import check_share
 from hdxr.dataset import variables as v
 from hdxr.dataset.membership import has_sets, membership
@@ -116,7 +117,8 @@ def _signal(ds: xr.Dataset, result: xr.Dataset, method: str) -> Floats | None:
     """How far each feature's means lie apart beyond chance; None if that is not what was tested."""
     groups = recorded_groups(result)
     of_means = method in METHODS and METHODS[method].hypothesis == "means"
-    if not groups or not of_means or result.attrs.get("covariates") or result.attrs.get("mu") is not None:
+    adjusted = result.attrs.get("covariates") or (Term.recorded_in(result) and not result.attrs.get("up"))
+    if not groups or not of_means or adjusted or result.attrs.get("mu") is not None:
         return None
     features = feature_statistics(ds, **groups).reset_coords(drop=True)
     if "t" in features:

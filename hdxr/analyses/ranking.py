@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hdxr.analyses.term import Term
 from hdxr.checks import check_choice, check_share
 from hdxr.dataset import variables as v
 from hdxr.errors import InputError
@@ -46,6 +47,8 @@ def recorded_groups(result: xr.Dataset | None) -> dict[str, Any]:
     """The `group`, `levels` and `pairs` that a result was computed with; empty if it does not record them."""
     if result is None or "levels" not in result.attrs:
         return {}
+    if term := Term.recorded_in(result):
+        return {"group": term, "levels": None, "pairs": None}
     group = result.attrs.get("group")
     return {
         "group": group,

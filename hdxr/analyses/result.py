@@ -83,12 +83,14 @@ def labelled_result(
     exclusions: NDArray[np.object_],
 ) -> xr.Dataset:
     """Label the tables, which are delayed if X is lazy. `exclusions` gives the status of rows never run."""
-    ds, lazy = run.ds, run.lazy
+    ds, lazy, levels = run.ds, run.lazy, run.comparison.levels
     reasons = ["", *sorted(set(exclusions.ravel().tolist()) - {""})]
     excluded = np.zeros(exclusions.shape, dtype=np.int8 if len(reasons) < 128 else np.int32)
     for code, reason in enumerate(reasons[1:], 1):
         excluded[exclusions == reason] = code
-    finish = _Finish(tests, run.comparison.levels, adjust, reasons, excluded)
+    finish = _Finish(
+        tests, [] if len(levels) > 2 and run.comparison.design.tested is not None else levels, adjust, reasons, excluded
+    )
     shapes = {_BOTH: exclusions.shape, _BY_SET: sizes.shape}
     values = run.finished(finish.__call__, tables, *leading_names(ds, tables, lazy))
     if lazy:

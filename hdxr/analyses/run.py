@@ -13,7 +13,7 @@ import xarray as xr
 from dask.task_spec import List, Task, TaskRef
 
 from hdxr.analyses.comparison import Comparison
-from hdxr.analyses.data_check import DataCheck
+from hdxr.analyses.data_check import DataCheck, cell_warning
 from hdxr.dataset import variables as v
 from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
@@ -58,6 +58,10 @@ class Run:
         self.ds, self.x, self.comparison = ds, v.measurements(ds), comparison
         self.lazy = self.x.chunks is not None
         self.notes = Notes([*ds.attrs.get(v.NOTES, []), *comparison.notes], warned)
+        if cells := cell_warning(ds, comparison.samples):
+            self.notes.warn(cells)
+        if comparison.design.tested is not None and (missing == "group_mean" or mu is not None):
+            raise InputError("mu and missing='group_mean' are for groups, and this term has none. Leave them out.")
         resources = Resources.detect(memory_limit)
         self.mu = hypothesized_means(_by_feature(mu, ds), comparison.design, self.x.shape[1])
         mean = self.mu if self.mu is None or np.ptp(self.mu) else float(self.mu[0])
@@ -67,7 +71,10 @@ class Run:
 
     def keep_in(self, folder: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
         """Keep finished tasks in a checkpoint, which belongs to the data, the design and whatever `identity` lists."""
-        own = {"samples": [self.comparison.samples, asdict(self.comparison.design)], "mu": self.mu}
+        design = asdict(self.comparison.design)
+        if design["tested"] is None:  # as format 1 described it from the start
+            del design["tested"], design["hazards"]
+        own = {"samples": [self.comparison.samples, design], "mu": self.mu}
         self.builder.checkpoint = Checkpoint(folder, self.builder.source, {**identity, **own})
 
     def checked(self, last: TaskRef, tests: Sequence[Test]) -> Any:
@@ -99,6 +106,7 @@ class Run:
         """Give a result the attributes that say how it was made."""
         study = {"hdxr_version": __version__, **self.comparison.arguments, "n_features": self.x.shape[1]}
         attributes = {name: _plain(value) for name, value in {**study, **options}.items()}
+        result = result.assign_coords(self.comparison.term.coordinates()) if self.comparison.term else result
         return result.assign_attrs(attributes, notes=self.notes.listed)
 
 

@@ -136,6 +136,10 @@ def segments(
     cutting: dict[str, Any] = {"window_size": window_size, "cbs_alpha": cbs_alpha}
     shared = {name: options[name] for name in ("group", "levels", "calibration", "min_size", "seed") if name in options}
     v.measurements(ds)
+    if model := {name: options[name] for name in ("formula", "term", "survival") if options.get(name) is not None}:
+        with recorded_warnings(silent=True):  # CBS cuts by the same samples; the test will say the rest
+            chosen = compare(ds, options.get("group", "group"), options.get("levels"), **model)
+        shared["group"] = chosen.term or chosen.arguments["group"]
     kind, places, thresholds = _kind(by, regions, cytobands), Genome.of(ds), calls.thresholds_for(ds, gain, loss)
     landmarks, notes = landmarks_for(places, genome, genes, cytobands)
     ds = _arms(places, landmarks) if kind == "arm" else add_regions(ds, by, regions=regions, **cutting, **shared)

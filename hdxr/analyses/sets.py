@@ -39,6 +39,9 @@ def test_sets(
     min_size: int = 5,
     max_size: int | None = None,
     covariates: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    term: str | None = None,
+    survival: Sequence[str] | None = None,
     missing: str = "mean",
     mu: ArrayLike | None = None,
     refine: bool = True,
@@ -70,6 +73,10 @@ def test_sets(
         min_size: Smaller sets are not tested.
         max_size: Larger sets are not tested.
         covariates: Sample annotations to adjust for, such as the batch or the age.
+        formula: In place of `group`, a linear model of sample annotations, such as "~ batch + genotype * treatment".
+        term: The term of `formula` to test, adjusted for the others: a slope, a factor or an interaction.
+        survival: In place of `group`, the annotations of a censored time and of its event. Where the codes could mean
+            either, say which is the event, as in ("days", "status=2").
         missing: "mean" fills gaps without looking at the labels; or "group_mean", "drop" (the feature), "error".
         mu: The mean under the null hypothesis, or for two groups the difference: one number, or one for each feature.
         refine: Stop drawing for a set once its p-value is settled, and estimate one that rests on under four
@@ -100,7 +107,7 @@ def test_sets(
 
     with recorded_warnings() as warned:  # choose the samples, the tests and the sets
         tests = configure(methods, options, critical_values=critical_values, **drawing)  # type: ignore[arg-type]
-        comparison = compare(ds, group, levels, pairs, covariates)
+        comparison = compare(ds, group, levels, pairs, covariates, formula=formula, term=term, survival=survival)
         design, size_limits = comparison.design, (min_size, max_size) if has_sets(ds) else (0, None)
         tests = [replace(for_design(test, design), edges=v.SET_CHROMOSOME not in ds.variables) for test in tests]
         ds = with_set_dimension(ds)

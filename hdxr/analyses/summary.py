@@ -10,6 +10,7 @@ import xarray as xr
 
 from hdxr.analyses.locus_views import few_genes
 from hdxr.analyses.ranking import ranked_sets
+from hdxr.analyses.term import Term
 from hdxr.dataset.labels import level_names
 from hdxr.dataset.variables import warning_notes
 from hdxr.io.results import COMPETITIVE, is_loci, to_dataframe
@@ -88,6 +89,9 @@ def comparison_sentences(result: xr.Dataset) -> list[str]:
     attrs = result.attrs
     if "levels" not in attrs:
         return []
+    if (what := tested_term(result)) is not None:
+        who = f"Tested {what}, in {sum(attrs['group_sizes']):,} samples and {attrs['n_features']:,} features."
+        return [who, f"Up means that a feature {attrs['up']}."] if attrs.get("up") else [who]
     *others, last = (f"{level} ({size})" for level, size in zip(attrs["levels"], attrs["group_sizes"], strict=True))
     who = f"Compared {', '.join(others)} and {last} by {attrs['group']}" if others else f"Tested the mean of {last}"
     who += f"{', paired by ' + attrs['pairs'] if attrs['pairs'] else ''}, on {attrs['n_features']:,} features."
@@ -96,6 +100,17 @@ def comparison_sentences(result: xr.Dataset) -> list[str]:
     if is_loci(result):
         return [who, f"Differences are {' minus '.join(level_names(attrs['group'], attrs['levels']))}."]
     return [who, f"Up means higher where {attrs['group']} is {attrs['levels'][0]}."]
+
+
+def tested_term(result: xr.Dataset) -> str | None:
+    """Name what was tested, unless it was groups."""
+    if (term := Term.recorded_in(result)) is None or term.tested is None:
+        return None
+    return (
+        "survival ({}, {})".format(*own)
+        if (own := result.attrs["survival"])
+        else f"{term} in {result.attrs['formula']}"
+    )
 
 
 def method_sentence(result: xr.Dataset, method: str) -> str:

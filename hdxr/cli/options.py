@@ -183,6 +183,9 @@ class Preparation:
     select: Annotated[
         list[str] | None, option("Preparation", "Keep only these samples. Repeatable.", "all", metavar="COLUMN=A,B")
     ] = None
+    pseudobulk: Annotated[
+        list[str] | None, option("Preparation", "Sum single cells by these annotations.", "off", metavar="A,B")
+    ] = None
     counts: Annotated[
         bool, option("Preparation", "Filter, normalize and log raw RNA-seq counts.", "off", "--counts")
     ] = False
@@ -244,6 +247,19 @@ class Groups:
             metavar="N",
         ),
     ] = None
+    formula: Annotated[
+        str | None, option("Comparison", "A linear model in place of --group, such as '~ batch + age'.", "none")
+    ] = None
+    term: Annotated[str | None, option("Comparison", "The term of --formula to test.", "its only one")] = None
+    survival: Annotated[
+        str | None,
+        option("Comparison", "A censored time and its event, in place of --group.", "none", metavar="TIME,EVENT"),
+    ] = None
+
+    def model(self) -> dict[str, Any]:
+        """The arguments that take the place of the group, if any are given."""
+        given = {"formula": self.formula, "term": self.term, "survival": self.survival and listed(self.survival)}
+        return {name: value for name, value in given.items() if value is not None}
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,10 @@ def prepare(ds: "xr.Dataset", steps: Preparation, groups: Groups | None = None) 
         raise InputError("--log-cpm already takes the logarithm. Leave out --log2.")
     if conditions := assignments("--select", steps.select):
         ds = preprocess.select_samples(ds, {name: listed(values) for name, values in conditions.items()})
+    if steps.pseudobulk:
+        ds = preprocess.pseudobulk(ds, listed(steps.pseudobulk))
+    if groups and groups.model() and (steps.counts or steps.log_cpm or steps.filter or steps.collapse):
+        ds, groups = _with_parts(ds, groups)
     if groups and groups.levels and (steps.filter or steps.collapse or steps.log_cpm):
         ds = preprocess.select_samples(ds, {groups.group: listed(groups.levels)})
     compared: dict[str, Any] = {"group": groups.group, "levels": listed(groups.levels) or None} if groups else {}
@@ -44,9 +48,23 @@ def prepare(ds: "xr.Dataset", steps: Preparation, groups: Groups | None = None) 
     return preprocess.collapse_probes(ds, method=steps.collapse) if steps.collapse else ds
 
 
+def _with_parts(ds: "xr.Dataset", groups: Groups) -> tuple["xr.Dataset", Groups]:
+    """Keep a model's samples, and label them by its levels or halves, between which depth must not differ."""
+    import numpy as np
+
+    from hdxr.analyses.comparison import compare
+
+    chosen = compare(ds, groups.group, listed(groups.levels) or None, groups.pairs, **groups.model())
+    labels = np.full(ds.sizes["sample"], "", dtype=object)
+    labels[chosen.samples] = np.array(chosen.levels, dtype=object)[chosen.design.labels]
+    return ds.assign_coords(tested_part=("sample", labels)), Groups(
+        "tested_part", [*chosen.levels] if len(chosen.levels) > 1 else None
+    )
+
+
 def load(data: list[str], inputs: Inputs, steps: Preparation, groups: Groups | None = None) -> "xr.Dataset":
     """Read and prepare a study."""
-    ds = prepare(hdxr.read(data, **inputs.arguments()), steps, groups)
+    ds = prepare(hdxr.read(data, **inputs.arguments(), lazy=bool(steps.pseudobulk)), steps, groups)
     display.show_notes(ds, quiet=True)  # a store's warnings, which may explain a failure to come
     return ds
 
@@ -75,6 +93,8 @@ def comparison(ds: "xr.Dataset", groups: Groups, seed: int) -> tuple["xr.Dataset
     """Find any surrogate variables; return the dataset and the arguments that say who is compared."""
     levels, covariates = listed(groups.levels) or None, listed(groups.covariates)
     if groups.sva is not None:
+        if groups.model():
+            raise InputError("--sva protects a difference between groups only. Leave it out, or use --group.")
         if groups.sva != "auto" and not groups.sva.isdecimal():
             raise InputError(f"--sva cannot be {groups.sva!r}. Give a number of variables, or auto.")
         n = None if groups.sva == "auto" else int(groups.sva)
@@ -83,4 +103,10 @@ def comparison(ds: "xr.Dataset", groups: Groups, seed: int) -> tuple["xr.Dataset
             ds, group=groups.group, levels=levels, covariates=known, n=n, seed=seed
         )
         covariates += ds.attrs["surrogate_variables"]
-    return ds, {"group": groups.group, "levels": levels, "pairs": groups.pairs, "covariates": covariates}
+    return ds, {
+        "group": groups.group,
+        "levels": levels,
+        "pairs": groups.pairs,
+        "covariates": covariates,
+        **groups.model(),
+    }

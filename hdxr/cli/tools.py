@@ -40,7 +40,7 @@ def convert(
             scratch = place.scratch(beside)
         except OSError as error:
             raise InputError(f"Cannot write beside {out}: {error.strerror}. Choose another place.") from error
-        ds = study.prepare(read_lazily(data, scratch, **inputs.arguments()), steps)
+        ds = study.prepare(read_lazily(data, scratch, **inputs.arguments(), lazy=bool(steps.pseudobulk)), steps)
         with shown(running, "Writing"):
             hdxr.save(ds, out, overwrite=overwrite)
     display.show_notes(ds, quiet=quiet)

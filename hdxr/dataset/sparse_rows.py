@@ -13,9 +13,14 @@ from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
+import pandas as pd
+import xarray as xr
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task
 from scipy import sparse
+
+from hdxr.dataset import variables as v
+from hdxr.kernels.arrays import Ints
 
 #: A block is cut to about this many stored values.
 BLOCK_ENTRIES = 2**22
@@ -66,9 +71,50 @@ class SparseRows:
         layer = MaterializedLayer(
             {(name, i, 0): Task((name, i, 0), partial(alone.dense, *own)) for i, own in enumerate(pieces)}
         )
-        _sources[name] = layer.source = self  # type: ignore[attr-defined]  # it lives as long as the graph
+        _layers[name], layer.blocks = layer, self.blocks  # type: ignore[attr-defined]
         chunks = tuple(end - first for _, first, end in pieces), (self.n_columns,)
         return da.Array(HighLevelGraph({name: layer}, {name: set()}), name, chunks, meta=np.empty((0, 0), self.dtype))
 
 
-_sources: "weakref.WeakValueDictionary[str, SparseRows]" = weakref.WeakValueDictionary()
+#: The graphs that `as_dask` has made, for as long as anything uses them.
+_layers: "weakref.WeakValueDictionary[str, Any]" = weakref.WeakValueDictionary()
+
+#: Dask's names for the steps that only select, or turn the matrix.
+_SELECTING = ("getitem", "shuffle", "take", "transpose", "rechunk")
+
+
+class SparseSource(NamedTuple):
+    blocks: list[Block]
+    by_feature: bool  #: their rows are features
+    samples: pd.Index
+    features: pd.Index
+
+
+def label_source(ds: xr.Dataset) -> None:
+    """Note the ids of a dataset that has just been read, by which any selection of it is traced back."""
+    if (layer := _source_layer(ds)) is not None:
+        names = list(ds[v.X].data.dask.layers)
+        by_feature = any(name.startswith("transpose") for name in names)
+        rows = sum(block.n_rows for block in layer.blocks)
+        ids = [ds.get_index(dim) for dim in (v.SAMPLE, v.FEATURE)]
+        layer.source = SparseSource(layer.blocks, by_feature, *ids) if rows == len(ids[by_feature]) else None
+
+
+def sparse_selection(ds: xr.Dataset) -> tuple[SparseSource, Ints, Ints] | None:
+    """If X is a plain selection from sparse blocks: those, and the places of its samples and features in them."""
+    if (source := getattr(_source_layer(ds), "source", None)) is None:
+        return None
+    ours = [ds.get_index(dim) for dim in (v.SAMPLE, v.FEATURE)]
+    places = [
+        np.arange(len(own)) if own.equals(ids) else ids.get_indexer(own)
+        for own, ids in zip(ours, source[2:], strict=True)
+    ]
+    if min(own.min(initial=0) for own in places) < 0 or np.bincount(places[0]).max(initial=0) > 1:
+        return None
+    return source, places[0], places[1]
+
+
+def _source_layer(ds: xr.Dataset) -> Any:
+    names = list(getattr(getattr(ds[v.X].data, "dask", None), "layers", ()))
+    others = [name for name in names if not name.startswith(_SELECTING)]
+    return _layers.get(others[0]) if len(others) == 1 else None

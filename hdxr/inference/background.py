@@ -30,6 +30,7 @@ class Moments(NamedTuple):
     level: Floats  #: the mean over all samples
     means: Floats  #: by group, adjusted for any covariates
     squares: Floats  #: by group: sums of squared residuals, with any subjects' effects taken out too
+    cox: Floats  #: for censored times, Cox's score and its variance; otherwise no columns
 
     @classmethod
     def of(cls, panel: "Panel") -> "Moments":
@@ -39,7 +40,9 @@ class Moments(NamedTuple):
             squares = np.add.reduceat(design.model.residuals(panel.values) ** 2, design.bounds[:-1], axis=1)
             between = np.square(panel.offsets) @ design.sizes
             usable = usable & (between + squares.sum(axis=1) > 1e-24 * features.squares.sum(axis=1))
-        return cls(usable, features.gaps, features.means @ (design.sizes / design.n_samples), features.means, squares)
+        cox = np.column_stack(design.hazards.scores(panel.centred())) if design.hazards else squares[:, :0]
+        level = features.means @ (design.sizes / design.n_samples)
+        return cls(usable, features.gaps, level, features.means, squares, cox)
 
     def effects(self, design: Design) -> Floats:
         """Features x directions of the effect, scaled as one sample is. A single one points to the first group."""
@@ -126,7 +129,7 @@ def _spreads(squares: Floats, design: Design) -> Floats | None:
     """
     dfs = np.bincount(design.labels, 1 - design.model.leverages)
     squares = squares[(squares > 0).all(axis=1)]
-    if len(set(design.group_sizes)) == 1 or not len(squares) or dfs.min() < 0.5:
+    if design.tested is not None or len(set(design.group_sizes)) == 1 or not len(squares) or dfs.min() < 0.5:
         return None
     # Against the largest group, equal variances give a ratio of squares whose median is that of a beta distribution.
     largest = dfs.argmax()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdxr.inference.hazards import Hazards
 from hdxr.inference.linear_model import Contrast, LinearModel
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.caching import cached_property
@@ -21,6 +22,9 @@ class Design:
         batches: Each sample's batch, numbered from 0. Labels are permuted within batches.
         covariates: Samples x columns to adjust for, indicators of the batches included.
         continuous: Some covariate varies within a batch, so that no two samples are interchangeable.
+        tested: Samples x columns to test in place of the groups, which are then one more than the columns and serve
+            only to sort and show the samples.
+        hazards: If the tested column comes from censored times, their model.
     """
 
     group_sizes: tuple[int, ...]
@@ -28,6 +32,8 @@ class Design:
     batches: Ints | None = None
     covariates: Floats | None = None
     continuous: bool = False
+    tested: Floats | None = None
+    hazards: Hazards | None = None
 
     @property
     def n_groups(self) -> int:
@@ -61,6 +67,11 @@ class Design:
     def plain(self) -> bool:
         """Whether the groups are independent and unadjusted."""
         return not self.paired and self.covariates is None
+
+    @property
+    def unit(self) -> float:
+        """What turns a difference between the groups into a slope, if that is what is tested."""
+        return 1.0 if self.tested is None else self.model.unit
 
     @cached_property
     def differenced(self) -> "Design | None":
@@ -114,7 +125,7 @@ class Design:
             nuisance.append(self.covariates)
         if self.paired:
             nuisance.append(np.eye(self.group_sizes[0])[self.strata])
-        return LinearModel(self.labels, np.hstack(nuisance))
+        return LinearModel(self.labels, np.hstack(nuisance), self.tested)
 
     @cached_property
     def contrast(self) -> Contrast:

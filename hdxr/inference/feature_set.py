@@ -104,6 +104,9 @@ class FeatureSet:
     def centred_gram_rows(self, rows: slice = slice(None)) -> Floats:
         """Some rows of the inner products between the samples themselves, centred over all groups."""
         labels, along, between = self.design.labels, self.along_offsets, self.offsets.T @ self.offsets
+        if self.design.tested is not None:
+            graded = self.design.model.indicators
+            return self.gram_rows(rows) + (along[rows] + graded[rows] @ between) @ graded.T + graded[rows] @ along.T
         return (
             self.gram_rows(rows) + along[rows][:, labels] + along[:, labels[rows]].T + between[labels[rows]][:, labels]
         )

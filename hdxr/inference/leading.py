@@ -69,6 +69,8 @@ def effects(panel: Panel, sets: Sets, test: Test) -> Floats:
         squares = squares - errors * min(1, 2 / k)
     if test.method.leading == "t":
         squares = squares / np.where(errors > 0, errors * design.effective_size, np.inf)
+    else:
+        squares = squares * design.unit**2
     return np.sqrt(sets.maxima(squares) if test.method.extreme else np.maximum(sets.sums(squares), 0) / sizes)
 
 

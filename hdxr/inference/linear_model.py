@@ -41,15 +41,23 @@ class Contrast:
 
 
 class LinearModel:
-    """y = group mean + nuisance effects + error. Data are features x samples throughout."""
+    """y = group mean + nuisance effects + error. Data are features x samples throughout.
 
-    def __init__(self, labels: Ints, nuisance: Floats) -> None:
+    Tested columns, such as a slope's, are turned into graded memberships of the groups that have the same products
+    with one another as real indicators. Every formula for groups then holds for them too.
+    """
+
+    def __init__(self, labels: Ints, nuisance: Floats, tested: Floats | None = None) -> None:
         self.labels = labels
         self.indicators = np.eye(labels.max() + 1)[labels]
-        centred = nuisance - nuisance.mean(axis=0)
-        lengths = np.linalg.norm(centred, axis=0)
-        varies = lengths > _RANK_TOLERANCE * np.linalg.norm(nuisance, axis=0)
-        self.nuisance = orthonormal_basis(centred[:, varies] / lengths[varies])
+        self.unit = 1.0  #: turns a difference between the groups into the coefficient of a single tested column
+        if tested is not None:
+            shares, (directions, lengths) = self.indicators.mean(axis=0), np.linalg.qr(adjusted(tested, nuisance))
+            contrasts = np.linalg.qr((self.indicators - shares)[:, :-1], "r")
+            contrasts = np.sign(contrasts.diagonal() * lengths.diagonal())[:, None] * contrasts
+            self.indicators = shares + directions @ np.c_[contrasts, -contrasts.sum(axis=1)]
+            self.unit = float(abs(contrasts[0, 0] / lengths[0, 0])) if tested.shape[1] == 1 else 1.0
+        self.nuisance = independent_columns(nuisance)
         self.columns = np.hstack([self.indicators / np.sqrt(self.indicators.sum(axis=0)), self.nuisance])
         self.span = orthonormal_basis(self.columns)
 
@@ -116,6 +124,21 @@ class LinearModel:
             np.r_[np.zeros(len(signal)), noise],
             diagonal,
         )
+
+
+def adjusted(columns: Floats, others: Floats) -> Floats:
+    """Take the mean and the other columns out of samples x columns values."""
+    basis, centred = independent_columns(others), columns - columns.mean(axis=0)
+    return centred - basis @ (basis.T @ centred)
+
+
+def independent_columns(columns: Floats, given: Floats | None = None) -> Floats:
+    """An orthonormal basis for what some columns add to the intercept and to those `given`."""
+    centred = columns - columns.mean(axis=0)
+    lengths = np.linalg.norm(centred, axis=0)
+    varies = lengths > _RANK_TOLERANCE * np.linalg.norm(columns, axis=0)
+    scaled = centred[:, varies] / lengths[varies]
+    return orthonormal_basis(scaled if given is None else adjusted(scaled, given))
 
 
 def orthonormal_basis(columns: Floats) -> Floats:

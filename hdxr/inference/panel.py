@@ -121,9 +121,15 @@ class Panel:
             infinite[huge], values[huge], means[huge], squares[huge], level[huge] = True, 0, 0, 0, 0
         if design.covariates is not None:
             level = level + np.sqrt(squares.sum(axis=1))
+            if design.tested is not None:
+                grand = means @ (design.sizes / design.n_samples)[:, None]
+                values, means = values + (means - grand)[:, design.labels], np.repeat(grand, design.n_groups, axis=1)
             means += values @ design.model.mean_weights
             values = design.model.residuals(values)
-            squares = centre_groups(values, design.bounds)[1]
+            if design.tested is None:
+                squares = centre_groups(values, design.bounds)[1]
+            else:
+                squares = np.add.reduceat(np.square(values), design.bounds[:-1], axis=1)
         between = np.ptp(means, axis=1) if design.n_groups > 1 else np.abs(means[:, 0])
         usable = np.maximum(between, np.sqrt(squares.sum(axis=1) / design.n_samples)) > _CONSTANT * level
         values[~usable] = 0
@@ -178,6 +184,8 @@ class Panel:
 
     def centred(self) -> Floats:
         """Features x samples: the residuals with the groups' offsets put back."""
+        if self.design.tested is not None:
+            return self.values + self.offsets @ self.design.model.indicators.T
         return shifted_groups(
             self.values, np.ascontiguousarray(self.offsets), self.design.bounds, np.empty_like(self.values)
         )

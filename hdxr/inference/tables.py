@@ -53,7 +53,7 @@ def describe(panel: Panel, rows: Ints, test: Test) -> Table:
     tested = status == OK
     table["tested_size"][tested] = sets.sizes[tested]
     if panel.design.n_groups <= 2:
-        table["mean_difference"][tested] = sets.sums(panel.differences)[tested] / sets.sizes[tested]
+        table["mean_difference"][tested] = panel.design.unit * sets.sums(panel.differences)[tested] / sets.sizes[tested]
     table["effect"][tested] = effects(panel, sets, test)[tested]
     return table
 

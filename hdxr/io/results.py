@@ -59,6 +59,7 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
         ['set', 'method', 'size', 'statistic', 'pvalue', 'qvalue', 'status']
     """
     if is_loci(result):
+        result = result.drop_dims(set(result.dims) - {v.LOCUS})
         table = (result if v.LOCUS in result.dims else result.expand_dims(v.LOCUS)).to_dataframe().reset_index()
         return _in_order(table, _LOCUS_COLUMNS)
     if not isinstance(result, xr.Dataset) or not set(_FIRST_COLUMNS) <= set(result.variables):

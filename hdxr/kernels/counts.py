@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hdxr.kernels.arrays import Floats
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.jit import kernel
 
 _MOST_DIGITS = 15  # more might not be exact in a double
@@ -23,3 +23,16 @@ def parse_counts(text: Any, delimiter: int, out: Floats) -> bool:
         else:
             return False
     return digits == 0
+
+
+@kernel
+def add_rows(indptr: Ints, indices: Ints, data: Floats, rows: Ints, columns: Ints, out: Floats) -> None:
+    """Add each entry of a compressed matrix to `out`, at the places of its row and its column, unless one is -1."""
+    for row in range(len(rows)):
+        place = rows[row]
+        if place < 0:
+            continue
+        for entry in range(indptr[row], indptr[row + 1]):
+            column = columns[np.uint64(indices[np.uint64(entry)])]
+            if column >= 0:
+                out[np.uint64(place), np.uint64(column)] += data[np.uint64(entry)]

@@ -80,12 +80,15 @@ def _available(method: Method, calibration: str) -> str:
 def check_design(test: Test, design: Design, n_features: int) -> str | None:
     """Refuse a design that the method cannot answer; return the reason if only the groups' sizes are at fault."""
     method, seen = test.method, test.design(design)
+    if design.tested is not None:
+        _check_term(test, design)
     if design.n_groups < method.least_groups:
         raise InputError(f"{method.name} compares groups and has no one-sample form. Give two groups.")
     if method.most_groups is not None and design.n_groups > method.most_groups:
         raise InputError(
             f"{method.name} compares two groups, and there are {design.n_groups}. Name two with levels= (--levels), "
-            f"or use {_FOR_MORE_GROUPS.get(method.hypothesis, 'guo_mean')}."
+            f"or use {_FOR_MORE_GROUPS.get(method.hypothesis, 'guo_mean')}. To test a number such as age, use "
+            "formula= (--formula)."
         )
     if design.covariates is not None and (test.calibration == "published" or not method.adjusts):
         raise InputError(
@@ -105,3 +108,17 @@ def check_design(test: Test, design: Design, n_features: int) -> str | None:
     if min(design.group_sizes) < least:
         return f"groups too small: {method.name} ({test.calibration}) needs {least} samples in each"
     return None
+
+
+def _check_term(test: Test, design: Design) -> None:
+    if test.calibration == "published" or not test.method.adjusts:
+        able = ", ".join(name for name, method in METHODS.items() if method.adjusts and method.auto)
+        raise InputError(
+            f"{test.method.name} with calibration={test.calibration!r} only compares groups. For a slope, an "
+            f"interaction or survival, use calibration='auto' with one of: {able}."
+        )
+    if design.n_groups > (test.method.most_groups or design.n_groups):
+        raise InputError(
+            f"{test.method.name} tests a term of one column, and this one has {design.n_groups - 1}. Select two levels "
+            f"of each factor, or use {_FOR_MORE_GROUPS.get(test.method.hypothesis, 'guo_mean')}."
+        )

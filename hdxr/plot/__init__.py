@@ -8,6 +8,7 @@ from hdxr.plot.rates import power_curves, size_curves
 from hdxr.plot.regions import autocorrelation, genome
 from hdxr.plot.samples import library_sizes, principal_components
 from hdxr.plot.sets import change_points, dots, top_sets
+from hdxr.plot.trends import trend
 
 __all__ = [
     "autocorrelation",
@@ -28,5 +29,6 @@ __all__ = [
     "set_features",
     "size_curves",
     "top_sets",
+    "trend",
     "volcano",
 ]

@@ -55,7 +55,10 @@ def volcano(features: xr.Dataset, *, alpha: float = 0.05, n: int = 10, ax: Axes 
     genes = [name.partition(" [")[0] for name in feature_names(features, best)]
     firsts = [genes.index(gene) for gene in dict.fromkeys(genes)][:n]
     style.name_points(ax, places[best[firsts]], [label(genes[first], 16) for first in firsts])
-    ax.set(xlabel="difference" if signed else "highest mean minus lowest", ylabel=f"{style.MINUS_LOG} p")
+    measure = (
+        "log hazard ratio" if features.attrs.get("survival") else "slope" if features.attrs.get("up") else "difference"
+    )
+    ax.set(xlabel=measure if signed else "highest mean minus lowest", ylabel=f"{style.MINUS_LOG} p")
     style.legend(ax, markerscale=3, **style.ABOVE)
     return ax
 

@@ -36,6 +36,10 @@ def set_labels(table: pd.DataFrame, most: int = 52) -> list[str]:
 
 def direction_labels(result: xr.Dataset) -> dict[str, str]:
     """Say what "up" and "down" mean in this result."""
+    if result.attrs.get("survival"):
+        return {"up": "higher hazard", "down": "lower hazard"}
+    if result.attrs.get("up"):
+        return {"up": f"rises with {label(result.attrs['group'], 24)}", "down": "falls with it"}
     levels = level_names(result.attrs.get("group"), result.attrs.get("levels", []))
     if len(levels) != 2 or result.attrs.get("mu") is not None:
         return {"up": "up", "down": "down"}

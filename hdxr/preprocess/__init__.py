@@ -1,5 +1,6 @@
 """Prepare a dataset for testing. Each step returns a new dataset, keeps a lazy X lazy, and adds a note."""
 
+from hdxr.preprocess.cells import pseudobulk
 from hdxr.preprocess.collapse import collapse_probes
 from hdxr.preprocess.counts import normalize_counts
 from hdxr.preprocess.filtering import filter_features
@@ -14,6 +15,7 @@ __all__ = [
     "log2",
     "log_cpm",
     "normalize_counts",
+    "pseudobulk",
     "regress_out",
     "scale_warning",
     "select_samples",

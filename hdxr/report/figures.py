@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 
 from hdxr import plot
 from hdxr.analyses.ranking import ranked_sets, recorded_groups
+from hdxr.analyses.summary import tested_term
+from hdxr.analyses.term import Term
 from hdxr.plot.pvalues import backtest_shares
 from hdxr.plot.samples import draw_components, draw_library_sizes
 from hdxr.plot.style import height_for
@@ -54,7 +56,10 @@ def of_method(
         draw = partial(plot.change_points, result, method=method, n=_TOP_SETS)
         caption = "Between which stages the best sets change."
         pictures.append(picture(draw, caption, FULL, height_for(min(count, _TOP_SETS))))
-    if data is not None and recorded_groups(result) and "start" not in ranked:
+    if data is not None and tested_term(result) and result.attrs.get("up"):
+        caption = f"The strongest feature of {ranked.index[0]}. It was chosen for its evidence, which flatters it."
+        pictures.append(picture(partial(plot.trend, data, ranked.index[0], result), caption, _HALF, 3.8))
+    elif data is not None and recorded_groups(result) and "start" not in ranked and not tested_term(result):
         draw = partial(plot.set_features, data, ranked.index[0], result, n=_TOP_FEATURES)
         caption = f"The features of {ranked.index[0]} whose means differ most, with a dot for each sample."
         rows = min(ranked["size"].iloc[0], _TOP_FEATURES) * max(len(result.attrs["levels"]), 3) // 2
@@ -109,7 +114,8 @@ def _of_pvalues(result: xr.Dataset, ranked: pd.DataFrame, backtest: xr.Dataset |
 
 
 def _unadjusted(result: xr.Dataset) -> str:
-    return " The plot is not adjusted for the covariates." if result.attrs.get("covariates") else ""
+    adjusted = result.attrs.get("covariates") or (Term.recorded_in(result) and not tested_term(result))
+    return " The plot is not adjusted for the covariates." if adjusted else ""
 
 
 def picture(draw: Callable[..., object], caption: str, width: float, height: float) -> Picture:

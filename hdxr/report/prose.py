@@ -7,6 +7,7 @@ import xarray as xr
 
 from hdxr.analyses.samples import WILD
 from hdxr.analyses.segments import CBS_ALPHA
+from hdxr.analyses.summary import tested_term
 from hdxr.dataset import variables as v
 from hdxr.dataset.labels import level_names
 from hdxr.errors import examples
@@ -42,6 +43,8 @@ _REGIONS = {
 
 
 def title(result: xr.Dataset) -> str:
+    if tested_term(result):
+        return f"Association with {result.attrs['group']}"
     levels = level_names(result.attrs.get("group"), result.attrs.get("levels", []))
     if len(levels) > 2:
         return f"{len(levels)} groups by {result.attrs.get('group')}"
@@ -54,15 +57,12 @@ def comparison(result: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
     """The facts of what was compared, as far as the result records them."""
     attrs, facts = result.attrs, {}
     levels = level_names(attrs.get("group"), attrs.get("levels", []))
-    if levels and "group_sizes" in attrs:
-        sizes = ", ".join(f"{level} ({size:,})" for level, size in zip(levels, attrs["group_sizes"], strict=True))
-        facts["Samples"] = sizes
-    if attrs.get("group"):
-        facts["Grouped by"] = attrs["group"]
-    if len(levels) == 2:
-        facts["Direction"] = f"{levels[0]} minus {levels[1]}" + (
-            f"; “up” is higher in {levels[0]}" if attrs.get("mu") is None else ", against the difference mu"
-        )
+    if what := tested_term(result):
+        facts["Tested"], facts["Samples"] = what, f"{sum(attrs['group_sizes']):,}"
+        facts["Plots show them as"] = ", ".join(levels)
+        facts |= {"Direction": f"“up” is a feature that {attrs['up']}"} if attrs.get("up") else {}
+    else:
+        facts |= _groups(attrs, levels)
     if attrs.get("pairs"):
         facts["Paired by"] = attrs["pairs"]
     if attrs.get("covariates"):
@@ -78,6 +78,31 @@ def comparison(result: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
     if attrs.get("gain") is not None and attrs.get("loss") is not None:
         facts["Gain and loss"] = f"A sample's mean above {attrs['gain']:g}, and below {attrs['loss']:g}"
     return facts
+
+
+def _groups(attrs: dict[Any, Any], levels: list[str]) -> dict[str, str]:
+    facts = {}
+    if levels and "group_sizes" in attrs:
+        sizes = ", ".join(f"{level} ({size:,})" for level, size in zip(levels, attrs["group_sizes"], strict=True))
+        facts["Samples"] = sizes
+    if attrs.get("group"):
+        facts["Grouped by"] = attrs["group"] + (f" in {attrs['formula']}" if attrs.get("formula") else "")
+    if len(levels) == 2:
+        facts["Direction"] = f"{levels[0]} minus {levels[1]}" + (
+            f"; “up” is higher in {levels[0]}" if attrs.get("mu") is None else ", against the difference mu"
+        )
+    return facts
+
+
+def _model(attrs: dict[Any, Any]) -> str:
+    if attrs.get("survival"):
+        given = ", ".join(attrs.get("covariates") or []) or "no covariates"
+        return (
+            f"Features were tested against the martingale residuals of a Cox model with {given}, as in its score test."
+        )
+    return (
+        f"The term {attrs['group']} was tested in the linear model {attrs['formula']}." if attrs.get("formula") else ""
+    )
 
 
 def _rotated(table: pd.DataFrame) -> list[str]:
@@ -114,7 +139,7 @@ def backtest(rates: xr.Dataset) -> dict[str, Any]:
 def methods(result: xr.Dataset, table: pd.DataFrame, alpha: float) -> str:
     """A paragraph for a paper. It claims nothing that the result does not record."""
     attrs, noun = result.attrs, "region" if "start" in table else "set"
-    sentences = [f"The analysis used hdxr {attrs['hdxr_version']}." if "hdxr_version" in attrs else ""]
+    sentences = [f"The analysis used hdxr {attrs['hdxr_version']}." if "hdxr_version" in attrs else "", _model(attrs)]
     cut_from = "from the group difference" if attrs.get("calibration") == "published" else "without the group labels"
     level = attrs.get("cbs_alpha") or CBS_ALPHA["published" if attrs.get("calibration") == "published" else "auto"]
     sentences.append(
@@ -148,7 +173,7 @@ def loci_methods(result: xr.Dataset) -> str:
         "A locus ends where the difference falls to half its height, and its peak joins the windows within one LOD of "
         "its best.",
     ]
-    return " ".join([*sentences, *_calls(attrs)])
+    return " ".join(filter(None, [*sentences, _model(attrs), *_calls(attrs)]))
 
 
 def _calls(attrs: dict[Any, Any]) -> list[str]:
@@ -174,6 +199,7 @@ def _method(result: xr.Dataset, name: str, rows: pd.DataFrame) -> str:
         of_what = (
             "against all other features" if method.hypothesis == "enrichment" else f"for equal {method.hypothesis}"
         )
+        of_what = "adapted to that term" if tested_term(result) and method.hypothesis == "means" else of_what
         text = f"The test {name}, {of_what}, follows {method.reference}."
     if "procedure" in result.coords:
         procedure = result["procedure"]

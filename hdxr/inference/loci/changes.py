@@ -52,7 +52,7 @@ class Thresholds:
         if design.plain:
             means = shares(np.nan_to_num(values), 0)
         else:
-            means = fill(values, design, "mean") @ design.model.mean_weights
+            means = design.unit * fill(values, design, "mean") @ design.model.mean_weights
         return Changes(means, shares(values > self.gain, self.gain), shares(values < self.loss, self.loss))
 
 

@@ -70,7 +70,7 @@ class Rotated(SharedNull):
 def uneven(design: Design) -> bool:
     """Whether the ratio needs Welch's variance, and so has no exact distribution: a group is both small and smaller."""
     sizes = design.group_sizes
-    return min(sizes) < max(sizes) and design.n_samples - max(sizes) <= _FEW_SAMPLES
+    return design.tested is None and min(sizes) < max(sizes) and design.n_samples - max(sizes) <= _FEW_SAMPLES
 
 
 class RotatedRatio(Rotated):

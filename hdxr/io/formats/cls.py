@@ -3,6 +3,7 @@
 import re
 
 from hdxr.errors import examples
+from hdxr.io.text.numbers import NumberStyle
 from hdxr.io.text.source import Source
 
 _COUNTS = re.compile(r"\s*(\d{1,9})\s+(\d{1,9})\s+1\s*")
@@ -11,15 +12,38 @@ _COUNTS = re.compile(r"\s*(\d{1,9})\s+(\d{1,9})\s+1\s*")
 def is_cls(source: Source) -> bool:
     """Tell a CLS file by its first two lines, or by its suffix."""
     texts = [text for _, text in source.lines.peek(2)]
-    return source.suffix == ".cls" or (len(texts) == 2 and bool(_COUNTS.fullmatch(texts[0])) and texts[1][0] == "#")
+    return (
+        source.suffix == ".cls"
+        or is_numeric_cls(source)
+        or (len(texts) == 2 and bool(_COUNTS.fullmatch(texts[0])) and texts[1][0] == "#")
+    )
+
+
+def is_numeric_cls(source: Source) -> bool:
+    return source.lines.peek(1)[0][1].strip().lower() == "#numeric"
+
+
+def read_profiles(source: Source) -> dict[str, list[float]]:
+    """Read a continuous CLS file: a name after each #, and then a number for each sample."""
+    profiles: dict[str, list[float]] = {}
+    source.lines.skip(1)
+    for number, text in source.lines:
+        try:
+            if text.lstrip().startswith("#"):
+                profiles[text.strip().lstrip("#").strip() or "profile"] = []
+            else:
+                profiles[[*profiles][-1]] += map(NumberStyle().parse, _words(text))
+        except (IndexError, ValueError):
+            raise source.notes.error("expected '#name' and then numbers. Correct the line.", number) from None
+    if len({len(values) for values in profiles.values()} - {0}) != 1 or not all(profiles.values()):
+        raise source.notes.error("each profile must have one number for each sample. Correct the file.")
+    return profiles
 
 
 def read_cls(source: Source) -> list[str]:
     """Return each sample's class name."""
     notes = source.notes
     (number, first), *rest = source.lines
-    if first.strip().lower() == "#numeric":
-        raise notes.error("a numeric CLS file holds a profile, not groups. Give a sample table.", number)
     counts = _COUNTS.fullmatch(first)
     if not counts or not rest:
         raise notes.error("a CLS file has counts such as '50 2 1', then '# A B', then the labels. Correct it.", number)

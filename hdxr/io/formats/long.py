@@ -54,7 +54,7 @@ def long_columns(roles: Roles, samples: SampleTable | None) -> LongColumns | Non
     numeric = [i for i in numeric if any(map(looks_numeric, roles.cells(i)))]
     if not features or not numeric:
         return None
-    features.sort(key=lambda i: (-len(set(roles.cells(i))), roles.names[i] not in words.SYMBOL, roles.names[i]))
+    features.sort(key=lambda i: (-len(set(roles.cells(i))), all(map(looks_numeric, roles.cells(i))), roles.names[i]))
     crossed, values = (
         repeats(of_samples[0]) and repeats(features[0]),
         [i for i in numeric if roles.names[i] in words.VALUE],

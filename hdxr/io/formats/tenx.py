@@ -59,7 +59,7 @@ def read_tenx(
     types = list(dict.fromkeys(described[1])) if len(described) > 1 else [_EXPRESSION]
     if (layer := options.layer or (_EXPRESSION if _EXPRESSION in types else types[0])) not in types:
         raise notes.error(f"there is no layer {layer!r}. Set {flag('layer')} to one of {examples(types)}.")
-    kept = np.flatnonzero(described[1] == layer) if len(types) > 1 else slice(None)
+    kept = np.flatnonzero(described[1] == layer) if len(types) > 1 else None
     if len(types) > 1:
         notes.add(f"read the features of type {layer!r}; {flag('layer')} chooses from {examples(types)}.")
     values = densified([block for run in runs for block in run.blocks], len(ids), np.float32, options, scratch, notes)
@@ -68,8 +68,8 @@ def read_tenx(
         names = [re.sub(r"[._-]?(filtered_feature_bc_)?matrix$", "", name) or name for name in names]
         library = np.repeat(np.array(names, dtype=object), [len(run.barcodes) for run in runs])
         cells, columns = library + "_" + cells, [("library", library)]
-    symbols = [(v.SYMBOL, own[kept]) for own in described[:1]]
-    return Matrix(values[:, kept], cells, ids[kept], notes, columns, symbols)
+    symbols = [(v.SYMBOL, own) for own in described[:1]]
+    return Matrix(values, cells, ids, notes, columns, symbols, kept=kept)
 
 
 def _read_hdf5(path: Path) -> _Run:

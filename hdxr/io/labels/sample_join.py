@@ -24,7 +24,7 @@ def join_samples(ds: xr.Dataset, table: SampleTable) -> xr.Dataset:
     ids = as_text(ds[v.SAMPLE])
     table.face(ids)
     columns = _by_id(ids, table) if table.by_order is None else _by_order(ids, table.by_order, table.notes)
-    return table.notes.record(with_annotations(ds, v.SAMPLE, columns, table.notes))
+    return table.notes.record(with_annotations(ds, v.SAMPLE, table.profiles or columns, table.notes))
 
 
 def _by_order(ids: NDArray[Any], labels: list[str], notes: Notes) -> Columns:

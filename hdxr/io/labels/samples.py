@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
 from hdxr.io import vocabulary as words
-from hdxr.io.formats.cls import is_cls, read_cls
+from hdxr.io.formats.cls import is_cls, is_numeric_cls, read_cls, read_profiles
 from hdxr.io.formats.parquet import is_parquet, read_parquet
 from hdxr.io.labels.annotations import Columns, frame_columns, index_columns
 from hdxr.io.labels.sample_ids import match_ids
@@ -34,6 +34,7 @@ class SampleTable:
         by_order: The labels of a CLS file, which has no ids.
         is_text: Whether the cells are still as a file spelled them.
         above: The cells of the line above the header.
+        profiles: The numbers of a continuous CLS file, in place of its labels.
     """
 
     notes: Notes
@@ -42,6 +43,7 @@ class SampleTable:
     by_order: list[str] | None = None
     is_text: bool = False
     above: list[str] = field(default_factory=list)
+    profiles: Columns = field(default_factory=list)
 
     @cached_property
     def candidates(self) -> dict[int, NDArray[np.object_]]:
@@ -134,6 +136,9 @@ def read_samples(samples: Any, options: ReadOptions) -> SampleTable:
             "For labels in the order of the samples, use hdxr.from_arrays."
         )
     with open_source(samples, options.encoding, sheet=options.sample_sheet, sheet_option="sample_sheet") as source:
+        if is_numeric_cls(source):
+            profiles = [(name, np.array(values)) for name, values in read_profiles(source).items()]
+            return SampleTable(source.notes, options, by_order=list(as_text(profiles[0][1])), profiles=profiles)
         if is_cls(source):
             return SampleTable(source.notes, options, by_order=read_cls(source))
         table = find_table(source.lines, source.notes)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hdxr.dataset import variables as v
 from hdxr.dataset.gene_names import ORIGINAL_ID, excel_dates, numbered_repeats
 from hdxr.dataset.genome import numbering
+from hdxr.dataset.sparse_rows import label_source
 from hdxr.errors import examples
 from hdxr.io.labels.annotations import Columns, with_annotations
 from hdxr.io.labels.feature_annotations import with_canonical_names
@@ -29,6 +30,7 @@ class Matrix:
     sample_columns: Columns = field(default_factory=list)
     feature_columns: Columns = field(default_factory=list)
     attrs: dict[str, Any] = field(default_factory=dict)
+    kept: NDArray[np.intp] | None = None  #: the features to keep, if not all
 
 
 def as_dataset(matrix: Matrix, options: ReadOptions) -> xr.Dataset:
@@ -49,6 +51,10 @@ def as_dataset(matrix: Matrix, options: ReadOptions) -> xr.Dataset:
     ds = with_annotations(ds, v.SAMPLE, matrix.sample_columns, notes)
     if repeated.any():
         ds = _without_repeats(ds, repeated, options, notes)
+    if ds.sizes[v.FEATURE] == len(features):
+        label_source(ds)
+    if matrix.kept is not None:
+        ds = ds.isel({v.FEATURE: np.isin(np.flatnonzero(~repeated | (options.duplicates != "first")), matrix.kept)})
     notes.add(f"read {ds.sizes[v.SAMPLE]:,} samples and {ds.sizes[v.FEATURE]:,} features.")
     return notes.record(ds)
 

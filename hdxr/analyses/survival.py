@@ -1,0 +1,79 @@
+"""From censored times to a `Term`: their martingale residuals, whose product with a feature is Cox's score."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdxr.analyses.term import Term, equal_parts, sorted_term
+from hdxr.dataset import variables as v
+from hdxr.dataset.covariates import covariate_matrix
+from hdxr.dataset.labels import as_text
+from hdxr.errors import InputError, examples
+from hdxr.inference.hazards import Hazards
+from hdxr.inference.linear_model import independent_columns
+from hdxr.kernels.arrays import Floats
+
+_EVENT = {"dead", "died", "death", "deceased", "event", "relapse", "relapsed", "progression", "recurred/progressed"}
+_CENSORED = {"alive", "living", "censored", "diseasefree"}
+_YES, _NO = {"1", "true", "yes"}, {"0", "false", "no"}
+
+#: Under such a name, a yes could be the event or its absence.
+_REVERSED = ("cens", "cnsr", "alive", "living", "survived", "free")
+
+_FEW_EVENTS = 10
+
+
+def survival_term(ds: xr.Dataset, survival: Any, covariates: list[str], notes: list[str]) -> Term:
+    if isinstance(survival, str) or not isinstance(survival, list | tuple) or len(survival) != 2:
+        raise InputError("survival takes two annotations, the time and the event: ('days', 'died'), or days,died.")
+    outcome, ids = outcomes(ds, *survival), as_text(ds[v.SAMPLE])
+    if not (known := ~np.isnan(outcome).any(axis=1)).all():
+        notes.append(f"Left out {(~known).sum()} samples with no time or no event code: {examples(ids[~known])}.")
+    (times, events), nuisance = outcome[known].T, covariate_matrix(ds.isel({v.SAMPLE: known}), covariates)
+    if (count := int(events.sum())) < 2 or len(times) < nuisance.shape[1] + 4:
+        raise InputError(f"{count} events among {len(times)} samples are too few to test. Check the event codes.")
+    if count < _FEW_EVENTS:
+        notes.append(v.warning_note(f"There are only {count} events, so a single sample can decide a p-value."))
+    residuals = Hazards.fit(times, events > 0, independent_columns(nuisance)).residuals
+    if not np.ptp(residuals) > 1e-9:
+        raise InputError(f"Every sample has its event at the same {survival[0]}, so there is nothing to test.")
+    notes.append(f"{count} of {len(times)} samples have the event.")
+    notes += [f"Adjusted for {', '.join(covariates)}."] if covariates else []
+    arguments = {"group": "survival", "levels": ["shorter survival", "longer survival"], "formula": None}
+    recorded = {**arguments, "survival": list(survival), "covariates": covariates, "up": "goes with a higher hazard"}
+    columns = {"nuisance": nuisance, "tested": residuals[:, None], "survival": outcome[known]}
+    return sorted_term(recorded, ids[known], equal_parts(residuals, 2), np.zeros(len(times), dtype=np.int64), **columns)
+
+
+def outcomes(ds: xr.Dataset, time: str, event: str) -> Floats:
+    """Samples x (time, 1 for an event or 0), with NaN where either is missing."""
+    times = v.sample_annotation(ds, time).to_numpy()
+    if times.dtype.kind not in "fiu":
+        raise InputError(f"The times {time!r} must be numbers, and have {examples(sorted(set(as_text(times))), 4)}.")
+    if (wrong := (times < 0) | np.isinf(times)).any():
+        raise InputError(
+            f"The time {time!r} is negative or infinite for {examples(as_text(ds[v.SAMPLE])[wrong])}. Correct it, or "
+            "leave those samples out."
+        )
+    return np.c_[times, _events(ds, event)]
+
+
+def _events(ds: xr.Dataset, event: str) -> Floats:
+    name, _, chosen = (event, "", "") if event in ds.variables else event.partition("=")
+    labels = as_text(v.sample_annotation(ds, name))
+    present = sorted(set(labels) - {""})
+    if chosen:
+        if chosen not in present:
+            raise InputError(f"No sample has {name} {chosen!r}. Choose from: {examples(present, 20)}.")
+        return np.where(labels == "", np.nan, labels == chosen)
+    is_plain = not any(word in name.lower() for word in _REVERSED)
+    meanings = {**dict.fromkeys(_EVENT | (_YES if is_plain else set()), 1.0), "": np.nan}
+    meanings |= dict.fromkeys(_CENSORED | (_NO if is_plain else set()), 0.0)
+    words = [label.lower().rpartition(":")[2].strip() for label in labels]  # cBioPortal writes 1:DECEASED
+    if not set(words) <= set(meanings):
+        raise InputError(
+            f"{name!r} has the codes {examples(present, 10)}, and any could be the event. Say which is, as in "
+            f"'{name}={present[-1]}'; the others then count as censored."
+        )
+    return np.array([meanings[word] for word in words])

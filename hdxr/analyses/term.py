@@ -1,0 +1,96 @@
+"""A term of a linear model, as numbers. A result keeps it in this form, so that no formula is evaluated again."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from hdxr.dataset import variables as v
+from hdxr.dataset.labels import as_text
+from hdxr.errors import InputError, examples
+from hdxr.inference.design import Design
+from hdxr.inference.hazards import Hazards
+from hdxr.inference.linear_model import adjusted, independent_columns
+from hdxr.kernels.arrays import Floats, Ints
+
+_PREFIX = "design_"
+_ARRAYS = {
+    "samples": (),
+    "labels": (),
+    "strata": (),
+    "nuisance": ("nuisance",),
+    "tested": ("tested",),
+    "survival": ("outcome",),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Term:
+    """Arrays have a row for each sample, in order of `labels`."""
+
+    arguments: dict[str, Any]  #: `group` is its name; also `levels`, `formula`, `survival`, and what `up` means
+    samples: NDArray[Any]  #: ids
+    labels: Ints  #: a factor's levels. Otherwise parts by which to show the samples, such as high and low.
+    strata: Ints
+    nuisance: Floats
+    tested: Floats | None = None  #: None for a factor
+    survival: Floats | None = None  #: times and events
+
+    def __str__(self) -> str:
+        return str(self.arguments["group"])
+
+    def rows(self, ds: xr.Dataset) -> Ints:
+        ids = as_text(ds[v.SAMPLE]) if v.SAMPLE in ds.coords else as_text(np.arange(ds.sizes[v.SAMPLE]))
+        if not pd.Index(ids).is_unique:
+            raise InputError("The sample ids repeat. Give each sample its own.")
+        if (lacking := (rows := pd.Index(ids).get_indexer(self.samples)) < 0).any():
+            raise InputError(f"The dataset lacks {examples(self.samples[lacking])}. Give the one that was tested.")
+        return rows
+
+    def design(self) -> Design:
+        sizes, hazards = tuple(np.bincount(self.labels).tolist()), None
+        if self.survival is not None:
+            hazards = Hazards.fit(self.survival[:, 0], self.survival[:, 1] > 0, independent_columns(self.nuisance))
+        batches = self.strata if self.strata.any() else None
+        varies = adjusted(self.nuisance, np.eye(self.strata.max() + 1)[self.strata])
+        continuous = self.tested is not None or np.abs(varies).max(initial=0) > 1e-9 * np.abs(self.nuisance).max(
+            initial=0
+        )
+        return Design(sizes, False, batches, self.nuisance, bool(continuous), self.tested, hazards)
+
+    def coordinates(self) -> dict[str, Any]:
+        """For a result. Zarr has no use for an array without columns."""
+        arrays = {name: own for name in _ARRAYS if (own := getattr(self, name)) is not None and own.size}
+        return {
+            _PREFIX + name: ([f"{_PREFIX}{d}_index" for d in ("sample", *_ARRAYS[name])], own)
+            for name, own in arrays.items()
+        }
+
+    @classmethod
+    def recorded_in(cls, result: xr.Dataset) -> "Term | None":
+        if f"{_PREFIX}samples" not in result.variables:
+            return None
+        arrays: dict[str, Any] = {
+            name: result[_PREFIX + name].to_numpy() for name in _ARRAYS if _PREFIX + name in result
+        }
+        arrays.setdefault("nuisance", np.empty((len(arrays["samples"]), 0)))
+        names = ("group", "levels", "formula", "survival", "covariates", "up")
+        return cls(
+            {name: result.attrs.get(name) for name in names}, **{**arrays, "samples": as_text(arrays["samples"])}
+        )
+
+
+def sorted_term(arguments: dict[str, Any], ids: NDArray[Any], labels: Ints, strata: Ints, **columns: Any) -> Term:
+    """Put the samples in order of label, and within that of the first tested column."""
+    tested = columns.get("tested")
+    order = np.lexsort((np.zeros(len(ids)) if tested is None else -tested[:, 0], labels))
+    own = {name: values[order] for name, values in columns.items() if values is not None}
+    return Term(arguments, ids[order], labels[order], strata[order], **own)
+
+
+def equal_parts(values: Floats, count: int) -> Ints:
+    """Number the samples 0 for the highest values, up to count - 1 for the lowest."""
+    return np.argsort(np.argsort(-values, kind="stable")) * count // len(values)

@@ -1,0 +1,50 @@
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from typer.testing import CliRunner
+
+import hdxr
+from hdxr.cli import app
+from hdxr.preprocess import pseudobulk, select_samples
+
+RNG = np.random.default_rng(0)
+COUNTS = RNG.poisson(RNG.gamma(1, 2, 150), (480, 150)).astype(np.float32)
+CELLS = pd.DataFrame(
+    {"donor": RNG.choice(list("abcd"), 480), "condition": RNG.choice(["off", "on"], 480), "kind": ["T", "B"] * 240},
+    [f"cell{i}" for i in range(480)],
+)
+
+
+def written(folder, form):
+    anndata.AnnData(form(COUNTS), CELLS.assign(sex=CELLS["donor"] < "c")).write_h5ad(folder / "cells.h5ad")
+    return folder / "cells.h5ad"
+
+
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_matrix, np.array])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_sums_are_those_of_pandas(tmp_path, monkeypatch, form, lazy):
+    monkeypatch.setattr("hdxr.dataset.sparse_rows.BLOCK_ENTRIES", 5000)
+    ds = select_samples(hdxr.read(written(tmp_path, form), lazy=lazy), kind="T").isel(feature=slice(None, None, -2))
+    if lazy and form is not np.array:
+        monkeypatch.setattr("scipy.sparse.csr_array.toarray", None)
+    found = pseudobulk(ds, ["donor", "condition"])
+    cells = pd.DataFrame(COUNTS[::2, ::-2]).groupby([CELLS[name].to_numpy()[::2] for name in ("donor", "condition")])
+    np.testing.assert_equal(found.X.values, cells.sum().to_numpy())
+    assert found.n_cells.values.tolist() == cells.size().tolist()
+    assert (found["sample"].values[1], found.sex.values[-1], found.kind.values[0]) == ("a_on", "False", "T")
+
+
+def test_values_that_were_changed_are_summed_as_they_are_now(tmp_path):
+    ds = hdxr.read(written(tmp_path, sparse.csr_matrix), lazy=True)
+    assert pseudobulk(ds.assign(X=2 * ds.X), "kind").X.sum() == 2 * COUNTS.sum()
+    with pytest.raises(hdxr.InputError, match="negative or missing"):
+        pseudobulk(ds.assign(X=ds.X - 5), "kind")
+
+
+def test_cells_are_warned_of_unless_they_are_summed(tmp_path):
+    command = f"test {written(tmp_path, sparse.csr_matrix)} --group condition --resamples 99 --out {tmp_path}/r.csv"
+    assert "only 4 values of donor" in CliRunner().invoke(app, command.split()).output
+    summed = CliRunner().invoke(app, f"{command} --pseudobulk donor,condition --counts --pairs donor".split())
+    assert summed.exit_code == 0 and "into 8 samples" in summed.output and "single cells" not in summed.output
