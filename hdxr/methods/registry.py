@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from hdxr.errors import InputError
 from hdxr.inference.method import Method
 from hdxr.methods import chang, chen_qin, enrichment, gregory, guo, omnibus
-from hdxr.methods.comparison import cai_liu_xia, covariances, distances, marginal, quadratic
+from hdxr.methods.comparison import cai_liu_xia, covariances, distances, marginal, quadratic, thresholding
 
 METHODS: dict[str, Method] = {
     method.name: method
@@ -27,9 +27,11 @@ METHODS: dict[str, Method] = {
         quadratic.HU_BAI,
         cai_liu_xia.CAI_LIU_XIA,
         marginal.HIGHER_CRITICISM,
+        thresholding.ZHONG_CHEN_XU,
         marginal.T_BONFERRONI,
         marginal.T_FDR,
         covariances.LI_CHEN,
+        covariances.ZHANG_BAI,
         covariances.CAI_LIU_XIA_COV,
         covariances.ZHENG_LIN,
         distances.DCOV,
@@ -37,15 +39,10 @@ METHODS: dict[str, Method] = {
     )
 }
 
-#: Tests that the papers compare with and hdxr lacks, and what to use instead.
-_LEFT_OUT = {"zhong_chen_xu": "higher_criticism", "zhang_bai": "guo_cov"}
-
 
 def find_method(name: str) -> Method:
     """Look a method up, or suggest what was meant."""
     if isinstance(name, str) and name in METHODS:
         return METHODS[name]
-    if isinstance(name, str) and name in _LEFT_OUT:
-        raise InputError(f"hdxr lacks {name}, since its paper could not be had. The nearest test is {_LEFT_OUT[name]}.")
     guess = "".join(f" Did you mean {match!r}?" for match in get_close_matches(str(name).lower(), METHODS, 1))
     raise InputError(f"There is no method {name!r}.{guess} Choose from: {', '.join(METHODS)}.")

@@ -13,7 +13,9 @@ from hdxr.stats.comparison import (
     srivastava_kubokawa,
     t_bonferroni,
     t_fdr,
+    zhang_bai,
     zheng_lin,
+    zhong_chen_xu,
 )
 from hdxr.stats.papers import (
     chen_qin,
@@ -52,5 +54,7 @@ __all__ = [
     "srivastava_kubokawa",
     "t_bonferroni",
     "t_fdr",
+    "zhang_bai",
     "zheng_lin",
+    "zhong_chen_xu",
 ]

@@ -190,11 +190,48 @@ def cai_liu_xia_cov(x: ArrayLike, y: ArrayLike, **options: Any) -> TestResult:
     return run("cai_liu_xia_cov", x, y, **options)
 
 
-def zheng_lin(x: ArrayLike, y: ArrayLike, **options: Any) -> TestResult:
-    """Test two groups for equal covariance matrices, against dense or sparse differences (Zheng et al. 2020).
+def zhong_chen_xu(
+    x: ArrayLike, y: ArrayLike | None = None, *, variances: str = "estimated", **options: Any
+) -> TestResult:
+    """Test for equal means against rare, weak differences: a reconstruction of Zhong, Chen and Xu (2013).
+
+    M is the sum of the squared t statistics above a threshold, standardized, at the threshold where that is largest.
+
+    Args:
+        x: Samples x features.
+        y: The second group; without it, the mean of x is tested against `mu`.
+        variances: "estimated", or "unit" to take them as 1. The permutations of "auto" always estimate them.
+        **options: See `run`.
+
+    Examples:
+        >>> import hdxr, numpy as np
+        >>> x = np.random.default_rng(0).normal(size=(20, 100))
+        >>> x[:, :10] += 0.8
+        >>> hdxr.stats.zhong_chen_xu(x, resamples=199).pvalue < 0.01
+        True
+    """
+    return run("zhong_chen_xu", x, y, variances=variances, **options)
+
+
+def zhang_bai(*groups: ArrayLike, **options: Any) -> TestResult:
+    """Test two or more groups for equal covariance matrices: a reconstruction of Zhang, Bai, Hu and Wang (2018).
+
+    T is Li and Chen's estimate of tr (Sigma_r - Sigma_s)^2, summed over the pairs of groups and standardized.
+
+    Examples:
+        >>> import hdxr, numpy as np
+        >>> x, y, z = np.random.default_rng(0).normal(size=(3, 30, 50))
+        >>> hdxr.stats.zhang_bai(x, y, 2 * z, calibration="published").pvalue < 0.001
+        True
+    """
+    return run("zhang_bai", *groups, **options)
+
+
+def zheng_lin(x: ArrayLike, y: ArrayLike, *more: ArrayLike, **options: Any) -> TestResult:
+    """Test groups for equal covariance matrices, against dense or sparse differences (Zheng et al. 2020).
 
     T = tr (S_x - S_y)^2, plus p^2 if the largest standardized entry of the difference passes a threshold. The statistic
-    is T standardized, and depends on the units when p^2 is added. The paper's form for more groups is not offered.
+    is T standardized, and depends on the units when p^2 is added. The form for more groups is a reconstruction.
 
     Examples:
         >>> import hdxr, numpy as np
@@ -202,7 +239,7 @@ def zheng_lin(x: ArrayLike, y: ArrayLike, **options: Any) -> TestResult:
         >>> hdxr.stats.zheng_lin(x, 2 * y, calibration="published").pvalue < 0.001
         True
     """
-    return run("zheng_lin", x, y, **options)
+    return run("zheng_lin", x, y, *more, **options)
 
 
 def dcov(*groups: ArrayLike, **options: Any) -> TestResult:

@@ -157,3 +157,51 @@ def test_pretest_chooses_between_students_and_welchs_t(spread, equal):
     assert (published("cai_liu_xia_cov", x, spread * y).pvalue >= 0.05) == equal
     expected = (stats.ttest_ind(x, spread * y, equal_var=equal).statistic ** 2).max()
     assert published("cai_liu_xia", x, spread * y, pooling="pretest").statistic == pytest.approx(expected)
+
+
+def test_zheng_lin_weighs_the_pairs_of_three_groups():
+    groups, dfs = correlated([30, 40, 50], 6), np.array([29, 39, 49])
+
+    def spread(x, y):
+        pooled = ((len(x) - 1) * np.cov(x.T) + (len(y) - 1) * np.cov(y.T)) / (len(x) + len(y) - 2)
+        return 2 * (1 / (len(x) - 1) + 1 / (len(y) - 1)) * trace_estimate(pooled, len(x) + len(y) - 2)
+
+    def trace_estimate(s, df):
+        return (s @ s).trace() - s.trace() ** 2 / df
+
+    w = {(i, j): 1 / (1 / dfs[i] + 1 / dfs[j]) for i, j in combinations(range(3), 2)}
+    total = sum(
+        w[i, j] * published("zheng_lin", groups[i], groups[j]).statistic * spread(groups[i], groups[j]) for i, j in w
+    )
+    own = sum((sum(w[pair] for pair in w if i in pair) / dfs[i]) ** 2 for i in range(3))
+    variance = 4 * (own + 2 * sum(w[i, j] ** 2 / (dfs[i] * dfs[j]) for i, j in w))
+    trace = trace_estimate(sum(df * np.cov(x.T) for df, x in zip(dfs, groups, strict=True)) / 117, 117)
+    assert published("zheng_lin", *groups).statistic == pytest.approx(total / np.sqrt(variance) / trace, rel=1e-9)
+
+
+def test_zhang_bai():
+    groups = correlated([5, 6, 5], 4)
+
+    def within(x):
+        return np.mean([((x[i] - x[j]) @ (x[k] - x[m])) ** 2 / 4 for i, j, k, m in permutations(range(len(x)), 4)])
+
+    total, n = 0, np.array([5, 6, 5])
+    for x, y in combinations(groups, 2):
+        total += within(x) + within(y) - 2 * (np.cov(x.T) @ np.cov(y.T)).trace()
+    variance = 4 * ((4 / n**2).sum() + 2 * sum(1 / (a * b) for a, b in combinations(n, 2)))
+    trace = n @ [within(x) for x in groups] / 16
+    assert published("zhang_bai", *groups).statistic == pytest.approx(total / np.sqrt(variance) / trace, rel=1e-9)
+
+
+@pytest.mark.parametrize("variances", ["estimated", "unit"])
+def test_zhong_chen_xu(variances):
+    (x,) = correlated([20], 30)
+    x = x / x.std() + 0.2
+    squares = stats.ttest_1samp(x, 0).statistic ** 2 if variances == "estimated" else 20 * x.mean(axis=0) ** 2
+
+    def standardized(level):
+        mean, second = (stats.chi2.expect(lambda y, k=k: y**k, (1,), lb=level) for k in (1, 2))
+        return (squares[squares >= level].sum() - 30 * mean) / np.sqrt(30 * (second - mean**2))
+
+    expected = max(standardized(level) for level in squares if level < 1.9 * np.log(30))
+    assert published("zhong_chen_xu", x, variances=variances).statistic == pytest.approx(expected, rel=1e-6)

@@ -7,8 +7,8 @@ import hdxr
 from hdxr.inference.nulls import per_set
 
 ANY_UNITS = ["hotelling", "srivastava_kubokawa", "cai_liu_xia", "cai_liu_xia_cov"]
-ANY_UNITS += ["higher_criticism", "t_bonferroni", "t_fdr"]
-COMMON_UNIT = ["bai_saranadasa", "hu_bai", "li_chen", "zheng_lin", "dcov", "hhg"]
+ANY_UNITS += ["higher_criticism", "t_bonferroni", "t_fdr", "zhong_chen_xu"]
+COMMON_UNIT = ["bai_saranadasa", "hu_bai", "li_chen", "zhang_bai", "zheng_lin", "dcov", "hhg"]
 NAMES = ANY_UNITS + COMMON_UNIT
 
 VALUES = np.random.default_rng(0).normal(size=(34, 40)) + 0.3 * (np.arange(34) < 14)[:, None]

@@ -20,7 +20,6 @@ def test_every_method_has_a_function_and_a_frozen_result():
     ("call", "message"),
     [
         (lambda: hdxr.stats.run("chen_quin", X, Y), "Did you mean 'chen_qin'"),
-        (lambda: hdxr.stats.run("zhang_bai", X, Y), "nearest test is guo_cov"),
         (lambda: hdxr.stats.chen_qin(X, Y[:, :3]), "same features"),
         (lambda: hdxr.stats.chen_qin(X[0], Y[0]), "samples in rows"),
         (lambda: hdxr.stats.chen_qin([["a"]], Y), "array of numbers"),

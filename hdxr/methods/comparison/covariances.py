@@ -1,6 +1,10 @@
-"""Two-sample tests of equal covariances: by the sum of squared differences, by the largest one, and by both."""
+"""Tests of equal covariances: by the sum of squared differences, by the largest one, and by both.
+
+`zhang_bai`, and `zheng_lin` for more than two groups, are reconstructions; see docs/comparison-tests.md.
+"""
 
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,7 +16,7 @@ from hdxr.inference.nulls.covariance import covariance_null
 from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import standardized
 from hdxr.inference.panel import Panel
-from hdxr.kernels.arrays import Floats
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.covariance_entries import largest_entry_difference
 from hdxr.kernels.permuted_entries import largest_entry_differences
 from hdxr.methods.chen_qin import NORMAL_LIMIT
@@ -42,8 +46,43 @@ def _li_chen_null(panel: Panel, test: Test) -> PerSet:
     return covariance_null(panel, test.resamples, test.seed, partial(_li_chen_score, panel.design))
 
 
-def _largest_difference(data: FeatureSet, ddof: int) -> float:
-    return largest_entry_difference(standardized(data.residuals.copy()), data.design.group_sizes[0], ddof)
+def _pair_sums(traces: Floats, weights: Floats) -> Floats:
+    """The weighted sum of tr (Sigma_r - Sigma_s)^2 over the pairs. `weights` is symmetric, with a zero diagonal."""
+    return np.einsum("...rs,rs->...", traces, np.diag(weights.sum(axis=1)) - weights)
+
+
+def _null_spread(weights: Floats, sizes: Floats) -> float:
+    """That sum's standard deviation, to leading order, over tr Sigma^2."""
+    return float(
+        2 * np.sqrt(np.square(weights.sum(axis=1) / sizes).sum() + (weights**2 / np.outer(sizes, sizes)).sum())
+    )
+
+
+def _pooled_score(weights: Floats, design: Design, traces: Floats) -> Floats:
+    pooled = np.einsum("...rr,r->...", traces, design.sizes / design.n_samples)
+    return _pair_sums(traces, weights) / np.abs(pooled)
+
+
+def _zhang_bai(data: FeatureSet, test: Test) -> tuple[float, float]:
+    weights, sizes = 1 - np.eye(data.design.n_groups), data.design.sizes
+    spread = _null_spread(weights, sizes) * float(data.traces.diagonal() @ sizes / sizes.sum())
+    statistic = standardize(float(_pair_sums(data.traces, weights)), spread * abs(spread))
+    return statistic, ndtr(-statistic)
+
+
+def _pooled_null(weights: Floats, panel: Panel, test: Test) -> PerSet:
+    return covariance_null(panel, test.resamples, test.seed, partial(_pooled_score, weights, panel.design))
+
+
+def _zhang_bai_null(panel: Panel, test: Test) -> PerSet:
+    return _pooled_null(1 - np.eye(panel.design.n_groups), panel, test)
+
+
+def _largest_difference(data: FeatureSet, ddof: int, pair: tuple[int, int] = (0, 1)) -> float:
+    residuals = data.residuals[:, np.isin(data.design.labels, pair)]
+    return largest_entry_difference(
+        standardized(np.ascontiguousarray(residuals)), data.design.group_sizes[pair[0]], ddof
+    )
 
 
 def cai_liu_xia_cov(data: FeatureSet, test: Test) -> tuple[float, float]:
@@ -52,12 +91,12 @@ def cai_liu_xia_cov(data: FeatureSet, test: Test) -> tuple[float, float]:
     return statistic, -np.expm1(-np.exp(-(statistic - 4 * log_p + np.log(log_p)) / 2) / np.sqrt(8 * np.pi))
 
 
-def _entry_scorer(data: FeatureSet) -> SetScore:
-    """Permute the group-centred samples, and centre them again in each permutation, as the observed groups are."""
+def _entry_scorer(data: FeatureSet, group: int = 0) -> SetScore:
+    """One group against the rest. Permute the group-centred samples, and centre them again in each permutation."""
     design, dtype = data.design, data.design.arrangements.dtype
     # Centring shrinks a small group's residuals more than a large one's, which would pass for a difference.
     unshrunk = data.residuals * np.sqrt(design.sizes / (design.sizes - 1))[design.labels]
-    residuals, in_first = standardized(unshrunk).astype(dtype), design.labels[design.representatives] == 0
+    residuals, in_first = standardized(unshrunk).astype(dtype), design.labels[design.representatives] == group
     return lambda classes: largest_entry_differences(residuals, in_first[classes].astype(dtype))
 
 
@@ -65,39 +104,56 @@ def _cai_liu_xia_null(panel: Panel, test: Test) -> PerSet:
     return PerSet(panel, test.resamples, test.seed, _entry_scorer)
 
 
-def _screening_threshold(design: Design, n_features: int) -> float:
+def _screening_threshold(n_samples: float, n_features: int, n_screens: int) -> float:
     """Zheng et al.'s s(n_1, n_2, p): what the largest entry must pass to decide the test alone."""
-    log_p = np.log(max(n_features, 2))
-    inflation = (np.log(np.log(design.n_samples / 2)) - 1) ** 2 / 4 + 1
-    return float(inflation * (4 * log_p - np.log(log_p)) - 2 * np.log(-np.sqrt(8 * np.pi) * np.log(0.985)))
+    log_p, level = np.log(max(n_features, 2)), 0.015 / n_screens
+    inflation = (np.log(np.log(n_samples / 2)) - 1) ** 2 / 4 + 1
+    return float(inflation * (4 * log_p - np.log(log_p)) - 2 * np.log(-np.sqrt(8 * np.pi) * np.log1p(-level)))
+
+
+def _harmonic_weights(design: Design) -> Floats:
+    """Each pair's, summing to 1."""
+    weights = (1 - np.eye(design.n_groups)) / np.add.outer(*[1 / (design.sizes - 1)] * 2)
+    return 2 * weights / weights.sum()
 
 
 def _zheng_lin(data: FeatureSet, test: Test) -> tuple[float, float]:
     design, p, n, df = data.design, data.n_features, data.design.sizes, pooled_df(data.design)
     traces, products = data.total_variances, data.inner / np.outer(n - 1, n - 1)  # tr(S_r) and tr(S_r S_s)
-    distance = products.trace() - 2 * products[0, 1]
-    if _largest_difference(data, ddof=1) > _screening_threshold(design, p):
+    weights, pairs = _harmonic_weights(design), list(combinations(range(design.n_groups), 2))
+    distance = float(_pair_sums(products, weights))
+    if any(
+        _largest_difference(data, 1, own) > _screening_threshold(n[list(own)].sum(), p, len(pairs)) for own in pairs
+    ):
         distance += p**2
     length_variation = np.bincount(design.labels, (data.lengths - traces[design.labels]) ** 2)
     centre = (
         (n**2 - n - 1) * traces**2 / (n * (n - 1) ** 2)
         + length_variation / (n - 2) ** 2
         - n * (products.diagonal() - traces**2 / (n - 2)) / (n + 2) ** 2
-    ).sum()
-    spread = 2 * (1 / (n - 1)).sum() * (data.inner.sum() - data.lengths.sum() ** 2 / df) / df**2
+    ) @ weights.sum(axis=1)
+    spread = _null_spread(weights, n - 1) * (data.inner.sum() - data.lengths.sum() ** 2 / df) / df**2
     statistic = standardize(distance - centre, spread * abs(spread))
     return statistic, ndtr(-statistic)
 
 
-def _zheng_lin_scorer(li_chen: PerSet, data: FeatureSet) -> SetScore:
+def _zheng_lin_scorer(sums: PerSet, data: FeatureSet) -> SetScore:
     """Any draw that passes the screen outranks all that do not: what the term p^2 is for, but free of units."""
-    summed, largest = li_chen.scorer(data), _entry_scorer(data)
-    threshold = _screening_threshold(data.design, data.n_features)
-    return lambda classes: np.arctan(summed(li_chen.encode(classes))) + np.pi * (largest(classes) > threshold)
+    summed, k = sums.scorer(data), data.design.n_groups
+    screens = [_entry_scorer(data, group) for group in range(k if k > 2 else 1)]
+    threshold = _screening_threshold(data.design.n_samples, data.n_features, len(screens))
+
+    def score(classes: Ints) -> Floats:
+        passes = np.any([largest(classes) > threshold for largest in screens], axis=0)
+        return np.arctan(summed(sums.encode(classes))) + np.pi * passes
+
+    return score
 
 
 def _zheng_lin_null(panel: Panel, test: Test) -> PerSet:
-    return PerSet(panel, test.resamples, test.seed, partial(_zheng_lin_scorer, _li_chen_null(panel, test)))
+    two = panel.design.n_groups == 2
+    sums = _li_chen_null(panel, test) if two else _pooled_null(_harmonic_weights(panel.design), panel, test)
+    return PerSet(panel, test.resamples, test.seed, partial(_zheng_lin_scorer, sums))
 
 
 def _most_features(design: Design, test: Test) -> int:
@@ -118,6 +174,25 @@ LI_CHEN = Method(
         weaknesses=((Danger.UNEVEN_GAPS, None),),
     ),
     hypothesis="covariances",
+    reads="traces",
+    leading="variance",
+)
+
+ZHANG_BAI = Method(
+    name="zhang_bai",
+    summary="Li and Chen's statistic, summed over all pairs of groups (a reconstruction)",
+    reference="a reconstruction of Zhang, Bai, Hu and Wang (2018)",
+    evaluate=each_set(_zhang_bai),
+    published=NORMAL_LIMIT,
+    auto=Calibration(
+        "permutation of group-centred samples, over a pooled trace",
+        _zhang_bai_null,
+        least_group_size=4,
+        reads="gram",
+        weaknesses=((Danger.HEAVY_TAILS, None), (Danger.UNEVEN_GAPS, None)),
+    ),
+    hypothesis="covariances",
+    most_groups=None,
     reads="traces",
     leading="variance",
 )
@@ -146,7 +221,7 @@ CAI_LIU_XIA_COV = Method(
 
 ZHENG_LIN = Method(
     name="zheng_lin",
-    summary="Sum of squared covariance differences between two groups, with a screen for one large entry",
+    summary="Sum of squared covariance differences, with a screen for one large entry (for 3+ groups a reconstruction)",
     reference="Zheng, Lin, Guo and Yin (2020), Statistica Sinica 30, 35-53",
     evaluate=each_set(_zheng_lin),
     published=NORMAL_LIMIT,
@@ -158,6 +233,7 @@ ZHENG_LIN = Method(
         weaknesses=_ENTRY_WEAKNESSES,
     ),
     hypothesis="covariances",
+    most_groups=None,
     reads="samples",
     most_features=_most_features,
     leading="variance",

@@ -123,7 +123,8 @@ def _scorer(score: Callable[[Floats], Floats], data: FeatureSet) -> SetScore:
     )
 
 
-def _null(score: Callable[[Floats], Floats], panel: Panel, test: Test) -> PerSet:
+def sorted_squares_null(score: Callable[[Floats], Floats], panel: Panel, test: Test) -> PerSet:
+    """Permutations of a score of each set's sorted squared normal deviates; see `_scorer`."""
     return PerSet(panel, test.resamples, test.seed, partial(_scorer, score))
 
 
@@ -146,7 +147,7 @@ T_FDR = Method(
     published=Calibration("Welch's t distribution, with Benjamini and Hochberg's adjustment"),
     auto=Calibration(
         "permutation of the smallest adjusted p-value",
-        partial(_null, _step_up_score),
+        partial(sorted_squares_null, _step_up_score),
         reads="samples",
         weaknesses=studentized_weaknesses("max_diff"),
     ),
@@ -162,7 +163,7 @@ HIGHER_CRITICISM = Method(
     published=Calibration("Li and Siegmund's approximation, for independent features"),
     auto=Calibration(
         "permutation of higher criticism",
-        partial(_null, _higher_criticism_score),
+        partial(sorted_squares_null, _higher_criticism_score),
         reads="samples",
         weaknesses=studentized_weaknesses("max_diff"),
     ),

@@ -12,7 +12,8 @@ from pathlib import Path
 from dask.system import CPU_COUNT
 
 import hdxr
-from tests.benchmarks.validation import calcium, leukemia
+from tests.benchmarks.validation import calcium, leukemia, traces
+from tests.benchmarks.validation.markdown import blocks
 from tests.benchmarks.validation.page import page
 from tests.benchmarks.validation.runner import STUDIES, simulate_table
 
@@ -30,7 +31,9 @@ def real_data_sections(scale: float, cache: Path | None) -> dict[str, str]:
 
     return {
         "Chang et al. (2017)": kept("chang", leukemia.chang_section),
-        "Chen and Qin (2010)": kept(f"chen_qin-{scale}", lambda: leukemia.chen_qin_section(scale)),
+        "Chen and Qin (2010)": kept(
+            f"chen_qin-{scale}", lambda: blocks(traces.section(scale), leukemia.chen_qin_section(scale))
+        ),
         "Gregory et al. (2015)": kept(f"calcium-{bool(folder)}", lambda: calcium.section(folder)),
     }
 

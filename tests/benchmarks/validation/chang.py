@@ -18,6 +18,9 @@ _TWO_SAMPLE = {"CQ": Column("chen_qin", {"variance": "leave_out"}), "CLX": Colum
 
 
 def _cause(cell: Cell) -> str:
+    if cell.label == "ZCX":
+        return """The formula is a reconstruction. Its failures in models 2 and 3 come largely from variances that are
+            not 1, and the paper does not say how it ran the test."""
     if cell.label == "HC" and cell.setting["model"] < 3:
         return """The paper does not say where HC's p-values come from. The normal distribution, in the next column,
             gives about its rates; hdxr's default, the t distribution, is nearer the level."""
@@ -37,9 +40,10 @@ STUDIES = [
         "chang_1",
         "Table 1: one-sample sizes",
         "ns is `max_diff` and s is `max_t`, each with 1,500 draws; screening uses the default, lenient threshold. "
-        'HC takes its p-values from the t distribution, and "HC, normal" from the normal.',
+        'HC takes its p-values from the t distribution, and "HC, normal" from the normal. ZCX is the '
+        "reconstructed `zhong_chen_xu`, with the variances taken as 1.",
         lambda model, n, p: simulate.chang_one_sample(model=model, n_samples=n, n_features=p),
-        _MAXIMA | _HIGHER_CRITICISM,
+        _MAXIMA | _HIGHER_CRITICISM | {"ZCX": Column("zhong_chen_xu", {"variances": "unit"})},
         replicates=500,
         paper_replicates=1500,
         cause=_cause,

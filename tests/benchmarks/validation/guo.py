@@ -5,7 +5,12 @@ from tests.benchmarks.validation.study import NOT_FOUND, Cell, Column, Study
 
 _DISTANCES = {name: Column(name.lower(), {"resamples": 199}, share=0.4) for name in ("dCov", "HHG")}
 _MEANS = {"NEW": Column("guo_mean"), **_DISTANCES, "HBWW": Column("hu_bai")}
-_COVARIANCES = {"NEW": Column("guo_cov"), **_DISTANCES}
+_COVARIANCES = {
+    "NEW": Column("guo_cov"),
+    **_DISTANCES,
+    "ZBHW": Column("zhang_bai"),
+    "ZLGY": Column("zheng_lin", share=0.4),
+}
 
 
 def _mean_cause(cell: Cell) -> str:
@@ -29,7 +34,7 @@ STUDIES = [
     Study(
         "guo_2",
         "Table 2: sizes of the tests of covariances",
-        "NEW is `guo_cov`. hdxr does not have ZBHW, and has ZLGY (`zheng_lin`) for two groups only.",
+        "NEW is `guo_cov`. ZBHW is `zhang_bai` and ZLGY is `zheng_lin`; for these groups both are reconstructions.",
         lambda groups, n, p: simulate.guo_covariances(n_groups=groups, n_samples=n, n_features=p),
         _COVARIANCES,
         replicates=250,

@@ -14,13 +14,23 @@ The four papers' results beside hdxr's, under `calibration="published"`. This pa
 procedures. It does not show that they hold their level on real data; several do not, which is why `"auto"` is the
 default.
 """
+_VERDICTS = {
+    "Chang et al. (2017)": """The unstudentized tests reproduce. The studentized ones reject more often than printed in
+        small samples, as the t distribution says they must.""",
+    "Chen and Qin (2010)": """The statistic and the sparse model reproduce. The powers of Tables 1 and 2, and the traces
+        of Table 3, contradict the paper's own formulas, and hdxr follows the formulas.""",
+    "Gregory et al. (2015)": """The sizes reproduce, with a large-p centring that is free of units in place of the
+        printed one. Figure 5's power appears only with independent noise.""",
+    "Guo et al. (2022)": """The sizes of its own tests reproduce. The quoted powers of the tests of means do not; hdxr's
+        agree with the paper's power formula.""",
+}
 _COMMAND = """
 `HDXR_REFERENCE_DATA=<folder> python -m tests.benchmarks.validation` writes this page. The folder holds the calcium
 curves, which hdxr cannot redistribute. `--scale` multiplies the replicates, and `--cache` keeps finished rows.
 """
 _READING = f"""
-A cell reads "paper / hdxr": the rejection rate at level 0.05. A lone number is hdxr's, and a dash stands for a test
-that hdxr lacks. **Bold** marks a difference beyond the Monte Carlo error of both studies: Fisher's exact test of the
+A cell reads "paper / hdxr": the rejection rate at level 0.05. A lone number is hdxr's.
+**Bold** marks a difference beyond the Monte Carlo error of both studies: Fisher's exact test of the
 two counts gives p < {DISAGREEMENT} (three standard errors), after allowing for the paper's rounding. A column in
 *italics* is a second reading of a printed one, shown to explain a difference, and is not counted.
 [Simulation](simulation.md) says how each model was read where its paper is ambiguous.
@@ -35,7 +45,8 @@ def page(results: Mapping[str, Rows], real_data: Mapping[str, str], scale: float
         )
         for paper, studies in PAPERS.items()
     ]
-    head = ["# Validation", *map(paragraph, (_INTRODUCTION, f"{_COMMAND} {machine}", _READING))]
+    verdicts = table(["Paper", "Verdict"], [(paper, " ".join(text.split())) for paper, text in _VERDICTS.items()])
+    head = ["# Validation", paragraph(_INTRODUCTION), verdicts, *map(paragraph, (f"{_COMMAND} {machine}", _READING))]
     return blocks(*head, "## Summary", _summary(results), *sections) + "\n"
 
 
