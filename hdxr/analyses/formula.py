@@ -134,11 +134,11 @@ def formula_term(ds: xr.Dataset, model: Model, levels: list[str] | None, covaria
         raise InputError(f"{len(table)} samples are too few for the formula {model.formula!r}. Use fewer terms.")
 
     blocks = [
-        own
+        block
         for o in others
-        if o in model.factors and not model.parts(o) & model.parts(name) and (own := model.variable(o))
+        if o in model.factors and not model.parts(o) & model.parts(name) and (block := model.variable(o))
     ]
-    codes = [pd.factorize(as_text(table[own]))[0] for own in blocks if not above]
+    codes = [pd.factorize(as_text(table[block]))[0] for block in blocks if not above]
     strata = max(codes, key=np.max, default=np.zeros(len(table), dtype=np.int64))
     arguments = {"group": name, "formula": model.formula, "survival": None, "covariates": covariates, "up": None}
     if levels:

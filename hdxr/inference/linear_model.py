@@ -53,7 +53,7 @@ class LinearModel:
         self.unit = 1.0  #: turns a difference between the groups into the coefficient of a single tested column
         if tested is not None:
             shares, (directions, lengths) = self.indicators.mean(axis=0), np.linalg.qr(adjusted(tested, nuisance))
-            contrasts = np.linalg.qr((self.indicators - shares)[:, :-1], "r")
+            contrasts = np.linalg.qr((self.indicators - shares)[:, :-1])[1]
             contrasts = np.sign(contrasts.diagonal() * lengths.diagonal())[:, None] * contrasts
             self.indicators = shares + directions @ np.c_[contrasts, -contrasts.sum(axis=1)]
             self.unit = float(abs(contrasts[0, 0] / lengths[0, 0])) if tested.shape[1] == 1 else 1.0

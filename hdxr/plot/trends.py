@@ -48,7 +48,8 @@ def trend(ds: xr.Dataset, name: str, result: xr.Dataset, *, ax: Axes | None = No
     if term.survival is not None:
         halves = equal_parts(values[known], 2)
         for half, side in enumerate(("high", "low")):
-            _draw_survival(ax, *term.survival[known][halves == half].T, style.colour(half), f"{side} {feature}")
+            times, events = term.survival[known][halves == half].T
+            _draw_survival(ax, times, events, style.colour(half), f"{side} {feature}")
         ax.set(xlabel=label(term.arguments["survival"][0]), ylabel="share without the event", ylim=(0, 1.03))
         style.legend(ax)
         return ax

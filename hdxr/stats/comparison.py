@@ -210,7 +210,7 @@ def zhong_chen_xu(
         >>> hdxr.stats.zhong_chen_xu(x, resamples=199).pvalue < 0.01
         True
     """
-    return run("zhong_chen_xu", x, y, variances=variances, **options)
+    return run("zhong_chen_xu", *one_or_two(x, y), variances=variances, **options)
 
 
 def zhang_bai(*groups: ArrayLike, **options: Any) -> TestResult:

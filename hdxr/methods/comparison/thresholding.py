@@ -43,12 +43,9 @@ def _formula(data: FeatureSet, test: Test) -> tuple[float, float]:
     if (p := data.n_features) < 3:
         raise Undefined("the limit needs 3 features")
     differences, df = data.panel.differences[data.members], data.design.sizes - 1
-    errors = data.panel.features.squares[data.members] @ (1 / (df * (df + 1)))
-    errors = (
-        1 / data.design.effective_size
-        if test.options.variances == "unit"
-        else np.maximum(errors, 1e-12 * differences**2)
-    )
+    errors = np.maximum(data.panel.features.squares[data.members] @ (1 / (df * (df + 1))), 1e-12 * differences**2)
+    if test.options.variances == "unit":
+        errors[:] = 1 / data.design.effective_size
     statistic = float(largest_excess(np.sort(differences**2 / errors)[None, ::-1])[0])
     log_log_p = np.log(np.log(p))
     a, b = np.sqrt(2 * log_log_p), 2 * log_log_p + np.log(log_log_p) / 2 - np.log(4 * np.pi / (1 - _ETA) ** 2) / 2
