@@ -21,13 +21,13 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from hdxr.analyses.segments import add_regions, segments
     from hdxr.analyses.sets import test_sets
     from hdxr.analyses.summary import summary
-    from hdxr.dataset.build import from_arrays
-    from hdxr.dataset.membership import membership
     from hdxr.engine.progress import progress
     from hdxr.io.gene_sets import add_gene_sets
     from hdxr.io.read import read
     from hdxr.io.results import read_results, to_dataframe, write_results
     from hdxr.io.store import open_dataset, save
+    from hdxr.labelled.build import from_arrays
+    from hdxr.labelled.membership import membership
     from hdxr.methods.multiplicity import adjust_pvalues
     from hdxr.report import write_report
 

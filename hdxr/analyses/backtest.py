@@ -11,11 +11,11 @@ from hdxr.analyses.comparison import as_list, compare
 from hdxr.analyses.result import METHOD
 from hdxr.analyses.sets import test_sets
 from hdxr.checks import check_choice, check_whole_number
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
 from hdxr.inference.method import CALIBRATIONS, CHOICES
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text
 from hdxr.methods.configure import option_names
 from hdxr.methods.registry import find_method
 

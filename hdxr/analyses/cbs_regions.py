@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.comparison import Comparison
-from hdxr.dataset import variables as v
-from hdxr.dataset.regions import Genome, stretches
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.cbs import merge_short, segment
 from hdxr.kernels.smoothing import smooth_outliers
+from hdxr.labelled import variables as v
+from hdxr.labelled.regions import Genome, stretches
 
 _STRETCH_VALUES, _LEAST_STRETCH = 2**22, 500
 

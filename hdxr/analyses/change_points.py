@@ -11,10 +11,10 @@ import xarray as xr
 
 from hdxr.analyses.result import METHOD
 from hdxr.analyses.sets import test_sets
-from hdxr.dataset import variables as v
-from hdxr.dataset.membership import has_sets
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
+from hdxr.labelled.membership import has_sets
 
 BOUNDARY = "boundary"
 

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from hdxr.analyses.formula import Model, formula_term
 from hdxr.analyses.survival import survival_term
 from hdxr.analyses.term import Term
-from hdxr.dataset import variables as v
-from hdxr.dataset.covariates import covariate_matrix, is_categorical
-from hdxr.dataset.labels import as_text, label_text, natural_key
 from hdxr.errors import InputError, examples, warn
 from hdxr.inference.design import Design
 from hdxr.kernels.arrays import Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.covariates import covariate_matrix, is_categorical
+from hdxr.labelled.labels import as_text, label_text, natural_key
 
 
 @dataclass(frozen=True)

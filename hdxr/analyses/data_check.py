@@ -7,8 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text
 from hdxr.engine.readers import Reader, Reading
 from hdxr.inference.dangers import dangers
 from hdxr.inference.method import Test
@@ -16,6 +14,8 @@ from hdxr.inference.panel import gathered
 from hdxr.inference.symptoms import Symptoms
 from hdxr.io.vocabulary import SUBJECT_ID, word
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text
 from hdxr.preprocess import scale_warning
 
 _MANY_CELLS, _CELLS_A_DONOR = 100, 20

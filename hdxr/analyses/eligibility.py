@@ -7,15 +7,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hdxr.analyses.comparison import Comparison
-from hdxr.dataset import variables as v
-from hdxr.dataset.genome import positional_order
-from hdxr.dataset.labels import as_text
-from hdxr.dataset.membership import has_sets, membership, with_sets
 from hdxr.errors import InputError, warn
 from hdxr.inference.design import Design
 from hdxr.inference.method import Test
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.genome import positional_order
+from hdxr.labelled.labels import as_text
+from hdxr.labelled.membership import has_sets, membership, with_sets
 from hdxr.methods.configure import check_design
 
 WHOLE_DATASET = "all"

@@ -13,7 +13,6 @@ from hdxr.analyses.comparison import compare
 from hdxr.analyses.eligibility import refuse_gaps
 from hdxr.analyses.run import Run
 from hdxr.checks import check_choice
-from hdxr.dataset import variables as v
 from hdxr.engine import survey
 from hdxr.errors import InputError, recorded_warnings
 from hdxr.inference.background import Moments
@@ -22,6 +21,7 @@ from hdxr.inference.missing import POLICIES
 from hdxr.inference.moderated import moderated_tests
 from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
+from hdxr.labelled import variables as v
 from hdxr.methods.multiplicity import ADJUSTMENTS, adjust_pvalues
 
 VARIABLES = {

@@ -9,11 +9,11 @@ import xarray as xr
 
 from hdxr.analyses.comparison import compare
 from hdxr.checks import check_whole_number
-from hdxr.dataset import variables as v
-from hdxr.dataset.genome import chromosome_codes, positional_order
 from hdxr.errors import InputError
 from hdxr.inference.design import Design
 from hdxr.kernels.autocovariance import lagged_products
+from hdxr.labelled import variables as v
+from hdxr.labelled.genome import chromosome_codes, positional_order
 
 LEVEL = "level"
 

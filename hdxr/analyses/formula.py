@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.term import Term, equal_parts, sorted_term
-from hdxr.dataset import variables as v
-from hdxr.dataset.covariates import covariate_matrix, is_categorical
-from hdxr.dataset.labels import as_text, label_text, natural_key
 from hdxr.errors import InputError, examples
 from hdxr.inference.linear_model import adjusted, independent_columns
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.covariates import covariate_matrix, is_categorical
+from hdxr.labelled.labels import as_text, label_text, natural_key
 
 
 class Model:

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from hdxr.checks import check_number
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import level_names
 from hdxr.errors import InputError
 from hdxr.inference.loci.changes import Changes, Thresholds
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import level_names
 
 GAINS, LOSSES = "gains_", "losses_"
 

@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text
 from hdxr.engine.packing import Packed
 from hdxr.inference.method import Method
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text
 
 
 class _Unread:

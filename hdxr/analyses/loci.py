@@ -13,9 +13,6 @@ from hdxr.analyses.comparison import compare
 from hdxr.analyses.eligibility import refuse_gaps
 from hdxr.analyses.run import Run
 from hdxr.checks import check_choice, check_share, check_whole_number
-from hdxr.dataset import variables as v
-from hdxr.dataset.landmarks import Landmarks
-from hdxr.dataset.regions import Genome, sex_notes
 from hdxr.engine.scans import Found, add_scan
 from hdxr.engine.stretches import add_changes
 from hdxr.errors import InputError, recorded_warnings, warn
@@ -25,6 +22,9 @@ from hdxr.inference.missing import POLICIES
 from hdxr.inference.sets import Sets
 from hdxr.io.genomes import Intervals, landmarks_for
 from hdxr.kernels.resamples import Draws
+from hdxr.labelled import variables as v
+from hdxr.labelled.landmarks import Landmarks
+from hdxr.labelled.regions import Genome, sex_notes
 
 _MOST_RESAMPLES = 1_000_000
 

@@ -12,13 +12,13 @@ import xarray as xr
 from hdxr.analyses.comparison import Comparison
 from hdxr.analyses.gains_and_losses import thresholds_for
 from hdxr.analyses.ranking import ranked_sets
-from hdxr.dataset import variables as v
-from hdxr.dataset.landmarks import SEPARATOR
-from hdxr.dataset.regions import Genome
 from hdxr.errors import InputError
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.io.results import is_loci, to_dataframe
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.landmarks import SEPARATOR
+from hdxr.labelled.regions import Genome
 
 #: Features on each side of even the narrowest locus.
 _LEAST_MARGIN = 8

@@ -9,11 +9,11 @@ from hdxr.analyses.features import LEVEL, feature_statistics
 from hdxr.analyses.ranking import recorded_groups, significant_sets
 from hdxr.analyses.term import Term
 from hdxr.checks import check_share
-from hdxr.dataset import variables as v
-from hdxr.dataset.membership import has_sets, membership
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
 from hdxr.kernels.overlaps import both_ways, count_overlaps, representatives
+from hdxr.labelled import variables as v
+from hdxr.labelled.membership import has_sets, membership
 from hdxr.methods.registry import METHODS
 
 _LEAST_WEIGHT = 0.01  # so that a set in which no single feature stands out is compared by its members

@@ -7,9 +7,9 @@ import xarray as xr
 
 from hdxr.analyses.term import Term
 from hdxr.checks import check_choice, check_share
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
 from hdxr.io.results import standing_out, to_dataframe
+from hdxr.labelled import variables as v
 
 
 def ranked_sets(result: xr.Dataset, method: str | None) -> pd.DataFrame:

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from hdxr.analyses.leading_names import Names, describe_edges, describe_leading, leading_names
 from hdxr.analyses.run import Run
-from hdxr.dataset import variables as v
 from hdxr.inference.method import Test
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Ints
+from hdxr.labelled import variables as v
 from hdxr.methods.multiplicity import adjust_pvalues
 
 METHOD = "method"

@@ -14,7 +14,6 @@ from dask.task_spec import List, Task, TaskRef
 
 from hdxr.analyses.comparison import Comparison
 from hdxr.analyses.data_check import DataCheck, cell_warning
-from hdxr.dataset import variables as v
 from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
 from hdxr.engine.handover import Handover
@@ -25,6 +24,7 @@ from hdxr.errors import InputError, examples
 from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.hypothesis import hypothesized_means
 from hdxr.inference.method import Test
+from hdxr.labelled import variables as v
 from hdxr.version import __version__
 
 

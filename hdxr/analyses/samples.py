@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.comparison import compare
-from hdxr.dataset import variables as v
 from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.missing import fill
 from hdxr.inference.panel import HUGE
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
 
 #: A larger study is seen through a sample of its features.
 _MOST_VALUES = 2**22

@@ -16,15 +16,15 @@ from hdxr.analyses.ranking import recorded_groups
 from hdxr.analyses.run import Run
 from hdxr.analyses.sets import test_sets
 from hdxr.checks import check_choice, check_probability, check_whole_number
-from hdxr.dataset import variables as v
-from hdxr.dataset.landmarks import Landmarks
-from hdxr.dataset.regions import Genome
 from hdxr.engine.stretches import add_changes
 from hdxr.errors import InputError, recorded_warnings
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.inference.method import CHOICES
 from hdxr.io.formats.intervals import read_bed
 from hdxr.io.genomes import Intervals, landmarks_for
+from hdxr.labelled import variables as v
+from hdxr.labelled.landmarks import Landmarks
+from hdxr.labelled.regions import Genome
 
 REGION_KINDS = ("cbs", "arm", "chromosome", "window")
 

@@ -9,9 +9,9 @@ import xarray as xr
 
 from hdxr.analyses.comparison import Comparison
 from hdxr.analyses.leading_names import feature_name
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text
 
 #: A heatmap with more columns than this shows nothing more.
 _MOST_SAMPLES = 240

@@ -14,12 +14,12 @@ from hdxr.analyses.eligibility import exclusions_of, gene_numbers, ordered_sets,
 from hdxr.analyses.result import labelled_result
 from hdxr.analyses.run import Run
 from hdxr.checks import check_choice, check_whole_number
-from hdxr.dataset import variables as v
-from hdxr.dataset.membership import has_sets
 from hdxr.engine import graph, survey
 from hdxr.errors import recorded_warnings
 from hdxr.inference.method import Test
 from hdxr.inference.missing import POLICIES
+from hdxr.labelled import variables as v
+from hdxr.labelled.membership import has_sets
 from hdxr.methods.configure import configure
 from hdxr.methods.multiplicity import ADJUSTMENTS
 from hdxr.methods.small_studies import for_design, rotation_notes, warn_of_few_arrangements

@@ -11,9 +11,9 @@ import xarray as xr
 from hdxr.analyses.locus_views import few_genes
 from hdxr.analyses.ranking import ranked_sets
 from hdxr.analyses.term import Term
-from hdxr.dataset.labels import level_names
-from hdxr.dataset.variables import warning_notes
 from hdxr.io.results import COMPETITIVE, is_loci, to_dataframe
+from hdxr.labelled.labels import level_names
+from hdxr.labelled.variables import warning_notes
 from hdxr.methods.registry import METHODS
 
 _FINDINGS = ["size", "statistic", "effect", "pvalue", "pvalue_is", "qvalue"]

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.term import Term, equal_parts, sorted_term
-from hdxr.dataset import variables as v
-from hdxr.dataset.covariates import covariate_matrix
-from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
 from hdxr.inference.hazards import Hazards
 from hdxr.inference.linear_model import independent_columns
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
+from hdxr.labelled.covariates import covariate_matrix
+from hdxr.labelled.labels import as_text
 
 _EVENT = {"dead", "died", "death", "deceased", "event", "relapse", "relapsed", "progression", "recurred/progressed"}
 _CENSORED = {"alive", "living", "censored", "diseasefree"}

@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
 from hdxr.inference.design import Design
 from hdxr.inference.hazards import Hazards
 from hdxr.inference.linear_model import adjusted, independent_columns
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text
 
 _PREFIX = "design_"
 _ARRAYS = {

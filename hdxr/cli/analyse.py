@@ -97,8 +97,8 @@ def analyse(
     features_out: Path | None = None,
 ) -> None:
     """Read, prepare, test, write and show. With `cuts_regions`, the analysis replaces the sets of the data."""
-    from hdxr.dataset.variables import SET_CHROMOSOME
     from hdxr.io.results import check_result_path, check_table_path, write_table
+    from hdxr.labelled.variables import SET_CHROMOSOME
 
     protect(
         [*inputs.files(data), *other_inputs, running.scheduler_file],

@@ -24,7 +24,7 @@ def show_warning(text: str) -> None:
 
 def show_notes(ds: "xr.Dataset", *, quiet: bool) -> None:
     """Say what reading, preparation and testing did. Warnings are shown even if `quiet`."""
-    from hdxr.dataset.variables import NOTES, WARNING
+    from hdxr.labelled.variables import NOTES, WARNING
 
     for note in ds.attrs.get(NOTES, []):
         if note.startswith(WARNING):
@@ -35,7 +35,7 @@ def show_notes(ds: "xr.Dataset", *, quiet: bool) -> None:
 
 def with_shown_warnings(ds: "xr.Dataset") -> "xr.Dataset":
     """Record what the terminal was told, for those who see only the files."""
-    from hdxr.dataset.variables import WARNING, adding_notes
+    from hdxr.labelled.variables import WARNING, adding_notes
 
     return adding_notes(ds, [WARNING + text for text in warned])
 

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 from hdxr.atomic import check_writable
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
+from hdxr.labelled import variables as v
 from hdxr.paths import Location, real_path
 
 _METADATA_FILES = ("zarr.json", ".zgroup", ".zarray")

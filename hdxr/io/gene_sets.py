@@ -6,10 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.gene_names import match_names, numbered_repeats
-from hdxr.dataset.gene_sets import attach_gene_sets, naming_coordinates
-from hdxr.dataset.labels import as_text
 from hdxr.errors import examples
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, free_name
@@ -18,6 +14,10 @@ from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
 from hdxr.io.sets.collections import read_collections
 from hdxr.io.sets.record import GeneSet, SetCollection
+from hdxr.labelled import variables as v
+from hdxr.labelled.gene_names import match_names, numbered_repeats
+from hdxr.labelled.gene_sets import attach_gene_sets, naming_coordinates
+from hdxr.labelled.labels import as_text
 
 
 def add_gene_sets(

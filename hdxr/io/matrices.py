@@ -10,7 +10,6 @@ from typing import Any
 
 import pandas as pd
 
-from hdxr.dataset.labels import as_text
 from hdxr.io.files import is_matrix_market, sample_names
 from hdxr.io.formats import gct, geo, h5ad, layered, long, seg, tenx
 from hdxr.io.formats.delimited import read_delimited
@@ -27,6 +26,7 @@ from hdxr.io.options import FEATURES_IN_ROWS, SAMPLES_IN_ROWS, ReadOptions, flag
 from hdxr.io.roles import Roles
 from hdxr.io.text.source import Source, open_source
 from hdxr.io.text.table import Table, find_table
+from hdxr.labelled.labels import as_text
 
 _SAM_HEADER = re.compile(r"@[A-Z]{2}\s")
 

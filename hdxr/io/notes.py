@@ -2,8 +2,8 @@
 
 import xarray as xr
 
-from hdxr.dataset.variables import warning_note, with_note
 from hdxr.errors import InputError
+from hdxr.labelled.variables import warning_note, with_note
 
 
 class Notes:

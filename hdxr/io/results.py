@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.atomic import replacing
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
 from hdxr.io import store
 from hdxr.io.destinations import check_output, holds_measurements
+from hdxr.labelled import variables as v
 from hdxr.paths import real_path
 
 _FIRST_COLUMNS = ["set", "method", "size", "statistic", "pvalue", "qvalue", "status"]

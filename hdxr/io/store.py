@@ -12,12 +12,12 @@ import xarray as xr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from hdxr.atomic import replacing
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_zarr
 from hdxr.io.store_opening import FORMAT_ATTRIBUTE, FORMAT_VERSION, ORIGINAL_ATTRIBUTE, VARIABLES_ATTRIBUTE, open_lazily
 from hdxr.io.store_version import ID_ATTRIBUTE
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text
 from hdxr.paths import Location, expanded, real_path
 
 #: Large enough that a task's overhead vanishes, small enough for several at once on a 1 GB worker.

@@ -5,9 +5,9 @@ from typing import Any
 
 import xarray as xr
 
-from hdxr.dataset import variables as v
 from hdxr.io.options import ReadOptions
 from hdxr.io.study import read_study
+from hdxr.labelled import variables as v
 
 
 def read_lazily(

@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
 from hdxr.io import store
 from hdxr.io.files import data_files
@@ -21,6 +20,7 @@ from hdxr.io.matrix.record import as_dataset
 from hdxr.io.options import ReadOptions
 from hdxr.io.sets.collections import read_collections
 from hdxr.io.text.source import is_path
+from hdxr.labelled import variables as v
 
 
 def read_study(

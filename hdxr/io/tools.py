@@ -6,7 +6,7 @@ Names are in the form of `vocabulary.word`.
 from collections.abc import Collection
 from typing import NamedTuple
 
-from hdxr.dataset.variables import COPIES, LOG_RATIOS
+from hdxr.labelled.variables import COPIES, LOG_RATIOS
 
 #: The values are a segment's, on one of those two scales; or one sample's, for each of these.
 GENES, TRANSCRIPTS = "genes", "transcripts"

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.genome import as_named_in, chromosomes_of
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.genome import as_named_in, chromosomes_of
 from hdxr.plot import style
 from hdxr.plot.labels import label
 

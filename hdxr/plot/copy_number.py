@@ -15,10 +15,10 @@ from hdxr.analyses import locus_views as views
 from hdxr.analyses.comparison import compare
 from hdxr.analyses.set_views import shown_samples
 from hdxr.checks import check_whole_number
-from hdxr.dataset.labels import level_names
-from hdxr.dataset.regions import Genome
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled.labels import level_names
+from hdxr.labelled.regions import Genome
 from hdxr.plot import style
 from hdxr.plot.axis import MEGABASE, GenomeAxis
 from hdxr.plot.groups import chosen_groups

@@ -16,12 +16,12 @@ from hdxr.analyses.eligibility import WHOLE_DATASET
 from hdxr.analyses.features import LEVEL, feature_statistics
 from hdxr.analyses.set_views import feature_names
 from hdxr.checks import check_whole_number
-from hdxr.dataset import variables as v
-from hdxr.dataset.genome import as_named_in, chromosomes_of
-from hdxr.dataset.labels import level_names
-from hdxr.dataset.membership import has_sets, membership
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.genome import as_named_in, chromosomes_of
+from hdxr.labelled.labels import level_names
+from hdxr.labelled.membership import has_sets, membership
 from hdxr.plot import style
 from hdxr.plot.groups import chosen_groups
 from hdxr.plot.labels import label, set_labels

@@ -12,9 +12,9 @@ from hdxr.analyses.feature_tests import test_features
 from hdxr.analyses.ranking import recorded_adjustments
 from hdxr.analyses.set_views import SetView, feature_names, set_views, shown_samples
 from hdxr.checks import check_share, check_whole_number
-from hdxr.dataset.labels import level_names
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Ints
+from hdxr.labelled.labels import level_names
 from hdxr.plot import style
 from hdxr.plot.features import find_set
 from hdxr.plot.groups import chosen_groups

@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from hdxr.analyses.ranking import recorded_groups
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
+from hdxr.labelled import variables as v
 
 
 def chosen_groups(

@@ -4,8 +4,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib import font_manager, rcParams
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import level_names
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import level_names
 
 
 def label(name: object, most: int = 30) -> str:

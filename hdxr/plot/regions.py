@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from hdxr.analyses import features
 from hdxr.checks import check_share
-from hdxr.dataset.labels import level_names
 from hdxr.errors import InputError
 from hdxr.io.results import to_dataframe
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled.labels import level_names
 from hdxr.plot import style
 from hdxr.plot.axis import GenomeAxis
 from hdxr.plot.groups import chosen_groups

@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hdxr.analyses.samples import WILD, sample_overview
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import level_names
 from hdxr.errors import InputError
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import level_names
 from hdxr.plot import style
 from hdxr.plot.groups import chosen_groups
 from hdxr.plot.labels import label

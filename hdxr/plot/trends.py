@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from hdxr.analyses.feature_tests import test_features
 from hdxr.analyses.set_views import feature_names
 from hdxr.analyses.term import Term, equal_parts
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
 from hdxr.inference.linear_model import adjusted
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
 from hdxr.plot import style
 from hdxr.plot.features import find_set
 from hdxr.plot.labels import label

@@ -10,9 +10,9 @@ from dask.base import compute, is_dask_collection
 from dask.delayed import delayed
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
 
 _BLOCK_VALUES = 2**21  # 16 MB as float64, which leaves a task room for several temporary copies.
 _FAN_IN = 4

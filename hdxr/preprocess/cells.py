@@ -10,12 +10,12 @@ import xarray as xr
 from scipy import sparse
 
 from hdxr.checks import check_whole_number
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text, natural_key
-from hdxr.dataset.sparse_rows import Block, sparse_selection
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.counts import add_rows
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text, natural_key
+from hdxr.labelled.sparse_rows import Block, sparse_selection
 from hdxr.memory import job_limit
 
 N_CELLS = "n_cells"

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hdxr.checks import check_choice
-from hdxr.dataset import variables as v
-from hdxr.dataset.gene_names import split_names
-from hdxr.dataset.labels import as_text
-from hdxr.dataset.membership import has_sets, membership, with_sets, without_sets
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.gene_names import split_names
+from hdxr.labelled.labels import as_text
+from hdxr.labelled.membership import has_sets, membership, with_sets, without_sets
 from hdxr.preprocess.blocks import FeatureBlocks, block_width, float_type, observed_mean, with_values
 
 _METHODS = {

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints, Mask
+from hdxr.labelled import variables as v
 from hdxr.preprocess.libraries import FAR_TOO_SMALL, WIDE_DEPTHS, Libraries, spread
 
 _MOST_LISTED, _EXTREMES = 24, 3

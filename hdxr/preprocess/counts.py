@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats, Ints, Mask
+from hdxr.labelled import variables as v
 from hdxr.preprocess import count_notes
 from hdxr.preprocess.blocks import FeatureBlocks, float_type, with_values
 from hdxr.preprocess.composition import size_factors

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats, Mask
+from hdxr.labelled import variables as v
 from hdxr.preprocess.blocks import FeatureBlocks
 from hdxr.preprocess.scale import scale_warning
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints, Mask
+from hdxr.labelled import variables as v
 from hdxr.preprocess.blocks import FeatureBlocks, observed_mean
 
 #: Below this a count is mostly sampling noise: its Poisson error is a third of it.

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text
 
 _RANK_TOLERANCE = 1e-9
 

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.covariates import covariate_matrix
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
+from hdxr.labelled.covariates import covariate_matrix
 from hdxr.preprocess.blocks import block_width, observed_mean, transformed
 from hdxr.preprocess.linear import basis, group_basis
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text, label_text, natural_key
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Ints, Mask
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text, label_text, natural_key
 
 
 def select_samples(ds: xr.Dataset, conditions: Mapping[str, Any] | None = None, **keywords: Any) -> xr.Dataset:

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from dask.base import is_dask_collection
 
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
 from hdxr.preprocess.blocks import float_type, transformed, with_values
 from hdxr.preprocess.cpm_doubts import cpm_doubt
 from hdxr.preprocess.libraries import survey

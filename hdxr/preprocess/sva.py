@@ -15,11 +15,11 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.covariates import covariate_matrix
-from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
+from hdxr.labelled.covariates import covariate_matrix
+from hdxr.labelled.labels import as_text
 from hdxr.preprocess.blocks import FeatureBlocks, block_width, observed_mean
 from hdxr.preprocess.linear import basis, group_basis, residuals
 from hdxr.preprocess.local_fdr import local_fdr

@@ -10,9 +10,9 @@ import xarray as xr
 from hdxr.analyses.comparison import compare
 from hdxr.analyses.ranking import recorded_groups
 from hdxr.analyses.set_views import feature_names, set_views, shown_samples
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import level_names
-from hdxr.dataset.membership import membership
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import level_names
+from hdxr.labelled.membership import membership
 from hdxr.plot.genes import DARKEST, rank_ends
 
 #: For each method: so many of its first sets, and of its first groups' representatives.

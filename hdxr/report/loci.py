@@ -12,8 +12,8 @@ from hdxr.analyses import locus_views as views
 from hdxr.analyses.comparison import compare
 from hdxr.analyses.ranking import recorded_groups
 from hdxr.analyses.set_views import shown_samples
-from hdxr.dataset.labels import level_names
-from hdxr.dataset.regions import Genome
+from hdxr.labelled.labels import level_names
+from hdxr.labelled.regions import Genome
 from hdxr.plot.axis import MEGABASE
 from hdxr.plot.copy_number import DARKEST, frequencies_height
 from hdxr.report.details import letters

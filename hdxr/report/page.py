@@ -16,11 +16,11 @@ from hdxr.analyses.ranking import recorded_adjustments, recorded_groups
 from hdxr.analyses.samples import sample_overview
 from hdxr.analyses.summary import loci_sentence, reading_advice
 from hdxr.atomic import replacing
-from hdxr.dataset import variables as v
-from hdxr.dataset.membership import has_sets
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output
 from hdxr.io.results import is_loci, to_dataframe
+from hdxr.labelled import variables as v
+from hdxr.labelled.membership import has_sets
 from hdxr.plot.pvalues import check_backtest
 from hdxr.report import figures, loci, prose
 from hdxr.report.details import details_data

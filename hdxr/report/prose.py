@@ -8,9 +8,9 @@ import xarray as xr
 from hdxr.analyses.samples import WILD
 from hdxr.analyses.segments import CBS_ALPHA
 from hdxr.analyses.summary import tested_term
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import level_names
 from hdxr.errors import examples
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import level_names
 from hdxr.methods.registry import METHODS
 from hdxr.methods.small_studies import ROTATION_ASSUMES
 

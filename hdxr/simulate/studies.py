@@ -9,9 +9,9 @@ import xarray as xr
 from scipy.stats import beta
 
 from hdxr.checks import check_probability, check_whole_number
-from hdxr.dataset.variables import with_note
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled.variables import with_note
 from hdxr.simulate.model import Model, check_model
 from hdxr.simulate.replicates import Variant, check_variant, pvalues
 from hdxr.version import __version__

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from hdxr.checks import check_number, check_whole_number
-from hdxr.dataset import variables as v
-from hdxr.dataset.build import from_arrays
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
+from hdxr.labelled.build import from_arrays
 from hdxr.simulate.checks import check_sizes
 
 # Chromosome, start and end as shares of its length, and the log2 ratio in a pure tumour.

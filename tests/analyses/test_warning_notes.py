@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hdxr
-from hdxr.dataset.variables import with_note
+from hdxr.labelled.variables import with_note
 
 
 def noted(analysis, *args, **options):

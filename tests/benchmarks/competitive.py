@@ -13,7 +13,7 @@ from scipy import sparse
 
 import hdxr
 from hdxr.analyses.eligibility import gene_numbers
-from hdxr.dataset.membership import with_sets
+from hdxr.labelled.membership import with_sets
 from tests.benchmarks import count_studies
 from tests.benchmarks.levels import repeat
 from tests.benchmarks.measure import best_time, rate_and_error, reference_data, show, whole_leukemia

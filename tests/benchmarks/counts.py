@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 import hdxr
-from hdxr.dataset.membership import with_sets
+from hdxr.labelled.membership import with_sets
 from hdxr.preprocess import log_cpm, normalize_counts
 from tests.benchmarks import count_studies
 from tests.benchmarks.measure import show

@@ -16,7 +16,7 @@ from distributed import Client
 from scipy import sparse
 
 import hdxr
-from hdxr.dataset.membership import with_sets
+from hdxr.labelled.membership import with_sets
 from tests.benchmarks.measure import best_time, cluster, peak_memory, show
 
 METHODS, MEMORY = ["chen_qin", "max_t"], "3GB"

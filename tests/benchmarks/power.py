@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 import hdxr
-from hdxr.dataset.membership import with_sets
+from hdxr.labelled.membership import with_sets
 from tests.benchmarks.levels import gaussian_like, neg, rejected, repeat
 from tests.benchmarks.measure import show
 

@@ -18,8 +18,8 @@ from dask.system import CPU_COUNT
 from scipy import sparse
 
 import hdxr
-from hdxr.dataset.membership import with_sets
 from hdxr.kernels.threads import single_threaded_blas
+from hdxr.labelled.membership import with_sets
 from tests.benchmarks.measure import best_time, cluster, forget_peak, peak_memory, show, worker_state
 
 #: Samples, genes, probes for each gene, sets, the most genes in a set, and the shift in standard deviations.

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import subspace_angles
 
-from hdxr.dataset.build import from_arrays
+from hdxr.labelled.build import from_arrays
 from hdxr.preprocess import filter_features, select_samples, surrogate_variables
 
 NUMBERS = (1, 2, 3, 5, 10, 15)

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from hdxr import HdxrWarning, InputError
-from hdxr.dataset.build import from_arrays
-from hdxr.dataset.membership import membership
 from hdxr.io.gene_sets import add_gene_sets
 from hdxr.io.read import read
+from hdxr.labelled.build import from_arrays
+from hdxr.labelled.membership import membership
 
 pytestmark = pytest.mark.filterwarnings("error")
 

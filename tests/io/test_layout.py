@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from hdxr import HdxrWarning, InputError
-from hdxr.dataset.membership import membership
 from hdxr.io.read import read
 from hdxr.io.store import open_dataset, save
+from hdxr.labelled.membership import membership
 
 pytestmark = pytest.mark.filterwarnings("error")
 

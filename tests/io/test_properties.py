@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from hdxr import InputError
-from hdxr.dataset.build import from_arrays
-from hdxr.dataset.membership import membership
 from hdxr.io.formats.intervals import read_bed, read_cytobands
 from hdxr.io.read import read
+from hdxr.labelled.build import from_arrays
+from hdxr.labelled.membership import membership
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdxr.HdxrWarning")
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from hdxr import HdxrWarning, InputError
-from hdxr.dataset.membership import membership
 from hdxr.io.formats.intervals import read_bed, read_cytobands
 from hdxr.io.read import read
+from hdxr.labelled.membership import membership
 
 pytestmark = pytest.mark.filterwarnings("error::hdxr.HdxrWarning")
 

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from hdxr import HdxrWarning, InputError
-from hdxr.dataset.build import from_arrays
 from hdxr.io.read import read
+from hdxr.labelled.build import from_arrays
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from hdxr.dataset.build import from_arrays
+from hdxr.labelled.build import from_arrays
 
 LAYOUTS = {
     "in memory": lambda ds: ds,

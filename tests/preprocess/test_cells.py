@@ -25,7 +25,7 @@ def written(folder, form):
 @pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_matrix, np.array])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_the_sums_are_those_of_pandas(tmp_path, monkeypatch, form, lazy):
-    monkeypatch.setattr("hdxr.dataset.sparse_rows.BLOCK_ENTRIES", 5000)
+    monkeypatch.setattr("hdxr.labelled.sparse_rows.BLOCK_ENTRIES", 5000)
     ds = select_samples(hdxr.read(written(tmp_path, form), lazy=lazy), kind="T").isel(feature=slice(None, None, -2))
     if lazy and form is not np.array:
         monkeypatch.setattr("scipy.sparse.csr_array.toarray", None)

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hdxr.dataset.build import from_arrays
-from hdxr.dataset.membership import membership
 from hdxr.errors import InputError
+from hdxr.labelled.build import from_arrays
+from hdxr.labelled.membership import membership
 from hdxr.preprocess import collapse_probes
 
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import hdxr
-from hdxr.dataset.build import from_arrays
 from hdxr.errors import HdxrWarning, InputError
+from hdxr.labelled.build import from_arrays
 from hdxr.preprocess import log2, log_cpm, normalize_counts, scale_warning
 
 pytestmark = pytest.mark.filterwarnings("error::hdxr.errors.HdxrWarning")

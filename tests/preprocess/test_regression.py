@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from hdxr.dataset.build import from_arrays
-from hdxr.dataset.covariates import covariate_matrix
 from hdxr.errors import InputError
+from hdxr.labelled.build import from_arrays
+from hdxr.labelled.covariates import covariate_matrix
 from hdxr.preprocess import regress_out
 
 GROUP = np.repeat([0, 1], 10)

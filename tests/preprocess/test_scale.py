@@ -3,8 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hdxr.dataset.build import from_arrays
 from hdxr.errors import HdxrWarning, InputError
+from hdxr.labelled.build import from_arrays
 from hdxr.preprocess import log2, log_cpm, scale_warning
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hdxr.dataset.build import from_arrays
-from hdxr.dataset.membership import membership
 from hdxr.errors import HdxrWarning, InputError
+from hdxr.labelled.build import from_arrays
+from hdxr.labelled.membership import membership
 from hdxr.preprocess import filter_features, select_samples
 
 

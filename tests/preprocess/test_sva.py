@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 from scipy.linalg import subspace_angles
 
-from hdxr.dataset.build import from_arrays
 from hdxr.errors import InputError
+from hdxr.labelled.build import from_arrays
 from hdxr.preprocess import filter_features, select_samples, surrogate_variables
 from hdxr.preprocess.local_fdr import local_fdr
 

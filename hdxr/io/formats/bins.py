@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.genome import chromosome_codes, chromosome_names, numbering
 from hdxr.errors import examples
 from hdxr.io import limits
 from hdxr.io.labels.feature_annotations import noted_sex_numbers
@@ -16,6 +14,8 @@ from hdxr.io.matrix.collector import Collector, append_bytes, new_scratch_file
 from hdxr.io.matrix.record import Matrix
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
+from hdxr.labelled import variables as v
+from hdxr.labelled.genome import chromosome_codes, chromosome_names, numbering
 
 SEGMENT = np.dtype([("sample", "i4"), ("chromosome", "i4"), ("start", "i8"), ("end", "i8"), ("value", "f8")])
 

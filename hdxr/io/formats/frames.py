@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdxr.dataset.labels import as_text, label_text
 from hdxr.io.labels.annotations import frame_columns, index_columns
 from hdxr.io.matrix.collector import Collector
 from hdxr.io.matrix.layout import find_layout, row_ids
@@ -16,6 +15,7 @@ from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text.numbers import NumberStyle
 from hdxr.io.text.table import outer_columns
+from hdxr.labelled.labels import as_text, label_text
 
 
 def read_frame(

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hdxr.dataset.genome import chromosome_names
-from hdxr.dataset.variables import NOTES
 from hdxr.io.formats.intervals import parse_position, read_regions
 from hdxr.io.notes import Notes
 from hdxr.io.text.cells import find_delimiter, split_cells
 from hdxr.io.text.source import Source, open_source
+from hdxr.labelled.genome import chromosome_names
+from hdxr.labelled.variables import NOTES
 
 _COLUMNS = ["chromosome", "start", "end", "name"]
 _STRANDS = ("+", "-", ".", "?")

@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hdxr.dataset.labels import as_text
-from hdxr.dataset.sparse_rows import blocks_of
 from hdxr.errors import InputError, examples
 from hdxr.io import limits
 from hdxr.io.labels.annotations import frame_columns
@@ -21,6 +19,8 @@ from hdxr.io.matrix.record import Matrix
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text.source import begins_with
+from hdxr.labelled.labels import as_text
+from hdxr.labelled.sparse_rows import blocks_of
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hdxr.dataset.genome import chromosome_names
-from hdxr.dataset.variables import NOTES
 from hdxr.io import limits
 from hdxr.io import vocabulary as words
 from hdxr.io.notes import Notes
 from hdxr.io.text.cells import SPACES, find_delimiter, split_cells
 from hdxr.io.text.numbers import base_pairs, looks_numeric
 from hdxr.io.text.source import Source, open_source
+from hdxr.labelled.genome import chromosome_names
+from hdxr.labelled.variables import NOTES
 
 _NOT_A_REGION = re.compile(r"\s*(#|(track|browser)\s)")
 _BAND = re.compile(r"(?:chr)?(?:\d+|[XY])?([pq][\d.]*)")

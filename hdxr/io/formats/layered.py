@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdxr.dataset import variables as v
 from hdxr.errors import examples
 from hdxr.io import vocabulary as words
 from hdxr.io.formats.delimited import read_laid_out
@@ -17,6 +16,7 @@ from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text.numbers import looks_textual
 from hdxr.io.text.table import Table
+from hdxr.labelled import variables as v
 
 #: A kind of value, and the sample. R turns the spaces into dots.
 _KIND = re.compile(

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdxr.dataset.labels import as_text
 from hdxr.io import limits
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, typed, typed_sample_columns
@@ -19,6 +18,7 @@ from hdxr.io.matrix.record import Matrix
 from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import find_number_style, looks_numeric, looks_textual
 from hdxr.io.text.table import Table
+from hdxr.labelled.labels import as_text
 
 MOST_COLUMNS, _BLOCK_ROWS = 30, 100_000
 

@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.genome import chromosome_name
 from hdxr.errors import examples
 from hdxr.io import vocabulary as words
 from hdxr.io.formats.bins import SEGMENT, Profiles, lay_onto_bins
@@ -24,6 +22,8 @@ from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import MISSING_NUMBERS, find_number_style, looks_numeric, looks_textual
 from hdxr.io.text.table import Table
 from hdxr.io.tools import find_tool
+from hdxr.labelled import variables as v
+from hdxr.labelled.genome import chromosome_name
 
 _PLACE = {"chromosome": words.SEGMENT_CHROMOSOME, "start": words.SEGMENT_START, "end": words.SEGMENT_END}
 _SAMPLE = words.SAMPLE_ID, {"id"}, words.SUBJECT_ID

@@ -11,9 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text
-from hdxr.dataset.sparse_rows import Block, blocks_of
 from hdxr.errors import InputError, examples
 from hdxr.io import limits
 from hdxr.io.formats.h5ad import is_hdf5
@@ -24,6 +21,9 @@ from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text import compression
 from hdxr.io.text.cells import find_delimiter, split_cells
 from hdxr.io.text.source import open_source
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text
+from hdxr.labelled.sparse_rows import Block, blocks_of
 
 _EXPRESSION = "Gene Expression"
 

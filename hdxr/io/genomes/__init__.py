@@ -7,13 +7,13 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.genome import as_named_in
-from hdxr.dataset.landmarks import Landmarks
-from hdxr.dataset.regions import Genome
 from hdxr.errors import InputError, examples
 from hdxr.io.formats.gene_models import read_genes
 from hdxr.io.formats.intervals import read_cytobands
+from hdxr.labelled import variables as v
+from hdxr.labelled.genome import as_named_in
+from hdxr.labelled.landmarks import Landmarks
+from hdxr.labelled.regions import Genome
 
 Intervals: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 

@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text, label_text
 from hdxr.errors import examples
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
 from hdxr.io.text.numbers import MISSING_LABELS, MISSING_NUMBERS
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text, label_text
 
 #: Named columns, in order. Names may repeat. Cells from a text file are Python strings.
 Columns = list[tuple[str, NDArray[Any]]]

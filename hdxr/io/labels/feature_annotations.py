@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.genome import chromosome_names, has_sex_numbers
-from hdxr.dataset.labels import as_text
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns
 from hdxr.io.notes import Notes
 from hdxr.io.text.numbers import base_pairs
+from hdxr.labelled import variables as v
+from hdxr.labelled.genome import chromosome_names, has_sex_numbers
+from hdxr.labelled.labels import as_text
 
 
 def with_canonical_names(columns: Columns, sex_numbers: bool | None, notes: Notes) -> Columns:

@@ -9,9 +9,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.gene_names import ORIGINAL_ID, SEPARATOR, loose_key, match_names, split_names
-from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, frame_columns, index_columns
@@ -21,6 +18,9 @@ from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import looks_numeric
 from hdxr.io.text.source import is_path, open_source
 from hdxr.io.text.table import find_table
+from hdxr.labelled import variables as v
+from hdxr.labelled.gene_names import ORIGINAL_ID, SEPARATOR, loose_key, match_names, split_names
+from hdxr.labelled.labels import as_text
 
 # Exact spellings only: the fruit fly has genes called na and nan.
 _NO_GENE = frozenset({"", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "null", "None", "-", "--", "---", "."})

@@ -8,8 +8,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text
 from hdxr.errors import examples
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, typed_sample_columns, with_annotations
@@ -17,6 +15,8 @@ from hdxr.io.labels.sample_ids import match_ids
 from hdxr.io.labels.samples import SampleTable
 from hdxr.io.notes import Notes
 from hdxr.io.options import flag
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text
 
 
 def join_samples(ds: xr.Dataset, table: SampleTable) -> xr.Dataset:

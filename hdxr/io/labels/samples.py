@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
 from hdxr.io import vocabulary as words
 from hdxr.io.formats.cls import is_cls, is_numeric_cls, read_cls, read_profiles
@@ -20,6 +19,7 @@ from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text.source import is_path, open_source
 from hdxr.io.text.table import find_table
+from hdxr.labelled.labels import as_text
 from hdxr.paths import expanded
 
 Ids = Sequence[str] | NDArray[Any]

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hdxr.dataset.sparse_rows import Block, SparseRows, row_cuts
 from hdxr.errors import InputError
 from hdxr.io import limits
 from hdxr.io.matrix.collector import Collector
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
+from hdxr.labelled.sparse_rows import Block, SparseRows, row_cuts
 
 
 @dataclass(frozen=True)

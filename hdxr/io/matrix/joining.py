@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdxr.dataset.labels import as_text
 from hdxr.errors import examples
 from hdxr.io.formats.quantified import Quantified
 from hdxr.io.labels.annotations import Columns
@@ -17,6 +16,7 @@ from hdxr.io.matrix.record import Matrix
 from hdxr.io.notes import Notes
 from hdxr.io.options import STRANDS, ReadOptions, flag
 from hdxr.io.tools import TRANSCRIPTS
+from hdxr.labelled.labels import as_text
 
 #: Transcripts without a gene are warned of if they have this share of a sample's reads.
 _UNMAPPED = 0.05

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.dataset.gene_names import as_names
-from hdxr.dataset.labels import as_text
 from hdxr.errors import examples
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns
@@ -18,6 +16,8 @@ from hdxr.io.notes import Notes
 from hdxr.io.options import FEATURES_IN_ROWS, ReadOptions, flag
 from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import looks_numeric, looks_textual
+from hdxr.labelled.gene_names import as_names
+from hdxr.labelled.labels import as_text
 
 #: The top cells of a table's columns, by column number. Of a very wide table, only the outer columns.
 Top = Mapping[int, list[str]]

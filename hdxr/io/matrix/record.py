@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.gene_names import ORIGINAL_ID, excel_dates, numbered_repeats
-from hdxr.dataset.genome import numbering
-from hdxr.dataset.sparse_rows import label_source
 from hdxr.errors import examples
 from hdxr.io.labels.annotations import Columns, with_annotations
 from hdxr.io.labels.feature_annotations import with_canonical_names
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
+from hdxr.labelled import variables as v
+from hdxr.labelled.gene_names import ORIGINAL_ID, excel_dates, numbered_repeats
+from hdxr.labelled.genome import numbering
+from hdxr.labelled.sparse_rows import label_source
 
 
 @dataclass

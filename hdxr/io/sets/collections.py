@@ -8,9 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from hdxr.dataset.gene_names import as_names
-from hdxr.dataset.gene_sets import listed_members
-from hdxr.dataset.labels import as_text, label_text
 from hdxr.errors import InputError
 from hdxr.io import limits
 from hdxr.io.notes import Notes
@@ -19,6 +16,9 @@ from hdxr.io.sets import layouts
 from hdxr.io.sets.ontology import GO_ID, Ontology, is_gaf, read_gaf
 from hdxr.io.sets.record import GeneSet, SetCollection
 from hdxr.io.text.source import Source, is_path, open_source
+from hdxr.labelled.gene_names import as_names
+from hdxr.labelled.gene_sets import listed_members
+from hdxr.labelled.labels import as_text, label_text
 
 
 def read_collections(gene_sets: Any, ontology: Any, options: ReadOptions) -> list[SetCollection]:

@@ -6,13 +6,13 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from hdxr.dataset.labels import label_text
 from hdxr.errors import InputError, examples
 from hdxr.io import limits
 from hdxr.io.notes import Notes
 from hdxr.io.options import flag
 from hdxr.io.text import compression
 from hdxr.io.text.decoding import as_it_looks
+from hdxr.labelled.labels import label_text
 
 _XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 _BREAK = re.compile(r"[\t\r\n]+")

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 import hdxr
-from hdxr.dataset.membership import membership
+from hdxr.labelled.membership import membership
 from tests.benchmarks.validation.markdown import blocks, paragraph, table
 
 #: Sets tested, sets significant, and the mean and standard deviation of the overlaps.

@@ -25,7 +25,7 @@ from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.higher_criticism import LEAST_FEATURES, higher_criticism, tail_probability
 from hdxr.methods.chang import SMALLEST_P_PERMUTATION
-from hdxr.methods.comparison.scaling import exchangeable
+from hdxr.methods.rivals.scaling import exchangeable
 
 #: From one set's |t| statistics and their p-values, both in order of p-value, to its statistic and p-value.
 Combine = Callable[[Floats, Floats], tuple[float, float]]

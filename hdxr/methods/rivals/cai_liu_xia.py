@@ -17,8 +17,8 @@ from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats
 from hdxr.kernels.precision import clime, thresholded_precision
 from hdxr.methods.chang import max_t_null
-from hdxr.methods.comparison import covariances
-from hdxr.methods.comparison.scaling import exchangeable, log_features, pooled_df, unit_variances
+from hdxr.methods.rivals import covariances
+from hdxr.methods.rivals.scaling import exchangeable, log_features, pooled_df, unit_variances
 
 #: Thresholding inverts a features x features matrix. CLIME solves a linear programme for each feature.
 _MOST_FEATURES = {"identity": None, "thresholded": 2_000, "clime": 500}

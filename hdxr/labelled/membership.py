@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from hdxr.dataset import variables as v
 from hdxr.errors import InputError
+from hdxr.labelled import variables as v
 
 
 def without_sets(ds: xr.Dataset) -> xr.Dataset:

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hdxr.dataset.labels import as_text
+from hdxr.labelled.labels import as_text
 
 #: Coordinate: the ids as the file had them, present when repeated ones were numbered.
 ORIGINAL_ID = "original_id"

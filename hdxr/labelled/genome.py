@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import label_text, natural_key
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import label_text, natural_key
 
 SEX_CHROMOSOMES = ("X", "Y")
 _ALIASES = {"M": "MT", "MT": "MT", "X": "X", "Y": "Y"}

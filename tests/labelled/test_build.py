@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import hdxr
-from hdxr.dataset.genome import chromosome_names
+from hdxr.labelled.genome import chromosome_names
 
 DS = hdxr.from_arrays(np.eye(4), features=list("pqrs"), gene_sets={"a": ["p", "r", "absent"], "b": ["s"], "c": []})
 

@@ -10,12 +10,12 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.genome import SEX_CHROMOSOMES, as_named_in, chromosome_codes, chromosomes_of
-from hdxr.dataset.labels import as_text
-from hdxr.dataset.membership import with_sets
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.genome import SEX_CHROMOSOMES, as_named_in, chromosome_codes, chromosomes_of
+from hdxr.labelled.labels import as_text
+from hdxr.labelled.membership import with_sets
 
 ARM = "arm"
 

@@ -9,11 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.gene_sets import attach_gene_sets
-from hdxr.dataset.genome import chromosome_names, numbering
-from hdxr.dataset.labels import as_text
 from hdxr.errors import InputError, examples
+from hdxr.labelled import variables as v
+from hdxr.labelled.gene_sets import attach_gene_sets
+from hdxr.labelled.genome import chromosome_names, numbering
+from hdxr.labelled.labels import as_text
 
 
 def from_arrays(

@@ -13,7 +13,7 @@ from hdxr.checks import check_choice
 from hdxr.inference.feature_set import FeatureSet
 from hdxr.inference.method import Calibration, Method, Test, Undefined, each_set, studentized_weaknesses
 from hdxr.kernels.arrays import Floats
-from hdxr.methods.comparison.marginal import sorted_squares_null
+from hdxr.methods.rivals.marginal import sorted_squares_null
 
 #: Thresholds stay under 2 (1 - eta) log p.
 _ETA = 0.05

@@ -20,7 +20,7 @@ from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.covariance_entries import largest_entry_difference
 from hdxr.kernels.permuted_entries import largest_entry_differences
 from hdxr.methods.chen_qin import NORMAL_LIMIT
-from hdxr.methods.comparison.scaling import log_features, pooled_df
+from hdxr.methods.rivals.scaling import log_features, pooled_df
 
 #: Every pair of features is visited: once for the formula, and under "auto" once more for each draw.
 MOST_FEATURES = {"published": 10_000, "auto": 500}

@@ -10,11 +10,11 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.gene_names import ORIGINAL_ID, Matches, as_names, excel_dates, kind_of_names, match_names
-from hdxr.dataset.labels import as_text
-from hdxr.dataset.membership import with_sets
 from hdxr.errors import InputError, examples
+from hdxr.labelled import variables as v
+from hdxr.labelled.gene_names import ORIGINAL_ID, Matches, as_names, excel_dates, kind_of_names, match_names
+from hdxr.labelled.labels import as_text
+from hdxr.labelled.membership import with_sets
 
 #: A small panel meets few members, and a few sets meet few features. Under this share of both, the ids differ.
 _FEW = 0.2

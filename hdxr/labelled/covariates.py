@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.dataset import variables as v
-from hdxr.dataset.labels import as_text, natural_key
 from hdxr.errors import InputError, examples
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text, natural_key
 
 
 def covariate_matrix(ds: xr.Dataset, names: str | Iterable[str]) -> NDArray[np.float64]:

@@ -15,8 +15,8 @@ from hdxr.inference.nulls.resampled import standardized
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats
 from hdxr.methods.chen_qin import NORMAL_LIMIT, RATIO_PERMUTATION, require_three
-from hdxr.methods.comparison.scaling import exchangeable, pooled_df, unit_variances
 from hdxr.methods.gregory import GCT
+from hdxr.methods.rivals.scaling import exchangeable, pooled_df, unit_variances
 
 #: A direction with less than this share of the largest spread is rounding error.
 _RANK_TOLERANCE = 1e-10

@@ -19,8 +19,8 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task
 from scipy import sparse
 
-from hdxr.dataset import variables as v
 from hdxr.kernels.arrays import Ints
+from hdxr.labelled import variables as v
 
 #: A block is cut to about this many stored values.
 BLOCK_ENTRIES = 2**22

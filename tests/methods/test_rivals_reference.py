@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import hdxr
-from hdxr.dataset.membership import membership
+from hdxr.labelled.membership import membership
 from tests.benchmarks.validation.calcium import curves
 
 #: From the R packages highmean, highD2pop, PEtests and energy. With two groups, hu_bai is Chen and Qin's statistic.

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdxr.dataset.regions import Genome
 from hdxr.errors import examples
 from hdxr.kernels.arrays import Ints
+from hdxr.labelled.regions import Genome
 
 SEPARATOR = "; "
 

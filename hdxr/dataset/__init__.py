@@ -1,1 +1,0 @@
-"""The labelled dataset: a plain `xarray.Dataset` whose variables are defined in `hdxr.dataset.variables`."""

@@ -1,0 +1,1 @@
+"""The labelled dataset: a plain `xarray.Dataset` whose variables are defined in `hdxr.labelled.variables`."""
