@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import betaincinv
 
-from hdxr.analyses.comparison import as_list, compare
-from hdxr.analyses.result import METHOD
+from hdxr.analyses.comparison.compare import as_list, compare
 from hdxr.analyses.sets import test_sets
+from hdxr.analyses.steps.result import METHOD
 from hdxr.checks import check_choice, check_whole_number
 from hdxr.errors import InputError, examples
 from hdxr.inference.method import CALIBRATIONS, CHOICES

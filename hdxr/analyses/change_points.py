@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.result import METHOD
 from hdxr.analyses.sets import test_sets
+from hdxr.analyses.steps.result import METHOD
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v

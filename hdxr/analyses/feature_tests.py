@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from hdxr.analyses.comparison import compare
-from hdxr.analyses.eligibility import refuse_gaps
-from hdxr.analyses.run import Run
+from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.steps.eligibility import refuse_gaps
+from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_choice
 from hdxr.engine import survey
 from hdxr.errors import InputError, recorded_warnings

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison import compare
+from hdxr.analyses.comparison.compare import compare
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError
 from hdxr.inference.design import Design

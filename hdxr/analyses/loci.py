@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses import gains_and_losses as calls
-from hdxr.analyses.comparison import compare
-from hdxr.analyses.eligibility import refuse_gaps
-from hdxr.analyses.run import Run
+from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.steps import gains_and_losses as calls
+from hdxr.analyses.steps.eligibility import refuse_gaps
+from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_choice, check_share, check_whole_number
 from hdxr.engine.scans import Found, add_scan
 from hdxr.engine.stretches import add_changes

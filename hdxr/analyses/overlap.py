@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from hdxr.analyses.comparison.term import Term
 from hdxr.analyses.features import LEVEL, feature_statistics
-from hdxr.analyses.ranking import recorded_groups, significant_sets
-from hdxr.analyses.term import Term
+from hdxr.analyses.views.ranking import recorded_groups, significant_sets
 from hdxr.checks import check_share
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats

@@ -8,13 +8,13 @@ import dask.array as da
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses import gains_and_losses as calls
-from hdxr.analyses.cbs_regions import cbs_regions
-from hdxr.analyses.comparison import compare
-from hdxr.analyses.eligibility import ordered_sets
-from hdxr.analyses.ranking import recorded_groups
-from hdxr.analyses.run import Run
+from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.sets import test_sets
+from hdxr.analyses.steps import gains_and_losses as calls
+from hdxr.analyses.steps.cbs_regions import cbs_regions
+from hdxr.analyses.steps.eligibility import ordered_sets
+from hdxr.analyses.steps.run import Run
+from hdxr.analyses.views.ranking import recorded_groups
 from hdxr.checks import check_choice, check_probability, check_whole_number
 from hdxr.engine.stretches import add_changes
 from hdxr.errors import InputError, recorded_warnings

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from hdxr.analyses.comparison import compare
-from hdxr.analyses.eligibility import exclusions_of, gene_numbers, ordered_sets, refuse_gaps, with_set_dimension
-from hdxr.analyses.result import labelled_result
-from hdxr.analyses.run import Run
+from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.steps.eligibility import exclusions_of, gene_numbers, ordered_sets, refuse_gaps, with_set_dimension
+from hdxr.analyses.steps.result import labelled_result
+from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_choice, check_whole_number
 from hdxr.engine import graph, survey
 from hdxr.errors import recorded_warnings

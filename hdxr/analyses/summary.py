@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.locus_views import few_genes
-from hdxr.analyses.ranking import ranked_sets
-from hdxr.analyses.term import Term
+from hdxr.analyses.comparison.term import Term
+from hdxr.analyses.views.loci import few_genes
+from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.io.results import COMPETITIVE, is_loci, to_dataframe
 from hdxr.labelled.labels import level_names
 from hdxr.labelled.variables import warning_notes

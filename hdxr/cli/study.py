@@ -52,7 +52,7 @@ def _with_parts(ds: "xr.Dataset", groups: Groups) -> tuple["xr.Dataset", Groups]
     """Keep a model's samples, and label them by its levels or halves, between which depth must not differ."""
     import numpy as np
 
-    from hdxr.analyses.comparison import compare
+    from hdxr.analyses.comparison.compare import compare
 
     chosen = compare(ds, groups.group, listed(groups.levels) or None, groups.pairs, **groups.model())
     labels = np.full(ds.sizes["sample"], "", dtype=object)

@@ -11,9 +11,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from hdxr.analyses import locus_views as views
-from hdxr.analyses.comparison import compare
-from hdxr.analyses.set_views import shown_samples
+from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.views import loci as views
+from hdxr.analyses.views.sets import shown_samples
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 from numpy.typing import ArrayLike
 
-from hdxr.analyses.comparison import compare
-from hdxr.analyses.eligibility import WHOLE_DATASET
+from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.features import LEVEL, feature_statistics
-from hdxr.analyses.set_views import feature_names
+from hdxr.analyses.steps.eligibility import WHOLE_DATASET
+from hdxr.analyses.views.sets import feature_names
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from hdxr.analyses.comparison import compare
+from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.feature_tests import test_features
-from hdxr.analyses.ranking import recorded_adjustments
-from hdxr.analyses.set_views import SetView, feature_names, set_views, shown_samples
+from hdxr.analyses.views.ranking import recorded_adjustments
+from hdxr.analyses.views.sets import SetView, feature_names, set_views, shown_samples
 from hdxr.checks import check_share, check_whole_number
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Ints

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from hdxr.analyses.ranking import recorded_groups
+from hdxr.analyses.views.ranking import recorded_groups
 from hdxr.errors import InputError
 from hdxr.labelled import variables as v
 

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from hdxr.analyses.ranking import ranked_sets
+from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.checks import check_share
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from hdxr.analyses.samples import WILD, sample_overview
+from hdxr.analyses.views.samples import WILD, sample_overview
 from hdxr.errors import InputError
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from hdxr.analyses.change_points import BOUNDARY
-from hdxr.analyses.ranking import ranked_sets
+from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.checks import check_share, check_whole_number
 from hdxr.errors import InputError
 from hdxr.io.results import COMPETITIVE

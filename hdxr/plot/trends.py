@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from hdxr.analyses.comparison.term import Term, equal_parts
 from hdxr.analyses.feature_tests import test_features
-from hdxr.analyses.set_views import feature_names
-from hdxr.analyses.term import Term, equal_parts
+from hdxr.analyses.views.sets import feature_names
 from hdxr.errors import InputError
 from hdxr.inference.linear_model import adjusted
 from hdxr.kernels.arrays import Floats

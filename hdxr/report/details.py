@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison import compare
-from hdxr.analyses.ranking import recorded_groups
-from hdxr.analyses.set_views import feature_names, set_views, shown_samples
+from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.views.ranking import recorded_groups
+from hdxr.analyses.views.sets import feature_names, set_views, shown_samples
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names
 from hdxr.labelled.membership import membership

@@ -11,9 +11,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hdxr import plot
-from hdxr.analyses.ranking import ranked_sets, recorded_groups
+from hdxr.analyses.comparison.term import Term
 from hdxr.analyses.summary import tested_term
-from hdxr.analyses.term import Term
+from hdxr.analyses.views.ranking import ranked_sets, recorded_groups
 from hdxr.plot.pvalues import backtest_shares
 from hdxr.plot.samples import draw_components, draw_library_sizes
 from hdxr.plot.style import height_for

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from hdxr import plot
-from hdxr.analyses import locus_views as views
-from hdxr.analyses.comparison import compare
-from hdxr.analyses.ranking import recorded_groups
-from hdxr.analyses.set_views import shown_samples
+from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.views import loci as views
+from hdxr.analyses.views.ranking import recorded_groups
+from hdxr.analyses.views.sets import shown_samples
 from hdxr.labelled.labels import level_names
 from hdxr.labelled.regions import Genome
 from hdxr.plot.axis import MEGABASE

@@ -9,12 +9,12 @@ import jinja2
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison import compare
+from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.feature_tests import test_features
 from hdxr.analyses.overlap import group_sets
-from hdxr.analyses.ranking import recorded_adjustments, recorded_groups
-from hdxr.analyses.samples import sample_overview
 from hdxr.analyses.summary import loci_sentence, reading_advice
+from hdxr.analyses.views.ranking import recorded_adjustments, recorded_groups
+from hdxr.analyses.views.samples import sample_overview
 from hdxr.atomic import replacing
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output

@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.samples import WILD
 from hdxr.analyses.segments import CBS_ALPHA
 from hdxr.analyses.summary import tested_term
+from hdxr.analyses.views.samples import WILD
 from hdxr.errors import examples
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdxr.analyses.gains_and_losses import GAINS, LOSSES
-from hdxr.analyses.locus_views import few_genes
+from hdxr.analyses.steps.gains_and_losses import GAINS, LOSSES
+from hdxr.analyses.views.loci import few_genes
 
 _TEXT = (
     "set",

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison import Comparison
-from hdxr.analyses.leading_names import feature_name
+from hdxr.analyses.comparison.compare import Comparison
+from hdxr.analyses.steps.leading_names import feature_name
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.term import Term, equal_parts, sorted_term
+from hdxr.analyses.comparison.term import Term, equal_parts, sorted_term
 from hdxr.errors import InputError, examples
 from hdxr.inference.linear_model import adjusted, independent_columns
 from hdxr.kernels.arrays import Floats, Ints

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.term import Term
+from hdxr.analyses.comparison.term import Term
 from hdxr.checks import check_choice, check_share
 from hdxr.errors import InputError
 from hdxr.io.results import standing_out, to_dataframe

@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hdxr.analyses.comparison import Comparison
+from hdxr.analyses.comparison.compare import Comparison
 from hdxr.errors import InputError, warn
 from hdxr.inference.design import Design
 from hdxr.inference.method import Test

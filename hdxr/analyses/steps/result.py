@@ -10,8 +10,8 @@ import xarray as xr
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from hdxr.analyses.leading_names import Names, describe_edges, describe_leading, leading_names
-from hdxr.analyses.run import Run
+from hdxr.analyses.steps.leading_names import Names, describe_edges, describe_leading, leading_names
+from hdxr.analyses.steps.run import Run
 from hdxr.inference.method import Test
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Ints

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.analyses.formula import Model, formula_term
-from hdxr.analyses.survival import survival_term
-from hdxr.analyses.term import Term
+from hdxr.analyses.comparison.formula import Model, formula_term
+from hdxr.analyses.comparison.survival import survival_term
+from hdxr.analyses.comparison.term import Term
 from hdxr.errors import InputError, examples, warn
 from hdxr.inference.design import Design
 from hdxr.kernels.arrays import Ints

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison import Comparison
+from hdxr.analyses.comparison.compare import Comparison
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.cbs import merge_short, segment

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison import Comparison
-from hdxr.analyses.gains_and_losses import thresholds_for
-from hdxr.analyses.ranking import ranked_sets
+from hdxr.analyses.comparison.compare import Comparison
+from hdxr.analyses.steps.gains_and_losses import thresholds_for
+from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.errors import InputError
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.io.results import is_loci, to_dataframe

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison import compare
+from hdxr.analyses.comparison.compare import compare
 from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.missing import fill
 from hdxr.inference.panel import HUGE

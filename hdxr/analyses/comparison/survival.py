@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.term import Term, equal_parts, sorted_term
+from hdxr.analyses.comparison.term import Term, equal_parts, sorted_term
 from hdxr.errors import InputError, examples
 from hdxr.inference.hazards import Hazards
 from hdxr.inference.linear_model import independent_columns

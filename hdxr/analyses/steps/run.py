@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 from dask.task_spec import List, Task, TaskRef
 
-from hdxr.analyses.comparison import Comparison
-from hdxr.analyses.data_check import DataCheck, cell_warning
+from hdxr.analyses.comparison.compare import Comparison
+from hdxr.analyses.steps.data_check import DataCheck, cell_warning
 from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
 from hdxr.engine.handover import Handover

@@ -1,0 +1,1 @@
+"""Who is compared: from groups, a formula or survival to the samples and their design."""

@@ -1,0 +1,1 @@
+"""The steps of one call. Users call the modules one level up."""
