@@ -11,7 +11,7 @@ from hdxr.analyses.comparison.compare import compare
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError
 from hdxr.inference.design import Design
-from hdxr.kernels.autocovariance import lagged_products
+from hdxr.kernels.scores.autocovariance import lagged_products
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import chromosome_codes, positional_order
 

@@ -21,7 +21,7 @@ from hdxr.inference.loci.changes import Changes, Thresholds
 from hdxr.inference.missing import POLICIES
 from hdxr.inference.sets import Sets
 from hdxr.io.genomes import Intervals, landmarks_for
-from hdxr.kernels.resamples import Draws
+from hdxr.kernels.scores.resamples import Draws
 from hdxr.labelled import variables as v
 from hdxr.labelled.landmarks import Landmarks
 from hdxr.labelled.regions import Genome, sex_notes

@@ -15,8 +15,8 @@ from dask.utils import format_bytes
 
 from hdxr.engine.resources import Resources, memory_shortage
 from hdxr.errors import InputError
-from hdxr.kernels.interruption import interruptible
-from hdxr.kernels.threads import single_threaded_blas
+from hdxr.kernels.runtime.interruption import interruptible
+from hdxr.kernels.runtime.threads import single_threaded_blas
 
 #: For each task that runs in this process: the event that ends it, and the token in the keys of its run.
 _running: dict[threading.Event, str] = {}

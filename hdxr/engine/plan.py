@@ -13,7 +13,7 @@ from hdxr.inference.procedure import refinable
 from hdxr.inference.sets import Sets
 from hdxr.inference.tally import Schedule
 from hdxr.kernels.arrays import Ints
-from hdxr.kernels.resamples import BLOCK
+from hdxr.kernels.scores.resamples import BLOCK
 
 #: A panel of this many values stays in the processor's cache while it is prepared.
 _PANEL_VALUES = 2**21

@@ -14,7 +14,7 @@ from hdxr.inference.design import Design
 from hdxr.inference.panel import Panel, Piece
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.interruption import stop_if_abandoned
+from hdxr.kernels.runtime.interruption import stop_if_abandoned
 
 #: A set that crosses a chunk's edge, and the one after it, find both chunks still there.
 _CHUNKS_KEPT = 2

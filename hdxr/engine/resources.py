@@ -10,7 +10,7 @@ from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
 
 from hdxr.errors import InputError
-from hdxr.kernels.resamples import BLOCK
+from hdxr.kernels.scores.resamples import BLOCK
 from hdxr.memory import job_limit
 
 #: The share of a thread's memory that one task may fill. Dask spills at 60% to 70%, and Python needs its own.

@@ -20,7 +20,7 @@ from hdxr.inference.loci.windows import COARSE, Strip, n_shapes, strips, tile_wi
 from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Floats, Ints, Mask
-from hdxr.kernels.resamples import BLOCK, Draws
+from hdxr.kernels.scores.resamples import BLOCK, Draws
 
 #: Short chromosomes share a task, up to this many values.
 _PART_VALUES = 2**22

@@ -25,7 +25,7 @@ from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Ints
-from hdxr.kernels.feature_pairs import Block
+from hdxr.kernels.traces.feature_pairs import Block
 
 #: Reading and preparing one value costs about as much as this many multiplications in a matrix product.
 _PRODUCTS_PER_READ = 600

@@ -10,7 +10,7 @@ from hdxr.inference.design import Design
 from hdxr.inference.rotation import Rotations
 from hdxr.inference.variance_prior import fit_prior
 from hdxr.kernels.arrays import Floats, Ints, Mask
-from hdxr.kernels.caching import cached_property
+from hdxr.kernels.runtime.caching import cached_property
 
 if TYPE_CHECKING:
     from hdxr.inference.panel import Panel

@@ -10,7 +10,7 @@ from hdxr.inference.method import Danger, Test
 from hdxr.inference.panel import HUGE
 from hdxr.inference.symptoms import Symptoms
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.threads import single_threaded_blas
+from hdxr.kernels.runtime.threads import single_threaded_blas
 
 _MOST_FEATURES, _LEAST_FEATURES, _MOST_VALUES = 2_000, 100, 2_000_000
 

@@ -8,8 +8,8 @@ import numpy as np
 from hdxr.inference.hazards import Hazards
 from hdxr.inference.linear_model import Contrast, LinearModel
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.resamples import Arrangements
+from hdxr.kernels.runtime.caching import cached_property
+from hdxr.kernels.scores.resamples import Arrangements
 
 
 @dataclass(frozen=True, eq=False)

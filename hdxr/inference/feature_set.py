@@ -5,8 +5,13 @@ import numpy as np
 from hdxr.inference.design import Design
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.traces import inner_from_features, inner_from_gram, inner_in_single_precision, unbiased_traces
+from hdxr.kernels.runtime.caching import cached_property
+from hdxr.kernels.traces.estimators import (
+    inner_from_features,
+    inner_from_gram,
+    inner_in_single_precision,
+    unbiased_traces,
+)
 
 #: With this many samples in every group, a single-precision Gram matrix disturbs the traces no more than storing the
 #: data as float32 did. Data in double precision never use one.

@@ -8,7 +8,7 @@ from hdxr.inference.method import Test
 from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.reductions import leading_edges, top_members
+from hdxr.kernels.scores.reductions import leading_edges, top_members
 
 N_LEADING = 5
 

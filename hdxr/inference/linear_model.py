@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.caching import cached_property
+from hdxr.kernels.runtime.caching import cached_property
 
 _RANK_TOLERANCE = 1e-9
 

@@ -13,8 +13,8 @@ from hdxr.inference.feature_set import FeatureSet
 from hdxr.inference.nulls.base import Null
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.interruption import stop_if_abandoned
-from hdxr.kernels.resamples import Draws
+from hdxr.kernels.runtime.interruption import stop_if_abandoned
+from hdxr.kernels.scores.resamples import Draws
 
 CALIBRATIONS = ("auto", "published")
 #: With the two that "auto" chooses between.

@@ -11,8 +11,8 @@ from hdxr.inference.design import Design
 from hdxr.inference.missing import fill
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints, Mask
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.moments import centre_groups, shifted_groups, transpose_into
+from hdxr.kernels.runtime.caching import cached_property
+from hdxr.kernels.scores.moments import centre_groups, shifted_groups, transpose_into
 
 #: A feature whose spread is below this share of its level is constant up to rounding.
 _CONSTANT = 1e-14

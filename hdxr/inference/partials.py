@@ -16,7 +16,7 @@ from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
 from hdxr.inference.tally import Schedule
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.resamples import BLOCK
+from hdxr.kernels.scores.resamples import BLOCK
 
 
 @dataclass

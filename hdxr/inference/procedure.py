@@ -13,8 +13,8 @@ from hdxr.inference.panel import Panel
 from hdxr.inference.tables import Table, add_drivers, describe, empty_table, fill
 from hdxr.inference.tally import Schedule, Tally
 from hdxr.kernels.arrays import Ints, Mask
-from hdxr.kernels.interruption import stop_if_abandoned
-from hdxr.kernels.threads import single_threaded_blas
+from hdxr.kernels.runtime.interruption import stop_if_abandoned
+from hdxr.kernels.runtime.threads import single_threaded_blas
 
 #: A p-value that rests on fewer exceedances than this is estimated again by importance sampling.
 REFINE_BELOW = 4

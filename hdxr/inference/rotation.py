@@ -13,7 +13,7 @@ from scipy import linalg
 from hdxr.inference.design import Design
 from hdxr.inference.linear_model import orthonormal_basis
 from hdxr.kernels.arrays import Floats
-from hdxr.kernels.resamples import BLOCK, gaussian_block
+from hdxr.kernels.scores.resamples import BLOCK, gaussian_block
 
 
 class Rotations:

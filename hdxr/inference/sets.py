@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints, Mask
-from hdxr.kernels.reductions import add_set_sums, members_within, set_maxima
+from hdxr.kernels.scores.reductions import add_set_sums, members_within, set_maxima
 
 
 @dataclass(frozen=True)

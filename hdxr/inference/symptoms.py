@@ -13,7 +13,7 @@ from scipy.special import fdtrc, stdtr
 from hdxr.inference.design import Design
 from hdxr.inference.missing import fill
 from hdxr.kernels.arrays import Floats, Mask
-from hdxr.kernels.caching import cached_property
+from hdxr.kernels.runtime.caching import cached_property
 
 #: How often a rule may fire by chance. Several rules apply to a study, and together they should stay under a tenth.
 #: The faintest signs get most: those in the variances of a handful of samples.

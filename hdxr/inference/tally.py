@@ -14,7 +14,7 @@ from hdxr.inference.design import Design
 from hdxr.inference.method import Test
 from hdxr.inference.nulls.base import ENOUGH, Outcome, exceeds
 from hdxr.kernels.arrays import Floats, Ints, Mask
-from hdxr.kernels.resamples import Draws
+from hdxr.kernels.scores.resamples import Draws
 
 #: How many scores, over sets and draws, a test that keeps them may hold: 67 MB.
 _MOST_SCORES = 2**23

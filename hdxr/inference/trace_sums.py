@@ -12,11 +12,11 @@ from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.feature_pairs import Block, add_pair_sums
-from hdxr.kernels.interruption import stop_if_abandoned
-from hdxr.kernels.moments import scale_rows
-from hdxr.kernels.packed_gram import PackedGrams
-from hdxr.kernels.traces import inner_from_gram, traces_from_moments
+from hdxr.kernels.runtime.interruption import stop_if_abandoned
+from hdxr.kernels.scores.moments import scale_rows
+from hdxr.kernels.traces.estimators import inner_from_gram, traces_from_moments
+from hdxr.kernels.traces.feature_pairs import Block, add_pair_sums
+from hdxr.kernels.traces.packed_gram import PackedGrams
 
 #: Panels that each hold a piece of some sets, with the numbers of those sets.
 Pieces = Iterable[tuple[Panel, Ints]]

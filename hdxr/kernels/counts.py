@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 _MOST_DIGITS = 15  # more might not be exact in a double
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 
 class Index(NamedTuple):

@@ -10,7 +10,7 @@ from hdxr.inference.feature_set import FeatureSet
 from hdxr.inference.method import Calibration, Danger, Method, Test, Undefined, each_set, standardize
 from hdxr.inference.nulls.rearranged import Ratio
 from hdxr.inference.panel import Panel
-from hdxr.kernels.traces import leave_out_traces
+from hdxr.kernels.traces.estimators import leave_out_traces
 from hdxr.methods import rotations
 
 

@@ -27,8 +27,8 @@ from hdxr.inference.panel import Panel
 from hdxr.inference.rotation import squared_effects
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.reductions import squared_class_sums
-from hdxr.kernels.resamples import BLOCK, Draws
+from hdxr.kernels.scores.reductions import squared_class_sums
+from hdxr.kernels.scores.resamples import BLOCK, Draws
 
 #: Enough rotations for three moments, whose error then moves a p-value of 1e-4 by about half.
 _ROTATIONS = 4 * BLOCK

@@ -22,7 +22,7 @@ from hdxr.inference.nulls.rearranged import FeatureSum
 from hdxr.inference.nulls.resampled import Resampled
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.autocovariance import WINDOWS, autocovariances
+from hdxr.kernels.scores.autocovariance import WINDOWS, autocovariances
 from hdxr.methods import rotations
 
 

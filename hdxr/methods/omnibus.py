@@ -9,7 +9,7 @@ from hdxr.inference.nulls.rearranged import Ratio
 from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.resamples import Draws
+from hdxr.kernels.scores.resamples import Draws
 from hdxr.methods import rotations
 from hdxr.methods.chang import max_t_null
 

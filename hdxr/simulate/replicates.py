@@ -10,7 +10,7 @@ import numpy as np
 from hdxr import stats
 from hdxr.errors import InputError, recorded_warnings
 from hdxr.kernels.arrays import Floats
-from hdxr.kernels.threads import single_threaded_blas
+from hdxr.kernels.runtime.threads import single_threaded_blas
 from hdxr.simulate.model import Model
 
 

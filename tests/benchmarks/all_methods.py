@@ -6,7 +6,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 import hdxr
-from hdxr.kernels.threads import single_threaded_blas
+from hdxr.kernels.runtime.threads import single_threaded_blas
 from tests.benchmarks.leukemia import product_floor
 from tests.benchmarks.measure import best_time, show, whole_leukemia
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hdxr.kernels.cbs import segment
-from hdxr.kernels.smoothing import smooth_outliers
+from hdxr.kernels.cbs.segmentation import segment
+from hdxr.kernels.cbs.smoothing import smooth_outliers
 
 # Each script has `profiles` and `weights`, lists of vectors, and prints one line of numbers for each profile.
 PRELUDE = """

@@ -10,7 +10,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 import hdxr
-from hdxr.kernels.threads import single_threaded_blas
+from hdxr.kernels.runtime.threads import single_threaded_blas
 from tests.benchmarks.measure import best_time, leukemia, peak_memory, show
 
 DRAWS, PERMUTATIONS, SAMPLED_SETS = 50_000, 9_999, 40

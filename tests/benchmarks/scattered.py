@@ -18,7 +18,7 @@ from dask.system import CPU_COUNT
 from scipy import sparse
 
 import hdxr
-from hdxr.kernels.threads import single_threaded_blas
+from hdxr.kernels.runtime.threads import single_threaded_blas
 from hdxr.labelled.membership import with_sets
 from tests.benchmarks.measure import best_time, cluster, forget_peak, peak_memory, show, worker_state
 

@@ -20,7 +20,7 @@ import hdxr
 from hdxr.cli import running
 from hdxr.engine.resources import stall
 from hdxr.inference import procedure
-from hdxr.kernels.interruption import Abandoned
+from hdxr.kernels.runtime.interruption import Abandoned
 from tests.panels import PAPER_METHODS, scattered_study, small_study
 
 

@@ -8,7 +8,7 @@ from hdxr.inference.design import Design
 from hdxr.inference.loci.changes import Changes, Thresholds
 from hdxr.inference.loci.scan import Maxima, Scan
 from hdxr.inference.loci.windows import n_shapes, strips
-from hdxr.kernels.resamples import Draws
+from hdxr.kernels.scores.resamples import Draws
 
 
 def naive_windows(rows):

@@ -10,7 +10,7 @@ from scipy import stats
 
 import hdxr
 from hdxr.inference.design import Design
-from hdxr.kernels.resamples import BLOCK, Draws
+from hdxr.kernels.scores.resamples import BLOCK, Draws
 from tests.panels import one_set, skewed_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore:These samples can be arranged")

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from hdxr.errors import InputError
-from hdxr.kernels.cbs import merge_short, segment
-from hdxr.kernels.cbs_arcs import best_arc, partial_sums
-from hdxr.kernels.cbs_permutations import arc_is_significant, step_is_significant
-from hdxr.kernels.cbs_tails import chernoff_bound, long_arc_tail
-from hdxr.kernels.smoothing import smooth_outliers
+from hdxr.kernels.cbs.arcs import best_arc, partial_sums
+from hdxr.kernels.cbs.permutations import arc_is_significant, step_is_significant
+from hdxr.kernels.cbs.segmentation import merge_short, segment
+from hdxr.kernels.cbs.smoothing import smooth_outliers
+from hdxr.kernels.cbs.tails import chernoff_bound, long_arc_tail
 
 seeds = st.integers(0, 2**32)
 

@@ -15,7 +15,9 @@ def compiled(tmp_path, monkeypatch):
 
     def load(number=None):
         if number is not None:
-            path.write_text(f"from hdxr.kernels.jit import kernel\n@kernel\ndef add(x):\n    return x + {number}\n")
+            path.write_text(
+                f"from hdxr.kernels.runtime.jit import kernel\n@kernel\ndef add(x):\n    return x + {number}\n"
+            )
         spec = importlib.util.spec_from_file_location("adding", path)
         monkeypatch.setitem(sys.modules, "adding", module := importlib.util.module_from_spec(spec))
         spec.loader.exec_module(module)

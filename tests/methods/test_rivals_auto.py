@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import hdxr
-from hdxr.kernels.precision import clime
+from hdxr.kernels.rivals.precision import clime
 
 pytestmark = pytest.mark.filterwarnings("ignore:These samples can be arranged")
 

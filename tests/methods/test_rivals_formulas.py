@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 import hdxr
-from hdxr.kernels import covariance_entries
-from hdxr.kernels.higher_criticism import tail_probability
-from hdxr.kernels.precision import clime
+from hdxr.kernels.rivals import covariance_entries
+from hdxr.kernels.rivals.higher_criticism import tail_probability
+from hdxr.kernels.rivals.precision import clime
 
 
 def published(method, *groups, **options):

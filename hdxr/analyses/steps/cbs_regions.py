@@ -11,8 +11,8 @@ import xarray as xr
 from hdxr.analyses.comparison.compare import Comparison
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.cbs import merge_short, segment
-from hdxr.kernels.smoothing import smooth_outliers
+from hdxr.kernels.cbs.segmentation import merge_short, segment
+from hdxr.kernels.cbs.smoothing import smooth_outliers
 from hdxr.labelled import variables as v
 from hdxr.labelled.regions import Genome, stretches
 

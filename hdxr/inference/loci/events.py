@@ -12,7 +12,7 @@ import numpy as np
 from hdxr.inference.loci.scan import Scan
 from hdxr.inference.loci.windows import Strip, Windows, running_sums
 from hdxr.kernels.arrays import Floats, Ints, Mask
-from hdxr.kernels.interruption import stop_if_abandoned
+from hdxr.kernels.runtime.interruption import stop_if_abandoned
 
 #: The peak joins the windows within this of the best score: one LOD, the usual support interval of a locus.
 _SUPPORT = 2 * np.log(10)

@@ -20,11 +20,11 @@ from hdxr.inference.design import Design
 from hdxr.inference.loci.windows import Strip, Windows
 from hdxr.inference.panel import Panel
 from hdxr.inference.rotation import Rotations
-from hdxr.kernels import windows as kernels
 from hdxr.kernels.arrays import Floats, Mask
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.interruption import stop_if_abandoned
-from hdxr.kernels.resamples import Draws
+from hdxr.kernels.runtime.caching import cached_property
+from hdxr.kernels.runtime.interruption import stop_if_abandoned
+from hdxr.kernels.scores import windows as kernels
+from hdxr.kernels.scores.resamples import Draws
 
 #: A window with a smaller p-value than this holds signal, which would pass for the noise of the group that has it.
 _SIGNAL = 1e-4

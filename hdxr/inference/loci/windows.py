@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdxr.kernels import windows as kernels
 from hdxr.kernels.arrays import Floats, Ints, Mask
+from hdxr.kernels.scores import windows as kernels
 
 #: Blocks in each flank.
 FLANK = 4
@@ -25,7 +25,7 @@ _FAINT = 1e-8
 
 
 class Windows(NamedTuple):
-    """See `hdxr.kernels.windows` for `ends` and `weights`."""
+    """See `hdxr.kernels.scores.windows` for `ends` and `weights`."""
 
     ends: Ints
     weights: Floats

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdxr.kernels.arrays import Floats, Ints, Mask
-from hdxr.kernels.resamples import Draws
+from hdxr.kernels.scores.resamples import Draws
 
 #: The far tail is sampled for sets of at most this many values, and designs of at most this many samples.
 MOST_TAIL_VALUES = 4_000_000

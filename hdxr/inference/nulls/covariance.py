@@ -10,7 +10,7 @@ from hdxr.inference.feature_set import FeatureSet
 from hdxr.inference.nulls.per_set import PerSet, SetScore, in_strips
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.permuted_traces import strip_sums, traces_from_sums
+from hdxr.kernels.traces.permuted import strip_sums, traces_from_sums
 
 #: From draws x groups x groups estimates of tr(Sigma_r Sigma_s) to a score for each draw.
 TraceScore = Callable[[Floats], Floats]

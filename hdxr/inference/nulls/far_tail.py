@@ -6,7 +6,7 @@ import numpy as np
 
 from hdxr.inference.nulls.base import Tail
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.splitting import TailSample
+from hdxr.kernels.tail.splitting import TailSample
 
 #: One arrangement in this many, in the guide's order, is given the true score; so many at a time.
 _THINNING, _BATCH = 4, 128

@@ -9,7 +9,7 @@ from hdxr.inference.nulls.resampled import for_products
 from hdxr.inference.nulls.shared import Maximum
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.resamples import Draws, gaussian_block
+from hdxr.kernels.scores.resamples import Draws, gaussian_block
 
 
 class GaussianMaximum(Maximum):

@@ -11,8 +11,8 @@ from hdxr.inference.feature_set import FeatureSet
 from hdxr.inference.nulls.base import ENOUGH, Null, Tail, exceeds
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.interruption import stop_if_abandoned
-from hdxr.kernels.resamples import BLOCK, Draws
+from hdxr.kernels.runtime.interruption import stop_if_abandoned
+from hdxr.kernels.scores.resamples import BLOCK, Draws
 
 #: Scores one set under samples x draws arrangements of `design.arrangements`. Larger is more extreme.
 SetScore = Callable[[Any], Floats]

@@ -13,10 +13,10 @@ from hdxr.inference.nulls.shared import Maximum, SharedNull
 from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.guides import Forms, Kind
-from hdxr.kernels.resamples import Draws
-from hdxr.kernels.splitting import Splitter
+from hdxr.kernels.runtime.caching import cached_property
+from hdxr.kernels.scores.resamples import Draws
+from hdxr.kernels.tail.guides import Forms, Kind
+from hdxr.kernels.tail.splitting import Splitter
 
 FeatureScore = Callable[[Resampled, Ints], Floats]
 

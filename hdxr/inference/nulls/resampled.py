@@ -8,10 +8,10 @@ import numpy as np
 from hdxr.inference.design import Design
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.moments import row_squares, scale_rows, weighted_row_squares
-from hdxr.kernels.resamples import deal
-from hdxr.kernels.studentize import Scales, welch_unit_t_squared, welch_z_squared
+from hdxr.kernels.runtime.caching import cached_property
+from hdxr.kernels.scores.moments import row_squares, scale_rows, weighted_row_squares
+from hdxr.kernels.scores.resamples import deal
+from hdxr.kernels.scores.studentize import Scales, welch_unit_t_squared, welch_z_squared
 
 #: BLAS switches to kernels that round differently for a handful of rows. Padding keeps a feature's products the same
 #: bit for bit, whichever other features share its panel.

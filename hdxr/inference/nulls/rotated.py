@@ -20,11 +20,11 @@ from hdxr.inference.panel import Panel
 from hdxr.inference.rotation import Rotations, Sandwich, squared_effects
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.interruption import stop_if_abandoned
-from hdxr.kernels.moments import row_squares
-from hdxr.kernels.quadratic_form import direction_tail, set_direction_tails
-from hdxr.kernels.resamples import Draws
+from hdxr.kernels.runtime.caching import cached_property
+from hdxr.kernels.runtime.interruption import stop_if_abandoned
+from hdxr.kernels.scores.moments import row_squares
+from hdxr.kernels.scores.resamples import Draws
+from hdxr.kernels.tail.quadratic_form import direction_tail, set_direction_tails
 
 #: Keeps x below 1 where there is no prior, in single precision too.
 _LEAST_PRIOR = 1e-5

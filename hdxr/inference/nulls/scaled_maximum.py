@@ -20,11 +20,11 @@ from hdxr.inference.nulls.resampled import Resampled
 from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.guides import Forms
-from hdxr.kernels.reductions import sets_by_feature
-from hdxr.kernels.resamples import deal
-from hdxr.kernels.scaled_maxima import Hurdles, scaled_exceedances
+from hdxr.kernels.runtime.caching import cached_property
+from hdxr.kernels.scores.reductions import sets_by_feature
+from hdxr.kernels.scores.resamples import deal
+from hdxr.kernels.scores.scaled_maxima import Hurdles, scaled_exceedances
+from hdxr.kernels.tail.guides import Forms
 
 
 class ScaledMaximum(Rearranged):

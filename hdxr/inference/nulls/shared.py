@@ -9,9 +9,9 @@ import numpy as np
 from hdxr.inference.nulls.base import Null, exceeds, tie_threshold
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.reductions import maximum_exceedances, sets_by_feature
-from hdxr.kernels.resamples import BLOCK, Draws
+from hdxr.kernels.runtime.caching import cached_property
+from hdxr.kernels.scores.reductions import maximum_exceedances, sets_by_feature
+from hdxr.kernels.scores.resamples import BLOCK, Draws
 
 
 class SharedNull(Null):

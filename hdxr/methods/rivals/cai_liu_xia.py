@@ -15,7 +15,7 @@ from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import Resampled, for_products, standardized
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats
-from hdxr.kernels.precision import clime, thresholded_precision
+from hdxr.kernels.rivals.precision import clime, thresholded_precision
 from hdxr.methods.chang import max_t_null
 from hdxr.methods.rivals import covariances
 from hdxr.methods.rivals.scaling import exchangeable, log_features, pooled_df, unit_variances

@@ -17,8 +17,8 @@ from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import standardized
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.covariance_entries import largest_entry_difference
-from hdxr.kernels.permuted_entries import largest_entry_differences
+from hdxr.kernels.rivals.covariance_entries import largest_entry_difference
+from hdxr.kernels.rivals.permuted_entries import largest_entry_differences
 from hdxr.methods.chen_qin import NORMAL_LIMIT
 from hdxr.methods.rivals.scaling import log_features, pooled_df
 

@@ -14,7 +14,7 @@ from hdxr.inference.method import Calibration, Danger, Method, Test, each_set
 from hdxr.inference.nulls.per_set import PerSet, SetScore, in_strips
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.distance_ranks import add_tables, neighbours
+from hdxr.kernels.rivals.distance_ranks import add_tables, neighbours
 
 Scorer = Callable[[FeatureSet], SetScore]
 

@@ -23,7 +23,7 @@ from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import Resampled, for_products, standardized
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.higher_criticism import LEAST_FEATURES, higher_criticism, tail_probability
+from hdxr.kernels.rivals.higher_criticism import LEAST_FEATURES, higher_criticism, tail_probability
 from hdxr.methods.chang import SMALLEST_P_PERMUTATION
 from hdxr.methods.rivals.scaling import exchangeable
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdxr import simulate
-from hdxr.kernels.traces import leave_out_traces
+from hdxr.kernels.traces.estimators import leave_out_traces
 from tests.benchmarks.validation.markdown import blocks, paragraph, table
 
 #: p, n, innovations, dependence; then as printed: NEW, BS, and the true trace.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 #: Samples at a time: few enough that a set's rows stay in the cache, and that single precision can sum them.
 _SAMPLES = 2048

@@ -12,7 +12,7 @@ since the arc from 0 to its start makes the same split.
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 _LEAF = 8  # Blocks this small are quicker to search than to bound.
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 _QUADRATURE_POINTS = 32
 _KNOTS = 16

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdxr.kernels.arrays import Floats
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 
 class Scales(NamedTuple):

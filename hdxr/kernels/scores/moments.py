@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 _TILE_FEATURES, _TILE_SAMPLES = 64, 512
 

@@ -8,7 +8,7 @@ Row w of `ends` is (lo, first, last, hi), and the window's value is
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 
 @kernel

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 #: The trapezoid rule's step is halved until the result changes by less than this share. Its error is then far smaller.
 _SETTLED, _FIRST_STEP, _MOST_HALVINGS = 1e-5, 0.5, 12

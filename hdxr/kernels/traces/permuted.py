@@ -7,8 +7,8 @@ the products of G and of its elementwise square with the group indicators, and n
 import numpy as np
 
 from hdxr.kernels.arrays import Floats
-from hdxr.kernels.jit import kernel
-from hdxr.kernels.traces import unbiased_square
+from hdxr.kernels.runtime.jit import kernel
+from hdxr.kernels.traces.estimators import unbiased_square
 
 N_SUMS = 5
 
@@ -68,7 +68,7 @@ def _accumulate(
 
 @kernel(fastmath={"arcp"})
 def traces_from_sums(sums: Floats, sizes: Floats) -> Floats:
-    """Finish `hdxr.kernels.traces.unbiased_traces` for every labelling: draws x groups x groups."""
+    """Finish `hdxr.kernels.traces.estimators.unbiased_traces` for every labelling: draws x groups x groups."""
     traces = np.empty((sums.shape[3], len(sizes), len(sizes)))
     for r, n in enumerate(sizes):
         for s, m in enumerate(sizes):

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.caching import cached_property
-from hdxr.kernels.interruption import stop_if_abandoned
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.caching import cached_property
+from hdxr.kernels.runtime.interruption import stop_if_abandoned
+from hdxr.kernels.runtime.jit import kernel
 
 #: Draws in one block. Changing it changes which draws a seed gives.
 BLOCK = 256

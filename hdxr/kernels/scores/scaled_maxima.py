@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 
 class Hurdles(NamedTuple):

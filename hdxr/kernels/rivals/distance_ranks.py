@@ -8,7 +8,7 @@ Pairs from different groups have a table with an empty margin, and add nothing.
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 #: Distances come from a Gram matrix, so equal ones differ by rounding.
 _TIE = 1e-10

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hdxr.errors import InputError
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 
 def smooth_outliers(

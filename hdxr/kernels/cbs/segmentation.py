@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from hdxr.checks import check_probability
 from hdxr.errors import InputError
-from hdxr.kernels.cbs_arcs import best_arc, partial_sums
-from hdxr.kernels.cbs_permutations import arc_is_significant, step_is_significant
-from hdxr.kernels.cbs_tails import chernoff_bound, long_arc_tail
+from hdxr.kernels.cbs.arcs import best_arc, partial_sums
+from hdxr.kernels.cbs.permutations import arc_is_significant, step_is_significant
+from hdxr.kernels.cbs.tails import chernoff_bound, long_arc_tail
 
 #: Sums of more probes than this are taken to be Gaussian.
 _SHORT_ARC = 25
@@ -101,7 +101,7 @@ def merge_short(breakpoints: ArrayLike, values: ArrayLike, min_size: int) -> NDA
 
 
 class _Stretch:
-    """Consecutive probes, with the partial sums that `hdxr.kernels.cbs_arcs` describes."""
+    """Consecutive probes, with the partial sums that `hdxr.kernels.cbs.arcs` describes."""
 
     def __init__(self, values: NDArray[np.float64], weights: NDArray[np.float64]) -> None:
         self.values, self.weights, self.size = values, weights, len(values)

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 #: Rows are padded to whole vector loops, whose scalar remainder would cost more than the rest.
 _VECTOR = 32

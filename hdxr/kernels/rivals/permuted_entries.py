@@ -7,7 +7,7 @@ x y^2 and x^2 y^2. So centring anew within each permuted group costs four matrix
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 #: Pairs of features that are scored together: few enough for their draws to stay in cache.
 _PAIRS_AT_ONCE = 64

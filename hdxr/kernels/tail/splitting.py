@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdxr.kernels import guides
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.guides import Forms, Kind, Population, Start, Swaps, wander
-from hdxr.kernels.jit import kernel
-from hdxr.kernels.resamples import BLOCK, Arrangements
+from hdxr.kernels.runtime.jit import kernel
+from hdxr.kernels.scores.resamples import BLOCK, Arrangements
+from hdxr.kernels.tail import guides
+from hdxr.kernels.tail.guides import Forms, Kind, Population, Start, Swaps, wander
 
 POPULATION = BLOCK - 1  # with the observed arrangement, one block of draws
 _LEAST_MASS = 1e-15

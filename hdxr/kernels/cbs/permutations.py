@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 _TIE = 1 - 1e-9  # A permutation that reproduces the observed split must count, whatever the rounding.
 _EVIDENCE = math.log(200)  # The likelihood ratio against "the p-value equals the level" at which a test stops.

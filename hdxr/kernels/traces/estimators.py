@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.kernels.jit import kernel
+from hdxr.kernels.runtime.jit import kernel
 
 
 @kernel(fastmath=True)

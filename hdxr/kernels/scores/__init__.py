@@ -1,0 +1,1 @@
+"""From draws to each feature's score, and on to each set's or window's."""

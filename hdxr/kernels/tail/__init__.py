@@ -1,0 +1,1 @@
+"""P-values beyond the reach of plain draws."""

@@ -1,0 +1,1 @@
+"""Traces of products of covariance matrices."""
