@@ -25,7 +25,7 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from hdxr.io.gene_sets import add_gene_sets
     from hdxr.io.read import read
     from hdxr.io.results import read_results, to_dataframe, write_results
-    from hdxr.io.store import open_dataset, save
+    from hdxr.io.store.datasets import open_dataset, save
     from hdxr.labelled.build import from_arrays
     from hdxr.labelled.membership import membership
     from hdxr.methods.multiplicity import adjust_pvalues
@@ -40,16 +40,16 @@ _HOMES = {
     "backtest": "analyses.backtest",
     "change_points": "analyses.change_points",
     "feature_statistics": "analyses.features",
-    "from_arrays": "dataset.build",
+    "from_arrays": "labelled.build",
     "group_sets": "analyses.overlap",
     "loci": "analyses.loci",
-    "membership": "dataset.membership",
-    "open_dataset": "io.store",
+    "membership": "labelled.membership",
+    "open_dataset": "io.store.datasets",
     "overlap": "analyses.overlap",
     "progress": "engine.progress",
     "read": "io.read",
     "read_results": "io.results",
-    "save": "io.store",
+    "save": "io.store.datasets",
     "segments": "analyses.segments",
     "summary": "analyses.summary",
     "test_features": "analyses.feature_tests",

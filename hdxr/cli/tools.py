@@ -27,7 +27,7 @@ def convert(
 
     A text file passes through a temporary file of 8 bytes a value beside the store.
     """
-    from hdxr.io.store import check_destination
+    from hdxr.io.store.datasets import check_destination
     from hdxr.io.streaming import read_lazily
 
     protect([*inputs.files(data)], [out])

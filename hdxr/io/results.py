@@ -11,8 +11,8 @@ import xarray as xr
 
 from hdxr.atomic import replacing
 from hdxr.errors import InputError
-from hdxr.io import store
 from hdxr.io.destinations import check_output, holds_measurements
+from hdxr.io.store import datasets as store
 from hdxr.labelled import variables as v
 from hdxr.paths import real_path
 

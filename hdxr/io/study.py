@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.errors import InputError
-from hdxr.io import store
 from hdxr.io.files import data_files
 from hdxr.io.formats import h5ad
 from hdxr.io.gene_sets import join_sets
@@ -19,6 +18,7 @@ from hdxr.io.matrix.orientation import Companions
 from hdxr.io.matrix.record import as_dataset
 from hdxr.io.options import ReadOptions
 from hdxr.io.sets.collections import read_collections
+from hdxr.io.store import datasets as store
 from hdxr.io.text.source import is_path
 from hdxr.labelled import variables as v
 

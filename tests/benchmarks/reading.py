@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from hdxr.io.read import read
-from hdxr.io.store import save
+from hdxr.io.store.datasets import save
 from hdxr.io.streaming import read_lazily
 
 N_SAMPLES = 1000

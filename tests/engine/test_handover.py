@@ -69,7 +69,7 @@ def test_persist_under_progress_leaves_the_data_on_the_cluster(cluster):
 
 @pytest.mark.parametrize("rename", [False, True])
 def test_a_large_store_keeps_its_symbols_and_new_ids(rename, tmp_path, monkeypatch):
-    monkeypatch.setattr("hdxr.io.store._LABELS_PER_CHUNK", 16)
+    monkeypatch.setattr("hdxr.io.store.datasets._LABELS_PER_CHUNK", 16)
     ds = small_study().assign_coords(symbol=("feature", np.array([f"GENE{j}" for j in range(60)], dtype=object)))
     hdxr.save(ds, tmp_path / "study.zarr")
     both = [ds, hdxr.open_dataset(tmp_path / "study.zarr")]

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from hdxr import HdxrWarning, InputError
 from hdxr.io.read import read
-from hdxr.io.store import open_dataset, save
+from hdxr.io.store.datasets import open_dataset, save
 from hdxr.labelled.membership import membership
 
 pytestmark = pytest.mark.filterwarnings("error")

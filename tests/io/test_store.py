@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::FutureWarn
 
 @pytest.fixture
 def store(tmp_path, monkeypatch):
-    monkeypatch.setattr("hdxr.io.store.CHUNK_BYTES", 31 * 8 * 20)
+    monkeypatch.setattr("hdxr.io.store.datasets.CHUNK_BYTES", 31 * 8 * 20)
     hdxr.save(small_study(), tmp_path / "study.zarr")
     return tmp_path / "study.zarr"
 
@@ -113,7 +113,7 @@ def test_an_array_that_is_no_dataset_is_refused(tmp_path):
 
 
 def test_a_large_store_names_its_leading_features_lazily(tmp_path, monkeypatch):
-    monkeypatch.setattr("hdxr.io.store._LABELS_PER_CHUNK", 16)
+    monkeypatch.setattr("hdxr.io.store.datasets._LABELS_PER_CHUNK", 16)
     hdxr.save(small_study(), tmp_path / "a.zarr")
     opened, features = hdxr.open_dataset(tmp_path / "a.zarr"), slice(None, 2, -1)
     assert opened.stored_id.chunks is not None

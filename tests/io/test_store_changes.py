@@ -70,7 +70,7 @@ def test_a_store_without_an_id_is_told_from_a_copy_with_its_times(released):
 
 @pytest.mark.parametrize("most_files", [2, 100])
 def test_a_chunk_written_in_place_changes_the_keys(tmp_path, monkeypatch, most_files):
-    monkeypatch.setattr("hdxr.io.store_version._MOST_FILES", most_files)
+    monkeypatch.setattr("hdxr.io.store.version._MOST_FILES", most_files)
     plain().to_zarr(path := tmp_path / "s.zarr", consolidated=False)
     before = hdxr.open_dataset(path).X.data.name
     zarr.open_array(path / "X")[:, 25:] = 1

@@ -12,7 +12,7 @@ from scipy import sparse
 from hdxr.io.formats import h5ad, seg
 from hdxr.io.matrix import collector, values
 from hdxr.io.read import read
-from hdxr.io.store import open_dataset, save
+from hdxr.io.store.datasets import open_dataset, save
 from hdxr.io.streaming import read_lazily
 
 FRAME = pd.DataFrame(

@@ -14,8 +14,8 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from hdxr.atomic import replacing
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_zarr
-from hdxr.io.store_opening import FORMAT_ATTRIBUTE, FORMAT_VERSION, ORIGINAL_ATTRIBUTE, VARIABLES_ATTRIBUTE, open_lazily
-from hdxr.io.store_version import ID_ATTRIBUTE
+from hdxr.io.store.opening import FORMAT_ATTRIBUTE, FORMAT_VERSION, ORIGINAL_ATTRIBUTE, VARIABLES_ATTRIBUTE, open_lazily
+from hdxr.io.store.version import ID_ATTRIBUTE
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text
 from hdxr.paths import Location, expanded, real_path

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from hdxr.errors import InputError
-from hdxr.io.store_guard import damaged_chunk
-from hdxr.io.store_version import Version
+from hdxr.io.store.guard import damaged_chunk
+from hdxr.io.store.version import Version
 
 
 @dataclass(frozen=True)

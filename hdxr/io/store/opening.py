@@ -10,9 +10,9 @@ import zarr
 from zarr.storage import FsspecStore, LocalStore
 
 from hdxr.errors import InputError, examples
-from hdxr.io.store_arrays import StoredArray, unreadable_chunk
-from hdxr.io.store_guard import GuardedStore
-from hdxr.io.store_version import ID_ATTRIBUTE, Version, contents_token
+from hdxr.io.store.arrays import StoredArray, unreadable_chunk
+from hdxr.io.store.guard import GuardedStore
+from hdxr.io.store.version import ID_ATTRIBUTE, Version, contents_token
 from hdxr.labelled import variables as v
 from hdxr.paths import Location, local_path
 
