@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
+from typing import Any
 
 
 class InputError(ValueError):
@@ -48,3 +49,12 @@ def examples(items: Iterable[object], most: int = 5) -> str:
     first = [str(item) for item in islice(items, most + 1)]
     shown = ", ".join(repr(text if len(text) <= 60 else text[:57] + "...") for text in first[:most])
     return shown + (", ..." if len(first) > most else "")
+
+
+def quantity(count: Any, one: str, many: str | None = None) -> str:
+    """Say a number with the words that agree with it.
+
+    >>> quantity(1, "sample"), quantity(2500, "sample"), quantity(1, "set has", "sets have")
+    ('1 sample', '2,500 samples', '1 set has')
+    """
+    return f"{count:,} {one if count == 1 else many or one + 's'}"

@@ -10,7 +10,7 @@ from hdxr.cli import display, study
 from hdxr.cli.options import Data, Inputs, Overwrite, Preparation, Running, option
 from hdxr.cli.outputs import ensure_temporary_folder, protect
 from hdxr.cli.running import session, shown
-from hdxr.errors import InputError
+from hdxr.errors import InputError, quantity
 from hdxr.paths import real_path
 
 
@@ -47,7 +47,7 @@ def convert(
     if not quiet:
         print(
             f"Wrote {out}: {ds.sizes['sample']:,} samples, {ds.sizes['feature']:,} features, "
-            f"{ds.sizes.get('set', 0):,} sets."
+            f"{quantity(ds.sizes.get('set', 0), 'set')}."
         )
 
 

@@ -15,7 +15,7 @@ from dask.task_spec import List, Task, TaskRef
 
 from hdxr.atomic import check_writable, replacing
 from hdxr.engine.source import Source
-from hdxr.errors import InputError
+from hdxr.errors import InputError, quantity
 from hdxr.inference.tables import Table, ragged
 from hdxr.kernels.checksum import checksum
 from hdxr.version import __version__
@@ -62,17 +62,21 @@ class Checkpoint:
         notes, unused = [], self._found - self._resumed
         versions = [path.stem.partition("@")[2] or _UNNAMED_VERSION for path in unused]
         if others := [version for version in versions if version != __version__]:
+            these = quantity(len(others), "finished task in the checkpoint is", "finished tasks in the checkpoint are")
             notes.append(
-                f"{len(others)} finished tasks in the checkpoint are from version {', '.join(sorted(set(others)))} of "
+                f"{these} from version {', '.join(sorted(set(others)))} of "
                 f"hdxr, whose procedures may differ from those of {__version__}. Their sets are computed again."
             )
         if unfit := len(versions) - len(others):
-            notes.append(
-                f"{unfit} finished tasks in the checkpoint are damaged, or were cut for another memory limit. "
-                "Their work is computed again."
+            these = quantity(
+                unfit,
+                "finished task in the checkpoint is damaged, or was",
+                "finished tasks in the checkpoint are damaged, or were",
             )
+            notes.append(f"{these} cut for another memory limit. Their work is computed again.")
         if self._resumed:
-            notes.append(f"Resumed from a checkpoint: {len(self._resumed)} finished tasks were not run again.")
+            these = quantity(len(self._resumed), "finished task was", "finished tasks were")
+            notes.append(f"Resumed from a checkpoint: {these} not run again.")
         return notes
 
     def _verify(self, described: dict[str, str]) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, free_name
 from hdxr.io.labels.feature_map import FeatureMap, genes_of_features, read_feature_map
@@ -93,12 +93,13 @@ def _distinct_sets(collections: list[tuple[list[GeneSet], Notes]]) -> list[GeneS
             namesakes += [one.name] if earlier else []
             earlier.append(one)
             sets.append(one)
-        notes.add(f"read {len(own):,} sets.")
+        notes.add(f"read {quantity(len(own), 'set')}.")
         if copies:
             notes.add(f"dropped {len(copies):,} exact copies of earlier sets ({examples(copies)}).")
         if namesakes:
+            these = quantity(len(namesakes), "set has", "sets have")
             notes.add(
-                f"{len(namesakes):,} sets have an earlier set's name but other members ({examples(namesakes)}). "
+                f"{these} an earlier set's name but other members ({examples(namesakes)}). "
                 "They are kept, numbered as in 'name#2'.",
                 warning=True,
             )

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, quantity
 from hdxr.labelled import variables as v
 from hdxr.labelled.gene_names import ORIGINAL_ID, Matches, as_names, excel_dates, kind_of_names, match_names
 from hdxr.labelled.labels import as_text
@@ -50,7 +50,15 @@ def attach_gene_sets(
     text = np.array([(descriptions or {}).get(name, "") for name in gene_sets], dtype=object)
     ds = with_sets(ds, names, membership, {v.DESCRIPTION: text})
     if n_repeats := len(rows) - sets.nnz:
-        ds = v.with_note(ds, f"{n_repeats:,} members are listed again in the same set, and count once.")
+        these = quantity(
+            n_repeats,
+            "member is listed again in the same set, and counts",
+            "members are listed again in the same set, and count",
+        )
+        ds = v.with_note(
+            ds,
+            f"{these} once.",
+        )
     return _with_match_notes(ds, genes, namings[-1], matches, n_empty=int((np.diff(membership.indptr) == 0).sum()))
 
 
@@ -74,7 +82,7 @@ def _with_match_notes(
     summary = f"{matched.sum():,} of the {len(genes):,} genes in the sets match "
     summary += f"{n_features:,} of the {len(names):,} features."
     if n_empty:
-        summary += f" {n_empty:,} sets have no member in the data."
+        summary += f" {quantity(n_empty, 'set has', 'sets have')} no member in the data."
     few = matched.sum() < _FEW * max(len(genes), 1) and n_features < _FEW * len(names)
     if few:
         unmatched, ours = genes[~matched][:200], names[names != ""][:200]
@@ -86,14 +94,16 @@ def _with_match_notes(
     ds = v.with_note(ds, summary, warning=bool(few))
     if matches.loose:
         gene, name = next(iter(matches.loose.items()))
+        these = quantity(len(matches.loose), "gene matches", "genes match")
         ds = v.with_note(
             ds,
-            f"{len(matches.loose):,} genes match only ignoring letter case or version, such as {gene!r} with {name!r}.",
+            f"{these} only ignoring letter case or version, such as {gene!r} with {name!r}.",
         )
     if matches.ambiguous:
+        these = quantity(len(matches.ambiguous), "gene was", "genes were")
         ds = v.with_note(
             ds,
-            f"{len(matches.ambiguous):,} genes were left unmatched, since each fits several features that differ only "
+            f"{these} left unmatched, since each fits several features that differ only "
             f"in letter case or version ({examples(matches.ambiguous)}). Spell them as the data do.",
             warning=True,
         )

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import sparse
 
 from hdxr.checks import check_whole_number
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, quantity
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.counts import add_rows
 from hdxr.labelled import variables as v
@@ -76,7 +76,9 @@ def pseudobulk(ds: xr.Dataset, by: str | Sequence[str], *, min_cells: int = 10) 
     text = f"Summed {counts[kept].sum():,} cells into {kept.sum():,} samples by {', '.join(names)}"
     summed = v.with_note(summed, f"{text}, of {counts[kept].min():,} to {counts[kept].max():,} cells.")
     if n_unlabelled:
-        summed = v.with_note(summed, f"Left out {n_unlabelled:,} cells that lack one of those annotations.")
+        summed = v.with_note(
+            summed, f"Left out {quantity(n_unlabelled, 'cell that lacks', 'cells that lack')} one of those annotations."
+        )
     if not kept.all():
         summed = v.with_note(
             summed, f"Left out {examples(np.array(labels)[~kept])}: under {min_cells} cells.", warning=True

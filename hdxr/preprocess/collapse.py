@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hdxr.checks import check_choice
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, quantity
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.gene_names import split_names
@@ -69,7 +69,7 @@ def collapse_probes(ds: xr.Dataset, *, by: str = v.SYMBOL, method: str = "max_me
         collapsed = _with_same_sets(collapsed, ds, membership(ds) @ genes)
     note = (
         f"Collapsed {len(probes):,} probes to {len(starts):,} genes by {by}, each {_METHODS[method]}; left out "
-        f"{n_probes - len(probes) - n_ambiguous:,} probes with no gene and {n_ambiguous:,} with several."
+        f"{quantity(n_probes - len(probes) - n_ambiguous, 'probe')} with no gene and {n_ambiguous:,} with several."
     )
     return v.with_note(collapsed, note)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, quantity
 from hdxr.kernels.arrays import Ints, Mask
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text, label_text, natural_key
@@ -71,7 +71,9 @@ def compared_samples(ds: xr.Dataset, group: str | None, levels: Any) -> tuple[xr
     groups, names = pd.factorize(labels[keep], sort=True)
     if not keep.all():
         reason = "missing" if levels is None else f"none of {examples(names, 10)}"
-        ds = v.with_note(ds.isel({v.SAMPLE: keep}), f"Left out {(~keep).sum()} samples whose {group} is {reason}.")
+        ds = v.with_note(
+            ds.isel({v.SAMPLE: keep}), f"Left out {quantity((~keep).sum(), 'sample')} whose {group} is {reason}."
+        )
     return ds, groups, list(names)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, quantity
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.labelled.covariates import covariate_matrix
@@ -111,7 +111,9 @@ def _labelled_samples(ds: xr.Dataset, group: str, levels: Iterable[Any] | None) 
     if keep.all():
         return ds
     reason = "missing" if levels is None else f"none of {examples(sorted(found), 10)}"
-    return v.with_note(ds.isel({v.SAMPLE: keep}), f"Left out {(~keep).sum()} samples whose {group} is {reason}.")
+    return v.with_note(
+        ds.isel({v.SAMPLE: keep}), f"Left out {quantity((~keep).sum(), 'sample')} whose {group} is {reason}."
+    )
 
 
 def _significant_components(blocks: FeatureBlocks, model: Floats, variances: Floats, seed: int) -> int:

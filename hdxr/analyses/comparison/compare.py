@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hdxr.analyses.comparison.formula import Model, formula_term
 from hdxr.analyses.comparison.survival import survival_term
 from hdxr.analyses.comparison.term import Term
-from hdxr.errors import InputError, examples, warn
+from hdxr.errors import InputError, examples, quantity, warn
 from hdxr.inference.design import Design
 from hdxr.kernels.arrays import Ints
 from hdxr.labelled import variables as v
@@ -99,9 +99,9 @@ def _of_groups(
         )
     groups: list[Ints] = [np.flatnonzero(labels == level) for level in chosen]
     if len(unlabelled := np.flatnonzero(labels == "")):
-        notes.append(f"Left out {len(unlabelled)} samples with no {group}: {_named(ds, unlabelled)}.")
+        notes.append(f"Left out {quantity(len(unlabelled), 'sample')} with no {group}: {_named(ds, unlabelled)}.")
     if others := len(labels) - len(unlabelled) - sum(map(len, groups)):
-        notes.append(f"Left out {others} samples whose {group} is not one of {', '.join(chosen)}.")
+        notes.append(f"Left out {quantity(others, 'sample')} whose {group} is not one of {', '.join(chosen)}.")
     if pairs is not None:
         groups = _by_subject(ds, groups, chosen, pairs, notes)
     samples = np.concatenate(groups)
@@ -153,7 +153,8 @@ def _by_subject(ds: xr.Dataset, groups: list[Ints], levels: list[str], pairs: st
         )
     matched = [lookup[complete].to_numpy() for lookup in lookups]
     if len(unmatched := np.setdiff1d(np.concatenate(groups), np.concatenate(matched))):
-        left_out = f"Left out {len(unmatched)} samples whose {pairs} is not in every group: {_named(ds, unmatched)}."
+        these = quantity(len(unmatched), "sample")
+        left_out = f"Left out {these} whose {pairs} is not in every group: {_named(ds, unmatched)}."
         notes.append(v.warning_note(left_out))
     return matched
 

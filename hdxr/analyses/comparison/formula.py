@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.comparison.term import Term, equal_parts, sorted_term
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, quantity
 from hdxr.inference.linear_model import adjusted, independent_columns
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
@@ -75,9 +75,8 @@ class Model:
         for name in names:
             known &= as_text(table[name]) != ""
         if not known.all():
-            self.notes.append(
-                f"Left out {(~known).sum()} samples that lack a formula's variable: {examples(table.index[~known])}."
-            )
+            these = quantity((~known).sum(), "sample that lacks", "samples that lack")
+            self.notes.append(f"Left out {these} a formula's variable: {examples(table.index[~known])}.")
         if levels and (tested := self.variable(self.name)):
             known &= np.isin(as_text(table[tested]), list(map(label_text, levels)))
         elif levels:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.comparison.term import Term, equal_parts, sorted_term
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, quantity
 from hdxr.inference.hazards import Hazards
 from hdxr.inference.linear_model import independent_columns
 from hdxr.kernels.arrays import Floats
@@ -29,7 +29,9 @@ def survival_term(ds: xr.Dataset, survival: Any, covariates: list[str], notes: l
         raise InputError("survival takes two annotations, the time and the event: ('days', 'died'), or days,died.")
     outcome, ids = outcomes(ds, *survival), as_text(ds[v.SAMPLE])
     if not (known := ~np.isnan(outcome).any(axis=1)).all():
-        notes.append(f"Left out {(~known).sum()} samples with no time or no event code: {examples(ids[~known])}.")
+        notes.append(
+            f"Left out {quantity((~known).sum(), 'sample')} with no time or no event code: {examples(ids[~known])}."
+        )
     (times, events), nuisance = outcome[known].T, covariate_matrix(ds.isel({v.SAMPLE: known}), covariates)
     if (count := int(events.sum())) < 2 or len(times) < nuisance.shape[1] + 4:
         raise InputError(f"{count} events among {len(times)} samples are too few to test. Check the event codes.")

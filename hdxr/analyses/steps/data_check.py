@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hdxr.engine.readers import Reader, Reading
+from hdxr.errors import quantity
 from hdxr.inference.dangers import dangers
 from hdxr.inference.method import Test
 from hdxr.inference.panel import gathered
@@ -69,7 +70,11 @@ def cell_warning(ds: xr.Dataset, samples: Ints) -> str | None:
     for name, own in ds.coords.items():
         if own.dims == (v.SAMPLE,) and word(str(name)) in _DONOR and name != v.SAMPLE:
             count = len(set(as_text(own.to_numpy()[some])) - {""})
-            seen = f"they have only {count} values of {name}" if 0 < _CELLS_A_DONOR * count <= len(some) else seen
+            seen = (
+                f"they have only {quantity(count, 'value')} of {name}"
+                if 0 < _CELLS_A_DONOR * count <= len(some)
+                else seen
+            )
     return seen and (
         f"The {len(samples):,} samples look like single cells: {seen}. Cells of one donor are no replicates, so the "
         "p-values are far too small. Sum them first, with preprocess.pseudobulk (--pseudobulk donor,condition)."

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from hdxr.analyses.comparison.compare import Comparison
-from hdxr.errors import InputError, warn
+from hdxr.errors import InputError, quantity, warn
 from hdxr.inference.design import Design
 from hdxr.inference.method import Test
 from hdxr.inference.sets import Sets
@@ -77,7 +77,7 @@ def refuse_gaps(x: xr.DataArray, comparison: Comparison, sets: Sets) -> None:
     if len(flawed := used[gaps.any(v.SAMPLE).to_numpy()[used]]):
         first = gaps.isel({v.FEATURE: flawed[0]})
         raise InputError(
-            f"{len(flawed)} features have missing values, "
+            f"{quantity(len(flawed), 'feature has', 'features have')} missing values, "
             f"the first being {x[v.FEATURE].to_numpy()[flawed[0]]} in sample "
             f"{first[v.SAMPLE].to_numpy()[first.to_numpy()][0]}. Fill them, "
             "or choose missing='mean' or 'drop' (--missing)."

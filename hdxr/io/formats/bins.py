@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.io import limits
 from hdxr.io.labels.feature_annotations import noted_sex_numbers
 from hdxr.io.matrix.collector import Collector, append_bytes, new_scratch_file
@@ -118,12 +118,13 @@ def lay_onto_bins(
 
     notes.add(
         f"laid the segments onto {len(kept):,} bins of {bin_size:,} bp, each the length-weighted mean of the rows "
-        f"covering it. Dropped {np.count_nonzero(n_covering) - len(kept):,} bins that most samples lack; "
+        f"covering it. Dropped {quantity(np.count_nonzero(n_covering) - len(kept), 'bin')} that most samples lack; "
         f"{1 - n_covering[kept].mean() / len(samples):.2%} of the remaining values are uncovered, and missing."
     )
     if overlapping:
+        these = quantity(len(overlapping), "sample")
         notes.add(
-            f"rows overlap in {len(overlapping):,} samples ({examples(overlapping)}), and are averaged there. "
+            f"rows overlap in {these} ({examples(overlapping)}), and are averaged there. "
             "If they come from different arrays, give each array its own id.",
             warning=True,
         )

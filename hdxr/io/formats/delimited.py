@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, quantity
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, typed, typed_sample_columns
 from hdxr.io.matrix.layout import Layout, find_layout, row_ids
@@ -35,7 +35,7 @@ def read_delimited(table: Table, options: ReadOptions, companions: Companions, s
         names = [row[0] for row in header_rows]
         expected = layout.features_in_rows and all(words.word(name) in words.SAMPLE_ANNOTATION for name in names)
         table.notes.add(
-            f"read {len(names)} rows next to the header ({examples(names)}) as annotations of the columns.",
+            f"read {quantity(len(names), 'row')} next to the header ({examples(names)}) as annotations of the columns.",
             warning=not expected,
         )
     return read_laid_out(table, layout, top, header_rows, options, scratch)

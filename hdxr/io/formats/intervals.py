@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from hdxr.errors import quantity
 from hdxr.io import limits
 from hdxr.io import vocabulary as words
 from hdxr.io.notes import Notes
@@ -70,7 +71,11 @@ def read_regions(source: Source) -> pd.DataFrame:
     if not regions:
         raise notes.error("there are no regions. Give lines of chromosome, start and end.")
     if n_empty:
-        notes.add(f"{n_empty:,} regions end where they start, so hold no base: BED counts from 0.", warning=True)
+        these = quantity(n_empty, "region ends where it starts, so holds", "regions end where they start, so hold")
+        notes.add(
+            f"{these} no base: BED counts from 0.",
+            warning=True,
+        )
     frame = pd.DataFrame(regions, columns=["chromosome", "start", "end", "name"])
     frame["chromosome"] = chromosome_names(frame["chromosome"], False)  # the data say what 23 means
     frame.attrs[NOTES] = notes.issued()

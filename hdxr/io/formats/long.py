@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hdxr.errors import quantity
 from hdxr.io import limits
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, typed, typed_sample_columns
@@ -102,7 +103,11 @@ def pivot(
     shown = (repr(roles.header[i]) for i in columns)
     notes.add("read as a long table, with samples in {}, features in {} and values in {}.".format(*shown))
     if absent := matrix.size - len(values):
-        notes.add(f"{absent:,} values have no row, and are missing. If they are zeros, list them.", warning=True)
+        these = quantity(absent, "value has no row, and is", "values have no row, and are")
+        notes.add(
+            f"{these} missing. If they are zeros, list them.",
+            warning=True,
+        )
 
     def constant_by(owners: NDArray[Any], count: int) -> Columns:
         found = []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.io import vocabulary as words
 from hdxr.io.formats.bins import SEGMENT, Profiles, lay_onto_bins
 from hdxr.io.formats.intervals import parse_position
@@ -141,7 +141,10 @@ class Segments:
                 codes[chromosome] = self.chromosomes.setdefault(spelled, len(self.chromosomes))
             yield sample_code, codes[chromosome], max(start, 1), max(end, 1), value  # some tools start at 0
         if n_missing:
-            notes.add(f"{n_missing:,} segments have no finite value, and count as uncovered.")
+            these = quantity(
+                n_missing, "segment has no finite value, and counts", "segments have no finite value, and count"
+            )
+            notes.add(f"{these} as uncovered.")
 
 
 def _whole(position: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, typed_sample_columns, with_annotations
 from hdxr.io.labels.sample_ids import match_ids
@@ -131,8 +131,11 @@ def _report(
         notes.add(f"{len(unused):,} of its samples are not in the data ({examples(unused)}).")
     if not found.all():
         spare = f" Its unused ids are {examples(unused)}." if unused else ""
+        these = quantity(
+            (~found).sum(), "sample of the data is not listed, and has", "samples of the data are not listed, and have"
+        )
         notes.add(
-            f"{(~found).sum():,} samples of the data are not listed, and have no labels ({examples(ids[~found])})."
+            f"{these} no labels ({examples(ids[~found])})."
             f"{spare} Add them to the table, or if they are not samples, name them with {flag('annotation_columns')}.",
             warning=True,
         )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hdxr.errors import quantity
 from hdxr.io import limits
 from hdxr.io.notes import Notes
 from hdxr.io.store.datasets import CHUNK_BYTES
@@ -45,8 +46,9 @@ class Collector:
     def finish(self) -> Any:
         """Return the samples x features array, NumPy or Dask."""
         if self._n_infinite:
+            these = quantity(self._n_infinite, "infinite value was", "infinite values were")
             self._notes.add(
-                f"{self._n_infinite:,} infinite values were read as missing. If they are logarithms of zero, "
+                f"{these} read as missing. If they are logarithms of zero, "
                 "take logarithms again after adding a small count.",
                 warning=True,
             )

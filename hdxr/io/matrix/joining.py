@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.io.formats.quantified import Quantified
 from hdxr.io.labels.annotations import Columns
 from hdxr.io.labels.feature_map import FeatureMap, genes_of_transcripts
@@ -73,10 +73,13 @@ class Joined:
                 (str(n), own.to_numpy() if own.dtype.kind in "fiu" else as_text(own)) for n, own in table.items()
             ]
         if self._genes is not None and (count := np.count_nonzero(self._genes < 0)):
-            text = f"{count:,} transcripts have no gene in the map, and up to {self._unmapped:.1%} of a sample's reads."
+            these = quantity(count, "transcript has", "transcripts have")
+            text = f"{these} no gene in the map, and up to {self._unmapped:.1%} of a sample's reads."
             self.notes.add(f"{text} They are left out.", warning=self._unmapped > _UNMAPPED)
         if len(self.paths) > 1:
-            self.notes.add(f"joined {len(self.paths):,} files, such as {self.paths[0]} for sample {samples[0]!r}.")
+            self.notes.add(
+                f"joined {quantity(len(self.paths), 'file')}, such as {self.paths[0]} for sample {samples[0]!r}."
+            )
         return Matrix(self._collector.finish(), samples, self._features, self.notes, columns, self._columns)
 
     def _begin(self, ids: NDArray[Any], columns: Columns, part: Matrix | Quantified) -> None:

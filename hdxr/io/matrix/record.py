@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.io.labels.annotations import Columns, with_annotations
 from hdxr.io.labels.feature_annotations import with_canonical_names
 from hdxr.io.notes import Notes
@@ -55,7 +55,7 @@ def as_dataset(matrix: Matrix, options: ReadOptions) -> xr.Dataset:
         label_source(ds)
     if matrix.kept is not None:
         ds = ds.isel({v.FEATURE: np.isin(np.flatnonzero(~repeated | (options.duplicates != "first")), matrix.kept)})
-    notes.add(f"read {ds.sizes[v.SAMPLE]:,} samples and {ds.sizes[v.FEATURE]:,} features.")
+    notes.add(f"read {quantity(ds.sizes[v.SAMPLE], 'sample')} and {quantity(ds.sizes[v.FEATURE], 'feature')}.")
     return notes.record(ds)
 
 
@@ -75,13 +75,17 @@ def _named(features: NDArray[np.object_], notes: Notes) -> NDArray[np.object_]:
     empty = features == ""
     if not empty.any():
         return features
-    notes.add(f"{empty.sum():,} features have no id, and are called 'unnamed'.", warning=True)
+    notes.add(
+        f"{quantity(empty.sum(), 'feature has no id, and is', 'features have no id, and are')} called 'unnamed'.",
+        warning=True,
+    )
     return np.where(empty, "unnamed", features)
 
 
 def _without_repeats(ds: xr.Dataset, repeated: NDArray[np.bool_], options: ReadOptions, notes: Notes) -> xr.Dataset:
     ids = ds[v.FEATURE].to_numpy()
-    what = f"{repeated.sum():,} features repeat an earlier id ({examples(pd.unique(ids[repeated]))})"
+    these = quantity(repeated.sum(), "feature repeats", "features repeat")
+    what = f"{these} an earlier id ({examples(pd.unique(ids[repeated]))})"
     if options.duplicates == "error":
         raise notes.error(f"{what}. Give each its own id, or set {flag('duplicates', 'keep')}.")
     if options.duplicates == "first":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.io.matrix.collector import Collector
 from hdxr.io.matrix.layout import Layout
 from hdxr.io.options import ReadOptions, flag
@@ -80,7 +80,10 @@ def read_body(
         raise table.notes.error("the table holds no measurements. Export it again.")
     if not measured.all():
         empty = examples(table.header[i] for i in parser.value_columns[~measured])
-        table.notes.add(f"{(~measured).sum():,} columns have no values ({empty}).", warning=layout.features_in_rows)
+        table.notes.add(
+            f"{quantity((~measured).sum(), 'column has', 'columns have')} no values ({empty}).",
+            warning=layout.features_in_rows,
+        )
     return Body(collector.finish(), {i: np.array(cells, dtype=object) for i, cells in labels.items()}, n_rows)
 
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.io import vocabulary as words
 from hdxr.io.notes import Notes
 from hdxr.io.options import SET_LAYOUTS, ReadOptions, flag
@@ -127,7 +127,7 @@ def _from_lines(rows: Rows, delimiter: str, notes: Notes) -> list[GeneSet]:
         else:
             lone.append(name)
     if lone and sets:
-        notes.add(f"skipped {len(lone):,} lines of a single cell ({examples(lone, 3)}).", warning=True)
+        notes.add(f"skipped {quantity(len(lone), 'line')} of a single cell ({examples(lone, 3)}).", warning=True)
     if delimiter == SPACES:
         notes.add("it has no tabs, so spaces separate the name, a one-word description and the members.", warning=True)
     return sets

@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from hdxr.checks import check_choice
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
 from hdxr.io.sets.record import GeneSet, Matcher, SetCollection
@@ -126,7 +126,7 @@ class Ontology:
         if count := sum(self.current.get(one.name) in self.obsolete for one in sets):
             notes.add(f"left out {count:,} obsolete terms.")
         if unknown := [one.name for one in sets if one.name not in self.current]:
-            text = f"left out {len(unknown):,} terms that the ontology lacks ({examples(unknown, 3)})."
+            text = f"left out {quantity(len(unknown), 'term')} that the ontology lacks ({examples(unknown, 3)})."
             notes.add(f"{text} Use files of one release.", warning=20 * len(unknown) > len(sets))
         try:
             downward = list(TopologicalSorter(self.parents).static_order())

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.io import vocabulary as words
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
@@ -134,5 +134,7 @@ def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int) 
     if not sets:
         raise roles.notes.error("the table has no row with a set. Export it again.")
     if n_skipped:
-        roles.notes.add(f"left out {n_skipped:,} rows that have no set, or say NOT.")
+        roles.notes.add(
+            f"left out {quantity(n_skipped, 'row that has no set, or says', 'rows that have no set, or say')} NOT."
+        )
     return list(sets.values())
