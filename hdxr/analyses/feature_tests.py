@@ -10,16 +10,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hdxr.analyses.comparison.compare import compare
-from hdxr.analyses.steps.eligibility import refuse_gaps
 from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_choice
 from hdxr.engine import survey
-from hdxr.errors import InputError, recorded_warnings
+from hdxr.errors import recorded_warnings
 from hdxr.inference.background import Moments
 from hdxr.inference.design import Design
-from hdxr.inference.missing import POLICIES
 from hdxr.inference.moderated import moderated_tests
-from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
 from hdxr.labelled import variables as v
 from hdxr.methods.multiplicity import ADJUSTMENTS, adjust_pvalues
@@ -76,16 +73,16 @@ def test_features(
     """
     x = v.measurements(ds)
     check_choice("adjust", adjust, ADJUSTMENTS)
-    check_choice("missing", missing, POLICIES)
     with recorded_warnings() as warned:
         comparison = compare(ds, group, levels, pairs, covariates, formula=formula, term=term, survival=survival)
-    if comparison.design.model.residual_df < 1:
-        raise InputError("These samples leave no replicate to estimate a variance from. Give more samples.")
-    if missing == "error":
-        refuse_gaps(x, comparison, Sets.whole(x.shape[1]))
+        comparison.require_replicates()
+
     run = Run(ds, comparison, warned, missing=missing, mu=mu, memory_limit=memory_limit)
-    moments = run.checked(survey.add_moments(run.builder), [])
-    values = run.finished(partial(_tested, comparison.design, trend, adjust), moments)
+    planned = survey.add_moments(run.builder)
+
+    moments = run.compute(planned)
+
+    values = run.label(partial(_tested, comparison.design, trend, adjust), moments)
     if run.lazy:
         values = {
             name: da.from_delayed(values[name], x.shape[1:], int if name == "n_missing" else float)
@@ -96,7 +93,7 @@ def test_features(
         {name: (v.FEATURE, values[name], {"long_name": meaning}) for name, meaning in VARIABLES.items()},
         {name: own for name, own in ds.coords.variables.items() if own.dims == (v.FEATURE,) and name not in hidden},
     )
-    return run.recorded(result, {"adjust": adjust, "missing": missing, "mu": mu, "trend": trend})
+    return run.record(result, {"adjust": adjust, "missing": missing, "mu": mu, "trend": trend})
 
 
 test_features.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported

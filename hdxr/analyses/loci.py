@@ -10,15 +10,13 @@ import xarray as xr
 
 from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.steps import gains_and_losses as calls
-from hdxr.analyses.steps.eligibility import refuse_gaps
 from hdxr.analyses.steps.run import Run
-from hdxr.checks import check_choice, check_share, check_whole_number
+from hdxr.checks import check_share, check_whole_number
 from hdxr.engine.scans import Found, add_scan
 from hdxr.engine.stretches import add_changes
-from hdxr.errors import InputError, recorded_warnings, warn
+from hdxr.errors import recorded_warnings, warn
 from hdxr.inference.design import Design
 from hdxr.inference.loci.changes import Changes, Thresholds
-from hdxr.inference.missing import POLICIES
 from hdxr.inference.sets import Sets
 from hdxr.io.genomes import Intervals, landmarks_for
 from hdxr.kernels.scores.resamples import Draws
@@ -96,38 +94,34 @@ def loci(
         >>> sorted(zip(found.chromosome.values, found.finding.values))[-1]
         ('3', 'lost more often in case')
     """
-    x = v.measurements(ds)
-    check_choice("missing", missing, POLICIES)
+    v.measurements(ds)  # refuses what is no dataset
     check_whole_number("resamples", resamples, 1, _MOST_RESAMPLES)
     check_whole_number("seed", seed, least=0)
     check_share("alpha", alpha)
+
     with recorded_warnings() as warned:
-        places, comparison = (
-            Genome.of(ds),
-            compare(ds, group, levels, pairs, covariates, formula=formula, term=term, survival=survival),
-        )
+        places = Genome.of(ds)
+        comparison = compare(ds, group, levels, pairs, covariates, formula=formula, term=term, survival=survival)
+        comparison.require_replicates()
         draws = _draws(comparison.design, resamples, seed, alpha)
         landmarks, notes = landmarks_for(places, genome, genes, cytobands)
     thresholds = calls.thresholds_for(ds, gain, loss)
-    if missing == "error":
-        refuse_gaps(x, comparison, Sets.one(places.order))
+    ds = v.adding_notes(ds, [*notes, *_place_notes(places), calls.threshold_note(thresholds)])
 
-    notes += [*_place_notes(places), calls.threshold_note(thresholds)]
-    run = Run(v.adding_notes(ds, notes), comparison, warned, missing=missing, memory_limit=memory_limit)
+    run = Run(ds, comparison, warned, missing=missing, features=lambda: places.order, memory_limit=memory_limit)
     settings = {"resamples": resamples, "seed": seed, "missing": missing}
-    if checkpoint is not None:
-        run.keep_in(checkpoint, {"methods": "loci", **settings, "sets": [places.bounds, places.order]})
-    found = run.computed(run.checked(add_scan(run.builder, places.order, places.bounds, draws, alpha), []))
+    run.keep_in(checkpoint, {"methods": "loci", **settings, "sets": [places.bounds, places.order]})
+    planned = add_scan(run.builder, places.order, places.bounds, draws, alpha)
+
+    found = run.now(run.compute(planned))
 
     annotation = {"genome": genome, "genes": _file_name(genes), "cytobands": _file_name(cytobands)}
     search = {"alpha": alpha, "n_permutations": draws.count, "best_pvalue": found.best_pvalue}
     recorded = {**settings, **search, **annotation, **calls.recorded_thresholds(thresholds)}
-    return run.recorded(_labelled(run, found, places, landmarks, thresholds), recorded)
+    return run.record(_labelled(run, found, places, landmarks, thresholds), recorded)
 
 
 def _draws(design: Design, resamples: int, seed: int, alpha: float) -> Draws:
-    if design.model.residual_df < 1:
-        raise InputError("These samples leave no replicate to estimate a variance from. Give more samples.")
     draws = Draws(design.arrangements, int(resamples), int(seed))
     if (smallest := (design.symmetries if draws.exhaustive else 1) / (draws.count + 1)) > alpha:
         remedy = "More samples are needed" if draws.exhaustive else "Raise resamples (--resamples)"
@@ -153,11 +147,8 @@ def _file_name(source: Intervals | None) -> str | None:
 
 def _labelled(run: Run, found: Found, places: Genome, landmarks: Landmarks, thresholds: Thresholds) -> xr.Dataset:
     first, last, peak_first, peak_last, summit = found.events.T
-    chromosomes, (start, end), peak = (
-        places.chromosomes_at(first),
-        places.span(first, last),
-        places.span(peak_first, peak_last),
-    )
+    chromosomes = places.chromosomes_at(first)
+    (start, end), peak = places.span(first, last), places.span(peak_first, peak_last)
     stretches = places.members(np.r_[peak_first, first], np.r_[peak_last, last])
     changes = run.builder.finish(add_changes(run.builder, Sets.of_sizes(*stretches), thresholds)).compute()
     at_peak, overall = (Changes(*(np.split(values, 2)[half] for values in changes)) for half in (0, 1))

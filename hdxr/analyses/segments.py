@@ -12,7 +12,7 @@ from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.sets import test_sets
 from hdxr.analyses.steps import gains_and_losses as calls
 from hdxr.analyses.steps.cbs_regions import cbs_regions
-from hdxr.analyses.steps.eligibility import ordered_sets
+from hdxr.analyses.steps.choice import ordered_sets
 from hdxr.analyses.steps.run import Run
 from hdxr.analyses.views.ranking import recorded_groups
 from hdxr.checks import check_choice, check_probability, check_whole_number
@@ -170,7 +170,7 @@ def _changes(ds: xr.Dataset, result: xr.Dataset, thresholds: Thresholds, memory_
     run = Run(ds, comparison, [], missing="mean", memory_limit=memory_limit)
     changes = run.builder.finish(add_changes(run.builder, ordered_sets(ds), thresholds))
     label = partial(calls.change_columns, result.attrs["group"], comparison.levels)
-    values, columns = run.finished(label, changes if run.lazy else changes.compute()), {}
+    values, columns = run.label(label, changes if run.lazy else changes.compute()), {}
     for name, meaning in calls.change_meanings(comparison.levels).items():
         own, dtype = values[name], object if name == "finding" else float
         columns[name] = (

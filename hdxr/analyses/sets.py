@@ -2,27 +2,22 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from hdxr.analyses.comparison.compare import compare
-from hdxr.analyses.steps.eligibility import exclusions_of, gene_numbers, ordered_sets, refuse_gaps, with_set_dimension
+from hdxr.analyses.steps.choice import (
+    Choice,
+)
 from hdxr.analyses.steps.result import labelled_result
 from hdxr.analyses.steps.run import Run
-from hdxr.checks import check_choice, check_whole_number
 from hdxr.engine import graph, survey
 from hdxr.errors import recorded_warnings
-from hdxr.inference.method import Test
-from hdxr.inference.missing import POLICIES
 from hdxr.labelled import variables as v
-from hdxr.labelled.membership import has_sets
 from hdxr.methods.configure import configure
-from hdxr.methods.multiplicity import ADJUSTMENTS
-from hdxr.methods.small_studies import for_design, rotation_notes, warn_of_few_arrangements
+from hdxr.methods.small_studies import rotation_notes
 
 
 def test_sets(
@@ -100,59 +95,31 @@ def test_sets(
         >>> int(result.pvalue.count())
         2458
     """
-    x = v.measurements(ds)
-    drawing = {"calibration": calibration, "resamples": resamples, "seed": seed, "refine": refine, "alpha": alpha}
-    settings = {**drawing, "critical_values": critical_values, "missing": missing}
-    _check_options(adjust, missing, min_size, max_size)
+    v.measurements(ds)  # refuses what is no dataset
+    drawing: dict[str, Any] = {"calibration": calibration, "resamples": resamples, "seed": seed, "refine": refine}
+    drawing |= {"alpha": alpha, "critical_values": critical_values}
 
-    with recorded_warnings() as warned:  # choose the samples, the tests and the sets
-        tests = configure(methods, options, critical_values=critical_values, **drawing)  # type: ignore[arg-type]
+    # 1. Choose the samples, the tests and the sets.
+    with recorded_warnings() as warned:
+        tests = configure(methods, options, **drawing)
         comparison = compare(ds, group, levels, pairs, covariates, formula=formula, term=term, survival=survival)
-        design, size_limits = comparison.design, (min_size, max_size) if has_sets(ds) else (0, None)
-        tests = [replace(for_design(test, design), edges=v.SET_CHROMOSOME not in ds.variables) for test in tests]
-        ds = with_set_dimension(ds)
-        sets = ordered_sets(ds)
-        exclusions = np.array([exclusions_of(test, design, x.shape[1], sets, *size_limits) for test in tests])
-        wanted = exclusions == ""
-        warn_of_few_arrangements(tests, design, wanted.sum(axis=1), adjust)
-    if missing == "error":
-        refuse_gaps(x, comparison, sets.take(np.flatnonzero(wanted.any(axis=0))))
+        choice = Choice(ds, comparison.design, tests, adjust, min_size, max_size)
 
-    run = Run(ds, comparison, warned, missing=missing, mu=mu, memory_limit=memory_limit)  # plan the work
-    running = [test for test, own in zip(tests, wanted, strict=True) if own.any()]
-    run.notes.listed += rotation_notes(running, calibration)
-    genes = gene_numbers(ds) if any(test.procedure.survey for test in running) else None
-    if checkpoint is not None:
-        chosen = [(test.method.name, _changed_options(test)) for test in tests]
-        identity = {**settings, "methods": chosen, "sets": [sets.indptr, sets.indices, wanted]}
-        run.keep_in(checkpoint, identity if genes is None else {**identity, "genes": genes})
-    survey.add_background(run.builder, running, genes)
-    tables = run.checked(graph.add_tests(run.builder, sets, tests, wanted), running)  # do it, unless X is lazy
+    # 2. Plan the tasks.
+    run = Run(
+        choice.ds, comparison, warned, missing=missing, features=choice.features, mu=mu, memory_limit=memory_limit
+    )
+    run.notes.listed += rotation_notes(choice.running, calibration)
+    run.keep_in(checkpoint, {**drawing, "missing": missing, **choice.identity()})
+    survey.add_background(run.builder, choice.running, choice.genes)
+    planned = graph.add_tests(run.builder, choice.sets, choice.tests, choice.wanted)
 
-    recorded = {
-        "methods": [test.method.name for test in tests],
-        **settings,
-        "adjust": adjust,
-        "min_size": min_size,
-        "max_size": max_size,
-        "mu": mu,
-        **{name: value for test in tests for name, value in vars(test.options).items()},
-    }
-    return run.recorded(labelled_result(run, tables, tests, adjust, sets.sizes, exclusions), recorded)
+    # 3. Compute them, unless X is lazy.
+    tables = run.compute(planned, choice.running)
+
+    # 4. Label the result, and record how it was made.
+    settings = {**drawing, "missing": missing, "min_size": min_size, "max_size": max_size, "mu": mu}
+    return run.record(labelled_result(run, choice, tables), {**choice.recorded(), **settings})
 
 
 test_sets.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported
-
-
-def _check_options(adjust: str, missing: str, min_size: int, max_size: int | None) -> None:
-    check_choice("adjust", adjust, ADJUSTMENTS)
-    check_choice("missing", missing, POLICIES)
-    check_whole_number("min_size", min_size, least=0)
-    if max_size is not None:
-        check_whole_number("max_size", max_size, least=min_size)
-
-
-def _changed_options(test: Test) -> dict[str, Any]:
-    """Leave defaults out, so that an option added in a later version does not disown a checkpoint."""
-    defaults = vars(test.method.options())
-    return {name: value for name, value in vars(test.options).items() if not np.array_equal(value, defaults[name])}

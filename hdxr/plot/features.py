@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.features import LEVEL, feature_statistics
-from hdxr.analyses.steps.eligibility import WHOLE_DATASET
+from hdxr.analyses.steps.choice import WHOLE_DATASET
 from hdxr.analyses.views.sets import feature_names
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError, examples

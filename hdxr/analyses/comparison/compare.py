@@ -29,6 +29,10 @@ class Comparison:
     arguments: dict[str, Any]  #: what a result records of the comparison
     term: Term | None = None
 
+    def require_replicates(self) -> None:
+        if self.design.model.residual_df < 1:
+            raise InputError("These samples leave no replicate to estimate a variance from. Give more samples.")
+
 
 def as_list(values: Any) -> list[Any]:
     """Let one value stand for a list of one, and None for an empty one."""

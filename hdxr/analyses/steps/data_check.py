@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hdxr.engine.readers import Reader, Reading
-from hdxr.errors import quantity
+from hdxr.errors import InputError, quantity
 from hdxr.inference.dangers import dangers
 from hdxr.inference.method import Test
 from hdxr.inference.panel import gathered
@@ -79,3 +79,17 @@ def cell_warning(ds: xr.Dataset, samples: Ints) -> str | None:
         f"The {len(samples):,} samples look like single cells: {seen}. Cells of one donor are no replicates, so the "
         "p-values are far too small. Sum them first, with preprocess.pseudobulk (--pseudobulk donor,condition)."
     )
+
+
+def refuse_gaps(x: xr.DataArray, samples: Ints, features: Ints) -> None:
+    """Raise if a compared sample lacks a value of any of the features."""
+    gaps = x.isnull().isel({v.SAMPLE: samples})
+    used = np.unique(features)
+    if len(flawed := used[gaps.any(v.SAMPLE).to_numpy()[used]]):
+        first = gaps.isel({v.FEATURE: flawed[0]})
+        raise InputError(
+            f"{quantity(len(flawed), 'feature has', 'features have')} missing values, "
+            f"the first being {x[v.FEATURE].to_numpy()[flawed[0]]} in sample "
+            f"{first[v.SAMPLE].to_numpy()[first.to_numpy()][0]}. Fill them, "
+            "or choose missing='mean' or 'drop' (--missing)."
+        )

@@ -10,11 +10,11 @@ import xarray as xr
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
+from hdxr.analyses.steps.choice import Choice
 from hdxr.analyses.steps.leading_names import Names, describe_edges, describe_leading, leading_names
 from hdxr.analyses.steps.run import Run
 from hdxr.inference.method import Test
 from hdxr.inference.tables import Table
-from hdxr.kernels.arrays import Ints
 from hdxr.labelled import variables as v
 from hdxr.methods.multiplicity import adjust_pvalues
 
@@ -74,25 +74,18 @@ class _Finish:
         return values
 
 
-def labelled_result(
-    run: Run,
-    tables: list[Table] | Delayed,
-    tests: Sequence[Test],
-    adjust: str,
-    sizes: Ints,
-    exclusions: NDArray[np.object_],
-) -> xr.Dataset:
-    """Label the tables, which are delayed if X is lazy. `exclusions` gives the status of rows never run."""
+def labelled_result(run: Run, choice: Choice, tables: list[Table] | Delayed) -> xr.Dataset:
+    """Label the tables, which are delayed if X is lazy."""
+    tests, exclusions, sizes = choice.tests, choice.exclusions, choice.sets.sizes
     ds, lazy, levels = run.ds, run.lazy, run.comparison.levels
     reasons = ["", *sorted(set(exclusions.ravel().tolist()) - {""})]
     excluded = np.zeros(exclusions.shape, dtype=np.int8 if len(reasons) < 128 else np.int32)
     for code, reason in enumerate(reasons[1:], 1):
         excluded[exclusions == reason] = code
-    finish = _Finish(
-        tests, [] if len(levels) > 2 and run.comparison.design.tested is not None else levels, adjust, reasons, excluded
-    )
+    named = [] if len(levels) > 2 and run.comparison.design.tested is not None else levels
+    finish = _Finish(tests, named, choice.adjust, reasons, excluded)
     shapes = {_BOTH: exclusions.shape, _BY_SET: sizes.shape}
-    values = run.finished(finish.__call__, tables, *leading_names(ds, tables, lazy))
+    values = run.label(finish.__call__, tables, *leading_names(ds, tables, lazy))
     if lazy:
         values = {
             name: da.from_delayed(values[name], shapes[dims], dtype) for name, (dims, dtype, _) in VARIABLES.items()

@@ -1,4 +1,4 @@
-"""What every analysis on the engine shares: the graph's beginning and end, the look at the data, and the notes."""
+"""What `test_sets`, `test_features` and `loci` share once they have chosen what to test: plan, compute and label."""
 
 import operator
 import os
@@ -13,7 +13,8 @@ import xarray as xr
 from dask.task_spec import List, Task, TaskRef
 
 from hdxr.analyses.comparison.compare import Comparison
-from hdxr.analyses.steps.data_check import DataCheck, cell_warning
+from hdxr.analyses.steps.data_check import DataCheck, cell_warning, refuse_gaps
+from hdxr.checks import check_choice
 from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
 from hdxr.engine.handover import Handover
@@ -24,6 +25,8 @@ from hdxr.errors import InputError, examples
 from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.hypothesis import hypothesized_means
 from hdxr.inference.method import Test
+from hdxr.inference.missing import POLICIES
+from hdxr.kernels.arrays import Ints
 from hdxr.labelled import variables as v
 from hdxr.version import __version__
 
@@ -42,7 +45,10 @@ class Notes:
 
 
 class Run:
-    """One call's use of the engine. It is lazy when X is."""
+    """One call's use of the engine. It is lazy when X is.
+
+    Plan by adding tasks to `builder`, after `keep_in` for a checkpoint. Then `compute`, `label` and `record`.
+    """
 
     def __init__(
         self,
@@ -51,11 +57,15 @@ class Run:
         warned: Iterable[str],
         *,
         missing: str,
+        features: Callable[[], Ints] | None = None,
         mu: Any = None,
         memory_limit: str | int | None = None,
     ) -> None:
-        """`warned` is what the call has warned of so far."""
+        """`warned` is what the call has warned of so far. `features` lists those that it uses, if not all."""
         self.ds, self.x, self.comparison = ds, v.measurements(ds), comparison
+        check_choice("missing", missing, POLICIES)
+        if missing == "error":
+            refuse_gaps(self.x, comparison.samples, features() if features else np.arange(self.x.shape[1]))
         self.lazy = self.x.chunks is not None
         self.notes = Notes([*ds.attrs.get(v.NOTES, []), *comparison.notes], warned)
         if cells := cell_warning(ds, comparison.samples):
@@ -69,15 +79,17 @@ class Run:
         self.builder = Builder(Source.of(self.x.data, resources), self.reading, resources)
         self._handover = Handover(self.builder.token) if self.lazy else None
 
-    def keep_in(self, folder: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
+    def keep_in(self, folder: str | os.PathLike[str] | None, identity: Mapping[str, Any]) -> None:
         """Keep finished tasks in a checkpoint, which belongs to the data, the design and whatever `identity` lists."""
+        if folder is None:
+            return
         design = asdict(self.comparison.design)
         if design["tested"] is None:  # as format 1 described it from the start
             del design["tested"], design["hazards"]
         own = {"samples": [self.comparison.samples, design], "mu": self.mu}
         self.builder.checkpoint = Checkpoint(folder, self.builder.source, {**identity, **own})
 
-    def checked(self, last: TaskRef, tests: Sequence[Test]) -> Any:
+    def compute(self, last: TaskRef, tests: Sequence[Test] = ()) -> Any:
         """End the graph, and look at the data. Give the last task's value, which is delayed if X is lazy."""
         builder, comparison = self.builder, self.comparison
         self.notes.listed += builder.checkpoint.notes() if builder.checkpoint else []
@@ -92,17 +104,17 @@ class Run:
         warned = builder.add("check-data", self._handover.warn, found)
         return builder.finish(builder.add("collect", operator.getitem, List(last, warned), 0))
 
-    def finished(self, label: Callable[..., Any], *inputs: Any) -> Any:
+    def label(self, step: Callable[..., Any], *inputs: Any) -> Any:
         """Apply the last step: to computed values at once, or to delayed ones the first time that it is needed."""
         if self._handover is None:
-            return label(*inputs)
-        return self._handover.once(dask.delayed(label, name="label-results")(*inputs), self.notes.warn)
+            return step(*inputs)
+        return self._handover.once(dask.delayed(step, name="label-results")(*inputs), self.notes.warn)
 
-    def computed(self, value: Any) -> Any:
-        """Have a value of `checked` now, with its warnings."""
+    def now(self, value: Any) -> Any:
+        """Have a value of `compute` now, with its warnings."""
         return value if self._handover is None else self._handover.once(value, self.notes.warn).compute()
 
-    def recorded(self, result: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
+    def record(self, result: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
         """Give a result the attributes that say how it was made."""
         study = {"hdxr_version": __version__, **self.comparison.arguments, "n_features": self.x.shape[1]}
         attributes = {name: _plain(value) for name, value in {**study, **options}.items()}

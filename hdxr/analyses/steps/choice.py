@@ -1,4 +1,7 @@
-"""Which sets a dataset has, and which of them a test can take."""
+"""The first step of `test_sets`: which sets a dataset has, and which of them each test takes."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -6,8 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hdxr.analyses.comparison.compare import Comparison
-from hdxr.errors import InputError, quantity, warn
+from hdxr.checks import check_choice, check_whole_number
+from hdxr.errors import warn
 from hdxr.inference.design import Design
 from hdxr.inference.method import Test
 from hdxr.inference.sets import Sets
@@ -17,8 +20,48 @@ from hdxr.labelled.genome import positional_order
 from hdxr.labelled.labels import as_text
 from hdxr.labelled.membership import has_sets, membership, with_sets
 from hdxr.methods.configure import check_design
+from hdxr.methods.multiplicity import ADJUSTMENTS
+from hdxr.methods.small_studies import for_design, warn_of_few_arrangements
 
 WHOLE_DATASET = "all"
+
+
+class Choice:
+    """The tests as they suit the design, and the sets that each will take."""
+
+    def __init__(
+        self, ds: xr.Dataset, design: Design, tests: list[Test], adjust: str, min_size: int, max_size: int | None
+    ) -> None:
+        check_choice("adjust", adjust, ADJUSTMENTS)
+        check_whole_number("min_size", min_size, least=0)
+        if max_size is not None:
+            check_whole_number("max_size", max_size, least=min_size)
+        limits = (min_size, max_size) if has_sets(ds) else (0, None)
+        self.tests = [replace(for_design(test, design), edges=v.SET_CHROMOSOME not in ds.variables) for test in tests]
+        self.ds, self.adjust = with_set_dimension(ds), adjust
+        self.sets = ordered_sets(self.ds)
+        #: tests x sets: why a set is not tested
+        self.exclusions = np.array(
+            [exclusions_of(test, design, ds.sizes[v.FEATURE], self.sets, *limits) for test in self.tests]
+        )
+        self.wanted = self.exclusions == ""
+        self.running = [test for test, own in zip(self.tests, self.wanted, strict=True) if own.any()]
+        self.genes = gene_numbers(self.ds) if any(test.procedure.survey for test in self.running) else None
+        warn_of_few_arrangements(self.tests, design, self.wanted.sum(axis=1), adjust)
+
+    def features(self) -> Ints:
+        """Those of every set that is tested."""
+        return self.sets.take(np.flatnonzero(self.wanted.any(axis=0))).indices
+
+    def identity(self) -> dict[str, Any]:
+        """What a checkpoint must share with this choice."""
+        methods = [(test.method.name, _changed_options(test)) for test in self.tests]
+        identity = {"methods": methods, "sets": [self.sets.indptr, self.sets.indices, self.wanted]}
+        return identity if self.genes is None else {**identity, "genes": self.genes}
+
+    def recorded(self) -> dict[str, Any]:
+        options = {name: value for test in self.tests for name, value in vars(test.options).items()}
+        return {"methods": [test.method.name for test in self.tests], "adjust": self.adjust, **options}
 
 
 def with_set_dimension(ds: xr.Dataset) -> xr.Dataset:
@@ -70,15 +113,7 @@ def exclusions_of(
     return reasons
 
 
-def refuse_gaps(x: xr.DataArray, comparison: Comparison, sets: Sets) -> None:
-    """Raise if a compared sample lacks a value in any of the sets."""
-    gaps = x.isnull().isel({v.SAMPLE: comparison.samples})
-    used = np.unique(sets.indices)
-    if len(flawed := used[gaps.any(v.SAMPLE).to_numpy()[used]]):
-        first = gaps.isel({v.FEATURE: flawed[0]})
-        raise InputError(
-            f"{quantity(len(flawed), 'feature has', 'features have')} missing values, "
-            f"the first being {x[v.FEATURE].to_numpy()[flawed[0]]} in sample "
-            f"{first[v.SAMPLE].to_numpy()[first.to_numpy()][0]}. Fill them, "
-            "or choose missing='mean' or 'drop' (--missing)."
-        )
+def _changed_options(test: Test) -> dict[str, Any]:
+    """Leave defaults out, so that an option added in a later version does not disown a checkpoint."""
+    defaults = vars(test.method.options())
+    return {name: value for name, value in vars(test.options).items() if not np.array_equal(value, defaults[name])}
