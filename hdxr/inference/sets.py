@@ -1,11 +1,19 @@
 """Sets of features, as lists of row numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints, Mask
+from hdxr.kernels.scores.nesting import add_from_parts, find_parts
 from hdxr.kernels.scores.reductions import add_set_sums, members_within, set_maxima
+
+#: With fewer memberships than this, the sums take no time anyway.
+_LEAST_NESTED = 500_000
+
+#: Nested sums take so many columns at a time, which stay in the cache.
+_SLAB = 64
 
 
 @dataclass(frozen=True)
@@ -14,6 +22,7 @@ class Sets:
 
     indptr: Ints
     indices: Ints
+    nesting: "Nesting | None" = None  #: a quicker way to the sums
 
     @classmethod
     def of_sizes(cls, sizes: Ints, indices: Ints) -> "Sets":
@@ -83,10 +92,43 @@ class Sets:
 
     def add_sums(self, values: Floats, weights: Floats, out: Floats) -> None:
         """Add weights[k] times `sums(values)` to out[k]."""
-        add_set_sums(np.ascontiguousarray(values), self.indptr, self.indices, weights, out)
+        if self.nesting is None or values.shape[1] < _SLAB:
+            add_set_sums(np.ascontiguousarray(values), self.indptr, self.indices, weights, out)
+            return
+        order, parts, rest, surplus = self.nesting
+        for first in range(0, values.shape[1], _SLAB):
+            slab = np.ascontiguousarray(values[:, first : first + _SLAB])
+            sums = np.zeros((1, len(self), slab.shape[1]))
+            rest.add_sums(slab, np.ones(1), sums)
+            surplus.add_sums(slab, -np.ones(1), sums)
+            add_from_parts(sums[0], order, parts.indptr, parts.indices, weights, out, first)
+
+    def nested(self) -> "Sets":
+        """The same sets, with a `Nesting` if that pays. Finding it costs about as much as summing two blocks."""
+        if len(self.indices) < _LEAST_NESTED or not self.sizes.all():
+            return self
+        order, usage = np.argsort(self.sizes, kind="stable"), np.bincount(self.indices)
+        rarity = usage * len(usage) + np.arange(len(usage))
+        keys = np.minimum.reduceat(rarity[self.indices], self.indptr[:-1])[order] % len(usage)
+        keyed = Sets.of_sizes(np.bincount(keys, minlength=len(usage)), np.argsort(keys))
+        *parts, counts = find_parts(self.indptr, self.indices, order, keyed.indices, keyed.indptr)
+        if np.abs(counts - 1).sum() > 0.7 * len(counts):
+            return self
+        again = np.maximum(counts - 1, 0)
+        surplus = Sets(np.r_[0, np.cumsum(again)][self.indptr], np.repeat(self.indices, again))
+        return replace(self, nesting=Nesting(order, Sets(*parts), self.where(counts == 0), surplus))
 
     def maxima(self, values: Floats) -> Floats:
         """Take the largest magnitude of a vector's or matrix's rows over each set."""
         if values.ndim == 1:
             return self.maxima(np.ascontiguousarray(values, dtype=float)[:, None])[:, 0]
         return set_maxima(np.ascontiguousarray(values), self.indptr, self.indices)
+
+
+class Nesting(NamedTuple):
+    """Each set as some smaller ones, plus the rest of its members, less what those share."""
+
+    order: Ints  #: a set comes after its parts
+    parts: Sets  #: of sets
+    rest: Sets
+    surplus: Sets

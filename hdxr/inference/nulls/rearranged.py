@@ -40,6 +40,7 @@ class Rearranged(SharedNull):
     def __init__(self, panel: Panel, resamples: int, seed: int, *, standardize: bool) -> None:
         self.sets, self.design, self.standardize = panel.sets, panel.design, standardize
         self.draws = Draws(panel.design.arrangements, resamples, seed)
+        self._many_blocks = panel.whole_sizes is None and len(self.draws.blocks) >= 8  # a sweep draws few for a piece
         observed, self.resampled = panel.once(_resampled)
         self.observed = self.reduce(observed, self.sets, self.draws.classes(None))
 
@@ -48,7 +49,11 @@ class Rearranged(SharedNull):
         """Parts x sets x draws for the given arrangements."""
 
     def parts(self, block: int) -> Floats:
-        return self.reduce(self.resampled, self.sets, self.draws.classes(block))
+        return self.reduce(self.resampled, self._drawn_sets, self.draws.classes(block))
+
+    @cached_property
+    def _drawn_sets(self) -> Sets:
+        return self.sets.nested() if self._many_blocks else self.sets
 
     def tail(self, s: int) -> Tail:
         own = Resampled(self.resampled.data[self.sets[s]], self.design)
