@@ -1,21 +1,26 @@
 """One set of a panel, with the quantities that the papers' formulas are written in."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hdxr.inference.design import Design
 from hdxr.inference.panel import Panel
-from hdxr.kernels.arrays import Floats
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.traces.estimators import (
     inner_from_features,
     inner_from_gram,
     inner_in_single_precision,
+    traces_of_sets,
     unbiased_traces,
 )
 
 #: With this many samples in every group, a single-precision Gram matrix disturbs the traces no more than storing the
 #: data as float32 did. Data in double precision never use one.
 _MANY_SAMPLES = 150
+
+_BULK = 256
 
 
 def trace_type(design: Design, single_precision: bool) -> type[np.floating]:
@@ -40,6 +45,21 @@ class FeatureSet:
         if panel.summaries is not None:
             known = [name for name in (*self.ADDITIVE, "traces") if name in panel.summaries]
             self.__dict__.update({name: panel.summaries[name][s] for name in known})
+
+    @classmethod
+    def each(cls, panel: Panel, rows: Ints, *, traces: bool) -> Iterator["FeatureSet"]:
+        """Go through some sets. If their `traces` will be read and the samples are few, compute those in bulk."""
+        in_bulk = traces and panel.summaries is None and panel.design.n_samples <= _MANY_SAMPLES
+        for first in range(0, len(rows), _BULK):
+            batch = [cls(panel, s) for s in rows[first : first + _BULK]]
+            if in_bulk:
+                sets, values = panel.sets.take(rows[first : first + _BULK]), np.ascontiguousarray(panel.values)
+                found = traces_of_sets(values, sets.indptr, sets.indices, panel.design.bounds)
+                variances = sets.sums(panel.features.squares) / (panel.design.sizes - 1)
+                for place, data in enumerate(batch):
+                    data.traces, data.total_variances = found[place], variances[place]
+            while batch:  # a set's cached arrays go with it
+                yield batch.pop(0)
 
     @cached_property
     def residuals(self) -> Floats:

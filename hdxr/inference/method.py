@@ -228,10 +228,10 @@ def evaluate_each(
     formula: Callable[[FeatureSet, Test], tuple[float, ...]], panel: Panel, rows: Ints, test: Test
 ) -> Evaluation:
     values, problems = np.full((3, len(rows)), np.nan), {}
-    for place, s in enumerate(rows):
+    for place, data in enumerate(FeatureSet.each(panel, rows, traces=test.reads == "traces")):
         stop_if_abandoned()
         try:
-            found = formula(FeatureSet(panel, s), test)
+            found = formula(data, test)
             values[: len(found), place] = found
         except Undefined as reason:
             problems[place] = str(reason)

@@ -13,6 +13,9 @@ from numba.extending import register_jitable
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.jit import kernel
 
+#: So many features are gathered for one product.
+_TILE = 256
+
 
 @kernel(fastmath=True)
 def inner_from_gram(gram: Floats, bounds: Ints) -> Floats:
@@ -62,8 +65,10 @@ def traces_from_moments(inner: Floats, totals: Floats, fourths: Floats, sizes: F
     `totals` and `fourths` are each group's sums of the residuals' squared lengths, and of the squares of those. The
     estimators need four samples in a group. For three, the one that is unbiased under normality stands in.
     """
-    traces = inner / np.outer(sizes - 1, sizes - 1)
+    traces = np.empty(inner.shape)
     for r, n in enumerate(sizes):
+        for s in range(len(sizes)):
+            traces[r, s] = inner[r, s] / ((n - 1) * (sizes[s] - 1))
         trace_of_square, trace = traces[r, r], totals[r] / (n - 1)
         if n > 3:
             traces[r, r] = unbiased_square(trace_of_square, trace, fourths[r] / (n - 1), n)
@@ -75,11 +80,38 @@ def traces_from_moments(inner: Floats, totals: Floats, fourths: Floats, sizes: F
 @kernel
 def unbiased_traces(inner: Floats, lengths: Floats, bounds: Ints) -> Floats:
     """`traces_from_moments`, from each residual's squared length."""
-    totals, fourths = np.empty(len(bounds) - 1), np.empty(len(bounds) - 1)
-    for r in range(len(totals)):
-        own = lengths[bounds[r] : bounds[r + 1]]
-        totals[r], fourths[r] = own.sum(), (own * own).sum()
-    return traces_from_moments(inner, totals, fourths, (bounds[1:] - bounds[:-1]).astype(np.float64))
+    totals, fourths, sizes = np.zeros(len(inner)), np.zeros(len(inner)), np.zeros(len(inner))
+    for r in range(len(inner)):
+        for i in range(bounds[r], bounds[r + 1]):
+            totals[r], fourths[r], sizes[r] = totals[r] + lengths[i], fourths[r] + lengths[i] ** 2, sizes[r] + 1
+    return traces_from_moments(inner, totals, fourths, sizes)
+
+
+@kernel
+def traces_of_sets(residuals: Floats, indptr: Ints, indices: Ints, bounds: Ints) -> Floats:
+    """`unbiased_traces` of many sets. With few samples, a call for each takes longer than the arithmetic."""
+    n_samples, n_groups = residuals.shape[1], len(bounds) - 1
+    traces, lengths = np.empty((len(indptr) - 1, n_groups, n_groups)), np.empty(n_samples)
+    tile, share = np.empty((_TILE, n_samples)), np.empty((n_samples, n_samples))
+    for s in range(len(traces)):
+        gram = np.zeros((n_samples, n_samples))
+        for first in range(indptr[s], indptr[s + 1], _TILE):
+            own = tile[: min(_TILE, indptr[s + 1] - first)]
+            for row in range(len(own)):
+                feature = residuals[indices[first + row]]
+                for i in range(n_samples):
+                    own[row, i] = feature[i]
+            np.dot(own.T, own, share)
+            for i in range(n_samples):
+                for j in range(n_samples):
+                    gram[i, j] += share[i, j]
+        for i in range(n_samples):
+            lengths[i] = gram[i, i]
+        found = unbiased_traces(inner_from_gram(gram, bounds), lengths, bounds)
+        for r in range(n_groups):
+            for t in range(n_groups):
+                traces[s, r, t] = found[r, t]
+    return traces
 
 
 def leave_out_traces(inner: Floats, lengths: Floats, along_mean: Floats, bounds: Ints) -> Floats:
