@@ -150,7 +150,8 @@ def _departure(panel: Panel, rows: Ints, test: Test) -> _Departure:
     background, against, columns = panel.surveyed, _against(panel, test), panel.features.columns
     sets, weights = panel.sets.take(rows), background.weights[columns]
     n_genes, of_features, total = sets.sums(np.c_[weights, weights**2, weights * against.scores[columns]]).T
-    of_genes = squared_class_sums(weights, background.gene_of[columns], sets.indptr, sets.indices)
+    gene_of = background.gene_of[columns]
+    of_genes = squared_class_sums(weights, gene_of, int(gene_of.max()) + 1, sets.indptr, sets.indices)
     n_genes = np.where(n_genes > 0, n_genes, np.nan)
     factor = (1 - n_genes / max(background.weights.sum(), 1)) / n_genes**2
     genes, independent = (

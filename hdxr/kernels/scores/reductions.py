@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.kernels.runtime.jit import kernel
 
 
@@ -52,8 +52,10 @@ def sets_by_feature(indptr: Ints, indices: Ints, order: Ints, n_features: int) -
     starts = np.zeros(n_features + 1, dtype=np.int64)
     for feature in indices:
         starts[feature + 1] += 1
-    starts = np.cumsum(starts)
-    free = starts[:-1].copy()
+    free = np.empty(n_features, dtype=np.int64)
+    for feature in range(n_features):
+        free[feature] = starts[feature]
+        starts[feature + 1] += starts[feature]
     places = np.empty(len(indices), dtype=np.int32)
     for place, s in enumerate(order):
         for feature in indices[indptr[s] : indptr[s + 1]]:
@@ -140,38 +142,40 @@ def members_within(indptr: Ints, indices: Ints, first: int, end: int) -> tuple[I
     return kept_indptr, kept[:count].copy()
 
 
-@kernel
 def leading_edges(excess: Floats, descending: Ints, signs: Floats, indptr: Ints, indices: Ints) -> tuple[Ints, Ints]:
     """Keep each set's first k members in order of signed excess, where the sum so far over sqrt(k) is largest.
 
     Walking the features in one order puts every set's members in order, without a sort for each.
     """
     starts, sets = sets_by_feature(indptr, indices, np.arange(len(signs)), len(excess))
-    ordered = np.empty(len(indices), np.int64)
-    counts, kept = np.zeros(len(signs), np.int64), np.zeros(len(signs), np.int64)
-    totals, best = np.zeros(len(signs)), np.full(len(signs), -np.inf)
-    for sign in (1.0, -1.0):
-        for rank in range(len(descending) if (signs == sign).any() else 0):
-            feature = descending[rank if sign > 0 else -1 - rank]
-            value = sign * excess[feature]
-            for s in sets[starts[feature] : starts[feature + 1]]:
-                if signs[s] == sign and (value > 0 or counts[s] == 0):
-                    ordered[indptr[s] + counts[s]] = feature
-                    counts[s], totals[s] = counts[s] + 1, totals[s] + value
-                    height = totals[s] * abs(totals[s]) / counts[s]
-                    if height >= best[s]:
-                        best[s], kept[s] = height, counts[s]
-    ends = np.concatenate((np.zeros(1, np.int64), np.cumsum(kept)))
-    edges = np.empty(ends[-1], np.int64)
-    for s in range(len(signs)):
-        edges[ends[s] : ends[s + 1]] = ordered[indptr[s] : indptr[s] + kept[s]]
-    return ends, edges
+    ordered, kept = np.empty(len(indices), np.int64), np.zeros(len(signs), np.int64)
+    for sign in np.unique(signs):
+        walk = np.ascontiguousarray(descending if sign > 0 else descending[::-1])
+        _walk_edges(sign * excess, walk, signs == sign, indptr, starts, sets, ordered, kept)
+    ends = np.r_[0, np.cumsum(kept)]
+    return ends, ordered[np.repeat(indptr[:-1] - ends[:-1], kept) + np.arange(ends[-1])]
 
 
 @kernel
-def squared_class_sums(weights: Floats, classes: Ints, indptr: Ints, indices: Ints) -> Floats:
+def _walk_edges(
+    values: Floats, walk: Ints, chosen: Mask, indptr: Ints, starts: Ints, sets: Ints, ordered: Ints, kept: Ints
+) -> None:
+    counts, totals, best = np.zeros(len(kept), np.int64), np.zeros(len(kept)), np.zeros(len(kept))
+    for feature in walk:
+        value = values[feature]
+        for s in sets[starts[feature] : starts[feature + 1]]:
+            if chosen[s] and (value > 0 or counts[s] == 0):
+                ordered[indptr[s] + counts[s]] = feature
+                counts[s], totals[s] = counts[s] + 1, totals[s] + value
+                height = totals[s] * abs(totals[s]) / counts[s]
+                if counts[s] == 1 or height >= best[s]:
+                    best[s], kept[s] = height, counts[s]
+
+
+@kernel
+def squared_class_sums(weights: Floats, classes: Ints, n_classes: int, indptr: Ints, indices: Ints) -> Floats:
     """For each set, add its members' weights within each class, and sum the squares of those totals."""
-    sums, totals = np.zeros(len(indptr) - 1), np.zeros(classes.max() + 1)
+    sums, totals = np.zeros(len(indptr) - 1), np.zeros(n_classes)
     for s in range(len(sums)):
         for feature in indices[indptr[s] : indptr[s + 1]]:
             totals[classes[feature]] += weights[feature]

@@ -13,10 +13,12 @@ mispredicted. Indices are unsigned and no row is sliced out, since Numba's wrap-
 the time.
 """
 
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.jit import kernel
@@ -124,28 +126,43 @@ def _padded(matrix: Floats, least_columns: int) -> Floats:
     return padded
 
 
-@kernel
-def wander(kind: int, matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float) -> int:
-    """Make those of the swaps that stay above the level, and return how many did."""
-    arguments = matrix, forms, population, swaps, level
-    if kind == Kind.SUM_OF_RATIOS:
-        return _wander_sum_of_ratios(*arguments)
+class _RatioOfSums(NamedTuple):
+    terms: Any
+
+
+class _SumOfRatios(NamedTuple):
+    terms: Any
+
+
+class _OneRatio(NamedTuple):
+    terms: Any
+    shared: bool
+
+
+def guide_of(kind: Kind, forms: Forms) -> Any:
+    """The kind as a type, so that a run compiles no other kind's code."""
     # Given the usual single term as a tuple, the compiler drops the loops over terms, which halves the time.
-    one, terms = (np.uint64(0),), range(np.uint64(len(forms.vectors)))
-    if kind == Kind.RATIO_OF_SUMS:
-        return _wander_ratio_of_sums(*arguments, one) if len(terms) == 1 else _wander_ratio_of_sums(*arguments, terms)
-    shared = kind == Kind.ONE_OVER_SHARED
-    if len(terms) == 1:
-        return _wander_one_ratio(*arguments, one, shared)
-    return _wander_one_ratio(*arguments, terms, shared)
+    terms = (np.uint64(0),) if len(forms.vectors) == 1 else np.arange(len(forms.vectors), dtype=np.uint64)
+    if kind in (Kind.ONE_RATIO, Kind.ONE_OVER_SHARED):
+        return _OneRatio(terms, kind == Kind.ONE_OVER_SHARED)
+    return _RatioOfSums(terms) if kind == Kind.RATIO_OF_SUMS else _SumOfRatios(terms)
 
 
-@kernel(fastmath=True, error_model="numpy")
+def wander(guide: Any, matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float) -> int:
+    """Make those of the swaps that stay above the level, and return how many did."""
+    return _WANDERS[type(guide)](guide, matrix, forms, population, swaps, level)
+
+
+@overload(wander, jit_options={"fastmath": True, "error_model": "numpy"}, strict=False)
+def _compiled_wander(guide: Any, matrix: Any, forms: Any, population: Any, swaps: Any, level: Any) -> Any:
+    return _WANDERS[guide.instance_class]
+
+
 def _wander_ratio_of_sums(
-    gram: Floats, forms: Forms, population: Population, swaps: Swaps, level: float, terms: Any
+    guide: _RatioOfSums, gram: Floats, forms: Forms, population: Population, swaps: Swaps, level: float
 ) -> int:
     """`fields` holds G u_l, and `sums` u_l' G u_l."""
-    vectors, signal, noise, diagonal, floor = forms
+    (terms,), (vectors, signal, noise, diagonal, floor) = guide, forms
     places, _, _, fields, sums, scores = population
     movers, first, second, blur = swaps
     passed, new_scores, new_sums = np.empty(len(movers), np.uint64), np.empty(len(movers)), np.empty_like(sums)
@@ -179,8 +196,9 @@ def _wander_ratio_of_sums(
     return accepted
 
 
-@kernel(fastmath=True, error_model="numpy")
-def _wander_sum_of_ratios(matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float) -> int:
+def _wander_sum_of_ratios(
+    guide: _SumOfRatios, matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float
+) -> int:
     """`fields` holds each feature's u . y, and the rest of its variance."""
     vectors, diagonal, noise, floor = forms.vectors, forms.diagonal, np.float32(forms.noise[0]), np.float32(forms.floor)
     places, _, _, fields, _, scores = population
@@ -213,12 +231,11 @@ def _wander_sum_of_ratios(matrix: Floats, forms: Forms, population: Population, 
     return accepted
 
 
-@kernel(fastmath=True, error_model="numpy")
 def _wander_one_ratio(
-    matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float, terms: Any, shared: bool
+    guide: _OneRatio, matrix: Floats, forms: Forms, population: Population, swaps: Swaps, level: float
 ) -> int:
     """`sums` holds u_l . y."""
-    vectors, signal, noise, diagonal, floor = forms
+    (terms, shared), (vectors, signal, noise, diagonal, floor) = guide, forms
     places, _, features, _, sums, scores = population
     movers, first, second, blur = swaps
     passed, new_scores, new_sums = np.empty(len(movers), np.uint64), np.empty(len(movers)), np.empty_like(sums)
@@ -250,3 +267,10 @@ def _wander_one_ratio(
                 sums[member, term] = new_sums[made, term]
         accepted += int(count)
     return accepted
+
+
+_WANDERS: dict[type, Callable[..., int]] = {
+    _RatioOfSums: _wander_ratio_of_sums,
+    _SumOfRatios: _wander_sum_of_ratios,
+    _OneRatio: _wander_one_ratio,
+}

@@ -106,7 +106,17 @@ class Splitter:
         blurred = scores[:-1] * self.ring[2][-POPULATION:]
         population = Population(self.places[members[:-1]], members[:-1], features[:-1], fields[:-1], sums[:-1], blurred)
         n_swaps = max(_LEAST_SWAPS, self.n_samples / _SAMPLES_PER_SWAP)
-        return _climb(int(kind), matrix, self.forms, population, self.ring, n_swaps, mass, scores[-1], beyond)
+        room = POPULATION * int(3 + np.log(mass / _LEAST_MASS))  # setting k aside lowers log(mass) by k / POPULATION
+        kept = TailSample(
+            np.empty((room, self.places.shape[1]), np.uint16),
+            *(np.empty(room, own) for own in (int, float, float, int)),
+            False,
+        )
+        guide = guides.guide_of(kind, self.forms)
+        count, exhausted = _climb(
+            guide, matrix, self.forms, population, self.ring, n_swaps, mass, scores[-1], beyond, kept
+        )
+        return TailSample._make([*(own[:count] for own in kept[:-1]), exhausted])
 
 
 def _random_swaps(orders: Arrangements, forms: Forms, rng: np.random.Generator) -> tuple[Ints, Ints]:
@@ -123,7 +133,7 @@ def _random_swaps(orders: Arrangements, forms: Forms, rng: np.random.Generator) 
 
 @kernel
 def _climb(
-    kind: int,
+    guide: Any,
     matrix: Floats,
     forms: Forms,
     population: Population,
@@ -132,50 +142,59 @@ def _climb(
     mass: float,
     target: float,
     beyond: int,
-) -> TailSample:
-    places, ancestors, features, _, _, scores = population
+    kept: TailSample,
+) -> tuple[int, bool]:
+    """Fill the first rows of `kept`. Return how many, and whether the climb could go no higher.
+
+    Plain loops stand for NumPy's median and masks, which take many times as long to compile.
+    """
+    places, ancestors, features, fields, sums, scores = population
     size, (first, second, blur) = len(scores), ring
-    room = size * int(3 + np.log(mass / _LEAST_MASS))  # setting k aside lowers log(mass) by at least k / size
-    kept_places, kept_scores, weights = np.empty((room, places.shape[1]), places.dtype), np.empty(room), np.empty(room)
-    kept_features, kept_ancestors = np.empty(room, np.int64), np.empty(room, np.int64)
-    n_kept, used, acceptance = 0, 0, 0.5
+    above, below, n_kept, used, acceptance = np.empty(size, np.uint64), np.empty(size, np.uint64), 0, 0, 0.5
     while True:
-        level = float(np.median(scores))
-        above, below = np.flatnonzero(scores > level), np.flatnonzero(scores <= level)
+        level, n_above, n_below = _median(scores), 0, 0
+        for member in range(size):
+            above[n_above] = below[n_below] = member
+            n_above, n_below = n_above + (scores[member] > level), n_below + (scores[member] <= level)
         beyond -= int(level >= target)
-        done = beyond < 0 or len(above) == 0 or mass < _LEAST_MASS
-        for member in np.arange(size) if done else below:
-            _copy_row(places, member, kept_places, n_kept)
-            kept_features[n_kept], kept_ancestors[n_kept] = features[member], ancestors[member]
-            kept_scores[n_kept], weights[n_kept] = scores[member], mass / size
-            n_kept += 1
+        done = beyond < 0 or n_above == 0 or mass < _LEAST_MASS
+        for member in range(size):
+            if done or scores[member] <= level:
+                _copy_row(places, member, kept.places, n_kept)
+                kept.features[n_kept], kept.ancestors[n_kept] = features[member], ancestors[member]
+                kept.scores[n_kept], kept.weights[n_kept] = scores[member], mass / size
+                n_kept += 1
         if done:
-            kept = kept_places[:n_kept], kept_features[:n_kept], kept_scores[:n_kept], weights[:n_kept]
-            return TailSample(*kept, kept_ancestors[:n_kept], beyond >= 0)
-        _replace(population, below, above)
-        laps = min(int(n_swaps / max(acceptance, _LEAST_ACCEPTANCE)), _RING // 2 // len(below))
-        used = used if used + laps * len(below) <= _RING else 0
-        turns, shape = slice(used, used + laps * len(below)), (laps, len(below))
+            return n_kept, beyond >= 0
+        for turn in range(n_below):
+            copy, parent = below[turn], above[turn % n_above]
+            ancestors[copy], features[copy], scores[copy] = ancestors[parent], features[parent], scores[parent]
+            _copy_row(places, parent, places, copy)
+            _copy_row(sums, parent, sums, copy)
+            for row in range(fields.shape[1]):
+                for column in range(fields.shape[2]):
+                    fields[copy, row, column] = fields[parent, row, column]
+        laps = min(int(n_swaps / max(acceptance, _LEAST_ACCEPTANCE)), _RING // 2 // n_below)
+        used = used if used + laps * n_below <= _RING else 0
+        turns, shape = slice(used, used + laps * n_below), (laps, n_below)
         swaps = Swaps(
-            below.astype(np.uint64),
-            first[turns].reshape(shape),
-            second[turns].reshape(shape),
-            blur[turns].reshape(shape),
+            below[:n_below], first[turns].reshape(shape), second[turns].reshape(shape), blur[turns].reshape(shape)
         )
-        used, acceptance = turns.stop, wander(kind, matrix, forms, population, swaps, level) / swaps.blur.size
-        mass *= len(above) / size
+        used, acceptance = turns.stop, wander(guide, matrix, forms, population, swaps, level) / swaps.blur.size
+        mass *= n_above / size
 
 
 @kernel
-def _replace(population: Population, members: Ints, parents: Ints) -> None:
-    places, ancestors, features, fields, sums, scores = population
-    flat_fields = fields.reshape(len(fields), fields.shape[1] * fields.shape[2])
-    for turn, member in enumerate(members):
-        parent = parents[turn % len(parents)]
-        ancestors[member], features[member], scores[member] = ancestors[parent], features[parent], scores[parent]
-        _copy_row(places, parent, places, member)
-        _copy_row(flat_fields, parent, flat_fields, member)
-        _copy_row(sums, parent, sums, member)
+def _median(scores: Floats) -> float:
+    """Of an odd number of them."""
+    low, high = -np.inf, np.inf
+    for candidate in scores:
+        if low < candidate < high:
+            reached = 0
+            for i in range(len(scores)):
+                reached += scores[i] <= candidate
+            low, high = (low, candidate) if 2 * reached > len(scores) else (candidate, high)
+    return high
 
 
 @kernel(inline="always")
