@@ -78,7 +78,17 @@ def session(running: Running) -> Iterator[Session]:
             client = stack.enter_context(_start(running) if starts else _join(running))
             stack.enter_context(_explaining_lost_workers())
             stack.enter_context(_ending_a_stall(client))
+        elif "distributed" not in sys.modules:
+            _stay_on_threads(stack)
         yield Session(stack, starts)
+
+
+def _stay_on_threads(stack: ExitStack) -> None:
+    """Unless it is handed a scheduler, Dask imports all of `distributed` to ask for a client."""
+    import dask.threaded
+
+    if not dask.config.get("scheduler", None):
+        stack.enter_context(dask.config.set(scheduler=dask.threaded.get))
 
 
 def _leave(number: int, frame: Any) -> None:

@@ -122,13 +122,16 @@ def _with_better_names(
     """Add to `through` the column that names more of the collection's members than the ids and symbols do."""
     if not columns:
         return ds
-    members = np.array(list({member for one in own for member in one.members}), dtype=object)
+    members = np.array(list(set().union(*(one.members for one in own))), dtype=object)
 
     def count(names: Any) -> int:
         return int(np.count_nonzero(np.diff(match_names(members, names).matrix.indptr)))
 
-    counts = [count(cells) for _, cells in columns]
-    if max(counts) <= max(count(as_text(ds[name])) for name in [*naming_coordinates(ds), *through]):
+    so_far = 0
+    for naming in reversed([*naming_coordinates(ds), *through]):
+        if (so_far := max(so_far, count(as_text(ds[naming])))) == len(members):
+            return ds
+    if max(counts := [count(cells) for _, cells in columns]) <= so_far:
         return ds
     name, cells = columns[counts.index(max(counts))]
     notes.add(f"members were matched through column {name!r}.")

@@ -12,7 +12,7 @@ import xarray as xr
 from hdxr.atomic import replacing
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_measurements
-from hdxr.io.store import datasets as store
+from hdxr.io.store import is_store
 from hdxr.labelled import variables as v
 from hdxr.paths import real_path
 
@@ -112,7 +112,9 @@ def check_result_path(path: str | os.PathLike[str], *, overwrite: bool, of_regio
     if suffix == ".zarr":
         if holds_measurements(real_path(path)):
             raise InputError(f"{path} holds a study's measurements, which results never replace. Choose another name.")
-        store.check_destination(path, overwrite=overwrite)
+        from hdxr.io.store.datasets import check_destination
+
+        check_destination(path, overwrite=overwrite)
     elif suffix not in (*_SEPARATORS, ".bed"):
         raise InputError(f"Cannot tell the format of {path}. End its name with .csv, .tsv, .bed or .zarr.")
     elif suffix == ".bed" and not of_regions:
@@ -131,7 +133,9 @@ def write_results(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite
     """
     check_result_path(path, overwrite=overwrite)
     if _suffix(path) == ".zarr":
-        store.save(result, path, overwrite=overwrite)
+        from hdxr.io.store.datasets import save
+
+        save(result, path, overwrite=overwrite)
     elif _suffix(path) == ".bed":
         bed = (_loci_as_bed if is_loci(result) else _as_bed)(to_dataframe(result))
         with replacing(path) as draft:
@@ -158,8 +162,10 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 def read_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read what `write_results` wrote as Zarr, CSV or TSV. A table has no options or notes."""
-    if store.is_store(path):
-        result = store.open_dataset(path)
+    if is_store(path):
+        from hdxr.io.store.datasets import open_dataset
+
+        result = open_dataset(path)
         if "pvalue" not in result:
             raise InputError(f"{path} holds data, not results. Run `hdxr test` on it first.")
         return result

@@ -18,7 +18,7 @@ from hdxr.io.matrix.orientation import Companions
 from hdxr.io.matrix.record import as_dataset
 from hdxr.io.options import ReadOptions
 from hdxr.io.sets.collections import read_collections
-from hdxr.io.store import datasets as store
+from hdxr.io.store import is_store
 from hdxr.io.text.source import is_path
 from hdxr.labelled import variables as v
 
@@ -35,8 +35,10 @@ def read_study(
     data = data[0] if isinstance(data, list | tuple) and len(data) == 1 else data
     if isinstance(data, xr.Dataset):
         ds = data
-    elif is_path(data) and store.is_store(data):
-        ds = store.open_dataset(data)
+    elif is_path(data) and is_store(data):
+        from hdxr.io.store.datasets import open_dataset
+
+        ds = open_dataset(data)
     else:
         known = {name for collection in collections for name in collection.names}
         known.update(mapping.columns[0][1] if mapping and mapping.columns else ())

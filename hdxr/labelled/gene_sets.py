@@ -55,10 +55,7 @@ def attach_gene_sets(
             "member is listed again in the same set, and counts",
             "members are listed again in the same set, and count",
         )
-        ds = v.with_note(
-            ds,
-            f"{these} once.",
-        )
+        ds = v.with_note(ds, f"{these} once.")
     return _with_match_notes(ds, genes, namings[-1], matches, n_empty=int((np.diff(membership.indptr) == 0).sum()))
 
 

@@ -26,9 +26,10 @@ def with_sets(
     annotations: Mapping[str, ArrayLike] | None = None,
 ) -> xr.Dataset:
     """Replace the dataset's sets. `members` is sparse, sets x features, and non-zero for a member."""
-    pairs = sparse.csr_array(members, dtype=bool).tocoo()
-    pairs.sum_duplicates()
-    pairs.eliminate_zeros()
+    matrix = sparse.csr_array(members, dtype=bool, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    pairs = matrix.tocoo()
     n_sets, n_features = pairs.shape
     return without_sets(ds).assign_coords(
         {

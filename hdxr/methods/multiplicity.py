@@ -34,17 +34,22 @@ def adjust_pvalues(pvalues: ArrayLike, adjust: str = "bh") -> Floats:
 
 
 def _adjusted(pvalues: Floats, adjust: str) -> Floats:
-    from scipy.stats import false_discovery_control  # half a second to import, so not before it is needed
-
     m = len(pvalues)
     if adjust in ("bh", "by"):
-        return false_discovery_control(pvalues, method=adjust)
+        return _step_up(pvalues) * (1 if adjust == "bh" else (1 / np.arange(1, m + 1)).sum())
     if adjust == "storey":
         share_null = min(1.0, (1 + np.count_nonzero(pvalues > 0.5)) / (m / 2))
         # Their control of the false discovery rate holds only if nothing above lambda is rejected.
-        return np.where(pvalues > 0.5, 1.0, share_null * false_discovery_control(np.where(pvalues > 0.5, 1, pvalues)))
+        return np.where(pvalues > 0.5, 1.0, share_null * _step_up(np.where(pvalues > 0.5, 1, pvalues)))
     if adjust == "holm":
         order, adjusted = np.argsort(pvalues), np.empty(m)
         adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(m, 0, -1))
         return adjusted
     return pvalues * (m if adjust == "bonferroni" else 1)
+
+
+def _step_up(pvalues: Floats) -> Floats:
+    """Benjamini and Hochberg's rule. scipy.stats has it too, but takes longer to import than most runs to test."""
+    order, adjusted = np.argsort(-pvalues), np.empty(len(pvalues))
+    adjusted[order] = np.minimum.accumulate(pvalues[order] * (len(pvalues) / np.arange(len(pvalues), 0, -1)))
+    return adjusted

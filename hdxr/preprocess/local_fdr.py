@@ -1,7 +1,7 @@
 """The chance that a feature is null, given its p-value and those of all the others."""
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from hdxr.kernels.arrays import Floats
 
@@ -27,6 +27,8 @@ def local_fdr(pvalues: Floats) -> Floats:
 
     counts, edges = np.histogram(z, _GRID, range=(-6, 6))
     step = edges[1] - edges[0]
+    from scipy import ndimage  # slow to import, and only surrogate variables need it
+
     smooth = ndimage.gaussian_filter1d(counts / (len(z) * step), max(bandwidth / step, 1), mode="constant")
     density = np.interp(z, edges[:-1] + step / 2, smooth)
     rates = np.minimum(null_share * np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / density, 1)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hdxr.errors import quantity
 from hdxr.io import limits
 from hdxr.io.notes import Notes
-from hdxr.io.store.datasets import CHUNK_BYTES
+from hdxr.io.store import CHUNK_BYTES
 
 #: Values in a block that a reader hands over at once.
 BLOCK_VALUES = 2**21

@@ -123,7 +123,7 @@ def _from_lines(rows: Rows, delimiter: str, notes: Notes) -> list[GeneSet]:
         if not name:
             raise notes.error("the set has no name. Begin the line with one.", number)
         if rest:
-            sets.append(GeneSet(name, description(rest[0]), [member for member in rest[1:] if member]))
+            sets.append(GeneSet(name, description(rest[0]), list(filter(None, rest[1:]))))
         else:
             lone.append(name)
     if lone and sets:

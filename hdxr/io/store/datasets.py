@@ -14,20 +14,14 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from hdxr.atomic import replacing
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_zarr
+from hdxr.io.store import CHUNK_BYTES
 from hdxr.io.store.opening import FORMAT_ATTRIBUTE, FORMAT_VERSION, ORIGINAL_ATTRIBUTE, VARIABLES_ATTRIBUTE, open_lazily
 from hdxr.io.store.version import ID_ATTRIBUTE
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text
-from hdxr.paths import Location, expanded, real_path
+from hdxr.paths import Location, real_path
 
-#: Large enough that a task's overhead vanishes, small enough for several at once on a 1 GB worker.
-CHUNK_BYTES = 16 * 2**20
 _LABELS_PER_CHUNK = 2**18
-
-
-def is_store(path: Location) -> bool:
-    """Tell whether a path or URL is meant as a Zarr store."""
-    return _is_url(path) or Path(path).suffix == ".zarr" or holds_zarr(expanded(path))
 
 
 def save(ds: xr.Dataset, path: Location, *, overwrite: bool = False) -> None:
@@ -78,10 +72,6 @@ def open_dataset(path: Location, *, storage_options: dict[str, Any] | None = Non
             f"Cannot open {path} as a Zarr store: {error}. Give a store that hdxr.save, `hdxr convert` or "
             "xarray's to_zarr wrote."
         ) from error
-
-
-def _is_url(path: Location) -> bool:
-    return "://" in str(path)
 
 
 def _is_empty_folder(path: Path) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
 
 from hdxr.kernels.arrays import Floats
 
@@ -14,6 +13,8 @@ def lagged_products(series: Floats, n_lags: int) -> Floats:
     """Sum series[j] series[j + k] over j, for k from 0 to n_lags - 1."""
     if n_lags <= _MOST_DIRECT_LAGS:
         return np.correlate(np.concatenate([series, np.zeros(n_lags - 1)]), series, "valid")
+    from scipy import fft  # slow to import, and few runs need it
+
     length = fft.next_fast_len(len(series) + n_lags, real=True)
     return fft.irfft(np.abs(fft.rfft(series, length)) ** 2, length)[:n_lags]
 
