@@ -1,10 +1,12 @@
 """The `hdxr` command. Its modules import nothing heavy until a command runs, so that `--help` answers at once."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
 
-from hdxr.cli import analyse, copy_number, example, simulation, tools
+from hdxr.cli import analyse, compiling, copy_number, example, simulation, tools
 from hdxr.cli.command import register
 from hdxr.version import __version__
 
@@ -28,6 +30,7 @@ for _command in (
     tools.convert,
     tools.report,
     tools.methods,
+    compiling.compile,
 ):
     register(app, _command)
 
@@ -47,4 +50,7 @@ def _root(
 
 def main() -> None:
     """Run the command line."""
+    # Importing and reading make millions of lasting objects, which the collector would walk again and again.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # and several times more at the exit
     app(prog_name="hdxr")

@@ -49,3 +49,21 @@ def test_a_full_disk_neither_stops_a_kernel_nor_revives_its_old_code(compiled, m
     monkeypatch.setattr(caching.IndexDataCacheFile, "_save_data", full)
     assert compiled(10)(1) == 11
     assert compiled()(1) == 11
+
+
+@pytest.mark.parametrize("has_home", [True, False])
+def test_what_was_compiled_into_an_installation_serves_those_who_can_only_read_it(
+    compiled, tmp_path, monkeypatch, has_home
+):
+    usual = caching._CacheLocator.ensure_cache_path
+
+    def read_only(locator):
+        if not has_home or "__pycache__" in locator.get_cache_path():
+            raise PermissionError
+        usual(locator)
+
+    assert compiled(1)(1) == 2
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)
+    add = compiled()
+    assert (add(1), len(add.stats.cache_hits), add(1.5)) == (2, 1, 2.5)

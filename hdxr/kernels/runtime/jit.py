@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core import caching
+
+_IN_TREE = getattr(caching, "InTreeCacheLocator", None) or caching._InTreeCacheLocator  # type: ignore[attr-defined]  # before 0.62
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -15,17 +17,46 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if function is None:
         return partial(kernel, **options)
     compiled = njit(nogil=True, **options)(function)
-    with suppress(RuntimeError, OSError):  # no folder can be written to, so each process compiles for itself
-        compiled._cache = _OptionalCache(function)  # what `cache=True` does, which takes no other class
+    # What `cache=True` does, which takes no other class. With no folder to write to, each process compiles for itself.
+    for cache in (_OptionalCache, _InstalledCache):
+        with suppress(RuntimeError, OSError):
+            compiled._cache = cache(function)
+            break
     return compiled
 
 
-class _OptionalCache(FunctionCache):
-    """Numba's own cache ends the run when its disk is full or one of its files is damaged."""
+class _BesideTheSource(_IN_TREE):  # type: ignore[misc,valid-type]
+    def ensure_cache_path(self) -> None:
+        """Numba passes over a folder that it cannot write to, even if all that it needs is there."""
+
+
+class _InstalledImpl(caching.CompileResultCacheImpl):
+    _locator_classes = (_BesideTheSource,)
+
+
+class _InstalledCache(caching.FunctionCache):
+    """What `hdxr compile` left in an installation that its users can only read."""
+
+    _impl_class = _InstalledImpl
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):  # a damaged pickle can raise anything
             return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        pass
+
+
+class _OptionalCache(caching.FunctionCache):
+    """Numba's own cache ends the run when its disk is full or one of its files is damaged."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            found = super().load_overload(sig, target_context)
+            if found is None and not caching.config.CACHE_DIR:
+                return _InstalledCache(self._py_func).load_overload(sig, target_context)
+            return found
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
