@@ -20,30 +20,34 @@ validation:
   anchors: warn
 nav:
   - Getting started: index.md
-  - Choosing a test: choosing.md
-  - Tests:
-      - Calibration: calibration.md
-      - Small studies: small-studies.md
+  - Your study:
+      - RNA-seq counts: rna-seq.md
+      - Arrays and proteomics: arrays.md
+      - Copy number: loci.md
+      - A cluster: clusters.md
+      - Designs: designs.md
+  - Choosing a test:
+      - Which test: choosing.md
       - Sets that stand out: enrichment.md
+      - Small studies: small-studies.md
+      - Calibration: calibration.md
+  - Reference:
+      - Input formats: input-formats.md
+      - Preparing data: preparation.md
+      - Results: results.md
+      - Plots and reports: plots-and-reports.md
+      - Copy-number segments: segments.md
+      - Simulation: simulation.md
+      - API: api.md
+      - From R: from-r.md
+      - Store format: store-format.md
+      - Architecture: architecture.md
+  - The papers' tests:
       - Chen and Qin: chen-qin.md
       - Chang et al.: chang.md
       - Gregory et al.: gregory.md
       - Guo, Song and Cui: guo.md
       - Comparison tests: comparison-tests.md
-  - Studies:
-      - Input formats: input-formats.md
-      - Preparing data: preparation.md
-      - Copy-number loci: loci.md
-      - Copy-number segments: segments.md
-      - Results: results.md
-      - Plots and reports: plots-and-reports.md
-      - Clusters: clusters.md
-      - Simulation: simulation.md
   - Evidence:
       - Validation: validation.md
       - Performance: performance.md
-  - Reference:
-      - API: api.md
-      - From R: from-r.md
-      - Store format: store-format.md
-      - Architecture: architecture.md

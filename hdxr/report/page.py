@@ -186,7 +186,7 @@ def _section(
         int(tested.sum()),
         n_significant,
         rows["status"][~tested].value_counts().to_dict(),
-        prose.question(method),
+        prose.question(method, result),
         groups,
         figures.of_method(result, method, alpha, groups, data, backtest),
     )

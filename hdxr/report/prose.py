@@ -109,9 +109,17 @@ def _rotated(table: pd.DataFrame) -> list[str]:
     return list(table["method"][table["calibration"] == "rotation"].unique()) if "calibration" in table else []
 
 
-def question(name: str) -> str:
+def question(name: str, result: xr.Dataset) -> str:
     """What a method asks of each set."""
-    return _QUESTIONS[METHODS[name].hypothesis] if name in METHODS else ""
+    hypothesis = METHODS[name].hypothesis if name in METHODS else None
+    if hypothesis is not None and tested_term(result):
+        what = result.attrs["group"]
+        return (
+            f"Does anything in the set go with {what}?"
+            if hypothesis == "means"
+            else f"Does the set go with {what} more than the other features do?"
+        )
+    return _QUESTIONS[hypothesis] if hypothesis else ""
 
 
 def wild_samples(overview: xr.Dataset) -> str:
