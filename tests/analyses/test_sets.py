@@ -154,7 +154,7 @@ def test_pairs_are_matched_by_subject_and_strays_reported():
     x, y = np.random.default_rng(0).normal(size=(2, 16, 9))
     subjects = [*range(16), *range(15, -1, -1), 99]
     ds = hdxr.from_arrays(np.r_[x, y[::-1], x[:1]], group=["a"] * 16 + ["b"] * 17, annotations={"patient": subjects})
-    with pytest.warns(hdxr.HdxrWarning, match="Left out 1 samples whose patient is not in every group: '32'"):
+    with pytest.warns(hdxr.HdxrWarning, match="Left out 1 sample whose patient is not in every group: '32'"):
         result = run(ds, pairs="patient")
     assert (result.statistic.item(), result.pvalue.item()) == pytest.approx(
         tuple(hdxr.stats.chen_qin(x - y, resamples=199))

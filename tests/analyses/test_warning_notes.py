@@ -25,7 +25,7 @@ def stages():
 def test_a_bed_files_warning_reaches_the_result_and_its_summary(stages, tmp_path, kind):
     (tmp_path / "r.bed").write_text("chr1\t0\t20\tp11\nchr1\t30\t30\tq11\n")
     result = noted(hdxr.segments, stages, "chen_qin", levels=[1, 3], resamples=99, **{kind: tmp_path / "r.bed"})
-    assert "end where they start" in repr(hdxr.summary(result))
+    assert "ends where it starts" in repr(hdxr.summary(result))
 
 
 def test_the_warnings_of_inner_runs_are_kept(stages, monkeypatch):

@@ -34,7 +34,7 @@ def test_segments_are_laid_onto_bins(write, content, name):
     assert ds.position.values.tolist() == [5, 15, 5]
     assert (ds.bin_start.values.tolist(), ds.bin_end.values.tolist()) == ([1, 11, 1], [10, 20, 10])
     assert_allclose(ds.X, [[1, (2 - 8) / 10, 0.3], [2, 2, 0.7], [3, np.nan, np.nan]])
-    assert any("Dropped 1 bins" in note for note in ds.notes)
+    assert any("Dropped 1 bin " in note for note in ds.notes)
 
 
 def test_overlapping_rows_are_averaged_by_length(write):

@@ -101,7 +101,7 @@ def test_repeated_features(write):
     assert kept.feature.values.tolist() == ["x", "y", "x#2"]
     assert membership(kept).toarray().tolist() == [[True, False, True]]
     assert_array_equal(read(path, duplicates="first").X, [[1, 2]])
-    with pytest.raises(InputError, match=r"repeat an earlier id \('x'\)"):
+    with pytest.raises(InputError, match=r"repeats an earlier id \('x'\)"):
         read(path, duplicates="error")
 
 

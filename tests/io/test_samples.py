@@ -61,7 +61,7 @@ def test_ids_as_other_programs_spell_them(ours, theirs):
 
 def test_an_id_that_fits_two_rows_is_left_unlabelled():
     table = pd.DataFrame({"sample": ["a-1", "a 1", "b"], "group": ["x", "y", "z"], "age": [1, 2, 3]})
-    with pytest.warns(HdxrWarning, match=r"1 samples of the data are not listed.*'a\.1'"):
+    with pytest.warns(HdxrWarning, match=r"1 sample of the data is not listed.*'a\.1'"):
         ds = read(study("a.1", "b"), samples=table)
     assert ds.group.values.tolist() == ["", "z"]
     assert_array_equal(ds.age, [np.nan, 3])

@@ -26,7 +26,7 @@ def test_one_probe_stands_for_each_gene(apply, ds, method, probes):
     assert genes.probe.values.tolist() == probes
     np.testing.assert_array_equal(genes.X, ds.X.sel(feature=probes))
     np.testing.assert_array_equal(genes.position, ds.position.sel(feature=probes))
-    assert "1 probes with no gene and 1 with several" in genes.attrs["notes"][-1]
+    assert "1 probe with no gene and 1 with several" in genes.attrs["notes"][-1]
 
 
 def test_means_keep_the_annotations_that_probes_share(apply, ds):
