@@ -29,9 +29,10 @@ def _rehearsals() -> Iterator[tuple[str, Callable[[], Any]]]:
     import numpy as np
 
     rng = np.random.default_rng(0)
-    sets = {f"S{s}": [f"G{j}" for j in range(s % 7, 12 + s)] for s in range(0, 3000, 8)}
+    nested = {f"S{s}": [f"G{j}" for j in range(s % 7, 12 + s)] for s in range(0, 3000, 8)}
+    scattered = {f"S{s}": [f"G{j}" for j in range(s, 3100, 25 + s)] for s in range(40)}
 
-    def study(n: int, dtype: type, counts: bool = False) -> Any:
+    def study(n: int, dtype: type, sets: dict[str, list[str]] = nested, counts: bool = False) -> Any:
         x = rng.normal(size=(2 * n, 3100))
         x[:n, :3] += 4
         x = rng.poisson(np.exp(4 + x / 4)) if counts else x
@@ -48,6 +49,7 @@ def _rehearsals() -> Iterator[tuple[str, Callable[[], Any]]]:
     yield "pairs", partial(test, study(20, float), pairs="pair")
     yield "counts", lambda: test(hdxr.preprocess.normalize_counts(study(3, float, counts=True), group="group"))
     yield "covariances", lambda: hdxr.test_sets(study(20, float).isel(set=[0, 20]), "guo_cov", resamples=99)
-    yield "studies larger than memory", lambda: test(study(400, np.float32).chunk(feature=500), memory_limit="128MB")
+    large = study(300, np.float32, scattered).chunk(feature=500)
+    yield "studies larger than memory", partial(test, large, memory_limit="16MB")
     yield "loci", lambda: hdxr.loci(hdxr.simulate.copy_number(), resamples=999)
     yield "segments", lambda: hdxr.segments(hdxr.simulate.copy_number())
