@@ -8,8 +8,9 @@ LOWEST := .venv-lowest
 demo: .venv/installed
 	$(BIN)/hdxr demo
 
+# Every core has a test process, against which idle BLAS threads would spin.
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # The same tests on the lowest version that pyproject.toml allows of each dependency. Those need Python 3.11.
 test-lowest: $(LOWEST)/installed

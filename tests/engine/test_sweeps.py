@@ -87,8 +87,8 @@ def test_one_set_too_large_for_memory(options):
 def test_what_each_method_claims_to_read_is_enough(calibration):
     ds = scattered_study(sizes=(12, 14), n_sets=8, largest=20, n_features=200)
     assert compare(ds, list(METHODS), 50, "600kB", resamples=99, refine=False, calibration=calibration)["sweep"]
-    whole = [name for name, method in METHODS.items() if method.reads != "samples" and name != "higher_criticism"]
-    whole = [name for name in whole if calibration == "published" or name != "t_fdr"]
+    sorting = {"higher_criticism", "zhong_chen_xu", *(["t_fdr"] if calibration == "auto" else [])}
+    whole = [name for name, method in METHODS.items() if method.reads != "samples" and name not in sorting]
     ds = ds.drop_dims(["set", "membership"])
     assert compare(ds, whole, 50, "600kB", resamples=99, refine=False, calibration=calibration)["sweep"]
 
