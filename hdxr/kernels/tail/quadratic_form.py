@@ -25,10 +25,10 @@ def direction_tail(eigenvalues: Floats, n_dimensions: int, observed: float) -> f
     """
     if not observed > 0:
         return 1.0
-    a = np.zeros(n_dimensions)
-    given = min(n_dimensions, len(eigenvalues))
-    a[n_dimensions - given :] = eigenvalues[len(eigenvalues) - given :]
-    a = (a - observed) / max(a[-1] - observed, 1e-15 * observed)  # a perfect fit counts as one up to rounding
+    a, b = np.empty(n_dimensions), np.empty(n_dimensions)
+    unit = max(eigenvalues[-1] - observed, 1e-15 * observed)  # a perfect fit counts as one up to rounding
+    for i in range(1, n_dimensions + 1):
+        a[-i] = ((eigenvalues[-i] if i <= len(eigenvalues) else 0.0) - observed) / unit
     a[-1] = 1
     low, high = 0.0, 0.5
     for _ in range(24):  # any c gives the same integral, so a rough one will do
@@ -36,15 +36,18 @@ def direction_tail(eigenvalues: Floats, n_dimensions: int, observed: float) -> f
         for value in a:
             slope += value / (1 - 2 * c * value)
         low, high = (c, high) if slope < 1 / c else (low, c)
-    b = 2 * a / (1 - 2 * c * a)
-    width = 1 / math.sqrt((b * b).sum() / 2 + 1 / c**2)
+    squares = logs = 0.0
+    for i in range(n_dimensions):
+        b[i] = 2 * a[i] / (1 - 2 * c * a[i])
+        squares, logs = squares + b[i] ** 2, logs + math.log1p(-2 * c * a[i])
+    width = 1 / math.sqrt(squares / 2 + 1 / c**2)
     step, total = _FIRST_STEP, 0.5 / c + _terms(b, c, width, _FIRST_STEP, _FIRST_STEP)
     for _ in range(_MOST_HALVINGS):
         between = _terms(b, c, width, step / 2, step)
         step, change, total = step / 2, abs(between - total), total + between
         if change < _SETTLED * total:
             break
-    return min(1.0, math.exp(-np.log1p(-2 * c * a).sum() / 2) * total * width * step / math.pi)
+    return min(1.0, math.exp(-logs / 2) * total * width * step / math.pi)
 
 
 @kernel(error_model="numpy")

@@ -58,7 +58,9 @@ def add_pair_sums(left: Block, right: Block, same: bool, bounds: Ints, s: int, i
                     for q in range(n_groups):
                         inner[r, q] += weight * scatter[r, j, k] * scatter[q, j, k]
             if same:
-                inner += np.outer(left.squares[row], left.squares[row])
+                for r in range(n_groups):
+                    for q in range(n_groups):
+                        inner[r, q] += left.squares[row, r] * left.squares[row, q]
 
 
 @kernel(fastmath=True)
