@@ -116,10 +116,11 @@ def lay_onto_bins(
     for code in range(len(samples)):
         collector.add(genome.means(profiles.of(code))[np.newaxis, kept])
 
+    rare, uncovered = np.count_nonzero(n_covering) - len(kept), 1 - n_covering[kept].mean() / len(samples)
+    dropped = f" Dropped {quantity(rare, 'bin')} that most samples lack." if rare else ""
     notes.add(
         f"laid the segments onto {len(kept):,} bins of {bin_size:,} bp, each the length-weighted mean of the rows "
-        f"covering it. Dropped {quantity(np.count_nonzero(n_covering) - len(kept), 'bin')} that most samples lack; "
-        f"{1 - n_covering[kept].mean() / len(samples):.2%} of the remaining values are uncovered, and missing."
+        f"covering it.{dropped} {uncovered:.2%} of the values are uncovered, and missing."
     )
     if overlapping:
         these = quantity(len(overlapping), "sample")
