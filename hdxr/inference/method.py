@@ -92,6 +92,7 @@ class Calibration:
     #: For a null that ranks each draw among all: from `Null.scores` to each set's exceedances and statistic.
     ranks: Callable[[Floats, Draws], tuple[Ints, Floats]] | None = None
     weaknesses: Weaknesses = ()  #: `hdxr.inference.dangers` warns when the data show one
+    caution: Callable[[Design], str | None] = lambda design: None  #: a warning that the design alone calls for
     rotated: "Callable[[Design], Calibration] | None" = None  #: what stands in for these permutations in a small study
     rotates: bool = False  #: and so needs the panel's `Background`
     survey: Survey | None = None

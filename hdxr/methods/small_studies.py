@@ -25,6 +25,8 @@ ROTATION_ASSUMES = (
 def for_design(test: Test, design: Design) -> Test:
     """Settle how the test gets its p-value. That depends on the design alone, and never on the values."""
     usual, seen = test.procedure, test.design(design)
+    if caution := usual.caution(design):
+        warn(caution)
     if test.calibration == "published":
         return test
     if usual.rotates:

@@ -159,6 +159,7 @@ def test_pretest_chooses_between_students_and_welchs_t(spread, equal):
     assert published("cai_liu_xia", x, spread * y, pooling="pretest").statistic == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:.*published zheng_lin")
 def test_zheng_lin_weighs_the_pairs_of_three_groups():
     groups, dfs = correlated([30, 40, 50], 6), np.array([29, 39, 49])
 
@@ -205,3 +206,9 @@ def test_zhong_chen_xu(variances):
 
     expected = max(standardized(level) for level in squares if level < 1.9 * np.log(30))
     assert published("zhong_chen_xu", x, variances=variances).statistic == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_published_zheng_lin_warns_of_its_screen_for_three_groups():
+    groups = np.random.default_rng(0).normal(size=(3, 20, 10))
+    with pytest.warns(hdxr.HdxrWarning, match="screen passes too often"):
+        hdxr.stats.zheng_lin(*groups, calibration="published")

@@ -3,6 +3,7 @@
 `zhang_bai`, and `zheng_lin` for more than two groups, are reconstructions; see docs/comparison-tests.md.
 """
 
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
@@ -156,6 +157,15 @@ def _zheng_lin_null(panel: Panel, test: Test) -> PerSet:
     return PerSet(panel, test.resamples, test.seed, partial(_zheng_lin_scorer, sums))
 
 
+def _loose_screen(design: Design) -> str | None:
+    if design.n_groups < 3:
+        return None
+    return (
+        "For three or more groups, the published zheng_lin is a reconstruction whose screen passes too often: with 100 "
+        "samples it rejected 13% to 26% of true nulls at 0.05. Use calibration='auto'."
+    )
+
+
 def _most_features(design: Design, test: Test) -> int:
     return MOST_FEATURES[test.calibration]
 
@@ -224,7 +234,7 @@ ZHENG_LIN = Method(
     summary="Sum of squared covariance differences, with a screen for one large entry (for 3+ groups a reconstruction)",
     reference="Zheng, Lin, Guo and Yin (2020), Statistica Sinica 30, 35-53",
     evaluate=each_set(_zheng_lin),
-    published=NORMAL_LIMIT,
+    published=replace(NORMAL_LIMIT, caution=_loose_screen),
     auto=Calibration(
         "permutation of the screen and of Li and Chen's statistic",
         _zheng_lin_null,
