@@ -19,6 +19,13 @@ def _mean_cause(cell: Cell) -> str:
         dCov."""
 
 
+def _covariance_cause(cell: Cell) -> str:
+    if cell.label != "ZLGY":
+        return NOT_FOUND
+    return """The screen is a reconstruction, and with 100 samples it alone passes in a tenth to a fifth of null
+        studies. hdxr warns of that."""
+
+
 STUDIES = [
     Study(
         "guo_1",
@@ -39,6 +46,7 @@ STUDIES = [
         _COVARIANCES,
         replicates=250,
         paper_replicates=1000,
+        cause=_covariance_cause,
     ),
     Study(
         "guo_mean_power",

@@ -1,6 +1,7 @@
 """Simulate every table on a pool of processes: the tests are too small for threads to get past the GIL."""
 
 import hashlib
+import warnings
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
@@ -29,6 +30,7 @@ def simulate_table(study: Study, scale: float, pool: Executor, cache: Path | Non
 
 def _row(name: str, scale: float, cache: Path | None, row: int) -> dict[str, Cell]:
     study = STUDIES[name]
+    warnings.filterwarnings("ignore", ".*published zheng_lin")
     if cache is None:
         found = pvalues(study, row, list(study.columns), scale)
     else:
