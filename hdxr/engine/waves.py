@@ -96,17 +96,18 @@ def add_tails(builder: Builder, sets: Sets, layout: Layout, tests: Tests, conclu
     taken, width, rows = sets.take(possible), _tail_width(builder, sets.sizes[possible]), layout.rows.unpack()
     n_waves, columns = len(list(plan.pack(taken, width, len(taken)))), taken.columns()
     waves = builder.add("plan-tails", _fill_waves, layout, concluded, width)
+    most_features, most_sets = batch_limits(builder)
     for number in range(n_waves):
         wanted = builder.add("tail-columns", _columns, waves, number)
-        arguments = columns, waves, number, tests, batch_limits(builder)
+        arguments = columns, waves, number, tests, (most_features // 2, most_sets)  # a climb copies its panel
         yield builder.add_wave((rows, list(tests), width, number), "refine", _refine, *arguments, wanted=wanted)
 
 
 def _tail_width(builder: Builder, sizes: Ints) -> int:
     """The climbs of a large set take more than a panel's usual share, and the wave gives way."""
-    climbing = 2 * int(sizes.max()) * feature_bytes(builder.design.n_samples)
+    climbing = 3 * int(sizes.max()) * feature_bytes(builder.design.n_samples)
     left = (builder.resources.task_bytes - climbing) // builder.source.column_bytes
-    return int(np.clip(left, 2 * wave_width(builder) // 3, wave_width(builder)))
+    return int(np.clip(left, wave_width(builder) // 2, wave_width(builder)))
 
 
 #: The sets of one wave, and for each test, which of them it doubts.
