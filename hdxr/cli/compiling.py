@@ -33,7 +33,7 @@ def _rehearsals() -> Iterator[tuple[str, Callable[[], Any]]]:
     scattered = {f"S{s}": [f"G{j}" for j in range(s, 3100, 25 + s)] for s in range(40)}
 
     def study(n: int, dtype: type, sets: dict[str, list[str]] = nested, counts: bool = False) -> Any:
-        x = rng.normal(size=(2 * n, 3100))
+        x: Any = rng.normal(size=(2 * n, 3100))
         x[:n, :3] += 4
         x = rng.poisson(np.exp(4 + x / 4)) if counts else x
         ds = hdxr.from_arrays(x.astype(dtype), features=[f"G{j}" for j in range(x.shape[1])], gene_sets=sets)

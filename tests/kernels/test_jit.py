@@ -10,6 +10,7 @@ from numba.core import caching, config
 def compiled(tmp_path, monkeypatch):
     """Write a kernel that adds a number, and load it as a new process would."""
     monkeypatch.setattr(config, "CACHE_DIR", "")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     path = tmp_path / "adding.py"
 

@@ -1,5 +1,6 @@
 """Compile a kernel with Numba, and keep the machine code on disk wherever that is possible."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -31,7 +32,7 @@ class _BesideTheSource(_IN_TREE):  # type: ignore[misc,valid-type]
 
 
 class _InstalledImpl(caching.CompileResultCacheImpl):
-    _locator_classes = (_BesideTheSource,)
+    _locator_classes = [_BesideTheSource]  # noqa: RUF012
 
 
 class _InstalledCache(caching.FunctionCache):
@@ -54,7 +55,7 @@ class _OptionalCache(caching.FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):
             found = super().load_overload(sig, target_context)
-            if found is None and not caching.config.CACHE_DIR:
+            if found is None and not os.environ.get("NUMBA_CACHE_DIR"):
                 return _InstalledCache(self._py_func).load_overload(sig, target_context)
             return found
         return None

@@ -107,11 +107,8 @@ class Splitter:
         population = Population(self.places[members[:-1]], members[:-1], features[:-1], fields[:-1], sums[:-1], blurred)
         n_swaps = max(_LEAST_SWAPS, self.n_samples / _SAMPLES_PER_SWAP)
         room = POPULATION * int(3 + np.log(mass / _LEAST_MASS))  # setting k aside lowers log(mass) by k / POPULATION
-        kept = TailSample(
-            np.empty((room, self.places.shape[1]), np.uint16),
-            *(np.empty(room, own) for own in (int, float, float, int)),
-            False,
-        )
+        places = np.empty((room, self.places.shape[1]), np.uint16)
+        kept = TailSample(places, np.empty(room, int), np.empty(room), np.empty(room), np.empty(room, int), False)
         guide = guides.guide_of(kind, self.forms)
         count, exhausted = _climb(
             guide, matrix, self.forms, population, self.ring, n_swaps, mass, scores[-1], beyond, kept
