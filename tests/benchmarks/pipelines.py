@@ -62,13 +62,15 @@ def go(folder):
     for row in GafReader(str(folder / gaf.stem), prt=None).associations:
         if "NOT" not in row.Qualifier and row.GO_ID in dag:
             # goatools keeps synonyms as a set, so the systematic name is the one that the counts list.
+            listed = row.DB_Synonym & features if row.DB_Synonym else {row.DB_Symbol}
             for term in above(dag[row.GO_ID]):
-                theirs[term] |= (row.DB_Synonym & features) if len(row.DB_Synonym & features) == 1 else {row.DB_ID}
+                theirs[term] |= listed if len(listed) == 1 else {row.DB_ID}
     first = pd.read_csv(gaf, sep="\t", comment="!", header=None, usecols=[1, 10]).drop_duplicates(1).set_index(1)[10]
     first = first.str.split("|").str[0].to_dict()
     theirs = {term: {first.get(gene, gene) for gene in genes} & features for term, genes in theirs.items()}
     same = sum(ours.get(term) == genes for term, genes in theirs.items())
     print(f"hdxr has {len(ours):,} sets and goatools {len(theirs):,}; {same:,} have the same members.")
+    print("They differ in:", set().union(*(ours.get(term, set()) ^ genes for term, genes in theirs.items())))
 
 
 def _rows(ds):
