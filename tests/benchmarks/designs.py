@@ -89,7 +89,7 @@ def write_cells(path, n_cells=1_000_000, n_genes=20_000, step=20_000):
     anndata.AnnData(obs=cells, var=pd.DataFrame(index=[f"gene{i}" for i in range(n_genes)])).write_h5ad(path)
     block = sparse.random(step, n_genes, 0.025, "csr", np.float32, rng, lambda count: 1 + rng.poisson(1, count))
     with h5py.File(path, "a") as file:
-        anndata.io.write_elem(file, "X", block, dataset_kwargs={"maxshape": (None,), "chunks": (2**18,)})
+        anndata.io.write_elem(file, "X", block, dataset_kwargs={"chunks": (2**18,)})
         for _ in range(n_cells // step - 1):
             anndata.io.sparse_dataset(file["X"]).append(block)
     return n_cells // step * block.sum(dtype=float)

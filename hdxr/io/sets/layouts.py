@@ -21,7 +21,8 @@ def from_text(source: Source, stem: str, options: ReadOptions) -> SetCollection:
     has_tabs = suffix in (".gmt", ".gmx") and any("\t" in text for _, text in head)
     delimiter = "\t" if has_tabs else find_delimiter(head)
     lines = source.lines if suffix == ".gmt" else whole_rows(source.lines, delimiter)
-    rows = [(number, _cells(text, delimiter)) for number, text in lines if not _is_comment(text, delimiter)]
+    known = _Stripped()
+    rows = [(number, _cells(text, delimiter, known)) for number, text in lines if not _is_comment(text, delimiter)]
     if rows and all(len(trimmed(cells)) <= 1 for _, cells in rows) and suffix not in (".gmt", ".gmx"):
         notes.add(f"read as a single set, {stem!r}.")
         return SetCollection.of([GeneSet(stem, "", [cells[0] for _, cells in rows])], notes)
@@ -104,9 +105,17 @@ def _is_comment(text: str, delimiter: str) -> bool:
     return text.startswith("#") and (delimiter == SPACES or text.startswith("# ") or delimiter not in text.rstrip())
 
 
-def _cells(text: str, delimiter: str) -> list[str]:
+class _Stripped(dict[str, str]):
+    """One string for each distinct cell. A million memberships name a few thousand genes."""
+
+    def __missing__(self, cell: str) -> str:
+        self[cell] = stripped = cell.strip()
+        return stripped
+
+
+def _cells(text: str, delimiter: str, known: _Stripped) -> list[str]:
     cells = split_cells(text, delimiter) if '"' in text or "'" in text or delimiter == SPACES else text.split(delimiter)
-    return list(map(str.strip, cells))
+    return list(map(known.__getitem__, cells))
 
 
 def _is_placeholder(cell: str) -> bool:

@@ -137,9 +137,13 @@ def _recall(key: Hashable, make: Callable[[], Ints]) -> Ints:
     return classes
 
 
-@kernel
 def deal(weights: Floats, classes: Ints) -> Floats:
-    """`weights[classes]`, several times faster."""
+    """`weights[classes]`, several times faster for a block."""
+    return weights[classes] if classes.shape[1] == 1 else _deal(weights, classes)
+
+
+@kernel
+def _deal(weights: Floats, classes: Ints) -> Floats:
     dealt = np.empty(classes.shape, weights.dtype)
     for sample in range(classes.shape[0]):
         for draw in range(classes.shape[1]):

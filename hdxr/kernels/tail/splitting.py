@@ -54,6 +54,7 @@ class Splitter:
         self.place_classes, strata = arrangements.observed, arrangements.strata
         if strata is None:  # a sign flip is a swap with an empty place
             self.place_classes, strata = np.repeat([0, 1], n), np.tile(np.arange(n), 2)
+        self.place_classes = self.place_classes.astype(np.min_scalar_type(self.place_classes.max()))  # as draws are
         orders = Arrangements(np.arange(len(strata)), strata)
         places = np.vstack([orders.random(rng, POPULATION).T, orders.observed])
         self.places = np.minimum(places, n).astype(np.uint16, order="C")
@@ -202,7 +203,7 @@ def _copy_row(source: Any, row: Any, target: Any, target_row: Any) -> None:
 
 @kernel
 def _classes(places: Ints, place_classes: Ints, n_samples: int) -> Ints:
-    classes = np.empty((n_samples + 1, len(places)), dtype=np.int32)
+    classes = np.empty((n_samples + 1, len(places)), dtype=place_classes.dtype)
     for member in range(len(places)):
         for place in range(places.shape[1]):
             classes[places[member, place], member] = place_classes[place]
