@@ -1,4 +1,4 @@
-"""Parse read counts, which pandas reads as floats several times more slowly than as integers."""
+"""Parse read counts, which pandas is slow to read as floats, and add up sparse ones."""
 
 from typing import Any
 
@@ -25,13 +25,17 @@ def parse_counts(text: Any, delimiter: int, out: Floats) -> bool:
     return digits == 0
 
 
-@kernel
 def add_rows(indptr: Ints, indices: Ints, data: Floats, rows: Ints, columns: Ints, out: Floats) -> None:
     """Add each entry of a compressed matrix to `out`, at the places of its row and its column, unless one is -1."""
-    for row in range(len(rows)):
+    # Rows of one place go in turn, while its sums are in the cache.
+    order = np.argsort(rows, kind="stable")
+    _add_rows(indptr, indices, data, order[rows[order] >= 0], rows, columns, out)
+
+
+@kernel
+def _add_rows(indptr: Ints, indices: Ints, data: Floats, order: Ints, rows: Ints, columns: Ints, out: Floats) -> None:
+    for row in order:
         place = rows[row]
-        if place < 0:
-            continue
         for entry in range(indptr[row], indptr[row + 1]):
             column = columns[np.uint64(indices[np.uint64(entry)])]
             if column >= 0:

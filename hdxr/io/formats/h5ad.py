@@ -19,7 +19,7 @@ from hdxr.io.matrix.record import Matrix
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text.source import begins_with
-from hdxr.labelled.labels import as_text
+from hdxr.labelled.gene_names import as_names
 from hdxr.labelled.sparse_rows import blocks_of
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -94,7 +94,7 @@ def _matrix(
             "Give an AnnData that holds a real number for each."
         )
     dtype = np.promote_types(x.dtype, np.float32)
-    labels = as_text(obs.index), as_text(var.index), notes, frame_columns(obs), frame_columns(var)
+    labels = as_names(obs.index), as_names(var.index), notes, frame_columns(obs), frame_columns(var)
     by_feature = getattr(x, "format", None) == "csc"  # the direction in which it is cheap to slice
     n_rows, width = shape[::-1] if by_feature else shape
     if (group := getattr(x, "group", None)) is not None or sparse.issparse(x):
