@@ -18,7 +18,8 @@ parser.add_argument("--queue")
 parser.add_argument("--jobs", type=int, default=2)
 parser.add_argument("--minutes", type=int, default=60, help="each job's walltime")
 arguments = parser.parse_args()
-lifetime = int(0.9 * 60 * arguments.minutes) - 20  # seconds, with time to start and to hand over
+# In seconds, with time to start and to hand over. Workers that left together would have nobody to hand over to.
+lifetime, stagger = 48 * arguments.minutes - 10, 9 * arguments.minutes
 
 cluster = SLURMCluster(
     cores=1,
@@ -33,7 +34,7 @@ cluster = SLURMCluster(
         "--lifetime",
         f"{lifetime}s",
         "--lifetime-stagger",
-        f"{lifetime // 20 + 5}s",
+        f"{stagger}s",
         "--dashboard-address",
         "127.0.0.1:0",
     ],

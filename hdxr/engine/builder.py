@@ -10,7 +10,7 @@ from dask.optimization import cull
 from dask.sizeof import sizeof
 from dask.task_spec import DataNode, List, Task, TaskRef
 
-from hdxr.engine.checkpoint import Checkpoint, load_tables, run_and_keep
+from hdxr.engine.checkpoint import Checkpoint, load_tables, run_and_keep, run_unless_kept
 from hdxr.engine.guard import guarded, watch_for_interruptions
 from hdxr.engine.packing import Packed
 from hdxr.engine.readers import Held, Reader, Reading
@@ -62,6 +62,12 @@ class Builder:
         if self.checkpoint.holds(path):
             return self.add("resume", load_tables, path)
         return self.add(step, run_and_keep, path, function, *args)
+
+    def add_before(self, kept: tuple[Any, str], step: str, function: Callable[..., Any], *args: Any) -> TaskRef:
+        """Add a task whose value only goes into the kept task of this identity and step."""
+        if self.checkpoint is None:
+            return self.add(step, function, *args)
+        return self.add(step, run_unless_kept, self.checkpoint.path(kept[1], kept[0]), function, *args)
 
     def reader(self, columns: Ints) -> Task:
         """An argument that arrives as a `Reader` of these ascending columns."""

@@ -126,6 +126,11 @@ def run_and_keep(path: Path, function: Callable[..., list[Table]], *args: Any) -
     return tables
 
 
+def run_unless_kept(path: Path, function: Callable[..., Any], *args: Any) -> Any:
+    """Run a task that only serves a kept one. Dask repeats it after losing the workers, though that one has finished."""
+    return None if _whole(path) else function(*args)
+
+
 def load_tables(path: Path) -> list[Table]:
     """Read what `run_and_keep` wrote."""
     tables: dict[int, Table] = {}

@@ -87,15 +87,16 @@ def add_sweep(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed:
     settled = []
     for blocks in stretches or [range(0)]:
         stage = Stage(views, blocks, sets.sizes, plan.panel_width(design, resources), summed)
+        kept = (identity, blocks.start, blocks.stop), "settle"
         level, start = [], builder.add("start-stage", _start, stage, tallies)
         for lane in lanes:
             partial = start
             for reader, piece in lane:
-                partial = builder.add("sweep", _sweep, builder.reading, reader, piece, stage, partial)
+                partial = builder.add_before(kept, "sweep", _sweep, builder.reading, reader, piece, stage, partial)
             level.append(partial)
         while len(level) > 1:
-            level = [builder.add("merge", _merge, *level[i : i + 2]) for i in range(0, len(level), 2)]
-        settled.append(builder.add_kept((identity, blocks.start, blocks.stop), "settle", _settle, level[0]))
+            level = [builder.add_before(kept, "merge", _merge, *level[i : i + 2]) for i in range(0, len(level), 2)]
+        settled.append(builder.add_kept(*kept, _settle, level[0]))
         tallies = builder.add("tally", _tally, tallies, settled[-1], blocks.stop)
     traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
     layout = Layout.of(sets, rows)

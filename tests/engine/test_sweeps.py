@@ -154,3 +154,14 @@ def test_a_sweep_resumes(tmp_path):
     resumed = hdxr.test_sets(counted(ds, 100, reads), **run).compute()
     xr.testing.assert_equal(resumed, expected)
     assert max(Counter(reads).values()) <= 5  # the checksum, the look at the data, and three tasks
+
+
+def test_a_sweep_whose_workers_are_all_lost_does_not_read_again_for_the_passes_that_were_kept(tmp_path):
+    ds, reads = scattered_study(), []
+    run = {"memory_limit": LITTLE, "resamples": 1100, "refine": False, "checkpoint": tmp_path}
+    planned_before = hdxr.test_sets(counted(ds, 100, reads), "max_t", **run)
+    expected = hdxr.test_sets(ds.chunk(feature=100), "max_t", **run).compute()
+    min(tmp_path.glob("conclude-sweep-*")).unlink()
+    reads.clear()
+    xr.testing.assert_equal(planned_before.compute(), expected)
+    assert max(Counter(reads).values()) == 1  # the look at the data
