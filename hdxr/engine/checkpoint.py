@@ -127,7 +127,7 @@ def run_and_keep(path: Path, function: Callable[..., list[Table]], *args: Any) -
 
 
 def run_unless_kept(path: Path, function: Callable[..., Any], *args: Any) -> Any:
-    """Run a task that only serves a kept one. Dask repeats it after losing the workers, though that one has finished."""
+    """Run a task that only serves a kept one. Dask repeats it after losing the workers, even if that one is done."""
     return None if _whole(path) else function(*args)
 
 
