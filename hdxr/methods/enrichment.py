@@ -19,6 +19,7 @@ import numpy as np
 from scipy.special import gammaincc, ndtr, ndtri, stdtr
 
 from hdxr.inference.design import Design
+from hdxr.inference.inflation import inflated_tail
 from hdxr.inference.method import Calibration, Evaluation, Method, Survey, Test
 from hdxr.inference.nulls.resampled import for_products
 from hdxr.inference.nulls.rotated import rotatable
@@ -171,12 +172,12 @@ def _mean_square(scores: Floats) -> Floats:
 
 
 def _signed_pvalues(panel: Panel, rows: Ints, test: Test, mean_squares: Floats) -> Table:
-    """Student's t, whose degrees of freedom grow as the noise becomes a smaller share of the variance."""
+    """The statistic takes the noise as estimated, and the p-value allows for that estimate's error."""
     departure = _departure(panel, rows, test)
     noise = mean_squares / departure.n_genes**2
     variance = departure.genes + np.maximum(0, noise - departure.independent)
-    df, statistic = test.resamples / np.maximum(noise / variance, 1e-4) ** 2, departure.value / np.sqrt(variance)
-    return {"statistic": statistic, "pvalue": 2 * stdtr(df, -np.abs(statistic))}
+    pvalue = inflated_tail(departure.value, departure.genes, departure.independent, noise, test.resamples)
+    return {"statistic": departure.value / np.sqrt(variance), "pvalue": pvalue}
 
 
 def _block_moments(scores: Floats) -> Floats:
@@ -239,7 +240,7 @@ ENRICHMENT = _method(
     "The set moves up, or down, more than the other features",
     _signed,
     _calibration(
-        "Student's t for the set's mean moderated z, with the variance of chosen genes and of their shared noise",
+        "a normal tail for the set's mean moderated z, averaged over the shared noise that the residuals allow",
         _signed,
         fixed_draws=_residual_directions,
         digest=_mean_square,

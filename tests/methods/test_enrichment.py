@@ -6,6 +6,7 @@ from scipy import linalg, stats
 
 import hdxr
 from hdxr.inference.variance_prior import fit_prior
+from tests.inference.test_inflation import naive_tail
 
 BOTH = ["enrichment", "enrichment_mixed"]
 
@@ -29,12 +30,23 @@ def test_enrichment_follows_its_definition():
     y *= stats.norm.ppf(stats.t.cdf(y[0], prior.df + d)) / y[0]
     departures = y.reshape(d + 1, -1, m).mean(axis=2) - y.mean(axis=1, keepdims=True)
     genes, noise = y[0].var(ddof=1) * (1 / m - 1 / p), np.square(departures[1:]).mean(axis=0)
-    variance = genes + np.maximum(0, noise - y[1:].var(axis=1).mean() * (1 / m - 1 / p))
-    statistic = departures[0] / np.sqrt(variance)
+    independent = y[1:].var(axis=1).mean() * (1 / m - 1 / p)
+    statistic = departures[0] / np.sqrt(genes + np.maximum(0, noise - independent))
     result = hdxr.test_sets(blocks(x, (4, 4)), "enrichment").isel(method=0)
     np.testing.assert_allclose(result.effect, departures[0] / np.sqrt(genes), rtol=1e-5)
     np.testing.assert_allclose(result.statistic, statistic, rtol=1e-5)
-    np.testing.assert_allclose(result.pvalue, 2 * stats.t.sf(abs(statistic), d * (variance / noise) ** 2), rtol=1e-4)
+    tails = [naive_tail(own, genes, independent, seen, d) for own, seen in zip(departures[0], noise, strict=True)]
+    np.testing.assert_allclose(result.pvalue, tails, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("n", "options"), [(2, {"pairs": "pair"}), (3, {"pairs": "pair"}), (2, {})])
+def test_correlated_sets_of_a_tiny_study_get_no_tiny_pvalues(n, options):
+    """With one or two residual directions, some of 2,000 correlated sets look uncorrelated."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(2 * n, 40_000)) + np.repeat(rng.normal(size=(2 * n, 2000)), 20, axis=1) / 2
+    ds = blocks(x, (n, n), annotations={"pair": np.tile(range(n), 2)})
+    pvalues = hdxr.test_sets(ds, "enrichment", **options).pvalue.values
+    assert (pvalues <= 0.001).sum() <= stats.binom.isf(0.001, 2000, 0.001)
 
 
 def rates(ds, methods=BOTH, **options):
