@@ -49,17 +49,18 @@ def prepare(ds: "xr.Dataset", steps: Preparation, groups: Groups | None = None) 
 
 
 def _with_parts(ds: "xr.Dataset", groups: Groups) -> tuple["xr.Dataset", Groups]:
-    """Keep a model's samples, and label them by its levels or halves, between which depth must not differ."""
+    """Keep a model's samples, and label them by its levels, halves or cells, between which depth must not differ."""
     import numpy as np
 
     from hdxr.analyses.comparison.compare import compare
 
     chosen = compare(ds, groups.group, listed(groups.levels) or None, groups.pairs, **groups.model())
+    names, own = chosen.levels, np.array(chosen.levels, dtype=object)[chosen.design.labels]
+    if len(names) > 2 and chosen.term and chosen.term.cells is not None:  # no one cut follows all of its columns
+        names, own = sorted(set(chosen.term.cells)), chosen.term.cells
     labels = np.full(ds.sizes["sample"], "", dtype=object)
-    labels[chosen.samples] = np.array(chosen.levels, dtype=object)[chosen.design.labels]
-    return ds.assign_coords(tested_part=("sample", labels)), Groups(
-        "tested_part", [*chosen.levels] if len(chosen.levels) > 1 else None
-    )
+    labels[chosen.samples] = own
+    return ds.assign_coords(tested_part=("sample", labels)), Groups("tested_part", names if len(names) > 1 else None)
 
 
 def load(data: list[str], inputs: Inputs, steps: Preparation, groups: Groups | None = None) -> "xr.Dataset":

@@ -1,5 +1,7 @@
 """Three replicates of counts, from files to tables."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,3 +49,15 @@ def test_raw_counts_get_one_warning_that_names_the_flag():
 def test_refusals(more, message):
     done = run(more)
     assert (done.exit_code, message in done.output) == (2, True)
+
+
+def test_an_interaction_of_factors_is_thinned_cell_by_cell():
+    rng, cells = np.random.default_rng(0), np.repeat(range(6), 3)
+    means = np.outer(rng.lognormal(5, 1.5, 1000), np.where(cells == 3, 0.5, 1))
+    names = [f"s{i}" for i in range(18)]
+    pd.DataFrame(rng.poisson(means), [f"g{j}" for j in range(1000)], names).to_csv("counts.csv")
+    samples = {"id": names, "drug": np.array(list("abc"))[cells // 2], "kind": np.array(list("xy"))[cells % 2]}
+    pd.DataFrame(samples).to_csv("samples.csv", index=False)
+    done = run("--counts --formula ~drug*kind --term drug:kind --method guo_mean --resamples 99 --no-refine")
+    kept = {cell: float(share) for share, cell in re.findall(r"([\d.]+)% in (\w \w)", done.output)}
+    assert kept == pytest.approx(dict.fromkeys(["a x", "a y", "b x", "c x", "c y"], 50), abs=1)

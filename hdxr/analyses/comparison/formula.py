@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from hdxr.analyses.comparison.term import Term, equal_parts, sorted_term
 from hdxr.errors import InputError, examples, quantity
@@ -51,6 +52,13 @@ class Model:
         """The annotation that a term is, bare or as C(name)."""
         inner = name[2:-1] if name.startswith("C(") and name.endswith(")") else name
         return inner.strip("`") if inner.strip("`") in self.table else None
+
+    def cells(self) -> NDArray[Any] | None:
+        """Each sample's values in the tested term, as one label, if that is an interaction of annotations."""
+        variables = [self.variable(part) for part in sorted(self.parts(self.name))]
+        if len(variables) < 2 or None in variables:
+            return None
+        return self.table[variables].astype(str).agg(" ".join, axis=1).to_numpy()
 
     def _chosen(self, term: str | None) -> str:
         def spelled(text: str) -> list[str]:
@@ -147,18 +155,19 @@ def formula_term(ds: xr.Dataset, model: Model, levels: list[str] | None, covaria
         labels, levels = _shown_parts(model, adjusted(own, nuisance))
         heading = model.headings[0] if len(model.headings) == 1 else name
         arguments["up"] = f"rises with {heading}" if tested.shape[1] == 1 else None
-    return sorted_term(
-        {**arguments, "levels": levels}, table.index.to_numpy(), labels, strata, nuisance=nuisance, tested=own
-    )
+    columns = {
+        "nuisance": nuisance,
+        "tested": own,
+        "cells": model.cells() if model.parts(name) <= model.factors else None,
+    }
+    return sorted_term({**arguments, "levels": levels}, table.index.to_numpy(), labels, strata, **columns)
 
 
 def _shown_parts(model: Model, tested: Floats) -> tuple[Ints, list[str]]:
     """Cut the samples into one part more than there are tested columns."""
-    count, variables = tested.shape[1] + 1, [model.variable(part) for part in sorted(model.parts(model.name))]
-    if count > 2:
+    if (count := tested.shape[1] + 1) > 2:
         return equal_parts(tested[:, 0], count), [f"part {number + 1}" for number in range(count)]
-    if len(variables) > 1 and None not in variables:
-        cells = model.table[variables].astype(str).agg(" ".join, axis=1).to_numpy()
+    if (cells := model.cells()) is not None:
         low = pd.Series(tested[:, 0]).groupby(cells).transform("mean").to_numpy() < 0
         if len(set(cells)) <= 4 and 3 <= low.sum() <= len(low) - 3:
             return low.astype(np.int64), [" + ".join(sorted(set(cells[low == side]))) for side in (False, True)]

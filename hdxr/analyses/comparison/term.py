@@ -38,6 +38,7 @@ class Term:
     nuisance: Floats
     tested: Floats | None = None  #: None for a factor
     survival: Floats | None = None  #: times and events
+    cells: NDArray[Any] | None = None  #: the levels that each sample has in an interaction of factors; not stored
 
     def __str__(self) -> str:
         return str(self.arguments["group"])
