@@ -31,19 +31,36 @@ def with_random_shifts(ds, rng):
     return shifted(ds, np.flatnonzero(shifts), shifts[shifts != 0])
 
 
-def one_null(name, n, rng):
+#: The size of each group, the options, and the number of splits.
+DESIGNS = {
+    "2 pairs": (2, {"pairs": "subject"}, 200),
+    "3 pairs": (3, {"pairs": "subject"}, 200),
+    "2 v 2": (2, {}, 200),
+    "3 v 3": (3, {}, 200),
+    "20 v 20": (20, {}, 100),
+}
+
+
+def any_discovery(found):
+    return [np.nanmin(hdxr.adjust_pvalues(row)) <= 0.05 for row in found]
+
+
+def one_null(name, n, options, rng):
+    """Without and with shifts x methods x (the shares at both levels, any discovery)."""
     ds = split(name, (n, n), rng)
-    return [shares_below(pvalues(own, BOTH, rng)) for own in (ds, with_random_shifts(ds, rng))]
+    found = (pvalues(own, BOTH, rng, **options) for own in (ds, with_random_shifts(ds, rng)))
+    return [np.c_[shares_below(own), any_discovery(own)] for own in found]
 
 
 def levels():
     def rows():
         for name in STUDIES:
-            for n, times in ((3, 200), (20, 100)):
-                shares = repeat(partial(one_null, name, n), times)
-                yield name, f"{n} v {n}", *(both_levels(shares[:, case, m]) for case in (0, 1) for m in (0, 1))
+            for design, (n, options, times) in DESIGNS.items():
+                shares = repeat(partial(one_null, name, n, options), times).reshape(times, 4, 3).swapaxes(0, 1)
+                yield name, design, *(f"{both_levels(own)} / {100 * own[:, 2].mean():.1f}" for own in shares)
 
-    show(["At 5% / 0.1%", "Split", *(f"`{m}`{case}" for case in ("", ", a fifth shifted") for m in BOTH)], rows())
+    columns = [f"`{m}`{case}" for case in ("", ", a fifth shifted") for m in BOTH]
+    show(["At 5% / 0.1% / any discovery", "Split", *columns], rows())
 
 
 def random_sets(n_sets=4000):
@@ -71,8 +88,7 @@ def one_comparison(name, rng):
     null, seconds = everyone(ds, rng)
     signal, chosen = planted(with_random_shifts(ds, rng), rng, 2, either_way=False)
     found = everyone(signal, rng)[0] <= 0.05
-    discovered = [np.nanmin(hdxr.adjust_pvalues(row)) <= 0.05 for row in null]
-    return np.c_[(null <= 0.05).mean(axis=1), discovered, found[:, chosen].mean(axis=1), seconds]
+    return np.c_[(null <= 0.05).mean(axis=1), any_discovery(null), found[:, chosen].mean(axis=1), seconds]
 
 
 def peers():
