@@ -1,9 +1,9 @@
 """Test sets that draw on more features than a task can hold, by bringing the draws to the chunks.
 
-    (sweep --> sweep --> ... in each lane --> merge --> settle --> tally) x stages --> conclude --> refine x waves
-                                                                 traces x waves --+
+    traces --> (sweep --> ... in each lane --> merge --> settle --> tally) x stages --> conclude --> refine x waves
 
-A lane hands one partial down a chain of tasks, so memory holds one for each thread however large the study is.
+A lane hands one partial down a chain of tasks, so memory holds one for each thread however large the study is. The
+first stage waits for the traces, whose waves leave no room for partials.
 """
 
 from collections.abc import Iterator
@@ -84,11 +84,12 @@ def add_sweep(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed:
         for lane in plan.evenly(range(len(runs)), resources.threads)
     ]
     tallies = builder.constant("tally", {number: own.start(len(sets)) for number, own in schedules.items()})
-    settled = []
+    traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
+    settled: list[TaskRef] = []
     for blocks in stretches or [range(0)]:
         stage = Stage(views, blocks, sets.sizes, plan.panel_width(design, resources), summed)
         kept = (identity, blocks.start, blocks.stop), "settle"
-        level, start = [], builder.add("start-stage", _start, stage, tallies)
+        level, start = [], builder.add("start-stage", _start, stage, tallies, *([] if settled else traces))
         for lane in lanes:
             partial = start
             for reader, piece in lane:
@@ -98,7 +99,6 @@ def add_sweep(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed:
             level = [builder.add_before(kept, "merge", _merge, *level[i : i + 2]) for i in range(0, len(level), 2)]
         settled.append(builder.add_kept(*kept, _settle, level[0]))
         tallies = builder.add("tally", _tally, tallies, settled[-1], blocks.stop)
-    traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
     layout = Layout.of(sets, rows)
     inputs = builder.reading, layout, views, settled[0], tallies, *traces
     yield (concluded := builder.add_kept(identity, "conclude-sweep", _conclude, *inputs))
@@ -111,7 +111,7 @@ def _piece(sets: Sets, run: Ints) -> Layout:
     return Layout.of(Sets.of_sizes(own.sizes[rows], own.indices + run[0]), rows)
 
 
-def _start(stage: Stage, tallies: dict[int, Tally]) -> Partial:
+def _start(stage: Stage, tallies: dict[int, Tally], *awaited: object) -> Partial:
     """The partial of no features, which says what is still open."""
     parts = {
         number: Parts(tally.schedule, rows, range(stage.blocks.start, min(stage.blocks.stop, len(blocks))))
