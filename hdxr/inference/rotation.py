@@ -13,6 +13,7 @@ from scipy import linalg
 from hdxr.inference.design import Design
 from hdxr.inference.linear_model import orthonormal_basis
 from hdxr.kernels.arrays import Floats
+from hdxr.kernels.scores.products import times_draws
 from hdxr.kernels.scores.resamples import BLOCK, gaussian_block
 
 
@@ -84,7 +85,7 @@ class Sandwich(NamedTuple):
 
 def squared_effects(data: Floats, frames: Floats) -> Floats:
     """Features x draws: the squared length of each feature within each frame."""
-    total = np.square(data @ frames[0].astype(data.dtype, copy=False))
+    total = np.square(times_draws(data, frames[0].astype(data.dtype, copy=False)))
     for direction in frames[1:]:
-        total += np.square(data @ direction.astype(data.dtype, copy=False))
+        total += np.square(times_draws(data, direction.astype(data.dtype, copy=False)))
     return total

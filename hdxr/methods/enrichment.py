@@ -28,6 +28,7 @@ from hdxr.inference.panel import Panel
 from hdxr.inference.rotation import squared_effects
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.scores.products import times_draws
 from hdxr.kernels.scores.reductions import squared_class_sums
 from hdxr.kernels.scores.resamples import BLOCK, Draws
 
@@ -46,7 +47,7 @@ def _signed(panel: Panel, test: Test) -> Scoring:
     t = data @ background.rotations.effect[0, :, 0]
     z = -np.sign(t) * ndtri(np.maximum(stdtr(background.total_df, -np.abs(t)), 1e-300))
     data *= np.divide(z, t, out=np.ones(len(t)), where=np.abs(t) > 1e-6)[:, None]
-    return z, lambda block: (for_products(data, np.float32) @ _directions(panel, test))[: len(z)]
+    return z, lambda block: times_draws(for_products(data, np.float32), _directions(panel, test))[: len(z)]
 
 
 def _directions(panel: Panel, test: Test) -> Floats:

@@ -9,6 +9,7 @@ from hdxr.inference.nulls.resampled import for_products
 from hdxr.inference.nulls.shared import Maximum
 from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.scores.products import times_draws
 from hdxr.kernels.scores.resamples import Draws, gaussian_block
 
 
@@ -22,7 +23,7 @@ class GaussianMaximum(Maximum):
         self.loadings = for_products(loadings, np.float32)
 
     def feature_scores(self, block: int) -> Floats:
-        return self.loadings @ gaussian_block(self.draws.seed, block, self.loadings.shape[1])
+        return times_draws(self.loadings, gaussian_block(self.draws.seed, block, self.loadings.shape[1]))
 
 
 class CovarianceMaximum(SetBySet):

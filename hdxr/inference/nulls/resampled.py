@@ -10,12 +10,9 @@ from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.scores.moments import row_squares, scale_rows, weighted_row_squares
+from hdxr.kernels.scores.products import padded, times_draws
 from hdxr.kernels.scores.resamples import deal
 from hdxr.kernels.scores.studentize import Scales, welch_unit_t_squared, welch_z_squared
-
-#: BLAS switches to kernels that round differently for a handful of rows. Padding keeps a feature's products the same
-#: bit for bit, whichever other features share its panel.
-_LEAST_ROWS = 16
 
 #: A multiplication inside BLAS costs about this much less than an addition for a membership.
 _PRODUCTS_PER_SUM = 5
@@ -36,9 +33,7 @@ def for_products(data: Floats, dtype: type[np.floating]) -> Floats:
         mean_squares = row_squares(data) / data.shape[1]
         if np.any((mean_squares > 1e24) | ((mean_squares > 0) & (mean_squares < 1e-24))):
             dtype = np.float64
-    if len(data) < _LEAST_ROWS:
-        data = np.vstack([data, np.zeros((_LEAST_ROWS - len(data), data.shape[1]))])
-    return np.ascontiguousarray(data, dtype=dtype)
+    return padded(data, dtype)
 
 
 def standardized(data: Floats) -> Floats:
@@ -86,7 +81,7 @@ class Resampled:
         key = power, weights.tobytes()
         if self._latest and key in self._latest and self._latest[key][0] is classes:
             return self._latest[key][1].copy()
-        product = (self.data if power == 1 else self.squares) @ deal(weights.astype(self.data.dtype), classes)
+        product = times_draws(self.data if power == 1 else self.squares, deal(weights.astype(self.data.dtype), classes))
         if self._latest is not None:
             self._latest[key] = classes, product.copy()
         return product
