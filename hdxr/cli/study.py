@@ -56,7 +56,7 @@ def _with_parts(ds: "xr.Dataset", groups: Groups) -> tuple["xr.Dataset", Groups]
 
     chosen = compare(ds, groups.group, listed(groups.levels) or None, groups.pairs, **groups.model())
     names, own = chosen.levels, np.array(chosen.levels, dtype=object)[chosen.design.labels]
-    if len(names) > 2 and chosen.term and chosen.term.cells is not None:  # no one cut follows all of its columns
+    if chosen.term and chosen.term.cells is not None:
         names, own = sorted(set(chosen.term.cells)), chosen.term.cells
     labels = np.full(ds.sizes["sample"], "", dtype=object)
     labels[chosen.samples] = own

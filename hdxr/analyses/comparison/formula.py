@@ -155,11 +155,9 @@ def formula_term(ds: xr.Dataset, model: Model, levels: list[str] | None, covaria
         labels, levels = _shown_parts(model, adjusted(own, nuisance))
         heading = model.headings[0] if len(model.headings) == 1 else name
         arguments["up"] = f"rises with {heading}" if tested.shape[1] == 1 else None
-    columns = {
-        "nuisance": nuisance,
-        "tested": own,
-        "cells": model.cells() if model.parts(name) <= model.factors else None,
-    }
+    # No one cut of the samples follows all of an interaction's columns.
+    cells = model.cells() if len(levels) > 2 and model.parts(name) <= model.factors else None
+    columns = {"nuisance": nuisance, "tested": own, "cells": cells}
     return sorted_term({**arguments, "levels": levels}, table.index.to_numpy(), labels, strata, **columns)
 
 

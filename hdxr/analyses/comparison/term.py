@@ -38,7 +38,7 @@ class Term:
     nuisance: Floats
     tested: Floats | None = None  #: None for a factor
     survival: Floats | None = None  #: times and events
-    cells: NDArray[Any] | None = None  #: the levels that each sample has in an interaction of factors; not stored
+    cells: NDArray[Any] | None = None  #: each sample's levels, if factors interact in several columns; not stored
 
     def __str__(self) -> str:
         return str(self.arguments["group"])
