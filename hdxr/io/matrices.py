@@ -116,7 +116,7 @@ class MatrixReader:
         if len(table.header) <= long.MOST_COLUMNS:
             roles = Roles.of(table, self.options)
             if found := long.long_columns(roles, self.companions.samples):
-                return long.pivot(roles, found, long.text_blocks(table), table.delimiter, scratch)
+                return long.read_long(table, roles, found, scratch)
         return read_quantified(table, self.options) or read_delimited(table, self.options, self.companions, scratch)
 
     @contextmanager

@@ -100,6 +100,14 @@ def test_a_long_table_is_pivoted(tmp_path, by, form):
     assert ds.group.values.tolist() == ["A", "B", "C"] and ds.entrez.dims == ("feature",)
 
 
+@pytest.mark.parametrize("by", ["sample", "gene"])
+@pytest.mark.parametrize("told", [{"columns": {"sample": 1, "feature": 2, "value": 3}}, {"samples": COUNTS[["G1"]]}])
+def test_a_long_table_without_a_header_keeps_its_first_row(write, by, told):
+    long = COUNTS.rename_axis(index="sample", columns="gene").stack().reset_index().sort_values(by)
+    text = long.assign(about="first, second").to_csv(index=False, header=False)
+    assert_counts(hdxr.read(write(text), **told).sortby(["sample", "feature"]))
+
+
 def test_a_long_table_with_two_values_or_repeats_is_refused():
     long = COUNTS.rename_axis(index="sample", columns="gene").stack().rename("x").reset_index()
     with pytest.raises(InputError, match="--column value=NAME"):

@@ -78,7 +78,15 @@ def _crosses(roles: Roles, column: int, sample: int) -> bool:
     return len(set(zip(cells, roles.cells(sample), strict=True))) == len(cells) >= 2 * len(set(cells))
 
 
-def text_blocks(table: Table) -> Iterator[list[NDArray[Any]]]:
+def read_long(table: Table, roles: Roles, columns: LongColumns, scratch: Path | None) -> Matrix:
+    """Pivot a text file. Its first line is a row if the sample or feature that it names comes again below."""
+    if any(roles.header[i] and roles.header[i] in roles.cells(i) for i in (columns.sample, columns.feature)):
+        table = table.headed([f"column_{i + 1}" for i in range(len(table.header))])
+        roles = Roles.of(table, roles.options)
+    return pivot(roles, columns, _text_blocks(table), table.delimiter, scratch)
+
+
+def _text_blocks(table: Table) -> Iterator[list[NDArray[Any]]]:
     rows = table.rows()
     while block := [cells for _, cells in islice(rows, _BLOCK_ROWS)]:
         yield list(np.array(block, dtype=object).T)

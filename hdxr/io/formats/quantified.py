@@ -4,7 +4,6 @@ import csv
 import io
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,6 @@ from hdxr.io.options import STRANDS, ReadOptions, flag
 from hdxr.io.roles import Roles
 from hdxr.io.text import compression
 from hdxr.io.text.numbers import looks_numeric, looks_textual
-from hdxr.io.text.source import Lines
 from hdxr.io.text.table import Table
 from hdxr.io.tools import GENES, TRANSCRIPTS, Tool, find_tool
 
@@ -64,8 +62,7 @@ def read_quantified(table: Table, options: ReadOptions) -> Quantified | None:
         return None
     header_line = table.header_line
     if names := _missing_header(Roles.of(table, options)):
-        lines = Lines(chain([(header_line, table.delimiter.join(table.header))], table.lines))
-        table, header_line = replace(table, header=names, lines=lines), 0
+        table, header_line = table.headed(names), 0
     roles = Roles.of(table, options)
     tool = find_tool(roles.names, GENES, TRANSCRIPTS)
     if (value := roles.given("value")) is not None:

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from hdxr.errors import InputError
 from hdxr.io import vocabulary as words
@@ -25,6 +26,14 @@ class Table:
     delimiter: str
     notes: Notes
     above: list[str] = field(default_factory=list)
+
+    def headed(self, names: list[str]) -> "Table":
+        """The table under these names, for when what was taken as its header is its first row."""
+        return replace(self, header=names, lines=Lines(chain([(self.header_line, self._header_text())], self.lines)))
+
+    def _header_text(self) -> str:
+        plain = self.delimiter == SPACES or not any(self.delimiter in cell for cell in self.header)
+        return self.delimiter.join(cell if plain else '"' + cell.replace('"', '""') + '"' for cell in self.header)
 
     def cells(self, line: Line, *, pad: bool = False) -> list[str]:
         """Split a line into as many cells as the header has. `pad` forgives a line that ends early."""
