@@ -108,6 +108,13 @@ def test_a_long_table_without_a_header_keeps_its_first_row(write, by, told):
     assert_counts(hdxr.read(write(text), **told).sortby(["sample", "feature"]))
 
 
+@pytest.mark.parametrize("row", ["{g}\t{s}\t7\n", "{s}\t{g}\t7\n"])
+def test_a_long_table_without_a_header_is_not_one_sample(write, row):
+    text = "".join(row.format(s=s, g=f"G{g}") for s in "ab" for g in range(1500))
+    with pytest.raises(InputError, match=r"not one sample's counts.*--column sample=1"):
+        hdxr.read(write(text))
+
+
 def test_a_long_table_with_two_values_or_repeats_is_refused():
     long = COUNTS.rename_axis(index="sample", columns="gene").stack().rename("x").reset_index()
     with pytest.raises(InputError, match="--column value=NAME"):
