@@ -24,11 +24,13 @@ from hdxr.io.matrix.record import Matrix
 from hdxr.io.notes import Notes
 from hdxr.io.options import FEATURES_IN_ROWS, SAMPLES_IN_ROWS, ReadOptions, flag
 from hdxr.io.roles import Roles
+from hdxr.io.sets.ontology import is_gaf, is_obo
 from hdxr.io.text.source import Source, open_source
 from hdxr.io.text.table import Table, find_table
 from hdxr.labelled.labels import as_text
 
 _SAM_HEADER = re.compile(r"@[A-Z]{2}\s")
+_COMPANIONS = {".gmt": "gene_sets", ".gmx": "gene_sets", ".cls": "samples", ".obo": "ontology"}
 
 
 @dataclass
@@ -96,9 +98,7 @@ class MatrixReader:
                 self._check_orientation(FEATURES_IN_ROWS, source.notes)
                 self._refuse_layer(source.notes)
                 return (gct.read_gct if is_gct else geo.read_series_matrix)(source, options, scratch)
-            if source.suffix in (".gmt", ".gmx", ".cls", ".gaf", ".obo"):
-                option = flag({".cls": "samples", ".obo": "ontology"}.get(source.suffix, "gene_sets"))
-                raise source.notes.error(f"this is not a matrix. Give the matrix first, and this file as {option}.")
+            _refuse_companion(source)
             _sam_header(source)
             table = find_table(source.lines, source.notes)
             if layered.is_maxquant(table):
@@ -142,6 +142,12 @@ class MatrixReader:
             raise notes.error(
                 f"it has {fixed.replace('-', ' ')}, as its format requires. Leave out {flag('orientation')}."
             )
+
+
+def _refuse_companion(source: Source) -> None:
+    option = "gene_sets" if is_gaf(source) else "ontology" if is_obo(source) else _COMPANIONS.get(source.suffix)
+    if option:
+        raise source.notes.error(f"this is not a matrix. Give the matrix first, and this file as {flag(option)}.")
 
 
 def _sam_header(source: Source) -> str:

@@ -165,6 +165,14 @@ BIOMART = (
 )
 
 
+@pytest.mark.parametrize(
+    ("content", "option"), [(GAF, "--gene-sets"), (GAF.split("\n", 1)[1], "--gene-sets"), (OBO, "--ontology")]
+)
+def test_the_ontology_is_not_taken_for_measurements(write, content, option):
+    with pytest.raises(InputError, match=f"not a matrix.*{option}"):
+        read(write(content))
+
+
 @pytest.mark.parametrize(("content", "prefix"), [(GAF, ""), (GAF, "Y"), (GAF, "id"), (BIOMART, "")])
 def test_annotations_are_carried_up_the_ontology(write, content, prefix):
     ds = add_gene_sets(study(*(prefix + gene for gene in "ABCD")), write(content), ontology=write(OBO, "go.obo"))

@@ -13,7 +13,7 @@ from hdxr.io import limits
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.sets import layouts
-from hdxr.io.sets.ontology import GO_ID, Ontology, is_gaf, read_gaf
+from hdxr.io.sets.ontology import GO_ID, Ontology, is_gaf, is_obo, read_gaf
 from hdxr.io.sets.record import GeneSet, SetCollection
 from hdxr.io.text.source import Source, is_path, open_source
 from hdxr.labelled.gene_names import as_names
@@ -55,7 +55,7 @@ def _collection(given: Any, options: ReadOptions, *, has_ontology: bool) -> SetC
             return _from_json(source)
         if start.startswith("<?xml"):
             raise source.notes.error("gene sets in XML are not read. Download them as GMT or JSON.")
-        if start.startswith("format-version:"):
+        if is_obo(source):
             raise source.notes.error(f"an OBO file lists no genes. Give it as {flag('ontology')}, and a GAF here.")
         if not is_gaf(source):
             return layouts.from_text(source, Path(given).name.split(".")[0], options)

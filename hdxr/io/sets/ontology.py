@@ -28,6 +28,10 @@ def is_gaf(source: Source) -> bool:
     )
 
 
+def is_obo(source: Source) -> bool:
+    return source.lines.peek(1)[0][1].lstrip().startswith("format-version:")
+
+
 def read_gaf(source: Source, options: ReadOptions) -> SetCollection:
     """Read each term's genes, without the annotations that say NOT. The data choose which name a gene goes by."""
     notes, n_negated = source.notes, 0
