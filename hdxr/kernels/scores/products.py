@@ -1,6 +1,7 @@
 """Products with the draws that give a feature the same bits, whichever other features share its panel."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +13,7 @@ _LEAST_ROWS = 16
 #: OpenBLAS's single-precision kernel for AVX2 works in tiles of so many rows and columns. It adds in another order in
 #: the rows that are left over, and in some rows of the first and last columns' tiles.
 _TILE_ROWS, _TILE_COLUMNS = 12, 8
+_STRIP_ROWS = 64 * _TILE_ROWS
 
 
 @cache
@@ -36,10 +38,13 @@ def padded(data: Floats, dtype: type[np.floating]) -> Floats:
 
 def times_draws(data: Floats, draws: Floats) -> Floats:
     """Multiply `padded` data with a block of samples x draws weights."""
-    product, edge = data @ draws, _TILE_COLUMNS
-    if product.dtype == np.float32 and draws.shape[1] >= 2 * edge and _rounds_by_place():
-        # The outer columns again, as the inner ones of a narrow product.
-        first, last = draws[:, :edge], draws[:, -edge:]
-        again = data @ np.hstack([first, first, last, last])
-        product[:, :edge], product[:, -edge:] = again[:, edge : 2 * edge], again[:, 2 * edge : 3 * edge]
+    edge = _TILE_COLUMNS
+    if np.result_type(data, draws) != np.float32 or draws.shape[1] < 2 * edge or not _rounds_by_place():
+        return data @ draws
+    # Spare columns on both sides make every real one an inner one. They are cut off while a strip is in the cache.
+    wide = np.hstack([draws[:, :edge], draws, draws[:, :edge]])
+    product = np.empty((len(data), draws.shape[1]), np.float32)
+    starts = range(0, max(len(data) - _LEAST_ROWS, 1), _STRIP_ROWS)
+    for start, stop in pairwise([*starts, len(data)]):
+        product[start:stop] = (data[start:stop] @ wide)[:, edge:-edge]
     return product
