@@ -29,11 +29,11 @@ class Table:
 
     def headed(self, names: list[str]) -> "Table":
         """The table under these names, for when what was taken as its header is its first row."""
-        return replace(self, header=names, lines=Lines(chain([(self.header_line, self._header_text())], self.lines)))
-
-    def _header_text(self) -> str:
-        plain = self.delimiter == SPACES or not any(self.delimiter in cell for cell in self.header)
-        return self.delimiter.join(cell if plain else '"' + cell.replace('"', '""') + '"' for cell in self.header)
+        cells = self.header
+        if any(self.delimiter in cell for cell in cells):
+            cells = ['"' + cell.replace('"', '""') + '"' for cell in cells]
+        first = self.header_line, self.delimiter.join(cells)
+        return replace(self, header=names, lines=Lines(chain([first], self.lines)))
 
     def cells(self, line: Line, *, pad: bool = False) -> list[str]:
         """Split a line into as many cells as the header has. `pad` forgives a line that ends early."""
