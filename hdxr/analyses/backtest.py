@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.special import betaincinv
 
 from hdxr.analyses.comparison.compare import as_list, compare
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.sets import test_sets
 from hdxr.analyses.steps.result import METHOD
 from hdxr.checks import check_choice, check_whole_number
@@ -155,7 +156,7 @@ def _one_group(ds: xr.Dataset, group: str | None, level: Any) -> tuple[xr.Datase
     if group is not None and level is None:
         labels = as_text(v.sample_annotation(ds, group))
         level = max(sorted(set(labels) - {""}), key=lambda label: np.count_nonzero(labels == label), default="")
-    comparison = compare(ds, group, None if level is None else [level])
+    comparison = compare(ds, ComparisonOptions(group, None if level is None else [level]))
     ds = ds.isel({v.SAMPLE: comparison.samples})
     return (ds.compute() if v.measurements(ds).nbytes <= _MOST_LOADED_BYTES else ds), comparison.levels[0]
 

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_choice
 from hdxr.engine import survey
@@ -71,10 +72,36 @@ def test_features(
         >>> genes.sortby("pvalue").symbol.values[0]
         'ABL1'
     """
+    compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival)
+    return compare_features(ds, compared, adjust=adjust, missing=missing, mu=mu, trend=trend, memory_limit=memory_limit)
+
+
+test_features.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported
+
+
+def features_behind(result: xr.Dataset | None, ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
+    """Test the features with the settings of a result of sets, as far as it records them."""
+    attrs = {} if result is None else result.attrs
+    settings = {name: attrs[name] for name in ("adjust", "missing") if name in attrs}
+    mu = attrs["mu"] if isinstance(attrs.get("mu"), int | float) else None
+    return compare_features(ds, compared, mu=mu, **settings).compute()
+
+
+def compare_features(
+    ds: xr.Dataset,
+    compared: ComparisonOptions,
+    *,
+    adjust: str = "bh",
+    missing: str = "mean",
+    mu: ArrayLike | None = None,
+    trend: bool = True,
+    memory_limit: str | int | None = None,
+) -> xr.Dataset:
+    """`test_features`, from the record of a comparison."""
     x = v.measurements(ds)
     check_choice("adjust", adjust, ADJUSTMENTS)
     with recorded_warnings() as warned:
-        comparison = compare(ds, group, levels, pairs, covariates, formula=formula, term=term, survival=survival)
+        comparison = compare(ds, compared)
         comparison.require_replicates()
 
     run = Run(ds, comparison, warned, missing=missing, mu=mu, memory_limit=memory_limit)
@@ -94,9 +121,6 @@ def test_features(
         {name: own for name, own in ds.coords.variables.items() if own.dims == (v.FEATURE,) and name not in hidden},
     )
     return run.record(result, {"adjust": adjust, "missing": missing, "mu": mu, "trend": trend})
-
-
-test_features.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported
 
 
 def _tested(design: Design, trend: bool, adjust: str, moments: Moments) -> Table:

@@ -1,6 +1,7 @@
 """Statistics of single features: what plots show, and the diagnostic of the generalized component test."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError
 from hdxr.inference.design import Design
@@ -31,7 +33,12 @@ def feature_statistics(
         >>> t.symbol.values[int(t.argmax("feature"))]
         'ABL1'
     """
-    comparison = compare(ds, group, levels, pairs)
+    return statistics_of(ds, ComparisonOptions(group, levels, pairs))
+
+
+def statistics_of(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
+    """`feature_statistics`, from the record of a comparison."""
+    comparison = compare(ds, replace(compared, covariates=None))
     x = v.measurements(ds).variable.astype(float)
     groups = [x[comparison.samples[first:end]] for first, end in pairwise(comparison.design.bounds)]
     means, errors = zip(*map(_mean_and_error, groups), strict=True)
@@ -40,7 +47,7 @@ def feature_statistics(
         difference, error = means[0], errors[0]
         if comparison.design.tested is not None:
             difference, error = _slope_and_error(x[comparison.samples], comparison.design)
-        elif pairs is not None:
+        elif comparison.design.paired:
             difference, error = _mean_and_error(groups[0] - groups[1])
         elif len(groups) == 2:
             difference, error = difference - means[1], (error**2 + errors[1] ** 2) ** 0.5
@@ -85,8 +92,13 @@ def autocorrelation(
         >>> float(hdxr.autocorrelation(hdxr.simulate.copy_number()).autocorrelation[0])
         1.0
     """
+    return autocorrelation_of(ds, ComparisonOptions(group, levels, pairs), lags)
+
+
+def autocorrelation_of(ds: xr.Dataset, compared: ComparisonOptions, lags: int) -> xr.Dataset:
+    """`autocorrelation`, from the record of a comparison."""
     check_whole_number("lags", lags, least=1)
-    features = feature_statistics(ds, group=group, levels=levels, pairs=pairs)
+    features = statistics_of(ds, compared)
     if "t" not in features:
         raise InputError("t statistics compare two groups. Name two with levels=.")
     order = positional_order(ds)

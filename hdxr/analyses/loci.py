@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.steps import gains_and_losses as calls
 from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_share, check_whole_number
@@ -101,7 +102,7 @@ def loci(
 
     with recorded_warnings() as warned:
         places = Genome.of(ds)
-        comparison = compare(ds, group, levels, pairs, covariates, formula=formula, term=term, survival=survival)
+        comparison = compare(ds, ComparisonOptions(group, levels, pairs, covariates, formula, term, survival))
         comparison.require_replicates()
         draws = _draws(comparison.design, resamples, seed, alpha)
         landmarks, notes = landmarks_for(places, genome, genes, cytobands)

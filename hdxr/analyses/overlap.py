@@ -5,9 +5,10 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.comparison.term import Term
-from hdxr.analyses.features import LEVEL, feature_statistics
-from hdxr.analyses.views.ranking import recorded_groups, significant_sets
+from hdxr.analyses.features import LEVEL, statistics_of
+from hdxr.analyses.views.ranking import significant_sets
 from hdxr.checks import check_share
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
@@ -115,12 +116,12 @@ def _members_of(ds: xr.Dataset, table: pd.DataFrame) -> sparse.csr_array:
 
 def _signal(ds: xr.Dataset, result: xr.Dataset, method: str) -> Floats | None:
     """How far each feature's means lie apart beyond chance; None if that is not what was tested."""
-    groups = recorded_groups(result)
+    compared = ComparisonOptions.recorded_in(result, ds)
     of_means = method in METHODS and METHODS[method].hypothesis == "means"
     adjusted = result.attrs.get("covariates") or (Term.recorded_in(result) and not result.attrs.get("up"))
-    if not groups or not of_means or adjusted or result.attrs.get("mu") is not None:
+    if not compared or not of_means or adjusted or result.attrs.get("mu") is not None:
         return None
-    features = feature_statistics(ds, **groups).reset_coords(drop=True)
+    features = statistics_of(ds, compared).reset_coords(drop=True)
     if "t" in features:
         excess = features["t"] ** 2 - 1
     else:

@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.sets import test_sets
 from hdxr.analyses.steps import gains_and_losses as calls
 from hdxr.analyses.steps.cbs_regions import cbs_regions
 from hdxr.analyses.steps.choice import ordered_sets
 from hdxr.analyses.steps.run import Run
-from hdxr.analyses.views.ranking import recorded_groups
 from hdxr.checks import check_choice, check_probability, check_whole_number
 from hdxr.engine.stretches import add_changes
 from hdxr.errors import InputError, recorded_warnings
@@ -94,7 +94,7 @@ def add_regions(
     check_whole_number("min_size", min_size, least=0)
     cbs_alpha = CBS_ALPHA[calibration] if cbs_alpha is None else cbs_alpha
     check_probability("cbs_alpha", cbs_alpha, 0.01)
-    comparison = compare(ds, group, levels)
+    comparison = compare(ds, ComparisonOptions(group, levels))
     return cbs_regions(places, comparison, blind=calibration == "auto", alpha=cbs_alpha, min_size=min_size, seed=seed)
 
 
@@ -138,7 +138,7 @@ def segments(
     v.measurements(ds)
     if model := {name: options[name] for name in ("formula", "term", "survival") if options.get(name) is not None}:
         with recorded_warnings(silent=True):  # CBS cuts by the same samples; the test will say the rest
-            chosen = compare(ds, options.get("group", "group"), options.get("levels"), **model)
+            chosen = compare(ds, ComparisonOptions(options.get("group", "group"), options.get("levels"), **model))
         shared["group"] = chosen.term or chosen.arguments["group"]
     kind, places, thresholds = _kind(by, regions, cytobands), Genome.of(ds), calls.thresholds_for(ds, gain, loss)
     landmarks, notes = landmarks_for(places, genome, genes, cytobands)
@@ -165,8 +165,10 @@ def _named(result: xr.Dataset, places: Genome, landmarks: Landmarks) -> dict[str
 
 
 def _changes(ds: xr.Dataset, result: xr.Dataset, thresholds: Thresholds, memory_limit: Any) -> dict[str, Any]:
+    compared = ComparisonOptions.recorded_in(result, ds)
+    assert compared is not None
     with recorded_warnings(silent=True):  # the test has said it all
-        comparison = compare(ds, **recorded_groups(result), covariates=result.attrs["covariates"])
+        comparison = compare(ds, compared)
     run = Run(ds, comparison, [], missing="mean", memory_limit=memory_limit)
     changes = run.builder.finish(add_changes(run.builder, ordered_sets(ds), thresholds))
     label = partial(calls.change_columns, result.attrs["group"], comparison.levels)

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.steps.choice import (
     Choice,
 )
@@ -102,7 +103,7 @@ def test_sets(
     # 1. Choose the samples, the tests and the sets.
     with recorded_warnings() as warned:
         tests = configure(methods, options, **drawing)
-        comparison = compare(ds, group, levels, pairs, covariates, formula=formula, term=term, survival=survival)
+        comparison = compare(ds, ComparisonOptions(group, levels, pairs, covariates, formula, term, survival))
         choice = Choice(ds, comparison.design, tests, adjust, min_size, max_size)
 
     # 2. Plan the tasks.

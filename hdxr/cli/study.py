@@ -53,8 +53,9 @@ def _with_parts(ds: "xr.Dataset", groups: Groups) -> tuple["xr.Dataset", Groups]
     import numpy as np
 
     from hdxr.analyses.comparison.compare import compare
+    from hdxr.analyses.comparison.options import ComparisonOptions
 
-    chosen = compare(ds, groups.group, listed(groups.levels) or None, groups.pairs, **groups.model())
+    chosen = compare(ds, ComparisonOptions(groups.group, listed(groups.levels) or None, groups.pairs, **groups.model()))
     names, own = chosen.levels, np.array(chosen.levels, dtype=object)[chosen.design.labels]
     if chosen.term and chosen.term.cells is not None:
         names, own = sorted(set(chosen.term.cells)), chosen.term.cells

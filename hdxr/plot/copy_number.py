@@ -72,7 +72,7 @@ def frequencies(
     if np.isnan(thresholds.gain + thresholds.loss):
         raise InputError("The values look like neither log ratios nor copies. Give the thresholds as gain= and loss=.")
     ranked = None if result is None else views.ranked_loci(result)
-    axis, comparison = GenomeAxis.of(ds, chromosome), compare(ds, **groups)
+    axis, comparison = GenomeAxis.of(ds, chromosome), compare(ds, groups)
     shares = views.frequencies(axis.ds, comparison, thresholds)
 
     ax = style.axes(ax, 11, frequencies_height(len(shares)))
@@ -81,7 +81,7 @@ def frequencies(
             left, heights = _tallest(axis, own)
             ax.fill_between(left, -_ROW * row, sign * heights - _ROW * row, step="post", color=shade, linewidth=0.4)
         ax.axhline(-_ROW * row, color=style.DARK, linewidth=0.5)
-    names = level_names(groups["group"], comparison.levels)
+    names = level_names(groups.name, comparison.levels)
     zeros = -_ROW * np.arange(len(names))
     sizes = comparison.design.group_sizes
     ax.set_yticks(zeros, [f"{label(name, 16)} ({size})" for name, size in zip(names, sizes, strict=True)])
@@ -126,7 +126,7 @@ def locus(
         'samples'
     """
     groups, row = chosen_groups(ds, result, group, levels, pairs), _chosen(views.ranked_loci(result), which)
-    comparison, thresholds = compare(ds, **groups), views.chosen_thresholds(ds, result, None, None)
+    comparison, thresholds = compare(ds, groups), views.chosen_thresholds(ds, result, None, None)
     samples = shown_samples(comparison)
     view = views.locus_view(Genome.of(ds), samples, row, thresholds, 300)
 
@@ -134,7 +134,7 @@ def locus(
     colours = colormaps["RdBu_r"].with_extremes(bad=style.GREY)
     image = ax.imshow(view.values.T, cmap=colours, vmin=-DARKEST, vmax=DARKEST, aspect="auto", interpolation="nearest")
     bounds = [0, *accumulate(map(len, samples))]
-    names = [label(name, 16) for name in level_names(groups["group"], comparison.levels)]
+    names = [label(name, 16) for name in level_names(groups.name, comparison.levels)]
     ax.set_yticks([(first + end - 1) / 2 for first, end in pairwise(bounds)], names)
     ax.hlines(np.array(bounds[1:-1]) - 0.5, -0.5, len(view.starts) - 0.5, color="black", linewidth=1)
     for part, line in ((view.inside, style.line(0)), (view.peak, style.line(3))):

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter
 from numpy.typing import ArrayLike
 
 from hdxr.analyses.comparison.compare import compare
-from hdxr.analyses.features import LEVEL, feature_statistics
+from hdxr.analyses.features import LEVEL, statistics_of
 from hdxr.analyses.steps.choice import WHOLE_DATASET
 from hdxr.analyses.views.sets import feature_names
 from hdxr.checks import check_whole_number
@@ -60,14 +60,14 @@ def set_features(
     groups = chosen_groups(ds, result, group, levels, pairs)
     columns, title = find_set(ds, name, result)
     own = ds.isel({v.FEATURE: columns})
-    means = feature_statistics(own, **groups)["mean"].to_numpy()
+    means = statistics_of(own, groups)["mean"].to_numpy()
     spread = np.abs(means[0]) if len(means) == 1 else np.fmax.reduce(means) - np.fmin.reduce(means)
     shown = np.argsort(-spread, kind="stable")[:n]
-    own, comparison = own.isel({v.FEATURE: shown}), compare(ds, **groups)
+    own, comparison = own.isel({v.FEATURE: shown}), compare(ds, groups)
     values, rows = v.measurements(own).to_numpy()[comparison.samples], np.arange(len(shown))
 
     ax = style.axes(ax, 8, style.height_for(len(shown) * max(len(means), 3) // 2))
-    band, names = 0.8 / len(means), level_names(groups["group"], comparison.levels)
+    band, names = 0.8 / len(means), level_names(groups.name, comparison.levels)
     for number, (first, end) in enumerate(pairwise(comparison.design.bounds)):
         centres = rows + (number + 0.5) * band - 0.4
         jitter = 0.7 * band * (np.arange(end - first)[:, None] * _GOLDEN % 1 - 0.5)
@@ -117,12 +117,12 @@ def mean_curves(
         ['case', 'control']
     """
     groups = chosen_groups(ds, result, group, levels, pairs)
-    features = feature_statistics(ds, **groups)
+    features = statistics_of(ds, groups)
     places = np.arange(ds.sizes[v.FEATURE], dtype=float) if x is None else _places(ds, x)
     order = np.argsort(places, kind="stable")
     features = features[["mean", "error"]].compute().isel({v.FEATURE: order})
     ax = style.axes(ax, 8)
-    for number, level in enumerate(level_names(groups["group"], features[LEVEL].to_numpy().tolist())):
+    for number, level in enumerate(level_names(groups.name, features[LEVEL].to_numpy().tolist())):
         mean, error = features["mean"].to_numpy()[number], features["error"].to_numpy()[number]
         colour = style.colour(number)
         ax.plot(places[order], mean, color=colour, linestyle=style.line(number), label=label(level, 20))

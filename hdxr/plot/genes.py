@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hdxr.analyses.comparison.compare import compare
-from hdxr.analyses.feature_tests import test_features
-from hdxr.analyses.views.ranking import recorded_adjustments
+from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.feature_tests import features_behind
 from hdxr.analyses.views.sets import SetView, feature_names, set_views, shown_samples
 from hdxr.checks import check_share, check_whole_number
 from hdxr.errors import InputError
@@ -89,7 +89,7 @@ def heatmap(
     ax = style.axes(ax, 8, style.height_for(len(view.columns)))
     image = ax.imshow(view.scores, "RdBu_r", aspect="auto", interpolation="nearest", vmin=-DARKEST, vmax=DARKEST)
     ax.vlines(ends[:-1] - 0.5, -0.5, len(view.columns) - 0.5, color="black")
-    names = [label(level, 20) for level in level_names(groups["group"], features.attrs["levels"])]
+    names = [label(level, 20) for level in level_names(groups.name, features.attrs["levels"])]
     ax.set_xticks(ends - np.diff(ends, prepend=0) / 2 - 0.5, names)
     style.name_rows(ax, [label(own) for own in feature_names(ds, view.columns)])
     ax.set_title(title, fontsize="medium")
@@ -137,12 +137,12 @@ def rank_ends(features: xr.Dataset) -> list[str]:
 
 
 def _view(
-    ds: xr.Dataset, name: str, result: xr.Dataset | None, groups: dict[str, Any], n: int
+    ds: xr.Dataset, name: str, result: xr.Dataset | None, groups: ComparisonOptions, n: int
 ) -> tuple[SetView, str, xr.Dataset, Ints]:
     """The set's view and title, all features' tests, and where each group ends among the samples shown."""
     columns, title = find_set(ds, name, result)
-    features = test_features(ds, **groups, **recorded_adjustments(result, ds)).compute()
-    samples = shown_samples(compare(ds, **groups))
+    features = features_behind(result, ds, groups)
+    samples = shown_samples(compare(ds, groups))
     (view,) = set_views(ds, np.concatenate(samples), features["statistic"].to_numpy(), [columns], n)
     if not len(view.columns):
         raise InputError(f"No feature of {name!r} varies between the samples. Choose another set.")

@@ -59,7 +59,7 @@ def genome(
     if regions is not None and not {"start", "method"} <= set(regions):
         raise InputError("The result has no regions. Give one from hdxr.segments, or leave it out.")
     axis = GenomeAxis.of(ds, chromosome)
-    statistics = features.feature_statistics(axis.ds, **groups)
+    statistics = features.statistics_of(axis.ds, groups)
     if "t" not in statistics:
         raise InputError("t statistics compare two groups. Name two with levels=.")
     t, x, codes = statistics["t"].to_numpy(), axis.x, axis.codes
@@ -71,7 +71,7 @@ def genome(
         own = visible[codes[visible] % 2 == parity]
         ax.plot(x[own], t[own], ".", color=shade, markersize=size, markeredgewidth=0, rasterized=len(own) > 5000)
     ax.axhline(0, **style.REFERENCE)
-    compared = level_names(groups["group"], statistics[features.LEVEL].to_numpy().tolist())
+    compared = level_names(groups.name, statistics[features.LEVEL].to_numpy().tolist())
     ax.set_ylabel("t, " + " minus ".join(label(level, 14) for level in compared))
     axis.draw(ax)
     if result is not None and regions is not None:
@@ -105,7 +105,7 @@ def autocorrelation(
         >>> hdxr.plot.autocorrelation(hdxr.simulate.copy_number()).get_xlabel()
         'lag (features)'
     """
-    found = features.autocorrelation(ds, lags=lags, **chosen_groups(ds, result, group, levels, pairs))
+    found = features.autocorrelation_of(ds, chosen_groups(ds, result, group, levels, pairs), lags)
     lag, correlation, bound = (found[name].to_numpy() for name in ("lag", "autocorrelation", "bound"))
     ax = style.axes(ax)
     ax.fill_between(lag, -bound, bound, color=style.LIGHT, label="95% bounds")

@@ -42,7 +42,7 @@ def principal_components(
         >>> hdxr.plot.principal_components(hdxr.datasets.leukemia()).get_xlabel()[:11]
         'component 1'
     """
-    return draw_components(sample_overview(ds, **chosen_groups(ds, result, group, levels, pairs)), ax=ax)
+    return draw_components(sample_overview(ds, chosen_groups(ds, result, group, levels, pairs)), ax=ax)
 
 
 def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -85,7 +85,7 @@ def library_sizes(
         >>> len(hdxr.plot.library_sizes(hdxr.preprocess.normalize_counts(counts, group="group")).patches)
         6
     """
-    overview = sample_overview(ds, **chosen_groups(ds, result, group, levels, pairs))
+    overview = sample_overview(ds, chosen_groups(ds, result, group, levels, pairs))
     if "library_size" not in overview:
         raise InputError("The samples have no library_size. Give a dataset from hdxr.preprocess.normalize_counts.")
     return draw_library_sizes(overview, ax=ax)

@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.comparison.term import Term, equal_parts
-from hdxr.analyses.feature_tests import test_features
+from hdxr.analyses.feature_tests import compare_features
 from hdxr.analyses.views.sets import feature_names
 from hdxr.errors import InputError
 from hdxr.inference.linear_model import adjusted
@@ -40,7 +41,7 @@ def trend(ds: xr.Dataset, name: str, result: xr.Dataset, *, ax: Axes | None = No
         raise InputError("The result is not of a slope, a single interaction or survival. Use plot.set_features.")
     columns, title = find_set(ds, name, result)
     own = ds.isel({v.FEATURE: columns})
-    best = np.nan_to_num(np.abs(test_features(own, group=term)["statistic"].to_numpy())).argmax()  # type: ignore[arg-type]
+    best = np.nan_to_num(np.abs(compare_features(own, ComparisonOptions(term))["statistic"].to_numpy())).argmax()
     values = v.measurements(own)[:, best].to_numpy()[term.rows(ds)].astype(float)
     known, feature = np.isfinite(values), label(feature_names(own, np.array([best]))[0])
     ax = style.axes(ax)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.comparison.compare import compare
-from hdxr.analyses.views.ranking import recorded_groups
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.views.sets import feature_names, set_views, shown_samples
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names
@@ -21,14 +21,18 @@ _FEATURES, _PLACES = 30, 500
 
 
 def details_data(
-    table: pd.DataFrame, groups: Mapping[str, pd.DataFrame | None], ds: xr.Dataset, features: xr.Dataset
+    table: pd.DataFrame,
+    groups: Mapping[str, pd.DataFrame | None],
+    ds: xr.Dataset,
+    compared: ComparisonOptions,
+    features: xr.Dataset,
 ) -> dict[str, Any]:
     """View the best sets. A heatmap's row is a string with a letter for each sample: "A" to "Y" from low to high."""
     best = [*table.dropna(subset="pvalue").groupby("method", sort=False).head(_BEST_SETS)[v.SET]]
     best += [name for own in groups.values() if own is not None for name in own.index[:_BEST_GROUPS]]
     row_of = {name: row for row, name in enumerate(np.atleast_1d(ds[v.SET].to_numpy()).tolist())}
     names, members = [name for name in dict.fromkeys(best) if name in row_of], membership(ds)
-    samples = shown_samples(compare(ds, **recorded_groups(features)))
+    samples = shown_samples(compare(ds, compared))
     sets = [members[[row_of[name]]].indices for name in names]
     views = set_views(ds, np.concatenate(samples), features["statistic"].to_numpy(), sets, _FEATURES)
     levels = level_names(features.attrs["group"], features.attrs["levels"])

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from hdxr import plot
 from hdxr.analyses.comparison.term import Term
 from hdxr.analyses.summary import tested_term
-from hdxr.analyses.views.ranking import ranked_sets, recorded_groups
+from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.plot.pvalues import backtest_shares
 from hdxr.plot.samples import draw_components, draw_library_sizes
 from hdxr.plot.style import height_for
@@ -59,7 +59,7 @@ def of_method(
     if data is not None and tested_term(result) and result.attrs.get("up"):
         caption = f"The strongest feature of {ranked.index[0]}. It was chosen for its evidence, which flatters it."
         pictures.append(picture(partial(plot.trend, data, ranked.index[0], result), caption, _HALF, 3.8))
-    elif data is not None and recorded_groups(result) and "start" not in ranked and not tested_term(result):
+    elif data is not None and "levels" in result.attrs and "start" not in ranked and not tested_term(result):
         draw = partial(plot.set_features, data, ranked.index[0], result, n=_TOP_FEATURES)
         caption = f"The features of {ranked.index[0]} whose means differ most, with a dot for each sample."
         rows = min(ranked["size"].iloc[0], _TOP_FEATURES) * max(len(result.attrs["levels"]), 3) // 2
@@ -88,7 +88,7 @@ def of_regions(result: xr.Dataset, data: xr.Dataset | None, alpha: float) -> lis
         return []
     caption = "P-values by rank. Filled symbols are significant."
     pictures = [picture(partial(plot.fdr, result, alpha=alpha), caption, _HALF, 3.4)]
-    if data is None or not recorded_groups(result) or len(result.attrs["levels"]) > 2:
+    if data is None or "levels" not in result.attrs or len(result.attrs["levels"]) > 2:
         return pictures
     along = "Each probe's t statistic, under the regions that each method tested." + _unadjusted(result)
     lagged = "Autocorrelation of the squared t statistics. The published gct needs it to die out within its window."

@@ -9,8 +9,8 @@ import xarray as xr
 
 from hdxr import plot
 from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.views import loci as views
-from hdxr.analyses.views.ranking import recorded_groups
 from hdxr.analyses.views.sets import shown_samples
 from hdxr.labelled.labels import level_names
 from hdxr.labelled.regions import Genome
@@ -36,9 +36,9 @@ def pictures(result: xr.Dataset, ds: xr.Dataset) -> list[Picture]:
     return found
 
 
-def details_data(result: xr.Dataset, ds: xr.Dataset) -> dict[str, Any]:
+def details_data(result: xr.Dataset, ds: xr.Dataset, compared: ComparisonOptions) -> dict[str, Any]:
     """Heatmaps of the best loci, laid out as `details.details_data` lays out sets."""
-    places, samples = Genome.of(ds), shown_samples(compare(ds, **recorded_groups(result)))
+    places, samples = Genome.of(ds), shown_samples(compare(ds, compared))
     thresholds, shown = views.chosen_thresholds(ds, result, None, None), []
     for name, row in views.ranked_loci(result).head(_BEST).iterrows():
         view = views.locus_view(places, samples, row, thresholds, _SLICES)

@@ -1,7 +1,7 @@
 """Gather the parts of the report, and write them through the template."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.comparison.compare import compare
-from hdxr.analyses.feature_tests import test_features
+from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.feature_tests import features_behind
 from hdxr.analyses.overlap import group_sets
 from hdxr.analyses.summary import loci_sentence, reading_advice
-from hdxr.analyses.views.ranking import recorded_adjustments, recorded_groups
 from hdxr.analyses.views.samples import sample_overview
 from hdxr.atomic import replacing
 from hdxr.errors import InputError
@@ -79,14 +79,13 @@ def write_report(
     table = to_dataframe(result)
     if table.empty and not is_loci(result):
         raise InputError("The result has no sets. Select at least one set and one method.")
-    if data is not None:
-        _check_data(data, result)
-    alpha, plotted = result.attrs.get("alpha", 0.05), data if recorded_groups(result) else None
-    samples = None if plotted is None else sample_overview(plotted, **recorded_groups(result))
-    parts = _of_loci(result, table) if is_loci(result) else _of_sets(result, table, data, backtest, features)
-    if "start" in table and plotted is not None:
-        parts["overview"] = [*loci.pictures(result, plotted), *parts["overview"]]
-        parts["details"] = loci.details_data(result, plotted)
+    compared = None if data is None else _checked_comparison(data, result)
+    alpha = result.attrs.get("alpha", 0.05)
+    samples = None if data is None or compared is None else sample_overview(data, compared)
+    parts = _of_loci(result, table) if is_loci(result) else _of_sets(result, table, data, compared, backtest, features)
+    if "start" in table and data is not None and compared is not None:
+        parts["overview"] = [*loci.pictures(result, data), *parts["overview"]]
+        parts["details"] = loci.details_data(result, data, compared)
     page = _template().render(
         title=title or prose.title(result),
         alpha=alpha,
@@ -94,7 +93,7 @@ def write_report(
         notes=result.attrs.get(v.NOTES, []),
         warnings=_warnings(result, data, backtest),
         has_data=data is not None,
-        is_recorded=bool(recorded_groups(result)),
+        is_recorded="levels" in result.attrs,
         samples=[] if samples is None else figures.of_samples(samples),
         wild=None if samples is None or "start" in table else prose.wild_samples(samples),  # tumours differ widely
         backtest=None if backtest is None else prose.backtest(backtest),
@@ -119,17 +118,19 @@ def _of_sets(
     result: xr.Dataset,
     table: pd.DataFrame,
     data: xr.Dataset | None,
+    compared: ComparisonOptions | None,
     backtest: xr.Dataset | None,
     features: xr.Dataset | None,
 ) -> dict[str, Any]:
     alpha, of_regions, details = result.attrs.get("alpha", 0.05), "start" in table, None
     sections = [_section(result, rows, alpha, data, backtest) for _, rows in table.groupby("method", sort=False)]
     groups = {section.method: section.groups for section in sections}
-    if features is None and data is not None and recorded_groups(result) and not of_regions and table["pvalue"].count():
-        features = test_features(data, **recorded_groups(result), **recorded_adjustments(result, data))
+    if features is None and data is not None and compared and not of_regions and table["pvalue"].count():
+        features = features_behind(result, data, compared)
     features = None if features is None else features.compute()
     if features is not None and data is not None and has_sets(data):
-        details = details_data(table, groups, data, features)
+        compared = compared or ComparisonOptions.recorded_in(features, data)
+        details = compared and details_data(table, groups, data, compared, features)
     return {
         "noun": "regions" if of_regions else "sets",
         "advice": reading_advice(result),
@@ -162,16 +163,17 @@ def _warnings(result: xr.Dataset, data: xr.Dataset | None, backtest: xr.Dataset 
     return [*own, *(f"{v.WARNING}In the back-test: {note.removeprefix(v.WARNING)}" for note in others)]
 
 
-def _check_data(data: xr.Dataset, result: xr.Dataset) -> None:
+def _checked_comparison(data: xr.Dataset, result: xr.Dataset) -> ComparisonOptions | None:
     """Plots of other samples would pass for the tested ones."""
     v.measurements(data)
-    if groups := recorded_groups(result):
-        sizes = list(compare(data, **groups).design.group_sizes)
+    if compared := ComparisonOptions.recorded_in(result, data):
+        sizes = list(compare(data, replace(compared, covariates=None)).design.group_sizes)
         if sizes != (tested := list(result.attrs.get("group_sizes", sizes))):
             raise InputError(
                 f"The groups have {sizes} samples in the data, and had {tested} in the test. "
                 "Give the dataset that was tested, with the same samples selected."
             )
+    return compared
 
 
 def _section(

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hdxr.analyses.comparison.formula import Model, formula_term
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.comparison.survival import survival_term
 from hdxr.analyses.comparison.term import Term
 from hdxr.errors import InputError, examples, quantity, warn
@@ -39,18 +40,10 @@ def as_list(values: Any) -> list[Any]:
     return [] if values is None else list(np.atleast_1d(np.asarray(values, dtype=object)))
 
 
-def compare(
-    ds: xr.Dataset,
-    group: str | Term | None,
-    levels: Sequence[Any] | None = None,
-    pairs: str | None = None,
-    covariates: str | Sequence[str] | None = None,
-    *,
-    formula: str | None = None,
-    term: str | None = None,
-    survival: Sequence[str] | None = None,
-) -> Comparison:
-    """Choose and order the samples. With `group` None, all form one group."""
+def compare(ds: xr.Dataset, options: ComparisonOptions) -> Comparison:
+    """Choose and order the samples. With no group, all form one."""
+    group, levels, pairs, covariates = options.group, options.levels, options.pairs, options.covariates
+    formula, term, survival = options.formula, options.term, options.survival
     notes: list[str] = []
     if isinstance(group, Term):
         return _of_term(ds, group, notes)

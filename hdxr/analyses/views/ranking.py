@@ -1,11 +1,8 @@
 """Read a result: its sets from the best down, and the groups that it compared."""
 
-from typing import Any
-
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison.term import Term
 from hdxr.checks import check_choice, check_share
 from hdxr.errors import InputError
 from hdxr.io.results import standing_out, to_dataframe
@@ -41,25 +38,3 @@ def significant_sets(result: xr.Dataset, method: str | None, alpha: float) -> pd
     check_share("alpha", alpha)
     table = ranked_sets(result, method)
     return table[table["qvalue"] <= alpha]
-
-
-def recorded_groups(result: xr.Dataset | None) -> dict[str, Any]:
-    """The `group`, `levels` and `pairs` that a result was computed with; empty if it does not record them."""
-    if result is None or "levels" not in result.attrs:
-        return {}
-    if term := Term.recorded_in(result):
-        return {"group": term, "levels": None, "pairs": None}
-    group = result.attrs.get("group")
-    return {
-        "group": group,
-        "levels": None if group is None else result.attrs["levels"],
-        "pairs": result.attrs.get("pairs"),
-    }
-
-
-def recorded_adjustments(result: xr.Dataset | None, ds: xr.Dataset) -> dict[str, Any]:
-    """The further arguments that make `test_features` follow a result, as far as the data and its record allow."""
-    attrs = {} if result is None else result.attrs
-    found = {"covariates": [name for name in attrs.get("covariates") or [] if name in ds.variables]}
-    found |= {name: attrs[name] for name in ("adjust", "missing") if name in attrs}
-    return found | ({"mu": attrs["mu"]} if isinstance(attrs.get("mu"), int | float) else {})

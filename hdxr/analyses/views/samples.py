@@ -1,13 +1,12 @@
 """A first look at the compared samples: where they lie, and whether one is far from its group."""
 
-from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.missing import fill
 from hdxr.inference.panel import HUGE
@@ -21,15 +20,13 @@ _MOST_VALUES = 2**22
 WILD = 2.0
 
 
-def sample_overview(
-    ds: xr.Dataset, *, group: str | None = "group", levels: Sequence[Any] | None = None, pairs: str | None = None
-) -> xr.Dataset:
+def sample_overview(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
     """Give each compared sample's `level`, two principal `components`, and `distance` from its group.
 
     The distance is the root mean square departure from the group's medians, as a multiple of the median sample's.
     `explained` is each component's share of the variance. A `library_size` is passed on.
     """
-    comparison, x = compare(ds, group, levels, pairs), v.measurements(ds)
+    comparison, x = compare(ds, compared), v.measurements(ds)
     design, small = comparison.design, len(comparison.samples) * x.shape[1] <= _MOST_VALUES
     columns = slice(None) if small else sampled_columns(design.n_samples, x.shape[1])
     values = x.variable[:, columns].to_numpy()[comparison.samples].T.astype(float)
@@ -50,7 +47,7 @@ def sample_overview(
     ):
         found["library_size"] = v.SAMPLE, sizes.to_numpy()[comparison.samples]
     names = ds[v.SAMPLE].to_numpy()[comparison.samples]
-    return xr.Dataset(found, {v.SAMPLE: names}, {"group": group, "levels": comparison.levels})
+    return xr.Dataset(found, {v.SAMPLE: names}, {"group": comparison.arguments["group"], "levels": comparison.levels})
 
 
 def _principal_components(centred: Floats) -> tuple[Floats, Floats]:

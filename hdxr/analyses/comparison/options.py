@@ -1,0 +1,37 @@
+"""The one record of a comparison that travels below the public signatures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from hdxr.analyses.comparison.term import Term
+
+
+@dataclass(frozen=True)
+class ComparisonOptions:
+    """Who is compared, and adjusted for what. `hdxr.test_sets` describes each field, and `compare` applies them."""
+
+    group: str | Term | None = "group"  #: a `Term` is one that a result has recorded
+    levels: Sequence[Any] | None = None
+    pairs: str | None = None
+    covariates: str | Sequence[str] | None = None
+    formula: str | None = None
+    term: str | None = None
+    survival: Sequence[str] | None = None
+
+    @property
+    def name(self) -> str | None:
+        """That of the annotation or recorded term."""
+        return None if self.group is None else str(self.group)
+
+    @classmethod
+    def recorded_in(cls, result: xr.Dataset | None, ds: xr.Dataset) -> "ComparisonOptions | None":
+        """Those of a result, with the covariates that `ds` has. A result that was read from a table records none."""
+        if result is None or "levels" not in (attrs := result.attrs):
+            return None
+        if term := Term.recorded_in(result):
+            return cls(term)
+        group, covariates = attrs.get("group"), [name for name in attrs.get("covariates") or [] if name in ds.variables]
+        return cls(group, None if group is None else attrs["levels"], attrs.get("pairs"), covariates)
