@@ -27,6 +27,7 @@ _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}(?:[. ]\d{3})+(?:,\d+)?")  # beside decimal commas
 _NA_SPELLINGS = frozenset({"na", "n/a", "nan", "null"})
+_WILD_TYPE = re.compile(r"(?i)wt|wild[-_ ]?type|het|\+/[+-]|flox\w*")
 _FEATURE_NAMES = frozenset({v.CHROMOSOME, v.POSITION, v.SYMBOL, "arm", "bin_start", "bin_end", "original_id"})
 
 
@@ -63,12 +64,19 @@ def typed(cells: NDArray[Any], options: ReadOptions) -> NDArray[Any]:
     numbers = _as_numbers(list(distinct[present]), options)
     if numbers is None:
         not_labels = MISSING_LABELS - (_NA_SPELLINGS if options.na_is_label else frozenset())
+        if _null_is_a_level(distinct[present]):
+            not_labels -= {"null"}
         labels = ["" if cell.lower() in not_labels or cell in options.na_values else cell for cell in distinct]
         return np.array(labels, dtype=object)[codes]
     values = np.full(len(distinct), np.nan)
     values[present] = numbers
     whole = present.all() and all(cell.lstrip("-").isdecimal() for cell in distinct)
     return (values.astype(np.int64) if whole else values)[codes]
+
+
+def _null_is_a_level(labels: NDArray[Any]) -> bool:
+    """Beside a wild type, null is a genotype."""
+    return any(map(_WILD_TYPE.fullmatch, labels))
 
 
 def _as_numbers(cells: list[str], options: ReadOptions) -> list[float] | None:
@@ -87,16 +95,18 @@ def _as_numbers(cells: list[str], options: ReadOptions) -> list[float] | None:
 def typed_sample_columns(columns: Columns, options: ReadOptions, notes: Notes) -> Columns:
     """Type the sample annotations of a text file, and say where a label may have been misjudged."""
     result = [(name, typed(cells, options)) for name, cells in columns]
-    with_na = []
+    with_na, spellings = [], set()
     for (name, cells), (_, values) in zip(columns, result, strict=True):
         if values.dtype != object:
             continue
         labels = sorted(set(values) - {""})
-        if labels and any(cell.lower() in _NA_SPELLINGS for cell in cells[values == ""]):
+        if labels and (dropped := {cell for cell in cells[values == ""] if cell.lower() in _NA_SPELLINGS}):
             with_na.append(name)
+            spellings |= dropped
         _check_labels(name, labels, notes)
     if with_na:
-        notes.add(f"NA is missing in {examples(with_na)}. If it names a group, set na_is_label=True (--na-is-label).")
+        remedy = "If it names a group, set na_is_label=True (--na-is-label)."
+        notes.add(f"{' or '.join(sorted(spellings))} is missing in {examples(with_na)}. {remedy}")
     return result
 
 
