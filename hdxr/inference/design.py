@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdxr.inference.hazards import Hazards
-from hdxr.inference.linear_model import Contrast, LinearModel
+from hdxr.inference.linear_model import Contrast, LinearModel, adjusted, independent_columns
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.scores.resamples import Arrangements
@@ -34,6 +34,19 @@ class Design:
     continuous: bool = False
     tested: Floats | None = None
     hazards: Hazards | None = None
+
+    @classmethod
+    def of_columns(
+        cls, labels: Ints, strata: Ints, nuisance: Floats, tested: Floats | None = None, survival: Floats | None = None
+    ) -> "Design":
+        """From arrays with a row for each sample, in order of label. `survival` has the times and the events."""
+        hazards = None
+        if survival is not None:
+            hazards = Hazards.fit(survival[:, 0], survival[:, 1] > 0, independent_columns(nuisance))
+        varies = np.abs(adjusted(nuisance, np.eye(strata.max() + 1)[strata])).max(initial=0)
+        continuous = tested is not None or bool(varies > 1e-9 * np.abs(nuisance).max(initial=0))
+        sizes, batches = tuple(np.bincount(labels).tolist()), strata if strata.any() else None
+        return cls(sizes, False, batches, nuisance, continuous, tested, hazards)
 
     @property
     def n_groups(self) -> int:
@@ -111,6 +124,11 @@ class Design:
         np.add.at(counts, (self.labels, self.strata), 1)
         alike = np.unique(counts, axis=0, return_counts=True)[1]
         return 1 if self.continuous else math.prod(map(math.factorial, alike))
+
+    @property
+    def effect_columns(self) -> Floats:
+        """Samples x columns that span what is tested."""
+        return np.eye(self.n_groups)[self.labels, :-1] if self.tested is None else self.tested
 
     @cached_property
     def representatives(self) -> Ints:
