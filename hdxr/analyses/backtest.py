@@ -76,7 +76,7 @@ def backtest(
     check_whole_number("seed", seed, least=0)
     for calibration in calibrations:
         check_choice("calibration", calibration, CHOICES)
-    if refused := {"pairs", "checkpoint", "levels", "calibration"} & set(options):
+    if refused := {"pairs", "subject", "checkpoint", "levels", "calibration"} & set(options):
         raise InputError(f"backtest splits one group into independent parts, and does not take {', '.join(refused)}.")
     ds, level = _one_group(ds, group, level)
     n_samples = ds.sizes[v.SAMPLE]

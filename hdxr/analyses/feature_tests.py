@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.steps.fold_changes import fold_changes, in_features
 from hdxr.analyses.steps.run import Run
+from hdxr.analyses.steps.values import prepared
 from hdxr.checks import check_choice
 from hdxr.engine import survey
 from hdxr.errors import recorded_warnings
@@ -19,6 +20,7 @@ from hdxr.inference.background import Moments
 from hdxr.inference.design import Design
 from hdxr.inference.moderated import moderated_tests
 from hdxr.inference.tables import Table
+from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.methods.multiplicity import ADJUSTMENTS, adjust_pvalues
 
@@ -42,6 +44,9 @@ def test_features(
     formula: str | None = None,
     term: str | None = None,
     survival: Sequence[str] | None = None,
+    subject: str | None = None,
+    counts: bool = False,
+    control: Any = None,
     adjust: str = "bh",
     missing: str = "mean",
     mu: ArrayLike | None = None,
@@ -55,8 +60,8 @@ def test_features(
 
     Args:
         ds: The dataset. Its sets play no part.
-        group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `adjust`,
-            `missing`, `mu` and `memory_limit`.
+        group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `subject`,
+            `counts`, `control`, `adjust`, `missing`, `mu` and `memory_limit`.
         trend: Let the variance that a feature is shrunk toward depend on its mean, as it does in counts and arrays.
 
     Returns:
@@ -64,7 +69,7 @@ def test_features(
         features' annotations. With three or more groups, `statistic` is a moderated F and `difference` is the range of
         the means. For a slope, `difference` is its coefficient. For survival, `statistic` is Cox's score test as a z,
         and `difference` a one-step estimate of the log hazard ratio. A feature that is constant, or has infinite
-        values, has NaN.
+        values, has NaN. Of counts, `difference` is the log2 fold change, and genes too low to measure have no row.
 
     Examples:
         >>> import hdxr
@@ -72,7 +77,7 @@ def test_features(
         >>> genes.sortby("pvalue").symbol.values[0]
         'ABL1'
     """
-    compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival)
+    compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival, subject, counts, control)
     return compare_features(ds, compared, adjust=adjust, missing=missing, mu=mu, trend=trend, memory_limit=memory_limit)
 
 
@@ -98,21 +103,22 @@ def compare_features(
     memory_limit: str | int | None = None,
 ) -> xr.Dataset:
     """`test_features`, from the record of a comparison."""
-    x = v.measurements(ds)
+    v.measurements(ds)  # refuses what is no dataset
     check_choice("adjust", adjust, ADJUSTMENTS)
     with recorded_warnings() as warned:
-        comparison = compare(ds, compared)
+        ds, comparison, shift = prepared(ds, compared, mu)
         comparison.require_replicates()
 
-    run = Run(ds, comparison, warned, missing=missing, mu=mu, memory_limit=memory_limit)
+    run = Run(ds, comparison, warned, missing=missing, mu=shift, memory_limit=memory_limit)
     planned = survey.add_moments(run.builder)
 
     moments = run.compute(planned)
 
-    values = run.label(partial(_tested, comparison.design, trend, adjust), moments)
+    changes = fold_changes(run.x.data, comparison) if comparison.counts else None
+    values = run.label(partial(_tested, comparison.tested_design, trend, adjust), moments, changes)
     if run.lazy:
         values = {
-            name: da.from_delayed(values[name], x.shape[1:], int if name == "n_missing" else float)
+            name: da.from_delayed(values[name], run.x.shape[1:], int if name == "n_missing" else float)
             for name in VARIABLES
         }
     hidden = {*VARIABLES, v.FEATURE_KEY, v.STORED_ID}
@@ -123,6 +129,7 @@ def compare_features(
     return run.record(result, {"adjust": adjust, "missing": missing, "mu": mu, "trend": trend})
 
 
-def _tested(design: Design, trend: bool, adjust: str, moments: Moments) -> Table:
+def _tested(design: Design, trend: bool, adjust: str, moments: Moments, changes: Floats | None) -> Table:
     table = moderated_tests(moments, design, trend=trend)
+    table = table if changes is None else in_features(design, table, changes)
     return {**table, "qvalue": np.asarray(adjust_pvalues(table["pvalue"], adjust))}

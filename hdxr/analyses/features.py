@@ -10,6 +10,7 @@ import xarray as xr
 
 from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.steps.values import tested_values
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError
 from hdxr.inference.design import Design
@@ -39,15 +40,17 @@ def feature_statistics(
 def statistics_of(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
     """`feature_statistics`, from the record of a comparison."""
     comparison = compare(ds, replace(compared, covariates=None))
-    x = v.measurements(ds).variable.astype(float)
-    groups = [x[comparison.samples[first:end]] for first, end in pairwise(comparison.design.bounds)]
+    x, design = v.measurements(ds).variable.astype(float), comparison.tested_design
+    values, rows = tested_values(x.data, comparison)
+    tested = xr.Variable(x.dims, values)[rows]
+    groups = [tested[first:end] for first, end in pairwise(design.bounds)]
     means, errors = zip(*map(_mean_and_error, groups), strict=True)
     found = {"mean": xr.Variable.concat(means, LEVEL), "error": xr.Variable.concat(errors, LEVEL)}
     if len(groups) <= 2:
         difference, error = means[0], errors[0]
-        if comparison.design.tested is not None:
-            difference, error = _slope_and_error(x[comparison.samples], comparison.design)
-        elif comparison.design.paired:
+        if design.tested is not None:
+            difference, error = _slope_and_error(tested, design)
+        elif design.paired:
             difference, error = _mean_and_error(groups[0] - groups[1])
         elif len(groups) == 2:
             difference, error = difference - means[1], (error**2 + errors[1] ** 2) ** 0.5

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.steps import gains_and_losses as calls
 from hdxr.analyses.steps.run import Run
+from hdxr.analyses.steps.values import prepared
 from hdxr.checks import check_share, check_whole_number
 from hdxr.engine.scans import Found, add_scan
-from hdxr.engine.stretches import add_changes
 from hdxr.errors import recorded_warnings, warn
 from hdxr.inference.design import Design
 from hdxr.inference.loci.changes import Changes, Thresholds
@@ -55,6 +54,8 @@ def loci(
     formula: str | None = None,
     term: str | None = None,
     survival: Sequence[str] | None = None,
+    subject: str | None = None,
+    control: Any = None,
     genome: str | None = None,
     genes: Intervals | None = None,
     cytobands: Intervals | None = None,
@@ -74,8 +75,8 @@ def loci(
 
     Args:
         ds: A dataset whose features have a `chromosome` and a `position`, such as a SEG file gives.
-        group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `seed`,
-            `missing`, `checkpoint` and `memory_limit`.
+        group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `subject`,
+            `control`, `seed`, `missing`, `checkpoint` and `memory_limit`.
         genome: "hg19" or "hg38", to name bands and protein-coding genes.
         genes: For any genome, a GTF, GFF3, BED or refFlat file, or a DataFrame of chromosome, start, end and name.
         cytobands: For any genome, a UCSC cytoband file.
@@ -100,11 +101,12 @@ def loci(
     check_whole_number("seed", seed, least=0)
     check_share("alpha", alpha)
 
+    compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival, subject, control=control)
     with recorded_warnings() as warned:
         places = Genome.of(ds)
-        comparison = compare(ds, ComparisonOptions(group, levels, pairs, covariates, formula, term, survival))
+        ds, comparison, _ = prepared(ds, compared)
         comparison.require_replicates()
-        draws = _draws(comparison.design, resamples, seed, alpha)
+        draws = _draws(comparison.tested_design, resamples, seed, alpha)
         landmarks, notes = landmarks_for(places, genome, genes, cytobands)
     thresholds = calls.thresholds_for(ds, gain, loss)
     ds = v.adding_notes(ds, [*notes, *_place_notes(places), calls.threshold_note(thresholds)])
@@ -151,7 +153,7 @@ def _labelled(run: Run, found: Found, places: Genome, landmarks: Landmarks, thre
     chromosomes = places.chromosomes_at(first)
     (start, end), peak = places.span(first, last), places.span(peak_first, peak_last)
     stretches = places.members(np.r_[peak_first, first], np.r_[peak_last, last])
-    changes = run.builder.finish(add_changes(run.builder, Sets.of_sizes(*stretches), thresholds)).compute()
+    changes = calls.changes_in(run, Sets.of_sizes(*stretches), thresholds).compute()
     at_peak, overall = (Changes(*(np.split(values, 2)[half] for values in changes)) for half in (0, 1))
     names = np.array([f"{c}:{s}-{e}" for c, s, e in zip(chromosomes, start, end, strict=True)], dtype=object)
     holds = (first[:, None] >= first) & (last[:, None] <= last) & ((last - first)[:, None] < last - first)

@@ -9,6 +9,7 @@ from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.comparison.term import Term
 from hdxr.analyses.features import LEVEL, statistics_of
 from hdxr.analyses.views.ranking import significant_sets
+from hdxr.analyses.views.shown import shown_data
 from hdxr.checks import check_share
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
@@ -41,7 +42,7 @@ def overlap(ds: xr.Dataset, result: xr.Dataset, *, method: str | None = None, al
         True
     """
     significant = significant_sets(result, method, alpha)
-    counts = count_overlaps(both_ways(_members_of(ds, significant)))
+    counts = count_overlaps(both_ways(_members_of(_as_tested(ds, result), significant)))
     return xr.Dataset(
         {
             "overlaps": (v.SET, counts),
@@ -83,6 +84,7 @@ def group_sets(
     """
     check_share("similarity", similarity, 0.5)
     significant = significant_sets(result, method, alpha)
+    ds = _as_tested(ds, result)
     members = _members_of(ds, significant)
     signal = _signal(ds, result, significant.attrs["method"]) if len(significant) else None
     weights = np.ones(members.shape[1]) if signal is None else signal
@@ -95,9 +97,13 @@ def group_sets(
     return groups[[name for name in _GROUP_COLUMNS if name in groups]]
 
 
+def _as_tested(ds: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    v.measurements(ds)  # refuses what is no dataset
+    return shown_data(ds, ComparisonOptions.recorded_in(result, ds))
+
+
 def _members_of(ds: xr.Dataset, table: pd.DataFrame) -> sparse.csr_array:
     """The membership of the table's sets, in its order, provided that they are the dataset's."""
-    v.measurements(ds)
     if not has_sets(ds):
         raise InputError("The dataset has no sets. Give the one that was tested, with its gene sets or regions.")
     names = pd.Index(np.atleast_1d(ds[v.SET].to_numpy()))

@@ -16,7 +16,6 @@ from hdxr.analyses.steps.cbs_regions import cbs_regions
 from hdxr.analyses.steps.choice import ordered_sets
 from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_choice, check_probability, check_whole_number
-from hdxr.engine.stretches import add_changes
 from hdxr.errors import InputError, recorded_warnings
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.inference.method import CHOICES
@@ -132,13 +131,20 @@ def segments(
         >>> bool((result.qvalue < 0.05).any())
         True
     """
+    if options.get("counts"):
+        raise InputError("Regions are tested on copy numbers or their log ratios. Leave out counts.")
     options = {"min_size": LEAST_REGION, **options}
     cutting: dict[str, Any] = {"window_size": window_size, "cbs_alpha": cbs_alpha}
     shared = {name: options[name] for name in ("group", "levels", "calibration", "min_size", "seed") if name in options}
     v.measurements(ds)
     if model := {name: options[name] for name in ("formula", "term", "survival") if options.get(name) is not None}:
         with recorded_warnings(silent=True):  # CBS cuts by the same samples; the test will say the rest
-            chosen = compare(ds, ComparisonOptions(options.get("group", "group"), options.get("levels"), **model))
+            chosen = compare(
+                ds,
+                ComparisonOptions(
+                    options.get("group", "group"), options.get("levels"), subject=options.get("subject"), **model
+                ),
+            )
         shared["group"] = chosen.term or chosen.arguments["group"]
     kind, places, thresholds = _kind(by, regions, cytobands), Genome.of(ds), calls.thresholds_for(ds, gain, loss)
     landmarks, notes = landmarks_for(places, genome, genes, cytobands)
@@ -169,8 +175,8 @@ def _changes(ds: xr.Dataset, result: xr.Dataset, thresholds: Thresholds, memory_
     assert compared is not None
     with recorded_warnings(silent=True):  # the test has said it all
         comparison = compare(ds, compared)
-    run = Run(ds, comparison, [], missing="mean", memory_limit=memory_limit)
-    changes = run.builder.finish(add_changes(run.builder, ordered_sets(ds), thresholds))
+        run = Run(ds, comparison, [], missing="mean", memory_limit=memory_limit)
+    changes = calls.changes_in(run, ordered_sets(ds), thresholds)
     label = partial(calls.change_columns, result.attrs["group"], comparison.levels)
     values, columns = run.label(label, changes if run.lazy else changes.compute()), {}
     for name, meaning in calls.change_meanings(comparison.levels).items():

@@ -7,13 +7,13 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.steps.choice import (
     Choice,
 )
 from hdxr.analyses.steps.result import labelled_result
 from hdxr.analyses.steps.run import Run
+from hdxr.analyses.steps.values import prepared
 from hdxr.engine import graph, survey
 from hdxr.errors import recorded_warnings
 from hdxr.labelled import variables as v
@@ -38,6 +38,9 @@ def test_sets(
     formula: str | None = None,
     term: str | None = None,
     survival: Sequence[str] | None = None,
+    subject: str | None = None,
+    counts: bool = False,
+    control: Any = None,
     missing: str = "mean",
     mu: ArrayLike | None = None,
     refine: bool = True,
@@ -59,7 +62,7 @@ def test_sets(
         group: The sample annotation that holds the labels. None tests all samples as one group against `mu`.
         levels: The groups to compare, in order; differences are first minus second. One level is a one-sample test.
             Default: every value of `group`, sorted.
-        pairs: The annotation that names each sample's subject, for paired samples or repeated measures.
+        pairs: The annotation that names each sample's subject, if each has one sample in every group.
         calibration: "auto" holds its level on real data, by "permutation" or, for few samples, by "rotation".
             "published" is the paper's procedure.
         resamples: The most random draws that a set gets, up to 100,000,000. If there are no more arrangements than
@@ -72,7 +75,15 @@ def test_sets(
         formula: In place of `group`, a linear model of sample annotations, such as "~ batch + genotype * treatment".
         term: The term of `formula` to test, adjusted for the others: a slope, a factor or an interaction.
         survival: In place of `group`, the annotations of a censored time and of its event. Where the codes could mean
-            either, say which is the event, as in ("days", "status=2").
+            either, say which is the event, as in ("days", "status=2"). If the censored have their times in a column of
+            their own, name three: ("days_to_death", "days_to_last_follow_up", "vital_status").
+        subject: The annotation that names who gave each sample, where some gave several: technical replicates, biopsies
+            or visits. Each subject's mean, or its own change, is then tested. `(1|patient)` in a formula means the
+            same.
+        counts: X holds raw read counts of all genes. Genes too low to measure are dropped, every read of the others is
+            used, and differences are log2 fold changes.
+        control: The reference level of each factor of `formula` that has it, such as "mock"; or several. They set the
+            sign of an interaction. Default: the first level, sorted.
         missing: "mean" fills gaps without looking at the labels; or "group_mean", "drop" (the feature), "error".
         mu: The mean under the null hypothesis, or for two groups the difference: one number, or one for each feature.
         refine: Stop drawing for a set once its p-value is settled, and estimate one that rests on under four
@@ -99,16 +110,17 @@ def test_sets(
     v.measurements(ds)  # refuses what is no dataset
     drawing: dict[str, Any] = {"calibration": calibration, "resamples": resamples, "seed": seed, "refine": refine}
     drawing |= {"alpha": alpha, "critical_values": critical_values}
+    compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival, subject, counts, control)
 
     # 1. Choose the samples, the tests and the sets.
     with recorded_warnings() as warned:
         tests = configure(methods, options, **drawing)
-        comparison = compare(ds, ComparisonOptions(group, levels, pairs, covariates, formula, term, survival))
-        choice = Choice(ds, comparison.design, tests, adjust, min_size, max_size)
+        ds, comparison, shift = prepared(ds, compared, mu)
+        choice = Choice(ds, comparison, tests, adjust, min_size, max_size)
 
     # 2. Plan the tasks.
     run = Run(
-        choice.ds, comparison, warned, missing=missing, features=choice.features, mu=mu, memory_limit=memory_limit
+        choice.ds, comparison, warned, missing=missing, features=choice.features, mu=shift, memory_limit=memory_limit
     )
     run.notes.listed += rotation_notes(choice.running, calibration)
     run.keep_in(checkpoint, {**drawing, "missing": missing, **choice.identity()})

@@ -15,11 +15,12 @@ from hdxr.io.results import COMPETITIVE, is_loci, to_dataframe
 from hdxr.labelled.labels import level_names
 from hdxr.labelled.variables import warning_notes
 from hdxr.methods.registry import METHODS
+from hdxr.methods.small_studies import ROTATION_TAIL, ROTATION_TAIL_CAUTION
 
 _FINDINGS = ["size", "statistic", "effect", "pvalue", "pvalue_is", "qvalue"]
 _COLUMNS = ["method", "set", "description", *_FINDINGS, "changes", "leading_features", "band", "genes", "finding"]
 _OF_LOCI = ["locus", "band", "difference", "pvalue", "genes", "finding"]
-_MANY_SETS, _SETS_FOR_A_GENE = 10, 2
+_MANY_SETS, _SETS_FOR_A_GENE, _SETS_IN_WORDS = 10, 2, 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,11 +90,18 @@ def comparison_sentences(result: xr.Dataset) -> list[str]:
     attrs = result.attrs
     if "levels" not in attrs:
         return []
+    subjects = f" of {attrs['n_subjects']:,} subjects" if attrs.get("subject") else ""
     if (what := tested_term(result)) is not None:
-        who = f"Tested {what}, in {sum(attrs['group_sizes']):,} samples and {attrs['n_features']:,} features."
-        return [who, f"Up means that a feature {attrs['up']}."] if attrs.get("up") else [who]
+        who = f"Tested {what}, in {sum(attrs['group_sizes']):,} samples{subjects} and {attrs['n_features']:,} features."
+        meanings = [f"The difference is {attrs['contrast']}."] if attrs.get("contrast") else []
+        return [
+            who,
+            *meanings,
+            *(f"{way.title()} means that a feature {attrs[way]}." for way in ("up", "down") if attrs.get(way)),
+        ]
     *others, last = (f"{level} ({size})" for level, size in zip(attrs["levels"], attrs["group_sizes"], strict=True))
     who = f"Compared {', '.join(others)} and {last} by {attrs['group']}" if others else f"Tested the mean of {last}"
+    who += subjects and f", in samples{subjects}"
     who += f"{', paired by ' + attrs['pairs'] if attrs['pairs'] else ''}, on {attrs['n_features']:,} features."
     if len(others) != 1 or attrs.get("mu") is not None:
         return [who]
@@ -107,9 +115,7 @@ def tested_term(result: xr.Dataset) -> str | None:
     if (term := Term.recorded_in(result)) is None or term.tested is None:
         return None
     return (
-        "survival ({}, {})".format(*own)
-        if (own := result.attrs["survival"])
-        else f"{term} in {result.attrs['formula']}"
+        f"survival ({', '.join(own)})" if (own := result.attrs["survival"]) else f"{term} in {result.attrs['formula']}"
     )
 
 
@@ -128,10 +134,31 @@ def method_sentence(result: xr.Dataset, method: str) -> str:
 
 
 def reading_advice(result: xr.Dataset) -> list[str]:
-    """Say what it means when most gene sets are significant under a test that looks at each set alone."""
+    """Say how to read what was found."""
     if is_loci(result):
         return []
     result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
+    return [*_interaction_in_words(result), *_most_are_significant(result), *_rotated_tail(result)]
+
+
+def _interaction_in_words(result: xr.Dataset) -> list[str]:
+    """The best significant sets of an interaction, by `enrichment` if that was run."""
+    if not result.attrs.get("down") or not result.sizes["set"]:
+        return []
+    best = ranked_sets(result, "enrichment" if "enrichment" in result["method"].to_numpy() else None)
+    best = best[(best["qvalue"] <= result.attrs.get("alpha", 0.05)) & (best["direction"] != "")].head(_SETS_IN_WORDS)
+    return [f"On average, {name} {result.attrs[way]}." for name, way in best["direction"].items()]
+
+
+def _rotated_tail(result: xr.Dataset) -> list[str]:
+    if "calibration" not in result.variables:
+        return []
+    rotated = (result["calibration"] == "rotation") & ~result["method"].isin(COMPETITIVE)
+    return [ROTATION_TAIL_CAUTION] if (rotated & (result["pvalue"] < ROTATION_TAIL)).any() else []
+
+
+def _most_are_significant(result: xr.Dataset) -> list[str]:
+    """Say what it means when most gene sets are significant under a test that looks at each set alone."""
     passing, tested = (result["qvalue"] <= result.attrs.get("alpha", 0.05)).sum("set"), result["pvalue"].count("set")
     most = result["method"].to_numpy()[((2 * passing > tested) & (tested >= _MANY_SETS)).to_numpy()]
     names = [name for name in most if name in METHODS and METHODS[name].hypothesis in ("means", "distributions")]

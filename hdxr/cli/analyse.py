@@ -118,12 +118,12 @@ def analyse(
         check_report_path(output.report)
     arguments: dict[str, Any] = testing.arguments()
     with session(running) as place:
-        ds = place.staged(study.load(data, inputs, steps, groups))
+        ds = place.staged(study.load(data, inputs, steps, groups, keep_counts=not cuts_regions))
         if not cuts_regions:
             study.require_members(ds)
             for path in tables:  # a store may bring regions as its sets
                 check_result_path(path, overwrite=output.overwrite, of_regions=SET_CHROMOSOME in ds.variables)
-        ds, compared = study.comparison(ds, groups, testing.seed)
+        ds, compared = study.comparison(ds, groups, testing.seed, counts=steps.counts and not cuts_regions)
         with shown(running, "Testing"):
             result = analysis(ds, **compared, **arguments).compute()
         display.show_notes(result, quiet=running.quiet)
@@ -145,7 +145,12 @@ def analyse(
 
 def _feature_table(features: "xr.Dataset") -> Any:
     """The strongest features first, with the symbol beside the id and other annotations last."""
-    table = features.to_dataframe().reset_index().sort_values("pvalue", kind="stable")
+    table = (
+        features.drop_dims(set(features.dims) - {"feature"})
+        .to_dataframe()
+        .reset_index()
+        .sort_values("pvalue", kind="stable")
+    )
     first = ["feature", *({"symbol"} & set(table)), *features.data_vars]
     return table[first + [name for name in table if name not in first]]
 
@@ -180,8 +185,9 @@ def backtest(
         check_table_path(out)
     splitting = {"group": group, "level": level, "sizes": [*map(typed, listed(sizes))] or None, "splits": splits}
     testing = {"calibrations": listed(calibration), "resamples": resamples, "seed": seed, "min_size": min_size}
+    testing["counts"] = steps.counts
     with session(running):
-        ds = study.load(data, inputs, steps)
+        ds = study.load(data, inputs, steps, keep_counts=True)
         with shown(running, "Back-testing"):
             rates = hdxr.backtest(ds, listed(methods), **splitting, **testing, **method_options(options))  # type: ignore[arg-type]
     display.show_notes(rates, quiet=running.quiet)

@@ -47,7 +47,7 @@ def _rehearsals() -> Iterator[tuple[str, Callable[[], Any]]]:
     for dtype in (np.float64, np.float32):
         yield f"gene sets in {dtype.__name__}", partial(test, study(20, dtype))
     yield "pairs", partial(test, study(20, float), pairs="pair")
-    yield "counts", lambda: test(hdxr.preprocess.normalize_counts(study(3, float, counts=True), group="group"))
+    yield "counts", partial(test, study(3, float, counts=True), counts=True)
     yield "covariances", lambda: hdxr.test_sets(study(20, float).isel(set=[0, 20]), "guo_cov", resamples=99)
     large = study(300, np.float32, scattered).chunk(feature=500)
     yield "studies larger than memory", partial(test, large, memory_limit="16MB")

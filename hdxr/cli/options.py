@@ -187,7 +187,10 @@ class Preparation:
         list[str] | None, option("Preparation", "Sum single cells by these annotations.", "off", metavar="A,B")
     ] = None
     counts: Annotated[
-        bool, option("Preparation", "Filter, normalize and log raw RNA-seq counts.", "off", "--counts")
+        bool,
+        option(
+            "Preparation", "The values are raw RNA-seq counts: filter, normalize and model them.", "off", "--counts"
+        ),
     ] = False
     log_cpm: Annotated[
         bool, option("Preparation", "Turn counts into log2 counts per million; prefer --counts.", "off", "--log-cpm")
@@ -230,7 +233,7 @@ class Groups:
         str | None,
         option(
             "Comparison",
-            "The annotation of each sample's subject, for paired samples or repeated measures.",
+            "The annotation of the subjects, if each has one sample in every group.",
             "none",
             metavar="COLUMN",
         ),
@@ -253,8 +256,38 @@ class Groups:
     term: Annotated[str | None, option("Comparison", "The term of --formula to test.", "its only one")] = None
     survival: Annotated[
         str | None,
-        option("Comparison", "A censored time and its event, in place of --group.", "none", metavar="TIME,EVENT"),
+        option(
+            "Comparison",
+            "A censored time and its event, in place of --group; between them, any second column with the times of the "
+            "censored.",
+            "none",
+            metavar="TIME,EVENT",
+        ),
     ] = None
+
+    subject: Annotated[
+        str | None,
+        option(
+            "Comparison",
+            "Who gave each sample, where some gave several: replicates, biopsies or visits.",
+            "none",
+            metavar="COLUMN",
+        ),
+    ] = None
+    control: Annotated[
+        list[str] | None,
+        option("Comparison", "The reference levels of the factors of --formula.", "the first, sorted", metavar="A,B"),
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """Those of `hdxr.test_sets` that say who is compared."""
+        named = {
+            "group": self.group,
+            "levels": listed(self.levels) or None,
+            "pairs": self.pairs,
+            "subject": self.subject,
+        }
+        return {**named, "covariates": listed(self.covariates), "control": listed(self.control) or None, **self.model()}
 
     def model(self) -> dict[str, Any]:
         """The arguments that take the place of the group, if any are given."""

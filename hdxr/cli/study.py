@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any
 import hdxr
 from hdxr.cli import display
 from hdxr.cli.options import Groups, Inputs, Preparation, assignments, listed
-from hdxr.errors import InputError
+from hdxr.errors import InputError, recorded_warnings
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def prepare(ds: "xr.Dataset", steps: Preparation, groups: Groups | None = None) -> "xr.Dataset":
-    """Run the steps that were asked for."""
+def prepare(
+    ds: "xr.Dataset", steps: Preparation, groups: Groups | None = None, *, keep_counts: bool = False
+) -> "xr.Dataset":
+    """Run the steps that were asked for. With `keep_counts`, counts stay raw for an analysis that models them."""
     preprocess, defaults = hdxr.preprocess, Preparation()
     for flag, details in (
         ("log2", ("log_offset", "log_floor")),
@@ -30,21 +32,27 @@ def prepare(ds: "xr.Dataset", steps: Preparation, groups: Groups | None = None) 
         ds = preprocess.select_samples(ds, {name: listed(values) for name, values in conditions.items()})
     if steps.pseudobulk:
         ds = preprocess.pseudobulk(ds, listed(steps.pseudobulk))
-    if groups and groups.model() and (steps.counts or steps.log_cpm or steps.filter or steps.collapse):
+    normalizes = steps.counts and not keep_counts
+    if groups and groups.model() and (normalizes or steps.log_cpm or steps.filter or steps.collapse):
         ds, groups = _with_parts(ds, groups)
     if groups and groups.levels and (steps.filter or steps.collapse or steps.log_cpm):
         ds = preprocess.select_samples(ds, {groups.group: listed(groups.levels)})
     compared: dict[str, Any] = {"group": groups.group, "levels": listed(groups.levels) or None} if groups else {}
-    if steps.counts:
+    if normalizes:
         ds = preprocess.normalize_counts(ds, **compared)
     if steps.log_cpm:
         ds = preprocess.log_cpm(ds, **compared)
     if steps.log2:
         ds = preprocess.log2(ds, offset=steps.log_offset, floor=steps.log_floor)
     if steps.filter:
-        ds = preprocess.filter_features(
-            ds, intensity=steps.filter_intensity, fraction=steps.filter_fraction, iqr=steps.filter_iqr
-        )
+        rule = {"intensity": steps.filter_intensity, "fraction": steps.filter_fraction, "iqr": steps.filter_iqr}
+        if steps.counts and keep_counts:  # the filter judges log values
+            passing = preprocess.filter_features(preprocess.normalize_counts(ds), **rule)
+            ds = ds.sel(feature=passing["feature"].to_numpy()).assign_attrs(
+                notes=[*ds.attrs.get("notes", []), passing.notes[-1]]
+            )
+        else:
+            ds = preprocess.filter_features(ds, **rule)
     return preprocess.collapse_probes(ds, method=steps.collapse) if steps.collapse else ds
 
 
@@ -55,18 +63,19 @@ def _with_parts(ds: "xr.Dataset", groups: Groups) -> tuple["xr.Dataset", Groups]
     from hdxr.analyses.comparison.compare import compare
     from hdxr.analyses.comparison.options import ComparisonOptions
 
-    chosen = compare(ds, ComparisonOptions(groups.group, listed(groups.levels) or None, groups.pairs, **groups.model()))
-    names, own = chosen.levels, np.array(chosen.levels, dtype=object)[chosen.design.labels]
-    if chosen.term and chosen.term.cells is not None:
-        names, own = sorted(set(chosen.term.cells)), chosen.term.cells
+    with recorded_warnings(silent=True):  # the test will say it all
+        chosen = compare(ds, ComparisonOptions(**groups.arguments())).by_cells()
     labels = np.full(ds.sizes["sample"], "", dtype=object)
-    labels[chosen.samples] = own
-    return ds.assign_coords(tested_part=("sample", labels)), Groups("tested_part", names if len(names) > 1 else None)
+    labels[chosen.samples] = np.array(chosen.levels, dtype=object)[chosen.design.labels]
+    return ds.assign_coords(tested_part=("sample", labels)), Groups("tested_part", chosen.levels)
 
 
-def load(data: list[str], inputs: Inputs, steps: Preparation, groups: Groups | None = None) -> "xr.Dataset":
+def load(
+    data: list[str], inputs: Inputs, steps: Preparation, groups: Groups | None = None, *, keep_counts: bool = False
+) -> "xr.Dataset":
     """Read and prepare a study."""
-    ds = prepare(hdxr.read(data, **inputs.arguments(), lazy=bool(steps.pseudobulk)), steps, groups)
+    ds = hdxr.read(data, **inputs.arguments(), lazy=bool(steps.pseudobulk))
+    ds = prepare(ds, steps, groups, keep_counts=keep_counts)
     display.show_notes(ds, quiet=True)  # a store's warnings, which may explain a failure to come
     return ds
 
@@ -91,24 +100,28 @@ def require_tested(result: "xr.Dataset") -> None:
         )
 
 
-def comparison(ds: "xr.Dataset", groups: Groups, seed: int) -> tuple["xr.Dataset", dict[str, Any]]:
+def comparison(ds: "xr.Dataset", groups: Groups, seed: int, *, counts: bool) -> tuple["xr.Dataset", dict[str, Any]]:
     """Find any surrogate variables; return the dataset and the arguments that say who is compared."""
-    levels, covariates = listed(groups.levels) or None, listed(groups.covariates)
-    if groups.sva is not None:
-        if groups.model():
-            raise InputError("--sva protects a difference between groups only. Leave it out, or use --group.")
-        if groups.sva != "auto" and not groups.sva.isdecimal():
-            raise InputError(f"--sva cannot be {groups.sva!r}. Give a number of variables, or auto.")
-        n = None if groups.sva == "auto" else int(groups.sva)
-        known = [*covariates, *([groups.pairs] if groups.pairs else [])]
-        ds = hdxr.preprocess.surrogate_variables(
-            ds, group=groups.group, levels=levels, covariates=known, n=n, seed=seed
-        )
-        covariates += ds.attrs["surrogate_variables"]
-    return ds, {
-        "group": groups.group,
-        "levels": levels,
-        "pairs": groups.pairs,
-        "covariates": covariates,
-        **groups.model(),
-    }
+    compared: dict[str, Any] = groups.arguments() | ({"counts": True} if counts else {})
+    if groups.sva is None:
+        return ds, compared
+    if groups.model() or groups.subject:
+        raise InputError("--sva protects a difference between independent groups only. Leave it out, or use --group.")
+    if groups.sva != "auto" and not groups.sva.isdecimal():
+        raise InputError(f"--sva cannot be {groups.sva!r}. Give a number of variables, or auto.")
+    from hdxr.analyses.comparison.options import ComparisonOptions
+    from hdxr.analyses.views.shown import shown_data
+
+    n, chosen = (
+        None if groups.sva == "auto" else int(groups.sva),
+        {name: compared[name] for name in ("group", "levels")},
+    )
+    known = [*compared["covariates"], *([groups.pairs] if groups.pairs else [])]
+    logged = shown_data(ds, ComparisonOptions(**chosen, counts=counts))
+    found = hdxr.preprocess.surrogate_variables(logged, **chosen, covariates=known, n=n, seed=seed)
+    names = found.attrs["surrogate_variables"]
+    if counts:
+        notes = [*ds.attrs.get("notes", []), *found.notes[len(logged.notes) :]]
+        raw = ds.sel(sample=found["sample"].to_numpy()).assign_attrs(surrogate_variables=names, notes=notes)
+        found = raw.assign_coords({name: found[name].variable for name in names})
+    return found, {**compared, "covariates": [*compared["covariates"], *names]}

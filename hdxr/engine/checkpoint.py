@@ -5,7 +5,7 @@ import json
 import os
 import uuid
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +26,22 @@ _MANIFEST = "checkpoint.json"
 #: The version that wrote task files without one in their name.
 _UNNAMED_VERSION = "0.1.0"
 
+#: The entries that only some runs have, and the versions that knew neither.
+_OPTIONAL, _BEFORE_COUNTS = ("subjects", "counts"), ("0.1.0", "0.2.0", "0.3.0")
+
 
 class Checkpoint:
     """A folder that belongs to one run: one set of measurements, samples, sets and options."""
 
-    def __init__(self, folder: str | os.PathLike[str], source: Source, run: Mapping[str, Any]) -> None:
-        """Claim an empty folder, or verify that it is this run's. Either reads the data once, for its checksum."""
+    def __init__(
+        self, folder: str | os.PathLike[str], source: Source, run: Mapping[str, Any], revised: Collection[str] = ()
+    ) -> None:
+        """Claim an empty folder, or verify that it is this run's. Either reads the data once, for its checksum.
+
+        An earlier version may have described the `revised` entries of the same run in another way. None of its tasks
+        is used anyway.
+        """
+        self._revised = revised
         check_writable(folder, folder=True, in_place=True)
         self.folder = Path(folder).expanduser().resolve()
         self._resumed: set[Path] = set()
@@ -90,7 +100,11 @@ class Checkpoint:
             raise InputError(f"{self.folder} is not empty and is no hdxr checkpoint. Name a new folder.") from error
         if version > FORMAT_VERSION:
             raise InputError(f"The checkpoint {self.folder} was written by a later hdxr. Upgrade hdxr.")
-        if other := [name for name in described if recorded.get(name) != described[name]]:
+        other = [name for name in {**described, **recorded} if name in described or name in _OPTIONAL]
+        other = [name for name in other if recorded.get(name) != described.get(name)]
+        if manifest.get("hdxr_version") in _BEFORE_COUNTS and self._revised:
+            other = [name for name in other if name not in (*self._revised, *_OPTIONAL)]
+        if other:
             raise InputError(
                 f"The checkpoint {self.folder} belongs to a run that differs in: {', '.join(other)}. Repeat that run's "
                 "data and options, or name a new folder."

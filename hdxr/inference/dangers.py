@@ -28,7 +28,6 @@ _RULES = (
     _Rule((Danger.NOISY_GROUP, Danger.NOISY_GROUP_OF_SEVERAL), Symptoms.noisy_group),
     _Rule((Danger.WILD_SAMPLE,), Symptoms.wild_sample, "Check that sample: it can also hide real differences."),
     _Rule((Danger.SKEWNESS,), Symptoms.skewness),
-    _Rule((Danger.UNEVEN_GAPS,), Symptoms.uneven_gaps, "missing='drop' (--missing drop) leaves those features out."),
     _Rule((Danger.HEAVY_TAILS,), Symptoms.heavy_tails),
 )
 
@@ -49,20 +48,20 @@ def dangers(
     *,
     group_names: Sequence[str] | None = None,
     missing: str = "mean",
+    intensities: bool = False,
 ) -> list[str]:
     """Give one warning for each danger that the data show and that matters to one of the tests.
 
     Args:
         values: Features x samples, NaN for gaps, the samples in the design's order. A few thousand features suffice.
         design: Of the samples, before any pairs are differenced.
-        tests: Only those whose calibration declares weaknesses cost any work.
+        tests: Their calibrations declare their weaknesses. Gaps that depend on the group mislead every test.
         sample_names: By default the samples are numbered from 1, and so are the groups.
         group_names: The levels.
         missing: What the tests will do about the gaps.
+        intensities: The values are measured abundances, whose gaps a user may have filled.
     """
     exposed = [(rule, weak) for rule in _RULES if (weak := _exposed(rule, design, tests))]
-    if not exposed:
-        return []
     samples = range(1, design.n_samples + 1) if sample_names is None else sample_names
     groups = [f"group {name}" for name in (range(1, design.n_groups + 1) if group_names is None else group_names)]
     with np.errstate(all="ignore"), single_threaded_blas():
@@ -70,7 +69,28 @@ def dangers(
         if not values.size:
             return []
         symptoms = Symptoms(values, design, missing, samples, groups)
-        return [_warning(seen, rule, weak, design) for rule, weak in exposed if (seen := rule.look(symptoms))]
+        of_gaps = _gap_warning(symptoms, tests, intensities)
+        if of_gaps:  # no other method holds either
+            exposed = [(rule, dict.fromkeys(weak)) for rule, weak in exposed]
+        others = [_warning(seen, rule, weak, design) for rule, weak in exposed if (seen := rule.look(symptoms))]
+    return [of_gaps, *others] if of_gaps else others
+
+
+def _gap_warning(symptoms: Symptoms, tests: Sequence[Test], intensities: bool) -> str | None:
+    """Values that are missing because they are low leave a group's mean too high, whatever is done with the rest."""
+    names = [test.method.name for test in tests]
+    so = f"so the p-values{' of ' + _listed(names, 'and') if names else ''} can be too small"
+    if seen := symptoms.uneven_gaps():
+        return (
+            f"{seen}, {so}. No method is safe from that. missing='drop' (--missing drop) tests the complete features."
+        )
+    if intensities and (seen := symptoms.uneven_floors() or symptoms.low_shift()):
+        return (
+            f"{seen}. That happens where gaps have been filled with low values, or the groups differ in their limit of "
+            f"detection, {so}. Give the values with their gaps and missing='drop' (--missing drop), or leave out the "
+            "low features."
+        )
+    return None
 
 
 def _exposed(rule: _Rule, design: Design, tests: Sequence[Test]) -> dict[str, str | None]:
@@ -82,8 +102,6 @@ def _exposed(rule: _Rule, design: Design, tests: Sequence[Test]) -> dict[str, st
         if danger in rule.dangers
         and min(design.group_sizes) >= test.procedure.least_group_size
         and not (danger is Danger.NOISY_GROUP_OF_SEVERAL and design.n_groups < 3)
-        # A gap filled from its own subject is no difference, under every arrangement alike.
-        and not (danger is Danger.UNEVEN_GAPS and design.paired and test.method.hypothesis == "means")
     }
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdxr.inference.design import Design
 from hdxr.inference.method import Test
 from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
@@ -65,8 +66,14 @@ def effects(panel: Panel, sets: Sets, test: Test) -> Floats:
         return np.sqrt(sets.sums(np.square(np.ptp(logs, axis=1) / 2)) / sizes)
     k, errors = design.n_groups, np.where(features.usable, _squared_errors(panel, test), 0)
     squares = np.square(features.means[:, 0]) if k == 1 else 2 * features.means.var(axis=1, ddof=1)
+    return mean_effects(squares, errors, design, sets, test)
+
+
+def mean_effects(squares: Floats, errors: Floats, design: Design, sets: Sets, test: Test) -> Floats:
+    """`effects` of a test of means, from each feature's squared difference and its squared standard error."""
+    sizes = np.maximum(sets.sizes, 1)
     if not (test.method.extreme or design.paired):  # with pairs, the errors hold the subjects' own variation
-        squares = squares - errors * min(1, 2 / k)
+        squares = squares - errors * min(1, 2 / design.n_groups)
     if test.method.leading == "t":
         squares = squares / np.where(errors > 0, errors * design.effective_size, np.inf)
     else:

@@ -54,7 +54,6 @@ class Danger(Enum):
     NOISY_GROUP_OF_SEVERAL = auto()  #: the same, but only among three or more groups
     WILD_SAMPLE = auto()
     SKEWNESS = auto()  #: of one group, or of the differences within pairs
-    UNEVEN_GAPS = auto()
     HEAVY_TAILS = auto()  #: of a small group alone
 
 
@@ -64,9 +63,7 @@ Weaknesses = tuple[tuple[Danger, str | None], ...]
 
 def studentized_weaknesses(instead: str) -> Weaknesses:
     """Those of a score that divides each feature by its own standard error, which few samples estimate badly."""
-    return tuple(
-        (danger, instead) for danger in (Danger.NOISY_GROUP, Danger.WILD_SAMPLE, Danger.SKEWNESS, Danger.UNEVEN_GAPS)
-    )
+    return tuple((danger, instead) for danger in (Danger.NOISY_GROUP, Danger.WILD_SAMPLE, Danger.SKEWNESS))
 
 
 #: Of some features: a value for each, and sums over them.

@@ -34,6 +34,9 @@ _WILD_RATIO, _WILD_DEVIATIONS, _WILD_GROUP = 3, 4, range(3, 8)
 #: The least difference between groups in the share of missing values.
 _GAP_SHARE = 0.05
 
+#: The least shift of the low features, in their standard deviations, and the features that it takes to see one.
+_LOW_SHIFT, _LEAST_FOR_FIFTHS = 0.4, 400
+
 #: The least excess in the variance of samples' log variances, and in log(mean square / squared mean magnitude). A t
 #: distribution with 20 degrees of freedom has about the first, and one with 8 the second. Under 10 samples, the
 #: second grows, since the measure is then too rough for its t test.
@@ -83,13 +86,50 @@ class Symptoms:
         )
 
     def uneven_gaps(self) -> str | None:
-        if self.design.n_groups == 1 or not self._gaps.any():
+        return self._uneven(self._gaps, "are missing", _CHANCE)
+
+    def uneven_floors(self) -> str | None:
+        """A filled value repeats, as the least of its feature or sample. In discrete data the largest do too."""
+
+        def repeated(extremes: Mask, axis: int) -> Mask:
+            counts = extremes.sum(axis=axis, keepdims=True)
+            return extremes & (counts > 1) & (counts < extremes.shape[axis])
+
+        x = self.values
+        floors, ceilings = (
+            repeated(x == end.reduce(x, axis=1, keepdims=True), 1) | repeated(x == end.reduce(x, keepdims=True), 0)
+            for end in (np.fmin, np.fmax)
+        )
+        return self._uneven(floors, "lie at a floor", _CHANCE_OF_LEANING) if floors.sum() > 3 * ceilings.sum() else None
+
+    def _uneven(self, marked: Mask, what: str, chance: float) -> str | None:
+        if self.design.n_groups == 1 or not marked.any():
             return None
-        shares = self._gaps.mean(axis=0)
+        shares = marked.mean(axis=0)
         for name, _, own in self._groups():
             here, elsewhere = shares[own].mean(), shares[~own].mean()
-            if here - elsewhere >= _GAP_SHARE and self._beyond_chance(here - elsewhere, self._centred(shares), own):
-                return f"{here:.0%} of the values of {name} are missing, against {elsewhere:.0%} of the others"
+            if here - elsewhere >= _GAP_SHARE and self._beyond_chance(
+                here - elsewhere, self._centred(shares), own, chance
+            ):
+                return f"{here:.0%} of the values of {name} {what}, against {elsewhere:.0%} of the others"
+        return None
+
+    def low_shift(self) -> str | None:
+        """Compare each of the lowest three fifths of the features with the highest two, sample by sample."""
+        design, x = self.design, self.values[~self._gaps.any(axis=1)] if self._gaps.any() else self.values
+        if design.n_groups == 1 or len(x) < _LEAST_FOR_FIFTHS:
+            return None
+        levels, spreads = x.mean(axis=1), x.std(axis=1)
+        varies = spreads > 1e-12 * np.abs(levels)
+        if varies.sum() < _LEAST_FOR_FIFTHS or levels[varies].std() < np.median(spreads[varies]):
+            return None
+        z = ((x - levels[:, None]) / spreads[:, None])[varies][np.argsort(levels[varies], kind="stable")]
+        fifths = np.array([own.mean(axis=0) for own in np.array_split(z, 5)])
+        for fifth in fifths[:3] - fifths[3:].mean(axis=0):
+            for name, _, own in self._groups():
+                shift = fifth[~own].mean() - fifth[own].mean()
+                if shift >= _LOW_SHIFT and self._beyond_chance(shift, self._centred(fifth), own):
+                    return f"The low features are lower in {name} all together, and the high ones are not"
         return None
 
     def heavy_tails(self) -> str | None:

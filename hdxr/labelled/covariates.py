@@ -1,5 +1,6 @@
 """Sample annotations as the columns of a linear model."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +11,13 @@ from numpy.typing import NDArray
 from hdxr.errors import InputError, examples
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text, natural_key
+
+_NUMBERED = "(?:id|no|nr|num|number|code|name)?"
+_SUBJECTS = re.compile(
+    f"(?:patient|pat|pt|subject|subj|donor|individual|person|participant|volunteer|mouse|rat|animal|case|pair){_NUMBERED}"
+    "|p?id"
+)
+_BATCHES = re.compile(f"(?:batch|block|plate|run|lane|flowcell|chip|slide|site|cent(?:er|re)|cage|litter){_NUMBERED}")
 
 
 def covariate_matrix(ds: xr.Dataset, names: str | Iterable[str]) -> NDArray[np.float64]:
@@ -30,20 +38,36 @@ def covariate_matrix(ds: xr.Dataset, names: str | Iterable[str]) -> NDArray[np.f
     return np.column_stack([np.empty((ds.sizes[v.SAMPLE], 0)), *columns])
 
 
-def is_categorical(values: NDArray[Any]) -> bool:
+def is_categorical(values: NDArray[Any], name: str = "", *, least: int = 3) -> bool:
     """Tell whether an annotation names categories: text, booleans, or whole numbers that each recur.
 
     Batches numbered 1, 2, 3 must not be fitted as a trend, while a count fitted as categories only costs a few degrees
-    of freedom. So whole numbers are categories if there are at least three samples to a value.
+    of freedom. So whole numbers are categories if there are at least three samples to a value, or if their
+    `name` says that they number subjects or batches.
     """
     if values.dtype.kind not in "fiu":
         return True
-    return bool((values == np.rint(values)).all()) and 3 * len(np.unique(values)) <= len(values)
+    recur = bool((values == np.rint(values)).all()) and least * len(np.unique(values)) <= len(values)
+    return recur or names_units(name, values)
+
+
+def names_units(name: str, values: NDArray[Any]) -> bool:
+    """Tell whether numbers are those of subjects or batches: whole, some repeated, and under such a name."""
+    is_named = names_subjects(name) or names_batches(name)
+    return is_named and bool((values == np.rint(values)).all()) and len(np.unique(values)) < len(values)
+
+
+def names_subjects(name: str) -> bool:
+    return bool(_SUBJECTS.fullmatch(re.sub(r"[\W_]+", "", name.lower())))
+
+
+def names_batches(name: str) -> bool:
+    return bool(_BATCHES.fullmatch(re.sub(r"[\W_]+", "", name.lower())))
 
 
 def _columns(ds: xr.Dataset, name: str) -> NDArray[np.float64]:
     values = v.sample_annotation(ds, name).to_numpy()
-    if not is_categorical(values):
+    if not is_categorical(values, name):
         _refuse_missing(ds, name, ~np.isfinite(values))
         return values.astype(float)
     labels = as_text(values)

@@ -23,12 +23,14 @@ member_feature
 All but X are coordinates, so that arithmetic on a dataset leaves them alone.
 """
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import xarray as xr
 
-from hdxr.errors import InputError, examples, warn
+from hdxr.errors import InputError, examples, quantity, warn
+from hdxr.labelled.labels import as_text
 
 X = "X"
 SAMPLE = "sample"
@@ -112,10 +114,27 @@ def measurements(ds: xr.Dataset) -> xr.DataArray:
     return x.transpose(SAMPLE, FEATURE)
 
 
+def annotation_name(ds: xr.Dataset, name: str) -> str | None:
+    """The variable that holds a sample annotation, if one does. Reading renames a column such as `arm`."""
+    stored = re.sub(r"[/\\]", "_", name) if isinstance(name, str) else name
+    spellings = (name, stored, f"{SAMPLE}_{stored}")
+    return next((own for own in spellings if own in ds.variables and ds.variables[own].dims == (SAMPLE,)), None)
+
+
 def sample_annotation(ds: xr.Dataset, name: str) -> xr.DataArray:
     """Return one sample annotation, or say which there are."""
-    if name not in ds.variables or ds[name].dims != (SAMPLE,):
+    if (stored := annotation_name(ds, name)) is None:
         known = [key for key, variable in ds.variables.items() if variable.dims == (SAMPLE,) and key != SAMPLE]
         remedy = f"Choose from: {examples(known, 30)}." if known else "Add a sample table (samples=, --samples)."
         raise InputError(f"The samples have no annotation {name!r}. {remedy}")
-    return ds[name]
+    return ds[stored]
+
+
+def missing_hint(ds: xr.Dataset, name: str) -> str:
+    """A sentence to add where a level seems to be lacking, if some samples have no value."""
+    if not (count := int((as_text(sample_annotation(ds, name)) == "").sum())):
+        return ""
+    return (
+        f" {quantity(count, 'sample has', 'samples have')} no {name}. If the file calls their level NA or null, that "
+        "was read as missing: keep it with na_is_label=True (--na-is-label)."
+    )

@@ -80,8 +80,6 @@ def _available(method: Method, calibration: str) -> str:
 def check_design(test: Test, design: Design, n_features: int) -> str | None:
     """Refuse a design that the method cannot answer; return the reason if only the groups' sizes are at fault."""
     method, seen = test.method, test.design(design)
-    if design.tested is not None:
-        _check_term(test, design)
     if design.n_groups < method.least_groups:
         raise InputError(f"{method.name} compares groups and has no one-sample form. Give two groups.")
     if method.most_groups is not None and design.n_groups > method.most_groups:
@@ -110,7 +108,8 @@ def check_design(test: Test, design: Design, n_features: int) -> str | None:
     return None
 
 
-def _check_term(test: Test, design: Design) -> None:
+def check_term(test: Test, design: Design) -> None:
+    """Refuse a method that cannot test the columns of a slope, an interaction or survival."""
     if test.calibration == "published" or not test.method.adjusts:
         able = ", ".join(name for name, method in METHODS.items() if method.adjusts and method.auto)
         raise InputError(

@@ -96,7 +96,7 @@ GUO_COV = Method(
         _covariance_null,
         least_group_size=4,
         reads="gram",
-        weaknesses=((Danger.HEAVY_TAILS, None), (Danger.UNEVEN_GAPS, None)),
+        weaknesses=((Danger.HEAVY_TAILS, None),),
     ),
     hypothesis="covariances",
     most_groups=None,

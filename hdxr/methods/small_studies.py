@@ -8,13 +8,26 @@ import numpy as np
 
 from hdxr.errors import InputError, warn
 from hdxr.inference.design import Design
+from hdxr.inference.linear_model import adjusted
 from hdxr.inference.method import Danger, Test
+from hdxr.inference.subjects import distinct_rows
+from hdxr.kernels.scores.resamples import Arrangements
 from hdxr.methods.multiplicity import adjust_pvalues
 from hdxr.methods.registry import METHODS
 
 #: With no more arrangements of the labels than this, permutation cannot reach 1e-4, and "auto" rotates: up to 7 v 7, or
 #: 13 pairs.
 FEW_ARRANGEMENTS = 10_000
+
+_MOST_LEVERAGE = 2 / 3
+
+#: Below this, a p-value from rotation can be several times too small.
+ROTATION_TAIL = 1e-3
+
+ROTATION_TAIL_CAUTION = (
+    "Few real samples are never quite normal, so a rotation p-value below 0.001 can be several times too small. Take "
+    "it as an order of magnitude."
+)
 
 ROTATION_ASSUMES = (
     "Rotation assumes roughly normal samples with the same covariance in every group, up to one factor; the features "
@@ -36,10 +49,32 @@ def for_design(test: Test, design: Design) -> Test:
     if usual.rotated is None and test.calibration == "rotation":
         able = ", ".join(name for name, method in METHODS.items() if method.offers("rotation"))
         raise InputError(f"{test.method.name} cannot be calibrated by rotation. These can: {able}.")
-    few = (seen.arrangements if seen.n_groups == 1 else seen.labellings).count <= FEW_ARRANGEMENTS
+    few = distinct_arrangements(seen) <= FEW_ARRANGEMENTS
     if usual.rotated and (test.calibration == "rotation" or (test.calibration == "auto" and few)):
         return replace(test, calibration="rotation", chosen=usual.rotated(seen))
     return test
+
+
+def distinct_arrangements(design: Design) -> float:
+    """In how many ways what is tested can be dealt to the samples: the groups' labels, or a slope's values."""
+    if design.n_groups == 1:
+        return design.arrangements.count
+    if design.tested is None or design.tested.shape[1] > 1 or len(np.unique(design.tested)) <= 2:
+        return design.labellings.count
+    return Arrangements(distinct_rows(design.tested), design.strata).count
+
+
+def warn_of_leverage(tests: Sequence[Test], design: Design) -> None:
+    """A rotated slope that rests on one sample is as far from normal as that sample is."""
+    if design.tested is None or design.n_groups > 2 or not (names := [t.method.name for t in tests if t.chosen]):
+        return
+    squares = np.square(adjusted(design.tested, design.model.nuisance))
+    if squares.max() > _MOST_LEVERAGE * squares.sum():
+        warn(
+            f"One sample carries {squares.max() / squares.sum():.0%} of the slope, so the p-values of "
+            f"{', '.join(names)} can be too small. Space the values more evenly, as log(dose) does, or use "
+            "calibration='permutation'."
+        )
 
 
 def rotation_notes(tests: Sequence[Test], asked: str) -> list[str]:
@@ -48,7 +83,8 @@ def rotation_notes(tests: Sequence[Test], asked: str) -> list[str]:
         return []
     why = f"The samples can be arranged in no more than {FEW_ARRANGEMENTS:,} ways, too few to permute, so the"
     notes = [
-        f"{why if asked == 'auto' else 'The'} p-values of {', '.join(names)} come from rotation. {ROTATION_ASSUMES}"
+        f"{why if asked == 'auto' else 'The'} p-values of {', '.join(names)} come from rotation. {ROTATION_ASSUMES} "
+        + ROTATION_TAIL_CAUTION
     ]
     # So few samples seldom show this departure, so the warning that looks for it is not enough.
     if exposed := [t.method.name for t in tests if t.chosen and Danger.NOISY_GROUP in dict(t.chosen.weaknesses)]:

@@ -11,9 +11,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.views import loci as views
 from hdxr.analyses.views.sets import shown_samples
+from hdxr.analyses.views.shown import shown_groups
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
@@ -72,7 +72,7 @@ def frequencies(
     if np.isnan(thresholds.gain + thresholds.loss):
         raise InputError("The values look like neither log ratios nor copies. Give the thresholds as gain= and loss=.")
     ranked = None if result is None else views.ranked_loci(result)
-    axis, comparison = GenomeAxis.of(ds, chromosome), compare(ds, groups)
+    axis, comparison = GenomeAxis.of(ds, chromosome), shown_groups(ds, groups)
     shares = views.frequencies(axis.ds, comparison, thresholds)
 
     ax = style.axes(ax, 11, frequencies_height(len(shares)))
@@ -126,7 +126,7 @@ def locus(
         'samples'
     """
     groups, row = chosen_groups(ds, result, group, levels, pairs), _chosen(views.ranked_loci(result), which)
-    comparison, thresholds = compare(ds, groups), views.chosen_thresholds(ds, result, None, None)
+    comparison, thresholds = shown_groups(ds, groups), views.chosen_thresholds(ds, result, None, None)
     samples = shown_samples(comparison)
     view = views.locus_view(Genome.of(ds), samples, row, thresholds, 300)
 

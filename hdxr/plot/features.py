@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 from numpy.typing import ArrayLike
 
-from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.term import Term
 from hdxr.analyses.features import LEVEL, statistics_of
 from hdxr.analyses.steps.choice import WHOLE_DATASET
-from hdxr.analyses.views.sets import feature_names
+from hdxr.analyses.views.sets import feature_names, group_means
+from hdxr.analyses.views.shown import shown_data, shown_groups
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints
@@ -24,7 +25,7 @@ from hdxr.labelled.labels import level_names
 from hdxr.labelled.membership import has_sets, membership
 from hdxr.plot import style
 from hdxr.plot.groups import chosen_groups
-from hdxr.plot.labels import label, set_labels
+from hdxr.plot.labels import COUNT_UNIT, label, set_labels
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread points evenly, and the same way every time
 
@@ -58,12 +59,15 @@ def set_features(
     """
     check_whole_number("n", n, least=1)
     groups = chosen_groups(ds, result, group, levels, pairs)
-    columns, title = find_set(ds, name, result)
+    ds = shown_data(ds, groups)
+    (columns, title), comparison = find_set(ds, name, result), shown_groups(ds, groups)
     own = ds.isel({v.FEATURE: columns})
-    means = statistics_of(own, groups)["mean"].to_numpy()
+    means = group_means(own, comparison)
     spread = np.abs(means[0]) if len(means) == 1 else np.fmax.reduce(means) - np.fmin.reduce(means)
-    shown = np.argsort(-spread, kind="stable")[:n]
-    own, comparison = own.isel({v.FEATURE: shown}), compare(ds, groups)
+    if isinstance(groups.group, Term) and groups.group.cells is not None:  # the main effects would decide
+        spread = np.abs(statistics_of(own, groups).get("t", spread))
+    shown = np.argsort(-np.asarray(spread), kind="stable")[:n]
+    own = own.isel({v.FEATURE: shown})
     values, rows = v.measurements(own).to_numpy()[comparison.samples], np.arange(len(shown))
 
     ax = style.axes(ax, 8, style.height_for(len(shown) * max(len(means), 3) // 2))
@@ -85,7 +89,8 @@ def set_features(
         ax.vlines(means[number, shown], centres - band / 2, centres + band / 2, color="black", zorder=3, label=key)
     ax.hlines(rows[1:] - 0.5, 0, 1, transform=ax.get_yaxis_transform(), color=style.LIGHT, linewidth=0.5)
     style.name_rows(ax, [label(name) for name in feature_names(own, rows)])
-    ax.set_xlabel("value" if len(shown) == len(columns) else f"value ({len(shown)} of {len(columns):,} features)")
+    unit = COUNT_UNIT if groups.counts else "value"
+    ax.set_xlabel(unit if len(shown) == len(columns) else f"{unit} ({len(shown)} of {len(columns):,} features)")
     ax.set_title(title, fontsize="medium")
     style.legend(ax, markerscale=2, **style.BESIDE)
     return ax
@@ -117,6 +122,7 @@ def mean_curves(
         ['case', 'control']
     """
     groups = chosen_groups(ds, result, group, levels, pairs)
+    ds = shown_data(ds, groups)
     features = statistics_of(ds, groups)
     places = np.arange(ds.sizes[v.FEATURE], dtype=float) if x is None else _places(ds, x)
     order = np.argsort(places, kind="stable")

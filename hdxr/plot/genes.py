@@ -1,19 +1,18 @@
 """Single features' tests, and one set among them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.feature_tests import features_behind
 from hdxr.analyses.views.sets import SetView, feature_names, set_views, shown_samples
+from hdxr.analyses.views.shown import shown_data, shown_groups
 from hdxr.checks import check_share, check_whole_number
 from hdxr.errors import InputError
-from hdxr.kernels.arrays import Ints
 from hdxr.labelled.labels import level_names
 from hdxr.plot import style
 from hdxr.plot.features import find_set
@@ -55,12 +54,22 @@ def volcano(features: xr.Dataset, *, alpha: float = 0.05, n: int = 10, ax: Axes 
     genes = [name.partition(" [")[0] for name in feature_names(features, best)]
     firsts = [genes.index(gene) for gene in dict.fromkeys(genes)][:n]
     style.name_points(ax, places[best[firsts]], [label(genes[first], 16) for first in firsts])
-    measure = (
-        "log hazard ratio" if features.attrs.get("survival") else "slope" if features.attrs.get("up") else "difference"
-    )
-    ax.set(xlabel=measure if signed else "highest mean minus lowest", ylabel=f"{style.MINUS_LOG} p")
+    ax.set(xlabel=_measure(features.attrs), ylabel=f"{style.MINUS_LOG} p")
     style.legend(ax, markerscale=3, **style.ABOVE)
     return ax
+
+
+def _measure(attrs: Mapping[Any, Any]) -> str:
+    """What `difference` holds."""
+    if attrs.get("survival"):
+        return "log hazard ratio" + (" for a doubling" if attrs.get("counts") else "")
+    if len(attrs.get("levels", [])) > 2:
+        return "largest log2 fold change" if attrs.get("counts") else "highest mean minus lowest"
+    if attrs.get("contrast"):
+        return f"difference of {'log2 fold changes' if attrs.get('counts') else 'differences'}"
+    if attrs.get("up"):
+        return "log2 fold change per unit" if attrs.get("counts") else "slope"
+    return "log2 fold change" if attrs.get("counts") else "difference"
 
 
 def heatmap(
@@ -85,13 +94,14 @@ def heatmap(
     """
     check_whole_number("n", n, least=1)
     groups = chosen_groups(ds, result, group, levels, pairs)
-    view, title, features, ends = _view(ds, name, result, groups, n)
+    view, title, features, sizes = _view(ds, name, result, groups, n)
+    ends = np.cumsum(list(sizes.values()))
     ax = style.axes(ax, 8, style.height_for(len(view.columns)))
     image = ax.imshow(view.scores, "RdBu_r", aspect="auto", interpolation="nearest", vmin=-DARKEST, vmax=DARKEST)
     ax.vlines(ends[:-1] - 0.5, -0.5, len(view.columns) - 0.5, color="black")
-    names = [label(level, 20) for level in level_names(groups.name, features.attrs["levels"])]
+    names = [label(level, 20) for level in level_names(groups.name, list(sizes))]
     ax.set_xticks(ends - np.diff(ends, prepend=0) / 2 - 0.5, names)
-    style.name_rows(ax, [label(own) for own in feature_names(ds, view.columns)])
+    style.name_rows(ax, [label(own) for own in feature_names(features, view.columns)])
     ax.set_title(title, fontsize="medium")
     ax.figure.colorbar(image, ax=ax, label="standard deviations", extend="both", shrink=0.8)
     return ax
@@ -138,12 +148,12 @@ def rank_ends(features: xr.Dataset) -> list[str]:
 
 def _view(
     ds: xr.Dataset, name: str, result: xr.Dataset | None, groups: ComparisonOptions, n: int
-) -> tuple[SetView, str, xr.Dataset, Ints]:
-    """The set's view and title, all features' tests, and where each group ends among the samples shown."""
-    columns, title = find_set(ds, name, result)
-    features = features_behind(result, ds, groups)
-    samples = shown_samples(compare(ds, groups))
+) -> tuple[SetView, str, xr.Dataset, dict[str, int]]:
+    """The set's view and title, all features' tests, and how many samples of each group are shown."""
+    features, ds = features_behind(result, ds, groups), shown_data(ds, groups)
+    (columns, title), comparison = find_set(ds, name, result), shown_groups(ds, groups)
+    samples = shown_samples(comparison)
     (view,) = set_views(ds, np.concatenate(samples), features["statistic"].to_numpy(), [columns], n)
     if not len(view.columns):
         raise InputError(f"No feature of {name!r} varies between the samples. Choose another set.")
-    return view, title, features, np.cumsum(list(map(len, samples)))
+    return view, title, features, dict(zip(comparison.levels, map(len, samples), strict=True))

@@ -20,6 +20,8 @@ def chosen_groups(
         raise InputError(f"result must come from hdxr.test_sets, not be a {type(result).__name__}. Name other options.")
     recorded = ComparisonOptions.recorded_in(result, ds) or ComparisonOptions()
     if group is not None and group != recorded.group:
-        recorded = ComparisonOptions()  # its levels belong to another annotation
+        recorded = ComparisonOptions(
+            subject=recorded.subject, counts=recorded.counts
+        )  # its levels belong to another annotation
     given: dict[str, Any] = {"group": group, "levels": levels, "pairs": pairs}
     return replace(recorded, **{name: value for name, value in given.items() if value is not None})

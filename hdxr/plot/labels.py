@@ -7,6 +7,8 @@ from matplotlib import font_manager, rcParams
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names
 
+COUNT_UNIT = "log2 (normalized count + 1)"
+
 
 def label(name: object, most: int = 30) -> str:
     """Put a name on one line of at most `most` characters, none of which Matplotlib will interpret or lack."""
@@ -38,6 +40,8 @@ def direction_labels(result: xr.Dataset) -> dict[str, str]:
     """Say what "up" and "down" mean in this result."""
     if result.attrs.get("survival"):
         return {"up": "higher hazard", "down": "lower hazard"}
+    if result.attrs.get("down"):
+        return {direction: label(result.attrs[direction], 60) for direction in ("up", "down")}
     if result.attrs.get("up"):
         return {"up": f"rises with {label(result.attrs['group'], 24)}", "down": "falls with it"}
     levels = level_names(result.attrs.get("group"), result.attrs.get("levels", []))

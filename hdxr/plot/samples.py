@@ -75,7 +75,7 @@ def library_sizes(
     pairs: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw each compared sample's total count, as `normalize_counts` recorded it.
+    """Draw each compared sample's total count, from a result of counts, or as `normalize_counts` recorded it.
 
     The arguments are those of `principal_components`.
 
@@ -87,7 +87,9 @@ def library_sizes(
     """
     overview = sample_overview(ds, chosen_groups(ds, result, group, levels, pairs))
     if "library_size" not in overview:
-        raise InputError("The samples have no library_size. Give a dataset from hdxr.preprocess.normalize_counts.")
+        raise InputError(
+            "The samples have no library_size. Give a result of counts=True, or a dataset from normalize_counts."
+        )
     return draw_library_sizes(overview, ax=ax)
 
 

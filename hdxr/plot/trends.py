@@ -8,6 +8,7 @@ from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.comparison.term import Term, equal_parts
 from hdxr.analyses.feature_tests import compare_features
 from hdxr.analyses.views.sets import feature_names
+from hdxr.analyses.views.shown import shown_data
 from hdxr.errors import InputError
 from hdxr.inference.linear_model import adjusted
 from hdxr.kernels.arrays import Floats
@@ -39,6 +40,7 @@ def trend(ds: xr.Dataset, name: str, result: xr.Dataset, *, ax: Axes | None = No
     term = Term.recorded_in(result) if isinstance(result, xr.Dataset) else None
     if term is None or term.tested is None or term.tested.shape[1] > 1:
         raise InputError("The result is not of a slope, a single interaction or survival. Use plot.set_features.")
+    ds = shown_data(ds, ComparisonOptions.recorded_in(result, ds))
     columns, title = find_set(ds, name, result)
     own = ds.isel({v.FEATURE: columns})
     best = np.nan_to_num(np.abs(compare_features(own, ComparisonOptions(term))["statistic"].to_numpy())).argmax()

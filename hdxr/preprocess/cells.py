@@ -27,7 +27,7 @@ _LANES = 8
 def pseudobulk(ds: xr.Dataset, by: str | Sequence[str], *, min_cells: int = 10) -> xr.Dataset:
     """Sum the raw counts of the cells that agree in some annotations, such as a donor and a condition.
 
-    Cells of one donor are no replicates, so test these sums, after `normalize_counts`. A sparse file that `read` has
+    Cells of one donor are no replicates, so test these sums, with `counts=True`. A sparse file that `read` has
     left on disk (`lazy=True`) is summed without ever being dense.
 
     Args:

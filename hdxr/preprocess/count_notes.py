@@ -1,4 +1,4 @@
-"""What `normalize_counts` tells the user."""
+"""What the normalization of counts tells the user."""
 
 import numpy as np
 import xarray as xr
@@ -74,10 +74,12 @@ def on_unknown_groups(ds: xr.Dataset, factors: Floats) -> xr.Dataset:
     return v.with_note(ds, doubt, warning=True)
 
 
-def on_filter(ds: xr.Dataset, keep: Mask, min_count: float, needed: int) -> xr.Dataset:
+def on_filter(ds: xr.Dataset, keep: Mask, min_count: float, needed: int, *, or_mean: bool = False) -> xr.Dataset:
     """Say how many genes were dropped, and refuse to drop them all."""
     rule = f"a normalized count of {min_count:g} in at least {needed} sample{'' if needed == 1 else 's'}"
     remedy = "Leave out failed libraries, sum single cells into samples, or lower min_count."
+    if or_mean:
+        rule, remedy = f"{rule}, or on average", "Leave out failed libraries, or sum single cells into samples."
     if not keep.any():
         raise InputError(f"None of the {len(keep):,} genes has {rule}. {remedy}")
     note = f"Dropped {(~keep).sum():,} of {len(keep):,} genes as too low to measure; {keep.sum():,} have {rule}."

@@ -15,7 +15,7 @@ from hdxr.labelled import variables as v
 from hdxr.preprocess import count_notes
 from hdxr.preprocess.blocks import FeatureBlocks, float_type, with_values
 from hdxr.preprocess.composition import size_factors
-from hdxr.preprocess.libraries import MEASURABLE, group_depths, read_features, survey
+from hdxr.preprocess.libraries import MEASURABLE, Libraries, group_depths, read_features, survey
 from hdxr.preprocess.samples import compared_samples
 from hdxr.preprocess.scale import LARGEST_LOG
 from hdxr.preprocess.thinning import Keys, id_keys, thin
@@ -23,8 +23,10 @@ from hdxr.preprocess.thinning import Keys, id_keys, thin
 #: Sample coordinates: the total of the raw counts, and the depth that allows for composition.
 LIBRARY_SIZE, SIZE_FACTOR = "library_size", "size_factor"
 
+_LOGGED = "Took log2(normalized count + "
+
 #: Groups whose depths differ by a smaller ratio than this are left as they are.
-_EQUAL_DEPTH = 1.1
+EQUAL_DEPTH = 1.1
 #: A gene must be measurable in this share of the smallest group's size, or without groups, of all samples.
 _SHARE_OF_GROUP, _SHARE_OF_ALL = 0.7, 0.1
 
@@ -39,7 +41,10 @@ def normalize_counts(
     equalize_depth: bool = True,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Turn raw or estimated read counts into log2 values that are ready to test.
+    """Turn raw or estimated read counts into log2 values, for plots, other tools, and tests of plain groups.
+
+    To test counts, prefer `test_sets(ds, counts=True)`, which keeps every read and suits every design. The prior count
+    added here bends the scale, so that two effects which multiply look like an interaction.
 
     1. Each sample's size factor is its median ratio to the typical count of the well-expressed genes, taken again
        without the genes that move most.
@@ -72,19 +77,14 @@ def normalize_counts(
     """
     _check_options(min_count, prior_count, seed)
     ds, groups, names = compared_samples(ds, group, levels)
-    libraries = survey(ds, "normalize_counts (--counts)")
-    if libraries.fractional and libraries.largest.max() <= LARGEST_LOG:
-        raise InputError(
-            f"The data look logged or scaled already: they are fractional, and none is above "
-            f"{libraries.largest.max():.3g}. Give raw counts, or leave out normalize_counts (--counts)."
-        )
+    libraries = _survey_raw(ds, "normalize_counts")
     usable, references = libraries.usable(groups), libraries.references()
     counts = read_features(ds, references)
     factors = size_factors(counts, libraries.sizes, groups, usable)
 
     depths = group_depths(factors, groups, usable)
     group_rates = np.nan_to_num(np.nanmin(depths) / depths, nan=1)
-    unequal = group_rates.min() < 1 / _EQUAL_DEPTH
+    unequal = group_rates.min() < 1 / EQUAL_DEPTH
     rates, divisors = np.ones(len(groups)), factors
     sample_keys, feature_keys = id_keys(ds[v.SAMPLE].to_numpy(), seed), np.zeros(ds.sizes[v.FEATURE], np.uint64)
     if unequal and equalize_depth:
@@ -108,7 +108,50 @@ def normalize_counts(
     ds = count_notes.on_filter(ds, keep, min_count, needed)
     ds = _with_annotations(ds, {LIBRARY_SIZE: libraries.sizes, SIZE_FACTOR: factors})
     ds = _logged(ds.isel({v.FEATURE: keep}), rates, divisors, sample_keys, feature_keys[keep], prior_count)
-    return v.with_note(ds, f"Took log2(normalized count + {prior_count:g}).")
+    return v.with_note(ds, f"{_LOGGED}{prior_count:g}).")
+
+
+def measurable_counts(ds: xr.Dataset, groups: Ints) -> xr.Dataset:
+    """Keep the genes that can be tested, with all their reads, and add each sample's library size and size factor."""
+    libraries = _survey_raw(ds, "counts=True")
+    usable = libraries.usable(groups)
+    factors = size_factors(read_features(ds, libraries.references()), libraries.sizes, groups, usable)
+    needed = _samples_needed(groups[usable])
+    keep = FeatureBlocks(ds).per_feature(partial(_has_reads, factors, usable, needed))
+    ds = count_notes.on_factors(count_notes.on_libraries(ds, libraries, usable), factors)
+    ds = count_notes.on_filter(ds, keep, MEASURABLE, needed, or_mean=True)
+    return _with_annotations(ds, {LIBRARY_SIZE: libraries.sizes, SIZE_FACTOR: factors}).isel({v.FEATURE: keep})
+
+
+def log_counts(ds: xr.Dataset) -> xr.Dataset:
+    """Put `measurable_counts` on the scale on which plots show them: log2(normalized count + 1)."""
+    x = v.measurements(ds).data
+    return with_values(ds, np.log2(x / ds[SIZE_FACTOR].to_numpy()[:, None] + 1))
+
+
+def has_prior_count(ds: xr.Dataset) -> bool:
+    """Whether X comes from `normalize_counts`. Its note says so in the stores of every release."""
+    return any(note.startswith(_LOGGED) for note in ds.attrs.get(v.NOTES, []))
+
+
+def _survey_raw(ds: xr.Dataset, step: str) -> Libraries:
+    libraries = survey(ds, f"{step} (--counts)")
+    if libraries.fractional and libraries.largest.max() <= LARGEST_LOG:
+        raise InputError(
+            f"The data look logged or scaled already: they are fractional, and none is above "
+            f"{libraries.largest.max():.3g}. Give raw counts, or leave out {step} (--counts)."
+        )
+    return libraries
+
+
+def _has_reads(factors: Floats, usable: Mask, needed: int, block: Floats) -> Mask:
+    """A few reads in a shallow sample are no evidence of a high count: they would keep the genes that noise lifted."""
+    counts, factors = block[usable], factors[usable, None]
+    observed = ~np.isnan(counts)
+    least = np.maximum(needed * observed.mean(axis=0), 1)
+    on_average = np.nansum(counts, axis=0) >= MEASURABLE * (observed * factors).sum(axis=0)
+    in_some = (counts >= MEASURABLE * np.maximum(factors, 1)).sum(axis=0) >= least
+    return in_some | (on_average & ((counts > 0).sum(axis=0) >= least))
 
 
 def _check_options(min_count: float, prior_count: float, seed: int) -> None:
@@ -142,7 +185,7 @@ def _with_annotations(ds: xr.Dataset, columns: dict[str, Floats]) -> xr.Dataset:
             aside = f"original_{name}"
             while aside in ds.variables:
                 aside = f"original_{aside}"
-            note = f"The annotation {name} is now called {aside}, since normalize_counts records its own {name}."
+            note = f"The annotation {name} is now called {aside}, since hdxr records its own {name}."
             ds = v.with_note(ds.rename_vars({name: aside}), note, warning=True)
         ds = ds.assign_coords({name: (v.SAMPLE, values)})
     return ds

@@ -121,7 +121,7 @@ def scale_warning(ds: xr.Dataset) -> str | None:
         return None
     least, largest = values.min(), values.max()
     if _counts(values):
-        kind, remedy = "raw counts", _FOR_COUNTS
+        kind, remedy = "raw counts", f"{_FOR_COUNTS}, or better, test them with counts=True"
     else:
         kind, remedy = "unlogged intensities", "log2 (--log2)" + ("" if least > 0 else " and an offset or a floor")
         remedy += f", or if they are estimated counts, with {_FOR_COUNTS}" if least == 0 else ""

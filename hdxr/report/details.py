@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.views.sets import feature_names, set_views, shown_samples
+from hdxr.analyses.views.shown import shown_groups
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names
 from hdxr.labelled.membership import membership
@@ -32,10 +32,10 @@ def details_data(
     best += [name for own in groups.values() if own is not None for name in own.index[:_BEST_GROUPS]]
     row_of = {name: row for row, name in enumerate(np.atleast_1d(ds[v.SET].to_numpy()).tolist())}
     names, members = [name for name in dict.fromkeys(best) if name in row_of], membership(ds)
-    samples = shown_samples(compare(ds, compared))
+    samples = shown_samples(shown := shown_groups(ds, compared))
     sets = [members[[row_of[name]]].indices for name in names]
     views = set_views(ds, np.concatenate(samples), features["statistic"].to_numpy(), sets, _FEATURES)
-    levels = level_names(features.attrs["group"], features.attrs["levels"])
+    levels = level_names(compared.name, shown.levels)
     return {
         "groups": [[level, len(own)] for level, own in zip(levels, samples, strict=True)],
         "ends": rank_ends(features),

@@ -56,13 +56,15 @@ def of_method(
         draw = partial(plot.change_points, result, method=method, n=_TOP_SETS)
         caption = "Between which stages the best sets change."
         pictures.append(picture(draw, caption, FULL, height_for(min(count, _TOP_SETS))))
-    if data is not None and tested_term(result) and result.attrs.get("up"):
+    cells = result.attrs.get("cells")
+    if data is not None and tested_term(result) and result.attrs.get("up") and not cells:
         caption = f"The strongest feature of {ranked.index[0]}. It was chosen for its evidence, which flatters it."
         pictures.append(picture(partial(plot.trend, data, ranked.index[0], result), caption, _HALF, 3.8))
-    elif data is not None and "levels" in result.attrs and "start" not in ranked and not tested_term(result):
+    elif data is not None and "levels" in result.attrs and "start" not in ranked and (cells or not tested_term(result)):
         draw = partial(plot.set_features, data, ranked.index[0], result, n=_TOP_FEATURES)
-        caption = f"The features of {ranked.index[0]} whose means differ most, with a dot for each sample."
-        rows = min(ranked["size"].iloc[0], _TOP_FEATURES) * max(len(result.attrs["levels"]), 3) // 2
+        which = "that interact" if cells else "whose means differ"
+        caption = f"The features of {ranked.index[0]} {which} most, with a dot for each sample."
+        rows = min(ranked["size"].iloc[0], _TOP_FEATURES) * max(len(cells or result.attrs["levels"]), 3) // 2
         pictures.append(picture(draw, caption + _unadjusted(result), FULL, min(height_for(rows), 12)))
     return pictures
 

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from hdxr import plot
-from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.views import loci as views
 from hdxr.analyses.views.sets import shown_samples
+from hdxr.analyses.views.shown import shown_groups
 from hdxr.labelled.labels import level_names
 from hdxr.labelled.regions import Genome
 from hdxr.plot.axis import MEGABASE
@@ -28,7 +28,7 @@ def pictures(result: xr.Dataset, ds: xr.Dataset) -> list[Picture]:
     thresholds = views.chosen_thresholds(ds, result, None, None)
     if not np.isnan(thresholds.gain + thresholds.loss):
         caption = "Each group's share of gains and of losses. Bars mark the best loci, and dotted lines their peaks."
-        height = frequencies_height(len(result.attrs["levels"]))
+        height = frequencies_height(len(result.attrs.get("cells") or result.attrs["levels"]))
         found.append(picture(partial(plot.frequencies, ds, result), caption, FULL, height))
     if ranked["significant"].any():
         caption = "The samples around the best locus, which lies between the lines. Click any in the table for its own."
@@ -38,7 +38,8 @@ def pictures(result: xr.Dataset, ds: xr.Dataset) -> list[Picture]:
 
 def details_data(result: xr.Dataset, ds: xr.Dataset, compared: ComparisonOptions) -> dict[str, Any]:
     """Heatmaps of the best loci, laid out as `details.details_data` lays out sets."""
-    places, samples = Genome.of(ds), shown_samples(compare(ds, compared))
+    places, groups = Genome.of(ds), shown_groups(ds, compared)
+    samples = shown_samples(groups)
     thresholds, shown = views.chosen_thresholds(ds, result, None, None), []
     for name, row in views.ranked_loci(result).head(_BEST).iterrows():
         view = views.locus_view(places, samples, row, thresholds, _SLICES)
@@ -46,5 +47,5 @@ def details_data(result: xr.Dataset, ds: xr.Dataset, compared: ComparisonOptions
         marks.iloc[view.inside], marks.iloc[view.peak] = "inside", "peak" if view.peak != view.inside else "inside"
         names = [f"{mark}  {start / MEGABASE:.2f} Mb" for mark, start in zip(marks, view.starts, strict=True)]
         shown.append([name, names, [letters(values / DARKEST) for values in view.values], None])
-    levels = level_names(result.attrs["group"], result.attrs["levels"])
+    levels = level_names(compared.name, groups.levels)
     return {"groups": [[level, len(own)] for level, own in zip(levels, samples, strict=True)], "sets": shown}

@@ -15,8 +15,9 @@ from hdxr.analyses.feature_tests import features_behind
 from hdxr.analyses.overlap import group_sets
 from hdxr.analyses.summary import loci_sentence, reading_advice
 from hdxr.analyses.views.samples import sample_overview
+from hdxr.analyses.views.shown import shown_data
 from hdxr.atomic import replacing
-from hdxr.errors import InputError
+from hdxr.errors import InputError, recorded_warnings
 from hdxr.io.destinations import check_output
 from hdxr.io.results import is_loci, to_dataframe
 from hdxr.labelled import variables as v
@@ -81,6 +82,10 @@ def write_report(
         raise InputError("The result has no sets. Select at least one set and one method.")
     compared = None if data is None else _checked_comparison(data, result)
     alpha = result.attrs.get("alpha", 0.05)
+    if data is not None and compared:
+        if features is None and "start" not in table and table["pvalue"].count():
+            features = features_behind(result, data, compared)
+        data = shown_data(data, compared)
     samples = None if data is None or compared is None else sample_overview(data, compared)
     parts = _of_loci(result, table) if is_loci(result) else _of_sets(result, table, data, compared, backtest, features)
     if "start" in table and data is not None and compared is not None:
@@ -125,8 +130,6 @@ def _of_sets(
     alpha, of_regions, details = result.attrs.get("alpha", 0.05), "start" in table, None
     sections = [_section(result, rows, alpha, data, backtest) for _, rows in table.groupby("method", sort=False)]
     groups = {section.method: section.groups for section in sections}
-    if features is None and data is not None and compared and not of_regions and table["pvalue"].count():
-        features = features_behind(result, data, compared)
     features = None if features is None else features.compute()
     if features is not None and data is not None and has_sets(data):
         compared = compared or ComparisonOptions.recorded_in(features, data)
@@ -167,7 +170,8 @@ def _checked_comparison(data: xr.Dataset, result: xr.Dataset) -> ComparisonOptio
     """Plots of other samples would pass for the tested ones."""
     v.measurements(data)
     if compared := ComparisonOptions.recorded_in(result, data):
-        sizes = list(compare(data, replace(compared, covariates=None)).design.group_sizes)
+        with recorded_warnings(silent=True):
+            sizes = list(compare(data, replace(compared, covariates=None)).design.group_sizes)
         if sizes != (tested := list(result.attrs.get("group_sizes", sizes))):
             raise InputError(
                 f"The groups have {sizes} samples in the data, and had {tested} in the test. "

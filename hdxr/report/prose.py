@@ -59,12 +59,18 @@ def comparison(result: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
     levels = level_names(attrs.get("group"), attrs.get("levels", []))
     if what := tested_term(result):
         facts["Tested"], facts["Samples"] = what, f"{sum(attrs['group_sizes']):,}"
-        facts["Plots show them as"] = ", ".join(levels)
-        facts |= {"Direction": f"“up” is a feature that {attrs['up']}"} if attrs.get("up") else {}
+        facts["Plots show them as"] = ", ".join(attrs.get("cells") or levels)
+        facts |= {"Difference": attrs["contrast"]} if attrs.get("contrast") else {}
+        if meanings := [f"“{way}” is a feature that {attrs[way]}" for way in ("up", "down") if attrs.get(way)]:
+            facts["Direction"] = "; ".join(meanings)
     else:
         facts |= _groups(attrs, levels)
     if attrs.get("pairs"):
         facts["Paired by"] = attrs["pairs"]
+    if attrs.get("subject"):
+        facts["Subjects"] = f"{attrs['n_subjects']:,}, by {attrs['subject']}"
+    if attrs.get("counts"):
+        facts["Values"] = "Read counts; differences are log2 fold changes"
     if attrs.get("covariates"):
         facts["Adjusted for"] = ", ".join(attrs["covariates"])
     if rotated := _rotated(table):
@@ -95,6 +101,21 @@ def _groups(attrs: dict[Any, Any], levels: list[str]) -> dict[str, str]:
 
 
 def _model(attrs: dict[Any, Any]) -> str:
+    sentences = [_term(attrs)]
+    if attrs.get("counts"):
+        sentences.append(
+            "Counts were scaled by median-ratio size factors, genes under 10 reads were dropped, and the weighted "
+            "residuals of a negative binomial model of the other terms were tested."
+        )
+    if attrs.get("subject"):
+        sentences.append(
+            f"The samples of each of the {attrs['n_subjects']:,} subjects ({attrs['subject']}) were reduced to that "
+            "subject's mean or its own change, and those were tested."
+        )
+    return " ".join(filter(None, sentences))
+
+
+def _term(attrs: dict[Any, Any]) -> str:
     if attrs.get("survival"):
         given = ", ".join(attrs.get("covariates") or []) or "no covariates"
         return (

@@ -88,7 +88,7 @@ def test_out_of_core_with_loci_and_a_report_from_the_store(model, tmp_path, monk
     )
     found = hdxr.loci(ds, resamples=199, gain=1, loss=-1, **model)
     assert found.chromosome[0] == "1" and found.start[0] <= 10 <= found.end[0] <= 40 and found.difference[0] > 0
-    monkeypatch.setattr("hdxr.analyses.comparison.formula._parsed", None)
+    monkeypatch.setattr("hdxr.analyses.comparison.compare.Model", None)
     for name, result in (("sets", eager.sel(method=["chen_qin"])), ("loci", found)):
         hdxr.write_results(result, tmp_path / f"{name}.zarr")
         hdxr.write_report(hdxr.read_results(tmp_path / f"{name}.zarr"), tmp_path / "r.html", data=ds)
@@ -154,3 +154,87 @@ def test_a_continuous_cls_file(tmp_path):
     (tmp_path / "x.cls").write_text("#numeric\n#dose\n0 1.5\n3\n#time\n1 2 4\n")
     ds = hdxr.read(hdxr.from_arrays(np.eye(3)), samples=tmp_path / "x.cls")
     assert (ds.dose.values.tolist(), ds.time.values.tolist()) == ([0, 1.5, 3], [1, 2, 4])
+
+
+@pytest.mark.parametrize("name", ["Treatment", "center", "RIN.value", "C", "np", "log", "a b"])
+def test_a_column_of_any_name(name):
+    ds, written = study(), f"`{name}`" if " " in name else name
+    expected = hdxr.test_features(ds, formula="~ log(age) + treatment", term="log(age)")
+    for formula, term in (
+        (f"~ log({written}) + treatment", f"log({name})"),
+        (f"~ np.log(Q('{name}')) + treatment", f"np.log({name})"),
+    ):
+        found = hdxr.test_features(ds.rename(age=name), formula=formula, term=term)
+        np.testing.assert_allclose(found.statistic, expected.statistic)
+
+
+@pytest.mark.parametrize(
+    ("written", "same"),
+    [
+        ("scale(age)", "age"),
+        ("center(age)", "age"),
+        ("poly(age, 2)", "age + I(age**2)"),
+        ("bs(age, df=3)", "age + I(age**2) + I(age**3)"),
+        ("cr(age, df=3)", "age + cr(100 - age, df=3)"),
+    ],
+)
+def test_transforms(written, same):
+    found, expected = (
+        hdxr.test_features(study(), formula=f"~ {own} + genotype", term="genotype") for own in (written, same)
+    )
+    np.testing.assert_allclose(found.statistic, expected.statistic, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "design", [{"formula": "~ patient + genotype", "term": "genotype"}, {"group": "genotype", "covariates": "patient"}]
+)
+def test_numbered_patients_are_categories(design):
+    ds = study(12).isel(feature=[3]).assign_coords(patient=("sample", 1 + np.arange(12) // 2))
+    assert hdxr.test_features(ds, **design).pvalue.item() == pytest.approx(
+        stats.ttest_rel(ds.X[::2, 0], ds.X[1::2, 0]).pvalue
+    )
+
+
+def test_control_sets_the_sign():
+    ds, model = study(), {"formula": "~ genotype * treatment", "term": "genotype:treatment"}
+    means = ds.X[:, 25].to_dataframe().groupby(["genotype", "treatment"]).X.mean().to_numpy()
+    usual, turned = hdxr.test_features(ds, **model), hdxr.test_features(ds, **model, control="mutant")
+    assert (usual.difference[25], -turned.difference[25]) == pytest.approx([means @ [1, -1, -1, 1]] * 2)
+    assert usual.up == turned.down == "rises more with treated in mutant than in control"
+    assert turned.contrast == "(control treated - control none) - (mutant treated - mutant none)"
+    assert hdxr.test_features(ds, formula="~ age + treatment", term="treatment", control="none").levels == [
+        "treated",
+        "none",
+    ]
+
+
+@pytest.mark.parametrize(
+    "formula", ["(age + days + died + batch)**14", "*".join(f"I(age + {k})" for k in range(30)), "poly(age, 100000)"]
+)
+def test_a_formula_too_large_is_refused_unexpanded(formula):
+    with pytest.raises(InputError, match="12 samples are too few"):
+        hdxr.test_sets(study(12), formula=f"~ {formula}", term="age")
+
+
+@pytest.mark.parametrize(
+    ("doses", "calibration"), [(np.arange(8), "auto"), (np.arange(7), "rotation"), (np.arange(9) // 3, "rotation")]
+)
+def test_a_slope_is_permuted_if_it_has_arrangements_enough(doses, calibration):
+    ds = study(len(doses)).assign_coords(dose=("sample", doses))
+    assert hdxr.test_sets(ds, formula="~ dose", resamples=99, refine=False).calibration.item() == calibration
+
+
+def test_a_rotated_slope_that_one_sample_carries():
+    with pytest.warns(hdxr.HdxrWarning, match="One sample carries 83%"):
+        hdxr.test_sets(study(6).assign_coords(dose=("sample", 10.0 ** np.arange(6))), formula="~ dose")
+
+
+def test_the_censored_may_have_a_column_of_their_own():
+    ds = study()
+    ds = ds.assign_coords(days_to_death=ds.days.where(ds.died == 1), days_to_last_follow_up=ds.days.where(ds.died == 0))
+    found = hdxr.test_features(ds, survival=("days_to_death", "days_to_last_follow_up", "died"))
+    xr.testing.assert_equal(found, hdxr.test_features(ds, survival=("days", "died")))
+    with pytest.warns(
+        hdxr.HdxrWarning, match="censored samples have no time.*days_to_death,days_to_last_follow_up,died"
+    ):
+        hdxr.test_features(ds, survival=("days_to_death", "died"))

@@ -29,7 +29,7 @@ N_LOW = 20
 
 
 class Source:
-    """One real group. Of counts, the last `N_LOW` sets are drawn from the genes with 12 to 60 reads."""
+    """One real group. Of counts, each study gets `N_LOW` more sets, from its genes with 10 to 30 reads."""
 
     def __init__(self, name):
         self.counts = name != ARRAYS
@@ -41,19 +41,22 @@ class Source:
         self.members = self.members[:: max(1, self.members.shape[0] // 50)]
         logs = self.x
         if self.counts:
-            means, rng = self.x.mean(axis=0), np.random.default_rng(0)
+            means = self.x.mean(axis=0)
             kept = (means >= 1) & ((self.members.sum(axis=0) > 0) | (np.arange(len(means)) % 4 == 0))
-            self.x, means = self.x[:, kept].astype(np.int64), means[kept]
-            low = np.zeros((N_LOW, len(means)), dtype=bool)
-            for row in low:
-                row[rng.choice(np.flatnonzero((means >= 12) & (means <= 60)), 50, replace=False)] = True
-            self.members = sparse.vstack([self.members[:, kept], sparse.csr_array(low)], format="csr")
+            self.x, self.members = self.x[:, kept].astype(np.int64), self.members[:, kept]
             logs = np.log2(self.x / (self.x.sum(axis=1) / self.x.sum(axis=1).mean())[:, None] + 1)
         self.mean, self.noise = logs.mean(axis=0), logs - logs.mean(axis=0)
 
     def study(self, x, **annotations):
+        members = self.members
+        if self.counts:
+            totals, low = np.nansum(x, axis=1), np.zeros((N_LOW, x.shape[1]), dtype=bool)
+            means = np.nansum(x, axis=0) / totals.sum() * np.exp(np.log(totals).mean())
+            for number, row in enumerate(low):
+                row[np.random.default_rng(number).permutation(np.flatnonzero((means >= 10) & (means <= 30)))[:50]] = 1
+            members = sparse.vstack([members, sparse.csr_array(low)], format="csr")
         ds = hdxr.from_arrays(x, annotations=annotations)
-        return with_sets(ds, np.arange(self.members.shape[0]).astype(str), self.members)
+        return with_sets(ds, np.arange(members.shape[0]).astype(str), members)
 
     def measured(self, rng, noise, depths=1):
         """Log values with this noise; or counts, at these depths."""
@@ -104,7 +107,8 @@ def visits(sizes, term, data, rng, n_visits=3, dropout=0.25, correlation=0.6, sl
     logs = 0.7 * own.reshape(len(time), -1) + 0.7 * noise[subject] * (not slopes) + slopes * noise[subject] * centred
     logs += (term != "time") * centred * data.effect(rng) + (term != "arm") * (arm == "a")[:, None] * data.effect(rng)
     shallow = {"arm": arm == "b", "time": time == time.max(), "arm:time": (arm == "b") & (time == time.max())}[term]
-    missed = np.where(rng.random(n) < dropout, rng.integers(1, n_visits, n), -1)[subject] == time
+    misses = (rng.random(n) < dropout) & ~np.isin(np.arange(n), [0, n - 1])  # each arm has a complete subject
+    missed = np.where(misses, rng.integers(1, n_visits, n), -1)[subject] == time
     x = data.measured(rng, logs, np.where(shallow, 1 / depth, 1))
     ds = data.study(x, patient=subject, arm=arm, time=time * 1.0).isel(sample=~missed)
     return ds, {"formula": "~ arm * time" if ":" in term else "~ arm + time", "term": term, "subject": "patient"}
@@ -339,7 +343,7 @@ def clean(runs):
 def one_planted(name, n, depth, seed):
     """Half the genes of four sets fall in one group. Give the shares of those found, with and without thinning."""
     data, rng = source(name), np.random.default_rng([n, depth, seed])
-    chosen = rng.choice(data.members.shape[0] - N_LOW, 4, replace=False)
+    chosen = rng.choice(data.members.shape[0], 4, replace=False)
     genes = (data.members[chosen].sum(axis=0) > 0) & (rng.random(data.x.shape[1]) < 0.5)
     fall = {"lymphoblasts": 0.6, "yeast": 0.88}[name] ** np.sqrt(3 / n)
     kept = np.vstack([np.tile(np.where(genes, fall, 1), (n, 1)), np.full((n, len(genes)), 1 / depth)])

@@ -1,7 +1,5 @@
 """Three replicates of counts, from files to tables."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,13 +49,29 @@ def test_refusals(more, message):
     assert (done.exit_code, message in done.output) == (2, True)
 
 
-def test_an_interaction_of_factors_is_thinned_cell_by_cell():
+def test_an_interaction_keeps_every_read_and_has_one_row_for_each_gene():
     rng, cells = np.random.default_rng(0), np.repeat(range(6), 3)
     means = np.outer(rng.lognormal(5, 1.5, 1000), np.where(cells == 3, 0.5, 1))
     names = [f"s{i}" for i in range(18)]
     pd.DataFrame(rng.poisson(means), [f"g{j}" for j in range(1000)], names).to_csv("counts.csv")
     samples = {"id": names, "drug": np.array(list("abc"))[cells // 2], "kind": np.array(list("xy"))[cells % 2]}
     pd.DataFrame(samples).to_csv("samples.csv", index=False)
-    done = run("--counts --formula ~drug*kind --term drug:kind --method guo_mean --resamples 99 --no-refine")
-    kept = {cell: float(share) for share, cell in re.findall(r"([\d.]+)% in (\w \w)", done.output)}
-    assert kept == pytest.approx(dict.fromkeys(["a x", "a y", "b x", "c x", "c y"], 50), abs=1)
+    done = run("--counts --formula ~drug*kind --term drug:kind --method guo_mean --features-out genes.csv")
+    genes = pd.read_csv("genes.csv")
+    assert (done.exit_code, genes["feature"].is_unique, "dropped at random" in done.output) == (0, True, False)
+    assert list(genes) == ["feature", "difference", "statistic", "pvalue", "qvalue", "mean", "n_missing"]
+
+
+@pytest.mark.parametrize(
+    "more", ["--sva 1", "--filter --filter-iqr 0.1", "--workers 1", "--levels b,a --report r.html"]
+)
+def test_counts_go_with_the_other_steps(more):
+    assert run(f"--counts --method enrichment {more}").exit_code == 0
+    assert pd.read_csv("results.csv")["set"][0] == "set0"
+
+
+def test_a_null_genotype_in_a_column_called_arm():
+    pd.DataFrame({"id": list("ABCDEF"), "arm": np.repeat(["wt", "null"], 3)}).to_csv("samples.csv", index=False)
+    assert "Compared wt (3) and null (3) by arm" in run("--counts --formula ~arm --control null").output
+    pd.DataFrame({"id": list("ABCDEF"), "arm": np.repeat(["EU", "NA"], 3)}).to_csv("samples.csv", index=False)
+    assert "--na-is-label" in run("--counts --formula ~arm").output

@@ -101,8 +101,24 @@ def test_gaps_that_depend_on_the_group():
     assert warning.startswith(
         f"{gaps[:, 8:].mean():.0%} of the values of group 2 are missing, against 0% of the others"
     )
-    assert "of max_t and guo_cov can" in warning
+    assert "of chen_qin, max_t and guo_cov can" in warning and "Use" not in warning
     assert dangers(x, design, chosen("max_t"), missing="drop") == []
+
+
+@pytest.mark.parametrize("fill", ["least", "normal"])
+def test_gaps_that_were_filled_from_below(fill):
+    rng, design = np.random.default_rng(0), Design((4, 4))
+    x = rng.normal(20, 2, (1000, 1)) + rng.normal(0, 0.4, (1000, 8))
+
+    def filled(limits):
+        gaps = x < limits
+        lows = (
+            x.min() if fill == "least" else np.nanmean(np.where(gaps, np.nan, x), axis=0) + rng.normal(-3, 0.5, x.shape)
+        )
+        return dangers(np.where(gaps, lows, x), design, chosen("enrichment"), intensities=True)
+
+    assert "filled with low values" in filled(np.repeat([19.5, 18.3], 4))[0]
+    assert filled(19) == []
 
 
 @pytest.mark.parametrize("scales", [(300, 10), (1, 10)], ids=["values", "samples"])

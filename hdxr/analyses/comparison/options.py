@@ -11,7 +11,10 @@ from hdxr.analyses.comparison.term import Term
 
 @dataclass(frozen=True)
 class ComparisonOptions:
-    """Who is compared, and adjusted for what. `hdxr.test_sets` describes each field, and `compare` applies them."""
+    """Who is compared, adjusted for what, which samples go together, and on what scale.
+
+    `hdxr.test_sets` describes each field, and `compare` applies them.
+    """
 
     group: str | Term | None = "group"  #: a `Term` is one that a result has recorded
     levels: Sequence[Any] | None = None
@@ -20,6 +23,9 @@ class ComparisonOptions:
     formula: str | None = None
     term: str | None = None
     survival: Sequence[str] | None = None
+    subject: str | None = None
+    counts: bool = False
+    control: Any = None
 
     @property
     def name(self) -> str | None:
@@ -31,7 +37,8 @@ class ComparisonOptions:
         """Those of a result, with the covariates that `ds` has. A result that was read from a table records none."""
         if result is None or "levels" not in (attrs := result.attrs):
             return None
+        shared = {"subject": attrs.get("subject"), "counts": bool(attrs.get("counts"))}
         if term := Term.recorded_in(result):
-            return cls(term)
+            return cls(term, **shared)  # type: ignore[arg-type]
         group, covariates = attrs.get("group"), [name for name in attrs.get("covariates") or [] if name in ds.variables]
-        return cls(group, None if group is None else attrs["levels"], attrs.get("pairs"), covariates)
+        return cls(group, None if group is None else attrs["levels"], attrs.get("pairs"), covariates, **shared)  # type: ignore[arg-type]

@@ -95,8 +95,8 @@ def require_subjects(design: Design, n_subjects: int, subject: str) -> None:
     )
     if is_lost or design.model.confounded:
         raise InputError(
-            f"Among the {these}, what is tested cannot be told apart from what is adjusted for. Give an interaction "
-            "its main effects too, as a * b does, and adjust only for what varies apart from the tested term."
+            f"Among the {these}, what is tested cannot be told apart from what is adjusted for. If the groups came to "
+            "different visits, select those that they share. Give an interaction its main effects too, as a * b does."
         )
     if design.covariates is not None and design.model.residual_df < 2:
         raise InputError(

@@ -1,5 +1,7 @@
 """From censored times to a `Term`: their martingale residuals, whose product with a feature is Cox's score."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,11 +25,20 @@ _REVERSED = ("cens", "cnsr", "alive", "living", "survived", "free")
 
 _FEW_EVENTS = 10
 
+#: The difference between events and censored samples, in the share that lack a time, that is warned of.
+_UNEVEN_LOSS = 0.25
+_FOLLOW_UP = re.compile(r"(?i)days.*(follow|contact)")
+
 
 def survival_term(ds: xr.Dataset, survival: Any, covariates: list[str], notes: list[str]) -> Term:
-    if isinstance(survival, str) or not isinstance(survival, list | tuple) or len(survival) != 2:
-        raise InputError("survival takes two annotations, the time and the event: ('days', 'died'), or days,died.")
-    outcome, ids = outcomes(ds, *survival), as_text(ds[v.SAMPLE])
+    if isinstance(survival, str) or not isinstance(survival, list | tuple) or len(survival) not in (2, 3):
+        raise InputError(
+            "survival takes two annotations, the time and the event: ('days', 'died'), or days,died. If the censored "
+            "have their times in a column of their own, name that second."
+        )
+    outcome, ids = outcomes(ds, survival), as_text(ds[v.SAMPLE])
+    if warning := _lost_outcome(ds, survival, outcome):
+        notes.append(v.warning_note(warning))
     if not (known := ~np.isnan(outcome).any(axis=1)).all():
         notes.append(
             f"Left out {quantity((~known).sum(), 'sample')} with no time or no event code: {examples(ids[~known])}."
@@ -48,9 +59,32 @@ def survival_term(ds: xr.Dataset, survival: Any, covariates: list[str], notes: l
     return sorted_term(recorded, ids[known], equal_parts(residuals, 2), np.zeros(len(times), dtype=np.int64), **columns)
 
 
-def outcomes(ds: xr.Dataset, time: str, event: str) -> Floats:
-    """Samples x (time, 1 for an event or 0), with NaN where either is missing."""
+def outcomes(ds: xr.Dataset, names: Sequence[str]) -> Floats:
+    """Samples x (time, 1 for an event or 0), with NaN where either is missing. A second time is of the censored."""
+    events = _events(ds, names[-1])
+    return np.c_[np.where(events == 0, _times(ds, names[-2]), _times(ds, names[0])), events]
+
+
+def _lost_outcome(ds: xr.Dataset, names: Sequence[str], outcome: Floats) -> str | None:
+    """Say so if the missing times are mostly those of the censored, or mostly those of the events."""
+    lacking, sides = np.isnan(outcome[:, 0]), {"censored samples": outcome[:, 1] == 0, "events": outcome[:, 1] == 1}
+    shares = {side: (lacking & own).sum() / max(own.sum(), 1) for side, own in sides.items()}
+    side = max(shares, key=lambda side: shares[side])
+    if shares[side] - min(shares.values()) < _UNEVEN_LOSS:
+        return None
+    others = [str(name) for name in ds.variables if _FOLLOW_UP.search(str(name)) and name not in names]
+    follow_up = others[0] if others else "days_to_last_follow_up"
+    return (
+        f"{(lacking & sides[side]).sum():,} of the {sides[side].sum():,} {side} have no time, and leaving them out "
+        "biases the test. If the events and the censored have their times in two columns, name both, as in "
+        f"--survival {names[0]},{follow_up},{names[-1]}."
+    )
+
+
+def _times(ds: xr.Dataset, time: str) -> Floats:
     times = v.sample_annotation(ds, time).to_numpy()
+    if times.dtype.kind not in "fiu" and set(as_text(times)) <= {""}:
+        return np.full(len(times), np.nan)
     if times.dtype.kind not in "fiu":
         raise InputError(f"The times {time!r} must be numbers, and have {examples(sorted(set(as_text(times))), 4)}.")
     if (wrong := (times < 0) | np.isinf(times)).any():
@@ -58,11 +92,11 @@ def outcomes(ds: xr.Dataset, time: str, event: str) -> Floats:
             f"The time {time!r} is negative or infinite for {examples(as_text(ds[v.SAMPLE])[wrong])}. Correct it, or "
             "leave those samples out."
         )
-    return np.c_[times, _events(ds, event)]
+    return times
 
 
 def _events(ds: xr.Dataset, event: str) -> Floats:
-    name, _, chosen = (event, "", "") if event in ds.variables else event.partition("=")
+    name, _, chosen = (event, "", "") if v.annotation_name(ds, event) else event.partition("=")
     labels = as_text(v.sample_annotation(ds, name))
     present = sorted(set(labels) - {""})
     if chosen:

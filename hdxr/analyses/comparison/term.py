@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 
 from hdxr.errors import InputError, examples
 from hdxr.inference.design import Design
-from hdxr.inference.hazards import Hazards
-from hdxr.inference.linear_model import adjusted, independent_columns
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text
@@ -24,7 +22,12 @@ _ARRAYS = {
     "nuisance": ("nuisance",),
     "tested": ("tested",),
     "survival": ("outcome",),
+    "cells": (),
+    "subjects": (),
+    "within": ("within",),
+    "lower": ("lower",),
 }
+_ARGUMENTS = ("group", "levels", "formula", "survival", "covariates", "up", "down", "contrast", "cells")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +41,10 @@ class Term:
     nuisance: Floats
     tested: Floats | None = None  #: None for a factor
     survival: Floats | None = None  #: times and events
-    cells: NDArray[Any] | None = None  #: each sample's levels, if factors interact in several columns; not stored
+    cells: Ints | None = None  #: of an interaction, for plots; `arguments` names them
+    subjects: NDArray[Any] | None = None  #: ids. With the next two, the fields of `Subjects`.
+    within: Floats | None = None
+    lower: Floats | None = None
 
     def __str__(self) -> str:
         return str(self.arguments["group"])
@@ -52,15 +58,7 @@ class Term:
         return rows
 
     def design(self) -> Design:
-        sizes, hazards = tuple(np.bincount(self.labels).tolist()), None
-        if self.survival is not None:
-            hazards = Hazards.fit(self.survival[:, 0], self.survival[:, 1] > 0, independent_columns(self.nuisance))
-        batches = self.strata if self.strata.any() else None
-        varies = adjusted(self.nuisance, np.eye(self.strata.max() + 1)[self.strata])
-        continuous = self.tested is not None or np.abs(varies).max(initial=0) > 1e-9 * np.abs(self.nuisance).max(
-            initial=0
-        )
-        return Design(sizes, False, batches, self.nuisance, bool(continuous), self.tested, hazards)
+        return Design.of_columns(self.labels, self.strata, self.nuisance, self.tested, self.survival)
 
     def coordinates(self) -> dict[str, Any]:
         """For a result. Zarr has no use for an array without columns."""
@@ -78,10 +76,8 @@ class Term:
             name: result[_PREFIX + name].to_numpy() for name in _ARRAYS if _PREFIX + name in result
         }
         arrays.setdefault("nuisance", np.empty((len(arrays["samples"]), 0)))
-        names = ("group", "levels", "formula", "survival", "covariates", "up")
-        return cls(
-            {name: result.attrs.get(name) for name in names}, **{**arrays, "samples": as_text(arrays["samples"])}
-        )
+        arrays |= {name: as_text(arrays[name]) for name in ("samples", "subjects") if name in arrays}
+        return cls({name: result.attrs.get(name) for name in _ARGUMENTS}, **arrays)
 
 
 def sorted_term(arguments: dict[str, Any], ids: NDArray[Any], labels: Ints, strata: Ints, **columns: Any) -> Term:

@@ -9,19 +9,22 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
+from hdxr.analyses.comparison.compare import Comparison
 from hdxr.checks import check_choice, check_whole_number
 from hdxr.errors import warn
 from hdxr.inference.design import Design
 from hdxr.inference.method import Test
 from hdxr.inference.sets import Sets
-from hdxr.kernels.arrays import Ints
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import positional_order
 from hdxr.labelled.labels import as_text
 from hdxr.labelled.membership import has_sets, membership, with_sets
-from hdxr.methods.configure import check_design
+from hdxr.methods.configure import check_design, check_term
 from hdxr.methods.multiplicity import ADJUSTMENTS
-from hdxr.methods.small_studies import for_design, warn_of_few_arrangements
+from hdxr.methods.small_studies import for_design, warn_of_few_arrangements, warn_of_leverage
+from hdxr.preprocess.counts import EQUAL_DEPTH
+from hdxr.preprocess.libraries import group_depths
 
 WHOLE_DATASET = "all"
 
@@ -30,12 +33,22 @@ class Choice:
     """The tests as they suit the design, and the sets that each will take."""
 
     def __init__(
-        self, ds: xr.Dataset, design: Design, tests: list[Test], adjust: str, min_size: int, max_size: int | None
+        self,
+        ds: xr.Dataset,
+        comparison: Comparison,
+        tests: list[Test],
+        adjust: str,
+        min_size: int,
+        max_size: int | None,
     ) -> None:
         check_choice("adjust", adjust, ADJUSTMENTS)
         check_whole_number("min_size", min_size, least=0)
         if max_size is not None:
             check_whole_number("max_size", max_size, least=min_size)
+        design = comparison.tested_design
+        if comparison.design.tested is not None:
+            for test in tests:
+                check_term(test, comparison.design)
         limits = (min_size, max_size) if has_sets(ds) else (0, None)
         self.tests = [replace(for_design(test, design), edges=v.SET_CHROMOSOME not in ds.variables) for test in tests]
         self.ds, self.adjust = with_set_dimension(ds), adjust
@@ -48,6 +61,9 @@ class Choice:
         self.running = [test for test, own in zip(self.tests, self.wanted, strict=True) if own.any()]
         self.genes = gene_numbers(self.ds) if any(test.procedure.survey for test in self.running) else None
         warn_of_few_arrangements(self.tests, design, self.wanted.sum(axis=1), adjust)
+        warn_of_leverage(self.running, design)
+        if comparison.counts:
+            _warn_of_depth(self.running, comparison.design, comparison.counts.factors)
 
     def features(self) -> Ints:
         """Those of every set that is tested."""
@@ -111,6 +127,18 @@ def exclusions_of(
     reasons[sizes < least] = f"too small: fewer than {least} features"
     reasons[sizes == 0] = "empty: no member is in the data"
     return reasons
+
+
+def _warn_of_depth(tests: list[Test], design: Design, factors: Floats) -> None:
+    """Counting noise weakens every correlation in a shallow group, and no weight makes up for that."""
+    depths = group_depths(factors, design.labels, np.ones(len(factors), dtype=bool))
+    names = [test.method.name for test in tests if test.method.hypothesis in ("covariances", "distributions")]
+    if names and depths.max() > EQUAL_DEPTH * depths.min():
+        warn(
+            f"The groups' depths differ {depths.max() / depths.min():.2f}-fold, which {', '.join(names)} can take for "
+            "a difference between them. For these, test the values of hdxr.preprocess.normalize_counts with group=, "
+            "which thins the deeper groups."
+        )
 
 
 def _changed_options(test: Test) -> dict[str, Any]:

@@ -1,27 +1,22 @@
 """Look at a sample of the features for what would make the p-values mislead."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
+from hdxr.analyses.steps.independence import Repeats, dependence_warning
 from hdxr.engine.readers import Reader, Reading
 from hdxr.errors import InputError, quantity
 from hdxr.inference.dangers import dangers
 from hdxr.inference.method import Test
 from hdxr.inference.panel import gathered
 from hdxr.inference.symptoms import Symptoms
-from hdxr.io.vocabulary import SUBJECT_ID, word
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.runtime.threads import single_threaded_blas
 from hdxr.labelled import variables as v
-from hdxr.labelled.labels import as_text
 from hdxr.preprocess import scale_warning
-
-_MANY_CELLS, _CELLS_A_DONOR = 100, 20
-_BARCODE = re.compile("[ACGT]{12}")
-_DONOR = SUBJECT_ID | {"donorid", "sampleid", "origident", "library"}
 
 
 @dataclass(frozen=True)
@@ -32,21 +27,25 @@ class DataCheck:
     sample_names: list[str]
     levels: list[str]
     columns: Ints
+    repeats: Sequence[Repeats] = ()
     binned: bool = False  #: the features are bins of a segment table
+    intensities: bool = True  #: the values may be measured ones, and not residuals, slopes or copy numbers
 
     def __call__(self, reading: Reading, reader: Reader) -> list[str]:
         if not len(self.columns):
             return []
-        values = gathered(reader.pieces(self.columns), reading.samples, len(self.columns))[0]
+        values, design = gathered(reader.pieces(self.columns), reading.samples, len(self.columns))[0], reading.design
         doubt = scale_warning(xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), values.T)}))
         if reading.mu is not None:
-            values[:, : reading.design.group_sizes[0]] -= np.broadcast_to(reading.mu_of(self.columns), len(values))[
-                :, None
-            ]
+            values[:, : design.group_sizes[0]] -= np.broadcast_to(reading.mu_of(self.columns), len(values))[:, None]
+        names, missing = self.sample_names, reading.missing
         seen = dangers(
-            values, reading.design, self.tests, self.sample_names, group_names=self.levels, missing=reading.missing
+            values, design, self.tests, names, group_names=self.levels, missing=missing, intensities=self.intensities
         )
-        return [text for text in (doubt, self.binned and self._coverage(values, reading), *seen) if text]
+        with single_threaded_blas():
+            dependence = dependence_warning(values, design, self.repeats)
+        coverage = self.binned and self._coverage(values, reading)
+        return [text for text in (doubt, dependence, coverage, *seen) if text]
 
     def _coverage(self, values: Floats, reading: Reading) -> str | None:
         groups = [f"group {level}" for level in self.levels]
@@ -56,29 +55,6 @@ class DataCheck:
             f"Coverage depends on the group. {seen}. If the file lists only altered segments, read it with "
             'gaps="neutral" (--gaps neutral): as missing values, the gaps hide the difference.'
         )
-
-
-def cell_warning(ds: xr.Dataset, samples: Ints) -> str | None:
-    """Say so if the compared samples look like many cells from a few donors."""
-    if len(samples) < _MANY_CELLS:
-        return None
-    some, seen = samples[:: 1 + len(samples) // 5000], None
-    if v.SAMPLE in ds.coords and 2 * sum(map(bool, map(_BARCODE.search, as_text(ds[v.SAMPLE].values[some])))) > len(
-        some
-    ):
-        seen = "their ids are barcodes"
-    for name, own in ds.coords.items():
-        if own.dims == (v.SAMPLE,) and word(str(name)) in _DONOR and name != v.SAMPLE:
-            count = len(set(as_text(own.to_numpy()[some])) - {""})
-            seen = (
-                f"they have only {quantity(count, 'value')} of {name}"
-                if 0 < _CELLS_A_DONOR * count <= len(some)
-                else seen
-            )
-    return seen and (
-        f"The {len(samples):,} samples look like single cells: {seen}. Cells of one donor are no replicates, so the "
-        "p-values are far too small. Sum them first, with preprocess.pseudobulk (--pseudobulk donor,condition)."
-    )
 
 
 def refuse_gaps(x: xr.DataArray, samples: Ints, features: Ints) -> None:

@@ -6,10 +6,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.delayed import Delayed, delayed
 
+from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_number
+from hdxr.engine.builder import Builder
+from hdxr.engine.readers import Reading
+from hdxr.engine.source import Source
+from hdxr.engine.stretches import add_changes
 from hdxr.errors import InputError
 from hdxr.inference.loci.changes import Changes, Thresholds
+from hdxr.inference.sets import Sets
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names
 
@@ -50,6 +57,21 @@ def threshold_note(thresholds: Thresholds) -> str:
             "thresholds with gain (--gain) and loss (--loss)."
         )
     return f"A sample has a gain where its mean is above {thresholds.gain:g}, and a loss below {thresholds.loss:g}."
+
+
+def changes_in(run: Run, sets: Sets, thresholds: Thresholds) -> Delayed:
+    """Count who has gains and losses. The shares are of samples, and with subjects the means are of their summaries."""
+    builder, comparison = run.builder, run.comparison
+    tested = builder.finish(add_changes(builder, sets, thresholds))
+    if not comparison.summaries:
+        return tested
+    reading = Reading(comparison.samples, comparison.design, run.reading.missing)
+    builder = Builder(Source.of(run.x.data, builder.resources), reading, builder.resources)
+    return delayed(_with_means)(builder.finish(add_changes(builder, sets, thresholds)), tested)
+
+
+def _with_means(shares: Changes, means: Changes) -> Changes:
+    return shares._replace(means=means.means)
 
 
 def change_meanings(levels: Sequence[str]) -> dict[str, str]:

@@ -126,6 +126,8 @@ def _annotations(ds: xr.Dataset, comparison: Comparison, rows: Ints) -> Iterator
 
 def _nested(name: str, codes: Ints, factors: Sequence[Factor], is_named: bool) -> Repeats | None:
     """If an annotation's values repeat inside the groups, its means are what the groups should be compared by."""
+    if not (factors or is_named):  # in a single group, every annotation repeats
+        return None
     sizes = np.bincount(codes)
     crossed = np.any([sizes == 0, *(varying(codes, factor.columns) for factor in factors)], axis=0)
     if sizes[~crossed & (sizes > 1)].sum() < (_NESTED_IF_NAMED if is_named else _NESTED) * sizes[sizes > 1].sum():

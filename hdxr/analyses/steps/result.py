@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -11,8 +12,10 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from hdxr.analyses.steps.choice import Choice
+from hdxr.analyses.steps.fold_changes import InSets, fold_changes
 from hdxr.analyses.steps.leading_names import Names, describe_edges, describe_leading, leading_names
 from hdxr.analyses.steps.run import Run
+from hdxr.engine.packing import Layout
 from hdxr.inference.method import Test
 from hdxr.inference.tables import Table
 from hdxr.labelled import variables as v
@@ -84,6 +87,10 @@ def labelled_result(run: Run, choice: Choice, tables: list[Table] | Delayed) -> 
         excluded[exclusions == reason] = code
     named = [] if len(levels) > 2 and run.comparison.design.tested is not None else levels
     finish = _Finish(tests, named, choice.adjust, reasons, excluded)
+    if run.comparison.counts:
+        in_sets = InSets(run.comparison.tested_design, tests, Layout.of(choice.sets, np.arange(len(sizes)))).__call__
+        step: Any = dask.delayed(in_sets, name="fold-changes") if lazy else in_sets
+        tables = step(tables, fold_changes(run.x.data, run.comparison))
     shapes = {_BOTH: exclusions.shape, _BY_SET: sizes.shape}
     values = run.label(finish.__call__, tables, *leading_names(ds, tables, lazy))
     if lazy:

@@ -13,7 +13,9 @@ import xarray as xr
 from dask.task_spec import List, Task, TaskRef
 
 from hdxr.analyses.comparison.compare import Comparison
-from hdxr.analyses.steps.data_check import DataCheck, cell_warning, refuse_gaps
+from hdxr.analyses.steps.data_check import DataCheck, refuse_gaps
+from hdxr.analyses.steps.independence import plain_warning, repeats_in
+from hdxr.analyses.steps.values import tested_values
 from hdxr.checks import check_choice
 from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
@@ -68,41 +70,61 @@ class Run:
             refuse_gaps(self.x, comparison.samples, features() if features else np.arange(self.x.shape[1]))
         self.lazy = self.x.chunks is not None
         self.notes = Notes([*ds.attrs.get(v.NOTES, []), *comparison.notes], warned)
-        if cells := cell_warning(ds, comparison.samples):
-            self.notes.warn(cells)
+        if dependence := plain_warning(ds, comparison):
+            self.notes.warn(dependence)
+        self._repeats = [] if dependence else repeats_in(ds, comparison)
         if comparison.design.tested is not None and (missing == "group_mean" or mu is not None):
             raise InputError("mu and missing='group_mean' are for groups, and this term has none. Leave them out.")
-        resources = Resources.detect(memory_limit)
-        self.mu = hypothesized_means(_by_feature(mu, ds), comparison.design, self.x.shape[1])
+        resources, design = Resources.detect(memory_limit), comparison.tested_design
+        self.mu = hypothesized_means(_by_feature(mu, ds), design, self.x.shape[1])
         mean = self.mu if self.mu is None or np.ptp(self.mu) else float(self.mu[0])
-        self.reading = Reading(comparison.samples, comparison.design, missing, mean)
-        self.builder = Builder(Source.of(self.x.data, resources), self.reading, resources)
+        self.values, rows = tested_values(self.x.data, comparison, missing)
+        self.reading = Reading(rows, design, missing, mean)
+        self.builder = Builder(Source.of(self.values, resources), self.reading, resources)
         self._handover = Handover(self.builder.token) if self.lazy else None
 
     def keep_in(self, folder: str | os.PathLike[str] | None, identity: Mapping[str, Any]) -> None:
         """Keep finished tasks in a checkpoint, which belongs to the data, the design and whatever `identity` lists."""
         if folder is None:
             return
-        design = asdict(self.comparison.design)
+        comparison, builder = self.comparison, self.builder
+        design = asdict(comparison.design)
         if design["tested"] is None:  # as format 1 described it from the start
             del design["tested"], design["hazards"]
-        own = {"samples": [self.comparison.samples, design], "mu": self.mu}
-        self.builder.checkpoint = Checkpoint(folder, self.builder.source, {**identity, **own})
+        own: dict[str, Any] = {"samples": [comparison.samples, design], "mu": self.mu}
+        if comparison.subjects or comparison.counts:
+            own["subjects"] = comparison.subjects and asdict(comparison.subjects)
+            own["counts"] = comparison.counts and np.round(np.log(comparison.counts.factors), 6)
+        # Earlier versions took some numbered subjects for slopes, and kept a checksum of counts after thinning.
+        revised = {"samples", "sets", "genes", "mu", "measurements"} if comparison.counts else set()
+        revised |= {"samples"} if comparison.design.covariates is not None else set()
+        source = builder.source if self.values is self.x.data else Source.of(self.x.data, builder.resources)
+        builder.checkpoint = Checkpoint(folder, source, {**identity, **own}, revised)
 
     def compute(self, last: TaskRef, tests: Sequence[Test] = ()) -> Any:
         """End the graph, and look at the data. Give the last task's value, which is delayed if X is lazy."""
         builder, comparison = self.builder, self.comparison
         self.notes.listed += builder.checkpoint.notes() if builder.checkpoint else []
-        columns = sampled_columns(comparison.design.n_samples, self.x.shape[1])
-        names = self.ds[v.SAMPLE].to_numpy()[comparison.samples]
-        check = DataCheck(tests, list(map(str, names)), comparison.levels, columns, "bin_start" in self.ds.variables)
+        columns = sampled_columns(comparison.tested_design.n_samples, self.x.shape[1])
+        check = self._data_check(tests, columns)
         if self._handover is None:
-            for text in check(self.reading, Held([(np.arange(self.x.shape[1]), self.x.data)])):
+            for text in check(self.reading, Held([(np.arange(self.x.shape[1]), self.values)])):
                 self.notes.warn(text)
             return builder.finish(last).compute()
         found = Task(None, check, builder.reading, builder.reader(columns))
         warned = builder.add("check-data", self._handover.warn, found)
         return builder.finish(builder.add("collect", operator.getitem, List(last, warned), 0))
+
+    def _data_check(self, tests: Sequence[Test], columns: Ints) -> DataCheck:
+        ds, comparison, summaries = self.ds, self.comparison, self.comparison.summaries
+        names, levels = ds[v.SAMPLE].to_numpy()[comparison.samples], comparison.levels
+        if summaries:
+            names = names[summaries.first_samples]
+            levels = levels if comparison.design.tested is None else list(map(str, 1 + np.arange(len(levels))))
+        is_derived = comparison.counts or (summaries and summaries.kind == "slopes")
+        is_regional = v.SET_CHROMOSOME in ds.variables or (v.POSITION in ds.variables and v.SET not in ds.dims)
+        binned, intensities = "bin_start" in ds.variables, not (is_derived or is_regional)
+        return DataCheck(tests, list(map(str, names)), levels, columns, self._repeats, binned, intensities)
 
     def label(self, step: Callable[..., Any], *inputs: Any) -> Any:
         """Apply the last step: to computed values at once, or to delayed ones the first time that it is needed."""

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.views.shown import shown_data, shown_groups
 from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.missing import fill
 from hdxr.inference.panel import HUGE
@@ -26,7 +26,8 @@ def sample_overview(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
     The distance is the root mean square departure from the group's medians, as a multiple of the median sample's.
     `explained` is each component's share of the variance. A `library_size` is passed on.
     """
-    comparison, x = compare(ds, compared), v.measurements(ds)
+    ds = shown_data(ds, compared)
+    comparison, x = shown_groups(ds, compared), v.measurements(ds)
     design, small = comparison.design, len(comparison.samples) * x.shape[1] <= _MOST_VALUES
     columns = slice(None) if small else sampled_columns(design.n_samples, x.shape[1])
     values = x.variable[:, columns].to_numpy()[comparison.samples].T.astype(float)

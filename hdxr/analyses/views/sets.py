@@ -29,6 +29,13 @@ def shown_samples(comparison: Comparison) -> list[Ints]:
     return [comparison.samples[first:end:step] for first, end in pairwise(comparison.design.bounds)]
 
 
+def group_means(ds: xr.Dataset, comparison: Comparison) -> Floats:
+    """Groups x features means of the observed values."""
+    x = v.measurements(ds).variable.astype(float)
+    groups = [x[comparison.samples[first:end]] for first, end in pairwise(comparison.design.bounds)]
+    return np.array([own.sum(v.SAMPLE) / own.count(v.SAMPLE).where(own.count(v.SAMPLE) > 0) for own in groups])
+
+
 def set_views(ds: xr.Dataset, samples: Ints, statistics: Floats, sets: Sequence[Ints], n: int) -> list[SetView]:
     """View some sets, given by their columns, with one read of X. Each shows its `n` largest statistics."""
     tested = np.flatnonzero(np.isfinite(statistics))

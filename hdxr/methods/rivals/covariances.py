@@ -181,7 +181,6 @@ LI_CHEN = Method(
         _li_chen_null,
         least_group_size=4,
         reads="gram",
-        weaknesses=((Danger.UNEVEN_GAPS, None),),
     ),
     hypothesis="covariances",
     reads="traces",
@@ -199,7 +198,7 @@ ZHANG_BAI = Method(
         _zhang_bai_null,
         least_group_size=4,
         reads="gram",
-        weaknesses=((Danger.HEAVY_TAILS, None), (Danger.UNEVEN_GAPS, None)),
+        weaknesses=((Danger.HEAVY_TAILS, None),),
     ),
     hypothesis="covariances",
     most_groups=None,
@@ -208,7 +207,7 @@ ZHANG_BAI = Method(
 )
 
 #: Of the tests that look at single entries of the covariance matrices.
-_ENTRY_WEAKNESSES = ((Danger.HEAVY_TAILS, "li_chen"), (Danger.UNEVEN_GAPS, None))
+_ENTRY_WEAKNESSES = ((Danger.HEAVY_TAILS, "li_chen"),)
 
 CAI_LIU_XIA_COV = Method(
     name="cai_liu_xia_cov",

@@ -10,7 +10,7 @@ from scipy.linalg import helmert
 from hdxr.errors import InputError
 from hdxr.inference.design import Design
 from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Danger, Method, Test, each_set
+from hdxr.inference.method import Calibration, Method, Test, each_set
 from hdxr.inference.nulls.per_set import PerSet, SetScore, in_strips
 from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
@@ -74,9 +74,7 @@ def _null(scorer: Scorer, panel: Panel, test: Test) -> PerSet:
 
 
 def _method(name: str, summary: str, reference: str, scorer: Scorer, least_group_size: int) -> Method:
-    permutation = Calibration(
-        "permutation", partial(_null, scorer), least_group_size, reads="gram", weaknesses=((Danger.UNEVEN_GAPS, None),)
-    )
+    permutation = Calibration("permutation", partial(_null, scorer), least_group_size, reads="gram")
     return Method(
         name=name,
         summary=summary,
