@@ -34,8 +34,9 @@ _WILD_RATIO, _WILD_DEVIATIONS, _WILD_GROUP = 3, 4, range(3, 8)
 #: The least difference between groups in the share of missing values.
 _GAP_SHARE = 0.05
 
-#: The least shift of the low features, in their standard deviations, and the features that it takes to see one.
-_LOW_SHIFT, _LEAST_FOR_FIFTHS = 0.4, 400
+#: The least shift of the low features, as a share of the spread of all features' levels; and the features that it takes
+#: to see one.
+_LOW_SHIFT, _LEAST_FOR_FIFTHS = 0.15, 400
 
 #: The least excess in the variance of samples' log variances, and in log(mean square / squared mean magnitude). A t
 #: distribution with 20 degrees of freedom has about the first, and one with 8 the second. Under 10 samples, the
@@ -123,12 +124,13 @@ class Symptoms:
         varies = spreads > 1e-12 * np.abs(levels)
         if varies.sum() < _LEAST_FOR_FIFTHS or levels[varies].std() < np.median(spreads[varies]):
             return None
-        z = ((x - levels[:, None]) / spreads[:, None])[varies][np.argsort(levels[varies], kind="stable")]
-        fifths = np.array([own.mean(axis=0) for own in np.array_split(z, 5)])
+        order = np.argsort(levels[varies], kind="stable")
+        x = (x - levels[:, None])[varies][order] / levels[varies].std()
+        fifths = np.array([own.mean(axis=0) for own in np.array_split(x, 5)])
         for fifth in fifths[:3] - fifths[3:].mean(axis=0):
             for name, _, own in self._groups():
                 shift = fifth[~own].mean() - fifth[own].mean()
-                if shift >= _LOW_SHIFT and self._beyond_chance(shift, self._centred(fifth), own):
+                if shift >= _LOW_SHIFT and self._beyond_chance(shift, self._centred(fifth), own, _CHANCE_OF_LEANING):
                     return f"The low features are lower in {name} all together, and the high ones are not"
         return None
 

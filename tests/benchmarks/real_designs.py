@@ -234,7 +234,8 @@ FAILURES = {
     "4 v 4 people, three samples each": partial(undeclared, partial(biopsies, (4, 4), least=3, most=3, depth=1)),
     "Lanes as columns": partial(undeclared, partial(lanes, (3, 3))),
     "Time x treatment, visits correlated": partial(undeclared, COURSE, **FIXED),
-    "The same with random slopes": partial(undeclared, partial(COURSE, correlation=0, slopes=0.7), **FIXED),
+    "The same with random slopes": partial(undeclared, partial(COURSE, correlation=0, slopes=1.0), **FIXED),
+    "The same with weaker ones": partial(undeclared, partial(COURSE, correlation=0, slopes=0.7), **FIXED),
     "Four visits as categories": partial(
         undeclared,
         partial(visits, (4, 4), "time", n_visits=4, dropout=0, depth=1),

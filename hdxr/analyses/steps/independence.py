@@ -27,7 +27,7 @@ _BARCODE = re.compile("[ACGT]{12}")
 _LIBRARIES = {"sampleid", "origident", "library"}
 
 #: How often a study may be warned by chance: for the annotations that are named like subjects, and for all others.
-_CHANCE_OF_NAMED, _CHANCE_OF_OTHERS = 0.02, 0.005
+_CHANCE_OF_NAMED, _CHANCE_OF_OTHERS = 0.04, 0.003
 
 #: A smaller excess of variance hardly moves a p-value.
 _LEAST_EXCESS = 1.05

@@ -30,6 +30,7 @@ from hdxr.inference.method import Test
 from hdxr.inference.missing import POLICIES
 from hdxr.kernels.arrays import Ints
 from hdxr.labelled import variables as v
+from hdxr.preprocess.counts import has_prior_count
 from hdxr.version import __version__
 
 
@@ -121,7 +122,7 @@ class Run:
         if summaries:
             names = names[summaries.first_samples]
             levels = levels if comparison.design.tested is None else list(map(str, 1 + np.arange(len(levels))))
-        is_derived = comparison.counts or (summaries and summaries.kind == "slopes")
+        is_derived = comparison.counts or has_prior_count(ds) or (summaries and summaries.kind == "slopes")
         is_regional = v.SET_CHROMOSOME in ds.variables or (v.POSITION in ds.variables and v.SET not in ds.dims)
         binned, intensities = "bin_start" in ds.variables, not (is_derived or is_regional)
         return DataCheck(tests, list(map(str, names)), levels, columns, self._repeats, binned, intensities)
