@@ -9,7 +9,6 @@ import numpy as np
 from hdxr.engine.resources import Resources, feature_bytes
 from hdxr.inference.design import Design
 from hdxr.inference.method import Test
-from hdxr.inference.procedure import refinable
 from hdxr.inference.sets import Sets
 from hdxr.inference.tally import Schedule
 from hdxr.kernels.arrays import Ints
@@ -80,7 +79,9 @@ def _by_need(
     swept = {number: test for number, test in tests.items() if test.reads in additive}
     whole = {number: test for number, test in tests.items() if number not in swept}
     sizes, n_samples = sets.sizes[rows], design.n_samples
-    tails = [sizes[refinable(test, design, sizes)].max(initial=0) for test in swept.values() if test.shares_draws]
+    tails = [
+        sizes[Schedule.of(test, design).refinable(sizes)].max(initial=0) for test in swept.values() if test.shares_draws
+    ]
     largest = int(sizes.max() if whole else max(tails, default=0))
     resources.require(
         largest * feature_bytes(n_samples), f"A set of {largest:,} features and {n_samples:,} samples", _LEAVE_OUT

@@ -83,7 +83,7 @@ def add_sweep(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed:
         [(builder.reader(runs[r]), _piece(sets, runs[r])) for r in lane]
         for lane in plan.evenly(range(len(runs)), resources.threads)
     ]
-    tallies = builder.constant("tally", {number: own.start(len(sets)) for number, own in schedules.items()})
+    tallies = builder.constant("tally", {number: own.start(sets.sizes) for number, own in schedules.items()})
     traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
     settled: list[TaskRef] = []
     for blocks in stretches or [range(0)]:
@@ -177,8 +177,6 @@ def _conclude(
                 panel = replace(panel, summaries={"traces": trace_sums.traces(own, panel), **(panel.summaries or {})})
             if number in tallies:
                 table = procedure.conclude(Job(panel, test, None), tallies[number])
-                tested = np.isfinite(table["pvalue"])
-                table["doubtful"] = tested & procedure.needs_tail(tallies[number], sets.sizes)
             else:
                 job = procedure.prepare(panel, test)
                 table = procedure.conclude(job, procedure.draw(job) if job.null else None)

@@ -24,6 +24,7 @@ from hdxr.inference.method import Test
 from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
+from hdxr.inference.tally import Schedule
 from hdxr.kernels.arrays import Ints
 from hdxr.kernels.traces.feature_pairs import Block
 
@@ -89,7 +90,7 @@ def _by_features(
 def add_tails(builder: Builder, sets: Sets, layout: Layout, tests: Tests, concluded: TaskRef) -> Iterator[TaskRef]:
     """Add waves enough for every set to be refined. They are filled once the draws are known, and the rest are idle."""
     possible = np.flatnonzero(
-        np.any([procedure.refinable(t, builder.design, sets.sizes) for t in tests.values()], axis=0)
+        np.any([Schedule.of(t, builder.design).refinable(sets.sizes) for t in tests.values()], axis=0)
     )
     if not len(possible):
         return
@@ -115,7 +116,7 @@ Wave = tuple[Layout, dict[int, Ints]]
 
 
 def _fill_waves(layout: Layout, concluded: list[Table], width: int) -> list[Wave]:
-    doubts = {int(table["test"]): table["doubtful"] for table in concluded if "doubtful" in table}
+    doubts = {int(table["test"]): table["needs_refinement"] for table in concluded if "needs_refinement" in table}
     wanted = np.flatnonzero(np.any(list(doubts.values()), axis=0))
     sets, rows = layout.sets().take(wanted), layout.rows.unpack()[wanted]
     return [
@@ -162,4 +163,4 @@ def _tails(panel: Panel, doubts: dict[int, Ints], tests: Tests, rows: Ints) -> I
 def _climbed(panel: Panel, test: Test) -> Table:
     null = procedure.prepare(panel, test).null
     assert null is not None
-    return procedure.tails(null, np.arange(len(panel.sets)))
+    return procedure.tails(null, np.arange(len(panel.sets)), Schedule.of(test, panel.design))

@@ -12,6 +12,7 @@ from hdxr.inference.design import Design
 from hdxr.inference.feature_set import FeatureSet
 from hdxr.inference.nulls.base import Null
 from hdxr.inference.panel import Panel
+from hdxr.inference.tail_bound import TailBound
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
 from hdxr.kernels.scores.resamples import Draws
@@ -96,6 +97,7 @@ class Calibration:
     #: Columns of the table, `pvalue` among them, for some sets of a panel. A null's draws come to it as their `digest`.
     formula: Callable[[Panel, Ints, "Test", Any], dict[str, Any]] | None = None
     digest: Callable[[Floats], Floats] | None = None  #: from `Null.scores` of all draws to a few numbers for each set
+    tail_bound: TailBound | None = None  #: for a `SharedNull` whose tail can be bounded in a large study
     fixed_draws: Callable[[Design], int | None] = lambda design: None  #: in place of `resamples`
 
 

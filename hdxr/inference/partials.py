@@ -9,11 +9,12 @@ import numpy as np
 from hdxr.inference.design import Design
 from hdxr.inference.feature_set import FeatureSet
 from hdxr.inference.method import Test
-from hdxr.inference.nulls.base import Outcome, exceeds
+from hdxr.inference.nulls.base import Outcome
 from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.panel import Features, Panel
 from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
+from hdxr.inference.tail_bound import feature_shapes
 from hdxr.inference.tally import Schedule
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.resamples import BLOCK
@@ -65,14 +66,11 @@ class Parts:
         """What the blocks gave, once every feature has been seen."""
         assert self.kind is not None and self.observed is not None and self.drawn is not None
         draws, observed = self.schedule.draws, self.kind.score(self.observed)
-        scores = (
-            self.kind.score(parts)[..., : draws.width(b)] for b, parts in zip(self.blocks, self.drawn, strict=True)
-        )
-        if self.schedule.keeps_scores:
-            return np.concatenate([observed, *scores], axis=-1, dtype=self.kind.kept_type(draws))
-        counts = np.array([np.count_nonzero(exceeds(some, observed, draws), axis=1) for some in scores])
-        own = [[block - self.blocks.start for block in blocks] for blocks in self.schedule.within(self.blocks)]
-        return np.column_stack([counts[numbers].sum(axis=0) for numbers in own])
+        scores = map(self.kind.score, self.drawn)
+        if not self.schedule.keeps_scores:
+            return self.schedule.counted(observed, scores, self.blocks)
+        kept = (own[..., : draws.width(block)] for block, own in zip(self.blocks, scores, strict=True))
+        return np.concatenate([observed, *kept], axis=-1, dtype=self.kind.kept_type(draws))
 
     @property
     def nbytes(self) -> int:
@@ -98,6 +96,8 @@ class Summary:
     def add(self, piece: Panel) -> None:
         """Take in the next features."""
         own = {f"per_feature_{i}": test.per_feature(piece) for i, test in self.tests.items() if test.method.per_feature}
+        if any((bound := test.procedure.tail_bound) and bound.deviates and test.adapts for test in self.tests.values()):
+            own["shapes"] = feature_shapes(piece)
         self.by_feature.append({**vars(piece.features), **own})
         if self.gram:
             feature_set = FeatureSet(piece, 0)
@@ -120,7 +120,7 @@ class Summary:
 
 def summarized(summary: Table, design: Design, sets: Sets, number: int) -> Panel:
     """Make the panel without residuals that test `number` concludes from. `sets` count along the summary's features."""
-    summaries = {name: summary[name] for name in FeatureSet.ADDITIVE if name in summary}
+    summaries = {name: summary[name] for name in (*FeatureSet.ADDITIVE, "shapes") if name in summary}
     if f"per_feature_{number}" in summary:
         summaries["per_feature"] = summary[f"per_feature_{number}"]
     return Panel(design, sets, Features(*(summary[own.name] for own in fields(Features))), None, summaries)

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdxr.inference.background import Background
-from hdxr.inference.design import Design
 from hdxr.inference.method import OK, Share, Test
-from hdxr.inference.nulls.base import MOST_TAIL_SAMPLES, MOST_TAIL_VALUES, Null, Outcome
+from hdxr.inference.nulls.base import Null, Outcome, Tail
+from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.panel import Panel
 from hdxr.inference.tables import Table, add_drivers, describe, empty_table, fill
+from hdxr.inference.tail_bound import BOUND_BELOW, feature_shapes, union_pvalues
 from hdxr.inference.tally import Schedule, Tally
-from hdxr.kernels.arrays import Ints, Mask
+from hdxr.kernels.arrays import Ints
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
 from hdxr.kernels.runtime.threads import single_threaded_blas
 
@@ -47,14 +48,21 @@ class Drawing:
     @classmethod
     def start(cls, job: Job) -> "Drawing":
         n_sets = len(job.panel.sets)
-        return cls(Schedule.of(job.test, job.panel.design).start(n_sets), job, np.arange(n_sets))
+        return cls(Schedule.of(job.test, job.panel.design).start(job.panel.listed.sizes), job, np.arange(n_sets))
 
     def outcome(self, blocks: range) -> Outcome:
         """Draw some consecutive blocks for the open sets."""
         schedule, null, wanted = self.tally.schedule, self.job.null, np.searchsorted(self.rows, self.tally.open)
         assert null is not None
         blocks = blocks if len(wanted) else range(0)
-        outcome = null.scores(blocks) if schedule.keeps_scores else null.counts(schedule.within(blocks))
+        if schedule.keeps_scores:
+            outcome: Outcome = null.scores(blocks)
+        elif schedule.bound:
+            assert isinstance(null, SharedNull)
+            scores = (null.score(null.parts(block)) for block in blocks)
+            outcome = schedule.counted(null.score(null.observed), scores, blocks)
+        else:
+            outcome = null.counts(schedule.within(blocks))
         return outcome if len(wanted) == len(outcome) else outcome[wanted]
 
     def after(self, outcome: Outcome, done: int) -> "Drawing":
@@ -132,10 +140,17 @@ def conclude(job: Job, tally: Tally | None, share: slice = slice(None)) -> Table
         table["pvalue_source"][np.isfinite(table["pvalue"])] = "formula"
     else:
         fill(table, tested, _resampled(tally, rows[tested]))
-    if tally is not None and job.null is not None:
-        doubtful = tested[needs_tail(tally, panel.listed.sizes)[rows[tested]]]
-        found = tails(job.null, rows[doubtful])
-        fill(table, doubtful[found["place"]], found)
+        far = tested[tally.exceedances[rows[tested]] < REFINE_BELOW]
+        if tally.schedule.bound and len(far):
+            found = _without_sampling(panel, tally, rows[far])
+            fill(table, far[found["place"]], found)
+            far = np.delete(far, found["place"])
+        far = far[tally.refinable[rows[far]]]
+        if job.null is None:
+            table["needs_refinement"] = np.isin(np.arange(len(rows)), far)
+        else:
+            found = tails(job.null, rows[far], tally.schedule)
+            fill(table, far[found["place"]], found)
     for place, reason in problems.items():
         table["status"][tested[place]] = (
             reason if np.isnan(table["pvalue"][tested[place]]) else f"p-value only: {reason}"
@@ -143,29 +158,44 @@ def conclude(job: Job, tally: Tally | None, share: slice = slice(None)) -> Table
     return table
 
 
-def refinable(test: Test, design: Design, sizes: Ints) -> Mask:
-    """Which sets of these sizes may get a second estimate. That needs a set in one piece."""
-    design = test.design(design)
-    draws = test.draws(design)
-    possible = test.adapts and not draws.exhaustive
-    possible &= design.n_samples <= MOST_TAIL_SAMPLES
-    return possible & (sizes * design.n_samples <= MOST_TAIL_VALUES)
-
-
-def needs_tail(tally: Tally, sizes: Ints) -> Mask:
-    """Which sets get a second estimate."""
-    return (tally.exceedances < REFINE_BELOW) & refinable(tally.schedule.test, tally.schedule.design, sizes)
-
-
-def tails(null: Null, rows: Ints) -> Table:
+def tails(null: Null, rows: Ints, schedule: Schedule) -> Table:
     """Estimate some sets' p-values again. `place` says for which of them that was possible."""
     found = {}
     for place, s in enumerate(rows.tolist()):
         stop_if_abandoned()
         if tail := null.tail(s):
-            found[place] = tail
+            found[place] = _not_below_bounds(tail) if schedule.bound else tail
+    return _tail_table(found, schedule)
+
+
+def _without_sampling(panel: Panel, tally: Tally, rows: Ints) -> Table:
+    """In a large study, give the sets that lie far out their bound, and maxima their formula where it holds."""
+    schedule, bounds, formula = tally.schedule, tally.bounds[rows], np.full(len(rows), np.nan)
+    assert schedule.bound is not None
+    if schedule.bound.deviates and panel.design.plain:
+        if panel.summaries is None:
+            shaped = feature_shapes(own := panel.take(rows))
+        else:
+            own, shaped = replace(panel, listed=panel.listed.take(rows)), panel.summaries["shapes"]
+        formula = union_pvalues(own, shaped, tally.tail_digest[rows], schedule.bound)
+    found = {}
+    for place, (s, bound, pvalue) in enumerate(zip(rows, bounds, formula, strict=True)):
+        if bound >= BOUND_BELOW and pvalue >= 0:
+            found[place] = _not_below_bounds(Tail(pvalue, np.nan, "formula"))
+        elif bound < (BOUND_BELOW if tally.refinable[s] else 1 / schedule.draws.count):
+            found[place] = Tail(bound, np.nan, "upper bound")
+    return _tail_table(found, schedule)
+
+
+def _not_below_bounds(tail: Tail) -> Tail:
+    """No estimate may rank before the bound of a stronger set."""
+    return tail if tail.pvalue > BOUND_BELOW else Tail(BOUND_BELOW, np.nan, "upper bound")
+
+
+def _tail_table(found: dict[int, Tail], schedule: Schedule) -> Table:
     # The draws have already shown that the p-value is small; a wild estimate must not overrule them.
-    pvalues = np.minimum([tail.pvalue for tail in found.values()], min(1, 4 * REFINE_BELOW / (1 + null.draws.count)))
+    most = min(1, (16 if schedule.far_after else 4) * REFINE_BELOW / (1 + schedule.draws.count))
+    pvalues = np.minimum([tail.pvalue for tail in found.values()], most)
     return {
         "place": np.array(list(found), dtype=np.int64),
         "pvalue": pvalues,

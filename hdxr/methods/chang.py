@@ -16,6 +16,7 @@ from hdxr.inference.nulls.resampled import Resampled
 from hdxr.inference.nulls.scaled_maximum import ScaledMaximum
 from hdxr.inference.panel import Panel
 from hdxr.inference.sets import Sets
+from hdxr.inference.tail_bound import TailBound, difference_deviates, welch_deviates
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.methods import rotations
 from hdxr.methods.chang_covariance import MOST_FEATURES, CovarianceOptions
@@ -125,12 +126,14 @@ SMALLEST_P_PERMUTATION = Calibration(
     "permutation of the smallest Welch p-value",
     max_t_null,
     rotated=rotations.largest_t,
+    tail_bound=TailBound(1, welch_deviates, skew=1 / 3),
     weaknesses=studentized_weaknesses("max_diff"),
 )
 _SCALED = Calibration(
     "permutation of the largest difference over a scale of the whole set",
     _max_diff_null,
     rotated=rotations.largest_difference,
+    tail_bound=TailBound(2, difference_deviates, skew=1 / 6),
 )
 
 MAX_DIFF = _method("max_diff", "Largest mean difference: a few large shifts", _SCALED, studentized=False)

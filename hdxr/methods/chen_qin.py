@@ -10,6 +10,7 @@ from hdxr.inference.feature_set import FeatureSet
 from hdxr.inference.method import Calibration, Danger, Method, Test, Undefined, each_set, standardize
 from hdxr.inference.nulls.rearranged import Ratio
 from hdxr.inference.panel import Panel
+from hdxr.inference.tail_bound import TailBound
 from hdxr.kernels.traces.estimators import leave_out_traces
 from hdxr.methods import rotations
 
@@ -60,6 +61,7 @@ RATIO_PERMUTATION = Calibration(
     _ratio_null,
     least_group_size=3,
     rotated=rotations.ratio,
+    tail_bound=TailBound(),
     weaknesses=((Danger.NOISY_GROUP_OF_SEVERAL, "chen_qin"),),
 )
 NORMAL_LIMIT = Calibration("the normal limit, upper tail", least_group_size=4)

@@ -21,6 +21,7 @@ from hdxr.inference.method import (
 from hdxr.inference.nulls.rearranged import FeatureSum
 from hdxr.inference.nulls.resampled import Resampled
 from hdxr.inference.panel import Panel
+from hdxr.inference.tail_bound import TailBound
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.autocovariance import WINDOWS, autocovariances
 from hdxr.methods import rotations
@@ -110,6 +111,7 @@ GCT = Method(
         "permutation of the mean squared Welch t, upper tail",
         _null,
         rotated=rotations.summed_t,
+        tail_bound=TailBound(),
         least_group_size=3,
         weaknesses=studentized_weaknesses("chen_qin"),
     ),

@@ -126,7 +126,7 @@ def test_later_rounds_read_only_what_the_open_sets_need():
     hdxr.test_sets(counted(ds, 100, reads), "max_t", memory_limit=LITTLE).compute()
     times = Counter(reads)
     assert max(times[chunk] for chunk in range(1, 8)) <= 2  # the first round, and the look at the data
-    assert min(times[0], times[8]) >= 7
+    assert (times[0], times[8]) == (5, 5)  # that look, the three rounds up to 1,024 draws, and the far tail
 
 
 def test_steps_that_all_chunks_share_run_once():

@@ -16,6 +16,7 @@ from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.scores.resamples import Draws
 from hdxr.kernels.tail.guides import Forms, Kind
+from hdxr.kernels.tail.quadratic_form import gram_tail
 from hdxr.kernels.tail.splitting import Splitter
 
 FeatureScore = Callable[[Resampled, Ints], Floats]
@@ -25,6 +26,10 @@ _GUIDE_FLOOR = 1e-5
 
 #: In a larger set no single feature rules the sum, and the cheaper ratio of sums is as good a guide.
 _MOST_RATIOS = 128
+
+#: The ratio's tail can come from a formula if both groups are this large. Unequal groups add noise that the formula
+#: leaves out, and the margin allows for it.
+_LARGE_GROUP, _FORMULA_MARGIN = 25, 1.4
 
 
 def _resampled(panel: Panel) -> tuple[Resampled, Resampled]:
@@ -98,6 +103,20 @@ class Ratio(Rearranged):
             product = resampled.product(vector, classes)
             sets.add_sums(np.square(product, out=product), np.array([signal, noise]), parts)
         return parts
+
+    def tail(self, s: int) -> Tail:
+        return self._tail_by_formula(s) or super().tail(s)
+
+    def _tail_by_formula(self, s: int) -> Tail | None:
+        """With two large groups and no sample that stands out, permuted labels are nearly a random direction."""
+        design, (signal, noise) = self.design, self.observed[:, s, 0]
+        n, members = design.n_samples, self.sets[s]
+        if not (design.plain and design.n_groups == 2 and min(design.group_sizes) >= _LARGE_GROUP and noise > 0):
+            return None
+        share = signal / (signal + (n - 2) * noise)  # of the sum of squares, if the variance were pooled
+        pvalue = _FORMULA_MARGIN * gram_tail(self._scaled(self.resampled.data[members]), share)
+        # Further out, it matters that there are only so many arrangements.
+        return Tail(pvalue, np.nan, "formula") if pvalue >= design.arrangements.count**-0.5 else None
 
     @staticmethod
     def score(parts: Floats) -> Floats:

@@ -97,3 +97,19 @@ def scale_rows(values: Floats) -> Floats:
         for i in range(len(row)):
             row[i] *= inverse
     return scales
+
+
+@kernel(fastmath=True)
+def shapes(residuals: Floats, offsets: Floats, bounds: Ints) -> Floats:
+    """Features x (skewness, excess kurtosis) about zero, of the residuals with their groups' offsets put back."""
+    found, n = np.zeros((len(residuals), 2)), residuals.shape[1]
+    for feature in range(len(residuals)):
+        second = third = fourth = 0.0
+        for group in range(len(bounds) - 1):
+            row, offset = residuals[feature, bounds[group] : bounds[group + 1]], offsets[feature, group]
+            for i in range(len(row)):
+                value = row[i] + offset
+                second, third, fourth = second + value**2, third + value**3, fourth + value**4
+        if second > 0:
+            found[feature, 0], found[feature, 1] = third * n**0.5 / second**1.5, fourth * n / second**2 - 3
+    return found

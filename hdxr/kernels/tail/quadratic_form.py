@@ -12,6 +12,10 @@ from hdxr.kernels.runtime.jit import kernel
 _SETTLED, _FIRST_STEP, _MOST_HALVINGS = 1e-5, 0.5, 12
 _NEGLIGIBLE = 1e-9
 
+#: The most for the mean square of the samples' weights (G^2)_ii over their squared mean, which is 3 for one normal
+#: feature and 1 for many. And the least for the effective dimension, tr(G)^2 / tr(G^2).
+_MOST_UNEVEN, _LEAST_DIMENSION = 2.5, 3
+
 
 @kernel(error_model="numpy")
 def direction_tail(eigenvalues: Floats, n_dimensions: int, observed: float) -> float:
@@ -87,3 +91,17 @@ def set_direction_tails(data: Floats, effects: Floats, n_dimensions: int, indptr
             gram = own @ own.T if len(members) < data.shape[1] else own.T @ own
             pvalues[s] = direction_tail(np.linalg.eigvalsh(gram), n_dimensions, effects[members].sum())
     return pvalues
+
+
+def gram_tail(data: Floats, share: float) -> float:
+    """The chance that a random contrast holds this share of centred features x samples data.
+
+    That is close to the chance of a permuted one, unless a few samples or a single direction decide. Then give NaN.
+    """
+    wide = len(data) >= data.shape[1]
+    gram = (data.T @ data if wide else data @ data.T).astype(float)
+    weights = np.einsum("ij,ij->j", gram, gram) if wide else np.einsum("ij,ij->j", gram @ data, data)
+    is_uneven = len(weights) * (weights @ weights) > _MOST_UNEVEN * weights.sum() ** 2
+    if is_uneven or gram.trace() ** 2 < _LEAST_DIMENSION * weights.sum():
+        return np.nan
+    return float(direction_tail(np.linalg.eigvalsh(gram), data.shape[1] - 1, share * gram.trace()))
