@@ -12,6 +12,9 @@ from hdxr.kernels.scores.reductions import add_set_sums, members_within, set_max
 #: With fewer memberships than this, the sums take no time anyway.
 _LEAST_NESTED = 500_000
 
+#: Sets of more members than this are copied faster one by one than through a list of every place.
+_LONG_ROWS = 100
+
 #: Nested sums take so many columns at a time, which stay in the cache.
 _SLAB = 64
 
@@ -52,6 +55,8 @@ class Sets:
         if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
             return self
         sizes = self.sizes[rows]
+        if sizes.sum() > _LONG_ROWS * len(sizes):
+            return Sets.of_sizes(sizes, np.concatenate([self[s] for s in np.asarray(rows).tolist()]))
         offsets = np.repeat(self.indptr[rows] - (np.cumsum(sizes) - sizes), sizes)
         return Sets.of_sizes(sizes, self.indices[offsets + np.arange(len(offsets))])
 

@@ -73,8 +73,7 @@ def traces(shares: Iterable[Table], panel: Panel) -> Floats:
     for share in shares:
         for name, total in sums.items():
             total[share["row"]] += share[name]
-    moments = zip(sums["inner"], totals, sums["fourths"], strict=True)
-    return np.array([traces_from_moments(*own, panel.design.sizes) for own in moments])
+    return traces_from_moments(sums["inner"], totals, sums["fourths"], panel.design.sizes)
 
 
 def _zeros(n_sets: int, design: Design) -> Table:

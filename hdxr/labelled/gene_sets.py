@@ -46,7 +46,7 @@ def attach_gene_sets(
     sets = sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, codes)), shape=(len(members), len(genes)))
     namings = [as_names(ds[name]) for name in (*naming_coordinates(ds), *through)]
     matches = match_names(genes, *namings)
-    membership = sets @ matches.matrix
+    membership = (matches.matrix.T.tocsr() @ sets.T.tocsr()).T.tocsr()  # turning it over sorts it, in linear time
     text = np.array([(descriptions or {}).get(name, "") for name in gene_sets], dtype=object)
     ds = with_sets(ds, names, membership, {v.DESCRIPTION: text})
     if n_repeats := len(rows) - sets.nnz:

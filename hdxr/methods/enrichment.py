@@ -88,11 +88,11 @@ def _share(scorer: Scorer, panel: Panel, test: Test) -> tuple[Floats, Floats]:
     """Some features' scores, and their weighted sums of each draw's scores, squares and cubes."""
     (scores, draw), weights = scorer(panel, test), panel.surveyed.weights[panel.features.columns]
     sums = []
-    for block in test.draws(panel.design).blocks:
-        drawn = draw(block).astype(float)
+    for block in (draws := test.draws(panel.design)).blocks:
+        drawn = draw(block)[:, : draws.width(block)].astype(float)
         squares = drawn * drawn
         sums.append([weights @ drawn, weights @ squares, weights @ (squares * drawn)])
-    return scores, np.hstack(sums)[:, : test.resamples]
+    return scores, np.hstack(sums)
 
 
 def _competition(scores: Floats, sums: Floats, genes: Ints, weights: Floats) -> Competition:
@@ -134,8 +134,8 @@ class _Departures(SharedNull):
         self.observed = self.sets.sums(self.weights * against.scores[panel.features.columns])[None, :, None]
 
     def parts(self, block: int) -> Floats:
-        drawn = self.draw(block)
-        sums = self.sets.sums(drawn * self.weights[:, None].astype(drawn.dtype))
+        drawn, sums = self.draw(block)[:, : (width := self.draws.width(block))], np.zeros((len(self.sets), BLOCK))
+        sums[:, :width] = self.sets.sums(drawn * self.weights[:, None].astype(drawn.dtype))
         return (sums - self.sets.sums(self.weights)[:, None] * self.means[block])[None]
 
 

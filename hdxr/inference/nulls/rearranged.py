@@ -27,6 +27,9 @@ _GUIDE_FLOOR = 1e-5
 #: In a larger set no single feature rules the sum, and the cheaper ratio of sums is as good a guide.
 _MOST_RATIOS = 128
 
+#: Most sets stop within so many blocks, and finding how they are nested would cost more than it saves.
+_FEW_BLOCKS = 4
+
 #: The ratio's tail can come from a formula if both groups are this large. Unequal groups add noise that the formula
 #: leaves out, and the margin allows for it.
 _LARGE_GROUP, _FORMULA_MARGIN = 25, 1.4
@@ -45,7 +48,9 @@ class Rearranged(SharedNull):
     def __init__(self, panel: Panel, resamples: int, seed: int, *, standardize: bool) -> None:
         self.sets, self.design, self.standardize = panel.sets, panel.design, standardize
         self.draws = Draws(panel.design.arrangements, resamples, seed)
-        self._many_blocks = panel.whole_sizes is None and len(self.draws.blocks) >= 8  # a sweep draws few for a piece
+        self._many_blocks = (
+            panel.whole_sizes is None and len(self.draws.blocks) >= 3 * _FEW_BLOCKS
+        )  # a sweep draws few for a piece
         observed, self.resampled = panel.once(_resampled)
         self.observed = self.reduce(observed, self.sets, self.draws.classes(None))
 
@@ -54,7 +59,9 @@ class Rearranged(SharedNull):
         """Parts x sets x draws for the given arrangements."""
 
     def parts(self, block: int) -> Floats:
-        return self.reduce(self.resampled, self._drawn_sets, self.draws.classes(block))
+        return self.reduce(
+            self.resampled, self._drawn_sets if block >= _FEW_BLOCKS else self.sets, self.draws.classes(block)
+        )
 
     @cached_property
     def _drawn_sets(self) -> Sets:

@@ -27,7 +27,7 @@ def centre_groups(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
     A feature with a missing or infinite value is left as it was, with NaN sums of squares.
     """
     shape = (len(bounds) - 1, len(values))  # NumPy is slow to reduce over a few groups that lie side by side
-    means, squares = np.empty(shape).T, np.full(shape, np.nan).T
+    means, squares = np.empty(shape).T, np.empty(shape).T
     for feature in range(len(values)):
         finite = True
         for group in range(len(bounds) - 1):
@@ -38,7 +38,7 @@ def centre_groups(values: Floats, bounds: Ints) -> tuple[Floats, Floats]:
             for i in range(len(row)):
                 total += row[i] - origin
             means[feature, group] = origin + total / len(row)
-            finite &= np.isfinite(total)
+            squares[feature, group], finite = np.nan, finite and total - total == 0
         for group in range(len(bounds) - 1 if finite else 0):
             row = values[feature, bounds[group] : bounds[group + 1]]
             mean = means[feature, group]

@@ -14,7 +14,8 @@ def add_set_sums(values: Floats, indptr: Ints, indices: Ints, weights: Floats, o
     """
     total, u, x = np.empty(values.shape[1]), np.uint64, np.float64
     for s in range(len(indptr) - 1):
-        total[:] = 0
+        for j in range(len(total)):
+            total[j] = 0
         member, end = indptr[s], indptr[s + 1]
         while member + 8 <= end:
             a, b, c, d = u(indices[member]), u(indices[member + 1]), u(indices[member + 2]), u(indices[member + 3])
@@ -117,8 +118,10 @@ def _bit_count(word: np.uint64) -> int:
 @kernel
 def top_members(strength: Floats, signs: Floats, indptr: Ints, indices: Ints, n_top: int) -> Ints:
     """List each set's strongest members in order, padded with -1. A set of negative sign takes the weakest."""
-    top = np.full((len(indptr) - 1, n_top), -1, dtype=np.int64)
+    top = np.empty((len(indptr) - 1, n_top), dtype=np.int64)
     for s in range(len(top)):
+        for place in range(n_top):
+            top[s, place] = -1
         for feature in indices[indptr[s] : indptr[s + 1]]:
             place = n_top
             while place and (top[s, place - 1] < 0 or signs[s] * (strength[feature] - strength[top[s, place - 1]]) > 0):

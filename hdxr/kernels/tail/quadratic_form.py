@@ -1,9 +1,9 @@
 """The chance that a random direction does as well as the observed one in a quadratic form, to any depth."""
 
-import cmath
 import math
 
 import numpy as np
+from numba.extending import register_jitable
 
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.jit import kernel
@@ -54,30 +54,29 @@ def direction_tail(eigenvalues: Floats, n_dimensions: int, observed: float) -> f
     return min(1.0, math.exp(-logs / 2) * total * width * step / math.pi)
 
 
-@kernel(error_model="numpy")
+@register_jitable(error_model="numpy")
 def _terms(b: Floats, c: float, width: float, u: float, step: float) -> float:
-    """Sum the integrand at t = width sinh(u), from u on in steps, until it has died out."""
+    """Sum the integrand at t = width sinh(u), from u on in steps, until it has died out.
+
+    Counting the turns of prod_i (1 - i t b_i) around zero spares an arctangent for each factor. Real numbers stand for
+    complex ones, which take long to compile.
+    """
     total = 0.0
     while u < 100:
-        t = width * math.sinh(u)
-        term = _inverse_root(b, t) * math.cosh(u) / complex(c, t)
-        total, u = total + term.real, u + step
-        if abs(term) * c < _NEGLIGIBLE:
+        t, real, imag, turns = width * math.sinh(u), 1.0, 0.0, 0
+        for value in b:
+            was_below = imag < 0
+            real, imag = real + imag * (t * value), imag - real * (t * value)
+            if was_below != (imag < 0) and (value < 0) == (imag < 0):
+                turns += 1 if value < 0 else -1
+            if abs(real) + abs(imag) > 1e100:
+                return total
+        size = (real * real + imag * imag) ** -0.25 * math.cosh(u) / math.sqrt(c * c + t * t)
+        total += size * math.cos((math.atan2(imag + 0.0, real) + 2 * math.pi * turns) / 2 + math.atan2(t, c))
+        u += step
+        if size * c < _NEGLIGIBLE:
             break
     return total
-
-
-@kernel(error_model="numpy")
-def _inverse_root(b: Floats, t: float) -> complex:
-    """prod_i (1 - i t b_i)^(-1/2). Counting the product's turns around zero spares an arctangent for each factor."""
-    product, turns = complex(1, 0), 0
-    for value in b:
-        before, product = product, product * complex(1, -t * value)
-        if (before.imag < 0) != (product.imag < 0) and (value < 0) == (product.imag < 0):
-            turns += 1 if value < 0 else -1
-        if abs(product.real) + abs(product.imag) > 1e100:
-            return 0j
-    return cmath.rect(abs(product) ** -0.5, -(math.atan2(product.imag + 0.0, product.real) + 2 * math.pi * turns) / 2)
 
 
 @kernel

@@ -13,8 +13,8 @@ from numba.extending import register_jitable
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.jit import kernel
 
-#: So many features are gathered for one product.
-_TILE = 256
+#: Gram matrices of so many values in all stay in the cache.
+_GRAM_VALUES = 2**17
 
 
 @kernel(fastmath=True)
@@ -58,59 +58,40 @@ def unbiased_square(trace_of_square: Any, trace: Any, fourth: Any, n: float) -> 
     return (n - 1) / (n * (n - 2) * (n - 3)) * ((n - 1) * (n - 2) * trace_of_square + trace**2 - n * fourth)
 
 
-@kernel(error_model="numpy")
 def traces_from_moments(inner: Floats, totals: Floats, fourths: Floats, sizes: Floats) -> Floats:
-    """Li and Chen's estimators (Guo et al., 4.1 and 4.2), groups x groups.
+    """Li and Chen's estimators (Guo et al., 4.1 and 4.2), groups x groups. Any leading axes run along sets.
 
     `totals` and `fourths` are each group's sums of the residuals' squared lengths, and of the squares of those. The
     estimators need four samples in a group. For three, the one that is unbiased under normality stands in.
     """
-    traces = np.empty(inner.shape)
-    for r, n in enumerate(sizes):
-        for s in range(len(sizes)):
-            traces[r, s] = inner[r, s] / ((n - 1) * (sizes[s] - 1))
-        trace_of_square, trace = traces[r, r], totals[r] / (n - 1)
-        if n > 3:
-            traces[r, r] = unbiased_square(trace_of_square, trace, fourths[r] / (n - 1), n)
-        else:
-            traces[r, r] = (n - 1) ** 2 / ((n + 1) * (n - 2)) * (trace_of_square - trace**2 / (n - 1))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        traces = inner / np.outer(sizes - 1, sizes - 1)
+        for r, n in enumerate(sizes):
+            trace_of_square, trace = traces[..., r, r], totals[..., r] / (n - 1)
+            if n > 3:
+                traces[..., r, r] = unbiased_square(trace_of_square, trace, fourths[..., r] / (n - 1), n)
+            else:
+                traces[..., r, r] = (n - 1) ** 2 / ((n + 1) * (n - 2)) * (trace_of_square - trace**2 / (n - 1))
     return traces
 
 
-@kernel
 def unbiased_traces(inner: Floats, lengths: Floats, bounds: Ints) -> Floats:
     """`traces_from_moments`, from each residual's squared length."""
-    totals, fourths, sizes = np.zeros(len(inner)), np.zeros(len(inner)), np.zeros(len(inner))
-    for r in range(len(inner)):
-        for i in range(bounds[r], bounds[r + 1]):
-            totals[r], fourths[r], sizes[r] = totals[r] + lengths[i], fourths[r] + lengths[i] ** 2, sizes[r] + 1
-    return traces_from_moments(inner, totals, fourths, sizes)
+    totals, fourths = (np.add.reduceat(own, bounds[:-1], axis=-1) for own in (lengths, lengths * lengths))
+    return traces_from_moments(inner, totals, fourths, np.diff(bounds).astype(float))
 
 
-@kernel
 def traces_of_sets(residuals: Floats, indptr: Ints, indices: Ints, bounds: Ints) -> Floats:
-    """`unbiased_traces` of many sets. With few samples, a call for each takes longer than the arithmetic."""
-    n_samples, n_groups = residuals.shape[1], len(bounds) - 1
-    traces, lengths = np.empty((len(indptr) - 1, n_groups, n_groups)), np.empty(n_samples)
-    tile, share = np.empty((_TILE, n_samples)), np.empty((n_samples, n_samples))
-    for s in range(len(traces)):
-        gram = np.zeros((n_samples, n_samples))
-        for first in range(indptr[s], indptr[s + 1], _TILE):
-            own = tile[: min(_TILE, indptr[s + 1] - first)]
-            for row in range(len(own)):
-                feature = residuals[indices[first + row]]
-                for i in range(n_samples):
-                    own[row, i] = feature[i]
-            np.dot(own.T, own, share)
-            for i in range(n_samples):
-                for j in range(n_samples):
-                    gram[i, j] += share[i, j]
-        for i in range(n_samples):
-            lengths[i] = gram[i, i]
-        found = unbiased_traces(inner_from_gram(gram, bounds), lengths, bounds)
-        for r in range(n_groups):
-            for t in range(n_groups):
-                traces[s, r, t] = found[r, t]
+    """`unbiased_traces` of many sets. With few samples, all but the products is done for some dozens at once."""
+    n, groups = residuals.shape[1], np.repeat(np.eye(len(bounds) - 1), np.diff(bounds), axis=0)
+    traces, ends = np.empty((len(indptr) - 1, *groups.shape[1:] * 2)), indptr.tolist()
+    for first in range(0, len(traces), step := max(1, _GRAM_VALUES // n**2)):
+        grams = np.empty((min(step, len(traces) - first), n, n))
+        for s, gram in enumerate(grams, first):
+            own = residuals.take(indices[ends[s] : ends[s + 1]], axis=0)
+            np.dot(own.T, own, gram)
+        lengths = np.einsum("sii->si", grams).copy()
+        traces[first : first + step] = unbiased_traces(groups.T @ np.square(grams, out=grams) @ groups, lengths, bounds)
     return traces
 
 
