@@ -108,8 +108,8 @@ def _test_batches(
     sets = layout.sets()
     reader, tables = reader.holding(sets.columns()) if scattered else reader, [empty_table(len(sets)) for _ in tests]
     for panel, own in panels(reading, reader, sets, limits):
-        for table, test in zip(tables, tests.values(), strict=True):
-            fill(table, own, procedure.run(panel, test))
+        for table, part in zip(tables, procedure.run_all(panel, list(tests.values())), strict=True):
+            fill(table, own, part)
     return [placed(table, number, layout.rows.unpack()) for table, number in zip(tables, tests, strict=True)]
 
 

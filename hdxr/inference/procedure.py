@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdxr.inference.background import Background
+from hdxr.inference.design import Design
 from hdxr.inference.method import OK, Share, Test
 from hdxr.inference.nulls.base import Null, Outcome, Tail
 from hdxr.inference.nulls.shared import SharedNull
@@ -87,6 +88,45 @@ def run(panel: Panel, test: Test) -> Table:
             job = prepare(panel.take(rows), test)
             fill(table, rows, conclude(job, draw(job) if job.null else None))
     return table
+
+
+def run_all(panel: Panel, tests: Sequence[Test]) -> list[Table]:
+    """Take all the steps for several tests. Those that count the same permutations share the products with them."""
+    in_step: dict[Design, list[int]] = {}
+    for number, test in enumerate(tests):
+        design = test.design(panel.design)
+        if test.shares_draws and test.rearranges(design) and not Schedule.of(test, design).keeps_scores:
+            in_step.setdefault(design, []).append(number)
+    tables: dict[int, Table] = {}
+    for numbers in (numbers for numbers in in_step.values() if len(numbers) > 1):
+        own = [tests[number] for number in numbers]
+        tables.update(zip(numbers, _run_in_step(own[0].view(panel), own), strict=True))
+    return [tables[number] if number in tables else run(panel, test) for number, test in enumerate(tests)]
+
+
+def _run_in_step(panel: Panel, tests: Sequence[Test]) -> list[Table]:
+    def prepared(own: Panel) -> list[Job]:
+        own = replace(own, shared={})
+        return [prepare(own, test) for test in tests]
+
+    with single_threaded_blas():
+        jobs = prepared(panel)
+        drawings = list(map(Drawing.start, jobs))
+        for blocks in drawings[0].tally.schedule.rounds:
+            wanted = np.unique(np.concatenate([drawing.tally.open for drawing in drawings]))
+            if not len(wanted):
+                break
+            if panel.listed.sizes[wanted].sum() <= _NARROW_AT * len(drawings[0].job.panel.listed.indices):
+                narrowed = zip(drawings, prepared(panel.take(wanted)), strict=True)
+                drawings = [Drawing(drawing.tally, job, wanted) for drawing, job in narrowed]
+            outcomes = zip(
+                *([own.outcome(range(block, block + 1)) for own in drawings] for block in blocks), strict=True
+            )
+            drawings = [
+                replace(own, tally=own.tally.after(np.sum(outcome, axis=0), blocks.stop))
+                for own, outcome in zip(drawings, outcomes, strict=True)
+            ]
+        return [conclude(job, drawing.tally) for job, drawing in zip(jobs, drawings, strict=True)]
 
 
 def survey_share(panel: Panel, test: Test) -> Share:

@@ -33,7 +33,7 @@ _TOP_SHARE = (_TOP + 1) / (BLOCK + 1)
 _MARGIN = 1.6
 
 #: The formula may predict between so many times the exceedances that the draws show.
-_AGREEMENT = 0.7, 2.0
+_AGREEMENT = 0.75, 2.0
 
 #: The formula is not used if the features' skewness and kurtosis could change it by more than this factor.
 _MOST_CORRECTION = 2.0
@@ -103,8 +103,14 @@ def welch_deviates(panel: Panel, squares: Floats) -> Floats:
 
 
 def difference_deviates(panel: Panel, squares: Floats) -> Floats:
-    """For a maximum of squared differences, each a share of its feature's sum of squares."""
-    design = panel.design
-    totals = (panel.features.squares.sum(axis=1) + np.square(panel.offsets) @ design.sizes)[panel.sets.indices]
-    shares = np.minimum(squares / totals, 1 - 1e-12)
+    """For a `ScaledMaximum`, whose draws are multiplied by the observed scale over their own."""
+    design, sets = panel.design, panel.sets
+    by_group = panel.features.squares + np.square(panel.offsets) * design.sizes
+    totals, weights = by_group.sum(axis=1), design.contrast.diagonal[: design.n_groups]
+    say = np.square(totals / totals.max())
+    observed, usual = (
+        sets.sums(say * (by_group @ weights)),
+        sets.sums(say * totals) * np.average(weights, weights=design.sizes),
+    )
+    shares = np.minimum(squares * np.repeat(usual / observed, sets.sizes) / totals[sets.indices], 1 - 1e-12)
     return np.sqrt((design.n_samples - design.n_groups - 0.5) * -np.log1p(-shares))

@@ -1,12 +1,17 @@
-"""Refined p-values against brute force, and what refining costs: python -m tests.benchmarks.far_tail [time accuracy]"""
+"""Refined p-values against brute force: python -m tests.benchmarks.far_tail [time accuracy formulas nulls]"""
 
 import sys
+import warnings
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
+from scipy import sparse
 
 import hdxr
-from tests.benchmarks.measure import best_time, leukemia, show
+from hdxr.labelled.membership import with_sets
+from tests.benchmarks import count_studies
+from tests.benchmarks.measure import best_time, leukemia, reference_data, show
 
 METHODS = ["max_diff", "chen_qin", "max_t", "gct"]
 BRUTE_FORCE, CANDIDATES = 10_000_000, 200
@@ -37,7 +42,8 @@ def accuracy():
             chosen = ds.isel(set=np.random.default_rng(0).permutation(candidates)[:CANDIDATES])
             exact = hdxr.test_sets(chosen, method, resamples=BRUTE_FORCE, seed=2, refine=False).pvalue.values[0]
             within = (exact >= 1e-6) & (exact <= 1e-4)
-            results = [hdxr.test_sets(chosen, method, seed=seed).isel(method=0, set=within) for seed in range(5)]
+            with sampler_only():
+                results = [hdxr.test_sets(chosen, method, seed=seed).isel(method=0, set=within) for seed in range(5)]
             errors = np.log([result.pvalue.values / exact[within] for result in results])
             reported = np.median([result.pvalue_error / result.pvalue for result in results])
             close = f"{np.mean(np.abs(errors) <= np.log(2)):.1%}"
@@ -55,6 +61,92 @@ def accuracy():
     )
 
 
+def sampler_only():
+    return patch("hdxr.inference.nulls.rearranged._LARGE_GROUP", np.inf)
+
+
+def planted(ds, sizes, spread, shifts, rng):
+    """Random samples, the first group so many times as spread, and shifted by about so many standard errors."""
+    x = ds.X.values[rng.permutation(ds.sizes["sample"])[: sum(sizes)]].astype(float)
+    first, second = np.split(x, sizes[:1])
+    first[:], second[:] = spread * (first - first.mean(axis=0)), second - second.mean(axis=0)
+    first += shifts * np.sqrt(first.var(axis=0) / sizes[0] + second.var(axis=0) / sizes[1])
+    own = ds.isel(sample=slice(len(x))).assign(X=(("sample", "feature"), x))
+    return own.assign_coords(group=("sample", np.repeat([0, 1], sizes)))
+
+
+def random_sets(ds, n_features, size, rng):
+    """The highest features, in 300 sets."""
+    ds = ds.isel(feature=np.argsort(-ds.X.values.mean(axis=0))[:n_features])
+    members = rng.random((300, n_features)) < size / n_features
+    return with_sets(ds, np.arange(300).astype(str), sparse.csr_array(members))
+
+
+def formula_studies():
+    rng = np.random.default_rng(1)
+    people = random_sets(hdxr.preprocess.normalize_counts(count_studies.lymphoblasts()), 600, 25, rng)
+    folder = reference_data() / "single_cell"
+    cells = hdxr.read(folder / "counts.tsv.gz", samples=folder / "cells.tsv.gz")
+    cells = random_sets(cells.assign(X=np.log1p(2000 * cells.X / cells.X.sum("feature"))), 150, 6, rng)
+    yield "Leukemia, 37 v 42", leukemia().isel(set=slice(0, None, 4)), ["chen_qin"]
+    for spread in (1, 1.5, 0.67):
+        own = planted(people, (26, 43), spread, 1.9 * rng.normal(size=600), rng)
+        yield f"Lymphoblasts, 26 v 43, spread {spread}", own, ["chen_qin"]
+    for spread in (1, 1.5):
+        own = planted(cells, (200, 320), spread, rng.uniform(4, 5.5, 150) * (rng.random(150) < 0.3), rng)
+        yield f"Blood cells, 200 v 320, spread {spread}", own, ["max_t", "max_diff"]
+
+
+def formulas():
+    """The sets that a formula served, and whose p-value by brute force is between 1e-6 and 1e-4."""
+
+    def row(label, ds, method):
+        found = hdxr.test_sets(ds, method).isel(method=0)
+        near = (found.pvalue_source != "resampling") & (found.pvalue > 2e-8)
+        served = np.flatnonzero(near & (found.pvalue_source == "formula"))[:CANDIDATES]
+        exact = hdxr.test_sets(ds.isel(set=served), method, resamples=BRUTE_FORCE, seed=2, refine=False).pvalue.values[
+            0
+        ]
+        ratios = (found.pvalue.values[served] / exact)[(exact >= 1e-6) & (exact <= 1e-4)]
+        share = f"{(near & (found.pvalue_source == 'formula')).sum() / near.sum():.0%}"
+        if not len(ratios):
+            return label, f"`{method}`", share, 0, "", ""
+        return (
+            label,
+            f"`{method}`",
+            share,
+            len(ratios),
+            f"{np.mean(abs(np.log(ratios)) <= np.log(3)):.0%}",
+            np.median(ratios),
+        )
+
+    header = ["Study", "Method", "Served by the formula", "Sets compared", "Within a factor of 3", "Median ratio"]
+    show(header, (row(label, ds, method) for label, ds, methods in formula_studies() for method in methods))
+
+
+def nulls(splits=400):
+    """Random splits of all leukemia patients into 25 and 60, with the formula and with the sampler alone."""
+    ds, both = leukemia(all_patients=True), []
+    for split in range(splits):
+        labels = np.random.default_rng(split).permutation(np.repeat([0, 1, 2], [25, 60, 43]))
+        run = partial(
+            hdxr.test_sets, ds.assign_coords(group=("sample", labels)), levels=[0, 1], seed=split, resamples=2048
+        )
+        usual = sampled = run()
+        if (usual.pvalue_source == "formula").any():
+            with sampler_only():
+                sampled = run()
+        both.append([usual.pvalue.values, sampled.pvalue.values])
+    levels = (1e-3, 1e-4, 1e-5)
+    rows = [
+        (name, *(np.mean(np.array(both)[:, i] <= p) / p for p in levels))
+        for i, name in enumerate(["Formula", "Sampler"])
+    ]
+    show(["Rejected, over the level", *map(str, levels)], rows)
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["time", "accuracy"]:
-        {"time": time, "accuracy": accuracy}[name]()
+    warnings.simplefilter("ignore", hdxr.HdxrWarning)
+    parts = {part.__name__: part for part in (time, accuracy, formulas, nulls)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

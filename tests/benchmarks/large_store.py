@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 
 import cloudpickle
@@ -20,6 +21,7 @@ from tests.benchmarks.measure import best_time, cluster, peak_memory, show, work
 
 N_SAMPLES, N_PROBES, REGION = 400, 5_000_000, 1000
 METHODS = ["gct", "chen_qin"]
+SIZES = {"group": "200 v 200", "unequal": "240 v 160"}
 
 
 def write_store(path):
@@ -40,6 +42,7 @@ def main():
         before = client.run(worker_state)
         start = time.perf_counter()
         ds = hdxr.add_regions(hdxr.open_dataset(path), "window", window_size=REGION)
+        ds = ds.assign_coords(unequal=("sample", np.arange(N_SAMPLES) % 5 < 2))
         print(
             f"Opened {ds.X.nbytes / 1e9:.0f} GB and made {ds.sizes['set']:,} regions in "
             f"{time.perf_counter() - start:.1f} s"
@@ -50,9 +53,9 @@ def main():
 
         def rows():
             yield "Dask sum", "", "", bare, "1.0", "", ""
-            for calibration in sys.argv[2:] or ("published", "auto"):
+            for calibration, group in product(sys.argv[2:] or ("published", "auto"), ("group", "unequal")):
                 start = time.perf_counter()
-                result = hdxr.test_sets(ds, METHODS, calibration=calibration)
+                result = hdxr.test_sets(ds, METHODS, calibration=calibration, group=group)
                 built = time.perf_counter() - start
                 megabytes = len(cloudpickle.dumps(result.__dask_graph__(), pickle.HIGHEST_PROTOCOL)) / 1e6
                 with get_task_stream() as stream:
@@ -62,7 +65,15 @@ def main():
                 spans = [span for task in stream.data for span in task["startstops"]]
                 busy = [span["stop"] - span["start"] for span in spans if span["action"] == "compute"]
                 tasks = f"{len(busy):,}, {sum(busy):.0f} s in all, longest {max(busy):.2f} s"
-                yield calibration, built, megabytes, seconds, f"{seconds / bare:.1f}", tasks, rejected
+                yield (
+                    f"{calibration}, {SIZES[group]}",
+                    built,
+                    megabytes,
+                    seconds,
+                    f"{seconds / bare:.1f}",
+                    tasks,
+                    rejected,
+                )
 
         show(["Run", "Graph built (s)", "Graph (MB)", "Seconds", "Ratio", "Tasks", "p <= 0.05"], rows())
         pids, peaks, spilled, moved = zip(*(vars(s).values() for s in client.run(worker_state).values()), strict=True)

@@ -1,5 +1,6 @@
-"""Gene sets on studies larger than memory: python -m tests.benchmarks.scattered FOLDER [floors growth workers threads]
+"""Gene sets on studies larger than memory: python -m tests.benchmarks.scattered FOLDER [PART...]
 
+The parts are floors, growth, workers, default_method and threads.
 The stores are written to FOLDER if they are not there, and left for the next run. Two fifths of the samples are one
 group. The annotation `shifted` has the same split, and a twentieth of the genes differ by it; `noise` is unrelated.
 """
@@ -131,10 +132,11 @@ def growth():
     show(FLOOR_HEADER, (against_floor(name, "max_t") for name in STUDIES if "wide" in name))
 
 
-def on_workers(name, group):
+def on_workers(name, group, methods=METHODS):
     with cluster(2, "1.5GB") as client:
         before = {state.pid for state in client.run(worker_state).values()}
-        row = timed(opened(name), METHODS, group=group)
+        warm_up(opened(name), methods)
+        row = timed(opened(name), methods, group=group)
         states = client.run(worker_state).values()
         paused = sum("paused" in str(event) for events in client.get_events().values() for event in events)
     troubles = sum(state.spilled for state in states), paused, len({state.pid for state in states} - before)
@@ -156,12 +158,17 @@ def workers():
     show([*DEFAULTS_HEADER, "Spilled", "Paused", "Restarts"], ((*case, *on_workers(*case)) for case in CASES))
 
 
+def default_method():
+    rows = ((*case, *on_workers(*case, ["chen_qin"])) for case in CASES)
+    show([*DEFAULTS_HEADER, "Spilled", "Paused", "Restarts"], rows)
+
+
 def threads():
     show(DEFAULTS_HEADER, ((*case, *apart(on_threads, *case)) for case in CASES))
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("error", "Sending large graph")
-    parts = {part.__name__: part for part in (floors, growth, workers, threads)}
+    parts = {part.__name__: part for part in (floors, growth, workers, default_method, threads)}
     for part in sys.argv[2:] or parts:
         parts[part]()

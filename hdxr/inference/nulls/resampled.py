@@ -20,6 +20,9 @@ _PRODUCTS_PER_SUM = 5
 #: With this many samples, sets x samples sums cost more than a second product.
 _MANY_SAMPLES = 512
 
+#: In two equal groups of this size, Welch's degrees of freedom move the mean of t^2 by no more than a hundredth.
+_STEADY_MEAN = 100
+
 #: Weights that pick the first of two classes.
 _FIRST = np.array([1.0, 0.0])
 
@@ -148,6 +151,8 @@ class Resampled:
 
     def unit_squared_t(self, classes: Ints) -> Floats:
         """`squared_t` scaled to mean 1, for sums."""
+        if self.design.group_sizes == (n := self.design.group_sizes[0], n) and n >= _STEADY_MEAN:
+            return self.squared_t(classes)  # which for equal groups needs no product with the squares
         return self._welch(welch_unit_t_squared, classes)
 
     def _welch(self, score: Callable[[Floats, Floats, Scales], Floats], classes: Ints) -> Floats:

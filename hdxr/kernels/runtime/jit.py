@@ -17,7 +17,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """`numba.njit` that releases the GIL, and caches if it can. Write `@kernel` or `@kernel(fastmath=True)`."""
     if function is None:
         return partial(kernel, **options)
-    compiled = njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+    compiled = njit(nogil=True, **options)(function)
     # What `cache=True` does, which takes no other class. With no folder to write to, each process compiles for itself.
     for cache in (_OptionalCache, _InstalledCache):
         with suppress(RuntimeError, OSError):

@@ -16,6 +16,9 @@ _NEGLIGIBLE = 1e-9
 #: feature and 1 for many. And the least for the effective dimension, tr(G)^2 / tr(G^2).
 _MOST_UNEVEN, _LEAST_DIMENSION = 2.5, 3
 
+#: The share of the variance under rotation that permutation must have too.
+_LEAST_KEPT = 0.75
+
 
 @kernel(error_model="numpy")
 def direction_tail(eigenvalues: Floats, n_dimensions: int, observed: float) -> float:
@@ -103,4 +106,10 @@ def gram_tail(data: Floats, share: float) -> float:
     is_uneven = len(weights) * (weights @ weights) > _MOST_UNEVEN * weights.sum() ** 2
     if is_uneven or gram.trace() ** 2 < _LEAST_DIMENSION * weights.sum():
         return np.nan
-    return float(direction_tail(np.linalg.eigvalsh(gram), data.shape[1] - 1, share * gram.trace()))
+    # The samples' unequal lengths spread a rotated contrast's share, but not a permuted one's.
+    lengths, total, n = gram.diagonal() if wide else np.einsum("ij,ij->j", data, data), gram.trace(), data.shape[1]
+    mean = total / (n - 1)
+    kept = 1 - n * lengths.var() / (weights.sum() - total * mean)
+    if not kept > _LEAST_KEPT:
+        return np.nan
+    return float(direction_tail(np.linalg.eigvalsh(gram), n - 1, mean + (share * total - mean) / np.sqrt(kept)))
