@@ -25,6 +25,10 @@ REFINE_BELOW = 4
 _NARROW_AT = 0.5
 
 
+#: The formula for maxima makes a dozen arrays of the memberships, so it takes about so many at a time.
+_FORMULA_MEMBERSHIPS = 2**19
+
+
 @dataclass(frozen=True)
 class Job:
     """A test, ready to run on a panel."""
@@ -213,11 +217,11 @@ def _without_sampling(panel: Panel, tally: Tally, rows: Ints) -> Table:
     schedule, bounds, formula = tally.schedule, tally.bounds[rows], np.full(len(rows), np.nan)
     assert schedule.bound is not None
     if schedule.bound.deviates and panel.design.plain:
-        if panel.summaries is None:
-            shaped = feature_shapes(own := panel.take(rows))
-        else:
-            own, shaped = replace(panel, listed=panel.listed.take(rows)), panel.summaries["shapes"]
-        formula = union_pvalues(own, shaped, tally.tail_digest[rows], schedule.bound)
+        shaped = feature_shapes(panel) if panel.summaries is None else panel.summaries["shapes"]
+        batches = np.cumsum(panel.listed.sizes[rows]) // _FORMULA_MEMBERSHIPS
+        for places in np.split(np.arange(len(rows)), 1 + np.flatnonzero(np.diff(batches))):
+            batch = replace(panel, listed=panel.listed.take(rows[places]))
+            formula[places] = union_pvalues(batch, shaped, tally.tail_digest[rows[places]], schedule.bound)
     found = {}
     for place, (s, bound, pvalue) in enumerate(zip(rows, bounds, formula, strict=True)):
         if bound >= BOUND_BELOW and pvalue >= 0:
