@@ -4,17 +4,23 @@ import errno
 import os
 import shutil
 import stat
+import sys
+import tempfile
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hdxr.errors import InputError
-from hdxr.paths import Location, expanded, is_url, real_path
+from hdxr.paths import Location, expanded, real_path
 from hdxr.permissions import inherit_permissions
+from hdxr.urls import Url, located
 
 #: Characters of a name that a temporary name repeats. At four bytes each, they still fit in any file system's 255.
 _NAME_PART = 50
+
+_COPIES_AT_ONCE = 16
 
 
 def check_writable(path: Location, *, folder: bool = False, in_place: bool = False) -> None:
@@ -25,7 +31,8 @@ def check_writable(path: Location, *, folder: bool = False, in_place: bool = Fal
         folder: It is to be a folder.
         in_place: The folder is to be written into, and not replaced.
     """
-    _refuse_url(path)
+    if isinstance(path := located(path), Url):
+        return _check_url(path, folder=folder, in_place=in_place)
     try:
         if _is_stream(path) and not folder:
             return
@@ -44,9 +51,13 @@ def check_writable(path: Location, *, folder: bool = False, in_place: bool = Fal
 def replacing(path: Location) -> Iterator[Path]:
     """Yield a name beside `path` to write a file or folder to; it becomes `path` only if the block succeeds.
 
-    It reaches the disk first, and keeps the permissions of what it replaces.
+    It reaches the disk first, and keeps the permissions of what it replaces. A URL must be that of a file.
     """
-    _refuse_url(path)
+    if isinstance(path := located(path), Url):
+        with tempfile.TemporaryDirectory(prefix="hdxr-") as scratch, writing_to(path):
+            yield (draft := Path(scratch, path.name))
+            path.write_bytes(draft.read_bytes())
+        return
     target, token = real_path(path), uuid.uuid4().hex[:8]
     # Writers choose their compression by the ending, which a link's target need not share.
     draft = target.parent / f".partial-{token}-{Path(path).name[-_NAME_PART:]}"
@@ -79,11 +90,64 @@ def replacing(path: Location) -> Iterator[Path]:
         _remove(draft)
 
 
-def _refuse_url(path: Location) -> None:
-    if is_url(path):
+@contextmanager
+def replacing_folder(url: Url, marker: str) -> Iterator[Url]:
+    """Yield a place beside `url` to write a folder to. Only if the block succeeds is that copied to `url`.
+
+    An object store cannot rename. So `marker`, the file that makes the folder readable, goes first and arrives last.
+    """
+    draft = url.parent / f".partial-{uuid.uuid4().hex[:8]}-{url.name[-_NAME_PART:]}"
+    try:
+        with writing_to(url):
+            yield draft
+    except BaseException:
+        with suppress(Exception):
+            draft.remove()
+        raise
+
+    def copy(name: str) -> None:
+        source = (draft / name).locate()[1]
+        (url / name).request(lambda system, target: system.copy([source], [target]))
+
+    try:
+        (url / marker).remove()
+        url.remove()
+        with ThreadPoolExecutor(_COPIES_AT_ONCE) as pool:
+            list(pool.map(copy, [name for name in draft.files() if name != marker]))
+        copy(marker)
+    except Exception as error:
+        raise InputError(f"Cannot finish {url}: {error}. All of it is at {draft}; copy it from there.") from error
+    with suppress(Exception):
+        draft.remove()
+
+
+@contextmanager
+def writing_to(url: Location) -> Iterator[None]:
+    """Explain a server's refusal."""
+    try:
+        yield
+    except (OSError, NotImplementedError, *_server_errors()) as error:
         raise InputError(
-            f"Cannot write to {path}: a URL cannot be replaced in one step. Write to a local path and copy from there."
-        )
+            f"Cannot write {url}: {error or 'its file system only reads'}. Check the URL, your right to write there, "
+            "and storage_options."
+        ) from error
+
+
+def _server_errors() -> list[type[Exception]]:
+    """Those that are no OSError, such as missing credentials."""
+    known = {"botocore.exceptions": "BotoCoreError", "aiohttp": "ClientError"}
+    return [getattr(sys.modules[module], name) for module, name in known.items() if module in sys.modules]
+
+
+def _check_url(url: Url, *, folder: bool, in_place: bool) -> None:
+    if url.address.startswith(("http://", "https://")) or "::" in url.address or not any(url.parents):
+        raise InputError(f"Cannot write {url}. Name a path, or a place in a bucket, such as s3://bucket/name.")
+    with writing_to(url):
+        if url.exists() and url.is_dir() != folder:
+            raise InputError(f"{url} is a file. Name a folder." if folder else f"{url} is a folder. Name a file.")
+        trial = (url if in_place else url.parent) / f".partial-{uuid.uuid4().hex[:8]}"
+        trial.write_bytes(b"trial")
+        trial.remove()
 
 
 def _is_stream(path: Location) -> bool:

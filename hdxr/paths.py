@@ -36,7 +36,9 @@ def local_path(location: Location) -> Path | None:
 
 def lies_in(path: Path, place: Path) -> bool:
     """Whether one real path is another or is inside it, also through a second mount or in other letter case."""
-    return any(folder == place or _same_file(folder, place) for folder in (path, *path.parents))
+    return any(
+        folder == place or (folder.is_absolute() and _same_file(folder, place)) for folder in (path, *path.parents)
+    )
 
 
 def _same_file(first: Path, second: Path) -> bool:

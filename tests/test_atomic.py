@@ -58,7 +58,7 @@ def test_a_link_is_written_through_and_a_long_name_fits(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["file/r.csv", "r" * 300, "new/" + "r" * 300, "loop", ".", "s3://b/r", Path("s3://b/r")]
+    "name", ["file/r.csv", "r" * 300, "new/" + "r" * 300, "loop", ".", "http://127.0.0.1/r", Path("http://127.0.0.1/r")]
 )
 def test_a_place_that_cannot_be_written_is_refused_without_a_trace(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.labelled.membership import has_sets
+from hdxr.urls import located, resolved
 
 BOUNDARY = "boundary"
 
@@ -59,7 +59,7 @@ def change_points(
     """
 
     def run(data: xr.Dataset, names: Any, stages: Any, step: str) -> xr.Dataset:
-        folder = None if checkpoint is None else Path(checkpoint) / step
+        folder = None if checkpoint is None else resolved(located(checkpoint, options.get("storage_options"))) / step
         return test_sets(data, names, group=group, levels=stages, alpha=alpha, checkpoint=folder, **options)
 
     if any(options.get(name) is not None for name in ("formula", "survival")):

@@ -23,6 +23,7 @@ from hdxr.kernels.scores.resamples import Draws
 from hdxr.labelled import variables as v
 from hdxr.labelled.landmarks import Landmarks
 from hdxr.labelled.regions import Genome, sex_notes
+from hdxr.urls import located
 
 _MOST_RESAMPLES = 1_000_000
 
@@ -66,6 +67,7 @@ def loci(
     seed: int = 0,
     missing: str = "mean",
     checkpoint: str | os.PathLike[str] | None = None,
+    storage_options: dict[str, Any] | None = None,
     memory_limit: str | int | None = None,
 ) -> xr.Dataset:
     """Search the genome, at every scale from one probe to a chromosome, for where the groups differ.
@@ -76,7 +78,7 @@ def loci(
     Args:
         ds: A dataset whose features have a `chromosome` and a `position`, such as a SEG file gives.
         group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `subject`,
-            `control`, `seed`, `missing`, `checkpoint` and `memory_limit`.
+            `control`, `seed`, `missing`, `checkpoint`, `storage_options` and `memory_limit`.
         genome: "hg19" or "hg38", to name bands and protein-coding genes.
         genes: For any genome, a GTF, GFF3, BED or refFlat file, or a DataFrame of chromosome, start, end and name.
         cytobands: For any genome, a UCSC cytoband file.
@@ -113,7 +115,10 @@ def loci(
 
     run = Run(ds, comparison, warned, missing=missing, features=lambda: places.order, memory_limit=memory_limit)
     settings = {"resamples": resamples, "seed": seed, "missing": missing}
-    run.keep_in(checkpoint, {"methods": "loci", **settings, "sets": [places.bounds, places.order]})
+    run.keep_in(
+        checkpoint and located(checkpoint, storage_options),
+        {"methods": "loci", **settings, "sets": [places.bounds, places.order]},
+    )
     planned = add_scan(run.builder, places.order, places.bounds, draws, alpha)
 
     found = run.now(run.compute(planned))

@@ -19,6 +19,7 @@ from hdxr.errors import recorded_warnings
 from hdxr.labelled import variables as v
 from hdxr.methods.configure import configure
 from hdxr.methods.small_studies import rotation_notes
+from hdxr.urls import located
 
 
 def test_sets(
@@ -47,6 +48,7 @@ def test_sets(
     critical_values: bool = False,
     alpha: float = 0.05,
     checkpoint: str | os.PathLike[str] | None = None,
+    storage_options: dict[str, Any] | None = None,
     memory_limit: str | int | None = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -90,8 +92,9 @@ def test_sets(
             exceedances again, more precisely. False gives every set all draws and no more, as "published" does.
         critical_values: Add `critical_value` for the maximum tests. It takes several times as long as the p-values.
         alpha: The level of the critical values, and of the printed screening threshold.
-        checkpoint: A folder that keeps finished work, so that the same call resumes. The call then reads the data
-            once, at once, to make sure that they are the same.
+        checkpoint: A folder or URL that keeps finished work, so that the same call resumes. The call then reads the
+            data once, at once, to make sure that they are the same.
+        storage_options: Passed to the file system of the checkpoint's URL.
         memory_limit: Memory for each thread, such as "2GB". Default: what the workers or this job have.
         **options: The methods' own options, such as `variance` or `centring`; see `hdxr.stats`.
 
@@ -123,7 +126,9 @@ def test_sets(
         choice.ds, comparison, warned, missing=missing, features=choice.features, mu=shift, memory_limit=memory_limit
     )
     run.notes.listed += rotation_notes(choice.running, calibration)
-    run.keep_in(checkpoint, {**drawing, "missing": missing, **choice.identity()})
+    run.keep_in(
+        checkpoint and located(checkpoint, storage_options), {**drawing, "missing": missing, **choice.identity()}
+    )
     survey.add_background(run.builder, choice.running, choice.genes)
     planned = graph.add_tests(run.builder, choice.sets, choice.tests, choice.wanted)
 

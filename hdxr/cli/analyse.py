@@ -29,6 +29,7 @@ from hdxr.cli.options import (
 from hdxr.cli.outputs import ensure_temporary_folder, protect
 from hdxr.cli.running import session, shown
 from hdxr.errors import InputError
+from hdxr.urls import located
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -140,7 +141,7 @@ def analyse(
             hdxr.write_report(result, output.report, data=ds, features=features)
     if not running.quiet:
         display.show_result(result, output.top)
-        print(f"\nWrote {', '.join(str(path) for path in (*tables, features_out, output.report) if path)}.")
+        print(f"\nWrote {', '.join(str(located(path)) for path in (*tables, features_out, output.report) if path)}.")
 
 
 def _feature_table(features: "xr.Dataset") -> Any:

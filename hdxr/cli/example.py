@@ -8,6 +8,9 @@ import hdxr
 from hdxr.atomic import check_writable
 from hdxr.cli.analyse import analyse
 from hdxr.cli.options import Groups, Inputs, Output, Preparation, Running, Testing, option
+from hdxr.errors import InputError
+from hdxr.paths import is_url
+from hdxr.urls import located
 
 #: Does anything in a set differ, and which sets stand out?
 _METHODS = ["chen_qin", "max_diff", "enrichment"]
@@ -21,6 +24,8 @@ def demo(
     running: Running,
 ) -> None:
     """Test the Gene Ontology sets of the bundled leukemia study: BCR/ABL against NEG patients."""
+    if is_url(out):
+        raise InputError(f"Cannot write the demo to {located(out)}. Name a folder on this machine.")
     store = out / "leukemia.zarr"
     for name in ("results.csv", "report.html"):  # before the store is replaced
         check_writable(out / name)

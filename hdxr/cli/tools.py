@@ -11,7 +11,8 @@ from hdxr.cli.options import Data, Inputs, Overwrite, Preparation, Running, opti
 from hdxr.cli.outputs import ensure_temporary_folder, protect
 from hdxr.cli.running import session, shown
 from hdxr.errors import InputError, quantity
-from hdxr.paths import real_path
+from hdxr.paths import is_url, real_path
+from hdxr.urls import located
 
 
 def convert(
@@ -25,7 +26,7 @@ def convert(
 ) -> None:
     """Store a study of any size as Zarr, which is tested chunk by chunk.
 
-    A text file passes through a temporary file of 8 bytes a value beside the store.
+    A text file passes through a temporary file of 8 bytes a value beside the store, or for a URL in this folder.
     """
     from hdxr.io.store.datasets import check_destination
     from hdxr.io.streaming import read_lazily
@@ -35,7 +36,7 @@ def convert(
     running = Running(quiet=quiet)
     with session(running) as place:
         try:
-            beside = real_path(out).parent
+            beside = Path.cwd() if is_url(out) else real_path(out).parent
             beside.mkdir(parents=True, exist_ok=True)
             scratch = place.scratch(beside)
         except OSError as error:
@@ -46,7 +47,7 @@ def convert(
     display.show_notes(ds, quiet=quiet)
     if not quiet:
         print(
-            f"Wrote {out}: {ds.sizes['sample']:,} samples, {ds.sizes['feature']:,} features, "
+            f"Wrote {located(out)}: {ds.sizes['sample']:,} samples, {ds.sizes['feature']:,} features, "
             f"{quantity(ds.sizes.get('set', 0), 'set')}."
         )
 
@@ -74,7 +75,7 @@ def report(
         if source is not None:
             display.show_notes(source, quiet=True)
     hdxr.write_report(result, out, data=ds, title=title)
-    print(f"Wrote {out}.")
+    print(f"Wrote {located(out)}.")
 
 
 def methods() -> None:

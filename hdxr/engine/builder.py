@@ -20,6 +20,7 @@ from hdxr.inference.panel import Panel
 from hdxr.inference.procedure import Drawing, Job
 from hdxr.inference.tally import Tally
 from hdxr.kernels.arrays import Ints
+from hdxr.version import __version__
 
 #: One task reads about this many bytes of chunks: a second or so, against which its overhead vanishes.
 RUN_BYTES = 2**28
@@ -51,7 +52,7 @@ class Builder:
     def add(self, step: str, function: Callable[..., Any], *args: Any) -> TaskRef:
         """Add a task. The step's name is what the dashboard shows."""
         key = (f"{step}-{self.token}", len(self.nodes))
-        self.nodes[key] = Task(key, guarded, self.token, self.resources, function, *args)
+        self.nodes[key] = Task(key, guarded, self.token, __version__, self.resources, function, *args)
         return TaskRef(key)
 
     def add_kept(self, identity: Any, step: str, function: Callable[..., Any], *args: Any) -> TaskRef:

@@ -1,11 +1,14 @@
 """Keep finished tasks in a folder, so that the same run can resume. docs/store-format.md specifies the layout."""
 
 import hashlib
+import io
 import json
 import os
+import socket
 import uuid
 import zipfile
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +16,13 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.task_spec import List, Task, TaskRef
 
-from hdxr.atomic import check_writable, replacing
+from hdxr.atomic import check_writable, replacing, writing_to
+from hdxr.engine.preflight import check_workers
 from hdxr.engine.source import Source
 from hdxr.errors import InputError, quantity
 from hdxr.inference.tables import Table, ragged
 from hdxr.kernels.checksum import checksum
+from hdxr.urls import Unavailable, Url, resolved
 from hdxr.version import __version__
 
 FORMAT_VERSION = 1
@@ -43,8 +48,8 @@ class Checkpoint:
         """
         self._revised = revised
         check_writable(folder, folder=True, in_place=True)
-        self.folder = Path(folder).expanduser().resolve()
-        self._resumed: set[Path] = set()
+        self.folder = resolved(folder)
+        self._resumed: set[Path | Url] = set()
         described = {name: digest(value) for name, value in run.items()}
         self._verify(described)  # before the pass over the data, which may be long
         described["measurements"] = _measurements_checksum(source)
@@ -53,15 +58,16 @@ class Checkpoint:
                 manifest = {"format": FORMAT_VERSION, "hdxr_version": __version__, "run": described}
                 draft.write_text(json.dumps(manifest, indent=1))
             self._verify(described)
+        check_workers([partial(_require_shared, self.folder)])
         # Even if two runs do claim the folder in the same instant, neither can find the other's files.
         self._run = digest(described)
-        self._found = set(self.folder.glob("[!.]*.npz"))
+        self._found = {file for file in self.folder.iterdir() if file.name.endswith(".npz") and file.name[0] != "."}
 
-    def path(self, step: str, identity: Any) -> Path:
+    def path(self, step: str, identity: Any) -> Path | Url:
         """Where the tables of one task belong."""
         return self.folder / f"{step}-{digest([self._run, identity])}@{__version__}.npz"
 
-    def holds(self, path: Path) -> bool:
+    def holds(self, path: Path | Url) -> bool:
         """Whether a task's tables are there and whole. A damaged file is simply computed again."""
         if whole := path in self._found and _whole(path):
             self._resumed.add(path)
@@ -70,7 +76,7 @@ class Checkpoint:
     def notes(self) -> list[str]:
         """Say what became of the finished tasks, once the run's graph is built."""
         notes, unused = [], self._found - self._resumed
-        versions = [path.stem.partition("@")[2] or _UNNAMED_VERSION for path in unused]
+        versions = [path.name.removesuffix(".npz").partition("@")[2] or _UNNAMED_VERSION for path in unused]
         if others := [version for version in versions if version != __version__]:
             these = quantity(len(others), "finished task in the checkpoint is", "finished tasks in the checkpoint are")
             notes.append(
@@ -94,8 +100,10 @@ class Checkpoint:
         if not self.folder.exists() or (self.folder.is_dir() and all(f.name[0] == "." for f in self.folder.iterdir())):
             return False
         try:
-            manifest = json.loads((self.folder / _MANIFEST).read_text())
+            manifest = json.loads((self.folder / _MANIFEST).read_bytes())
             version, recorded = int(manifest["format"]), dict(manifest["run"])
+        except Unavailable:
+            raise
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{self.folder} is not empty and is no hdxr checkpoint. Name a new folder.") from error
         if version > FORMAT_VERSION:
@@ -124,10 +132,23 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, default=plain, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def run_and_keep(path: Path, function: Callable[..., list[Table]], *args: Any) -> list[Table]:
+def _require_shared(folder: Path | Url, *, writing: bool = True) -> None:
+    """A worker that wrote into a folder of its own would keep nothing for the next run."""
+    with writing_to(folder):
+        if not (folder / _MANIFEST).exists():
+            raise InputError(
+                f"The checkpoint {folder} cannot be seen from the host {socket.gethostname()}. Put it on a file system "
+                "that all workers share, or in an object store."
+            )
+    if writing:
+        check_writable(folder, folder=True, in_place=True)
+
+
+def run_and_keep(path: Path | Url, function: Callable[..., list[Table]], *args: Any) -> list[Table]:
     """Run a task and write its tables. If a lost worker had got that far, read them instead."""
     if _whole(path):
         return load_tables(path)
+    _require_shared(path.parent, writing=False)
     tables = function(*args)
     arrays: dict[str, Any] = {}
     for number, table in enumerate(tables):
@@ -140,15 +161,15 @@ def run_and_keep(path: Path, function: Callable[..., list[Table]], *args: Any) -
     return tables
 
 
-def run_unless_kept(path: Path, function: Callable[..., Any], *args: Any) -> Any:
+def run_unless_kept(path: Path | Url, function: Callable[..., Any], *args: Any) -> Any:
     """Run a task that only serves a kept one. Dask repeats it after losing the workers, even if that one is done."""
     return None if _whole(path) else function(*args)
 
 
-def load_tables(path: Path) -> list[Table]:
+def load_tables(path: Path | Url) -> list[Table]:
     """Read what `run_and_keep` wrote."""
     tables: dict[int, Table] = {}
-    with np.load(path) as arrays:
+    with np.load(_opened(path)) as arrays:
         for key in (key for key in arrays if not key.endswith(".ends")):
             (number, name), column = key.split("."), arrays[key]
             if f"{key}.ends" in arrays:
@@ -157,9 +178,13 @@ def load_tables(path: Path) -> list[Table]:
     return [tables[number] for number in sorted(tables)]
 
 
-def _whole(path: Path) -> bool:
+def _opened(path: Path | Url) -> Any:
+    return io.BytesIO(path.read_bytes()) if isinstance(path, Url) else path
+
+
+def _whole(path: Path | Url) -> bool:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(_opened(path)) as archive:
             return archive.testzip() is None
     except (OSError, zipfile.BadZipFile):
         return False

@@ -6,17 +6,19 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import psutil
 from dask.callbacks import Callback
 from dask.utils import format_bytes
 
+from hdxr.engine.preflight import other_version
 from hdxr.engine.resources import Resources, memory_shortage
 from hdxr.errors import InputError
-from hdxr.kernels.runtime.interruption import interruptible
+from hdxr.kernels.runtime.interruption import Abandoned, interruptible
 from hdxr.kernels.runtime.threads import single_threaded_blas
+from hdxr.version import __version__
 
 #: For each task that runs in this process: the event that ends it, and the token in the keys of its run.
 _running: dict[threading.Event, str] = {}
@@ -37,13 +39,24 @@ def watch_for_interruptions() -> None:
     _WATCH.register()
 
 
-def guarded(token: str, resources: Resources, function: Callable[..., Any], *args: Any) -> Any:
-    """Run one task."""
-    turn = nullcontext() if resources.remote else _turns(resources.threads)
+def guarded(token: str, version: str, resources: Resources, function: Callable[..., Any], *args: Any) -> Any:
+    """Run one task of a run that was planned by this version."""
+    worker = current_worker()
+    if version != __version__:
+        raise InputError(other_version(getattr(worker, "address", "process"), __version__, version))
+    turn = nullcontext() if resources.remote or worker is not None else _turns(resources.threads)
     _running[abandoned := threading.Event()] = token
     try:
-        with turn, interruptible(abandoned.is_set), single_threaded_blas():
+        with (
+            turn,
+            interruptible(partial(_is_cancelled, worker) if worker is not None else abandoned.is_set),
+            single_threaded_blas(),
+        ):
             result = function(*args)
+    except Abandoned:
+        if worker is None:
+            raise
+        raise sys.modules["distributed"].Reschedule from None  # harmless if it is wanted again by now
     except MemoryError as error:
         raise InputError(
             f"Memory ran out in a task that was planned for {format_bytes(resources.memory)} ({error}). Give the job "
@@ -52,9 +65,17 @@ def guarded(token: str, resources: Resources, function: Callable[..., Any], *arg
         ) from None
     finally:
         del _running[abandoned]
-    if (worker := current_worker()) is not None:
-        _refuse_to_stall(worker)
+    if worker is not None:
+        with suppress(AttributeError):  # Dask's internals; the command line also watches from outside
+            _refuse_to_stall(worker)
     return result
+
+
+def _is_cancelled(worker: Any) -> bool:
+    """Dask has no public way to ask. If this one stops working, tasks merely run to their end."""
+    with suppress(AttributeError, KeyError):
+        return bool(worker.state.tasks[worker.get_current_task()].state == "cancelled")
+    return False
 
 
 def current_worker() -> Any:

@@ -18,6 +18,7 @@ from dask.sizeof import sizeof
 from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 from dask.utils import format_bytes, key_split
 
+from hdxr.engine.preflight import Shared
 from hdxr.engine.readers import Chunk, ChunkReader
 from hdxr.engine.resources import Resources
 from hdxr.errors import InputError
@@ -71,6 +72,11 @@ class Source:
     @property
     def column_bytes(self) -> int:
         return self.n_samples * self.dtype.itemsize
+
+    def stores(self) -> list[Shared]:
+        """What X is read from."""
+        values = (node.value if isinstance(node, DataNode) else node for node in self.graph.values())
+        return [value for value in values if hasattr(type(value), "require_visible")]
 
     def touched(self, columns: Ints) -> Ints:
         """The chunks that hold any of these ascending columns."""

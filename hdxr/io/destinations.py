@@ -6,22 +6,23 @@ from pathlib import Path
 from hdxr.atomic import check_writable
 from hdxr.errors import InputError
 from hdxr.labelled import variables as v
-from hdxr.paths import Location, real_path
+from hdxr.paths import Location
+from hdxr.urls import Url, located, resolved
 
 _METADATA_FILES = ("zarr.json", ".zgroup", ".zarray")
 
 
 def check_output(path: Location, *, folder: bool = False) -> None:
     """Refuse a place that cannot be written, or that belongs to a store or a checkpoint."""
-    check_writable(path, folder=folder)
-    for parent in real_path(path).parents:
+    check_writable(path := located(path), folder=folder)
+    for parent in resolved(path).parents:
         if holds_measurements(parent) or (holds_zarr(parent) and holds_zarr(parent / "pvalue")):
             raise InputError(f"{path} lies inside the store {parent}. Choose a place outside it.")
         if _is_checkpoint(parent):
             raise InputError(f"{path} lies inside the checkpoint {parent}. Choose a place outside it.")
 
 
-def holds_zarr(folder: Path) -> bool:
+def holds_zarr(folder: Path | Url) -> bool:
     """Tell a Zarr group or array."""
     try:
         return any((folder / name).exists() for name in _METADATA_FILES)
@@ -29,12 +30,12 @@ def holds_zarr(folder: Path) -> bool:
         return False
 
 
-def holds_measurements(folder: Path) -> bool:
+def holds_measurements(folder: Path | Url) -> bool:
     """Tell a stored dataset from a stored result."""
     return holds_zarr(folder) and holds_zarr(folder / v.X)
 
 
-def _is_checkpoint(folder: Path) -> bool:
+def _is_checkpoint(folder: Path | Url) -> bool:
     try:
         return {"format", "run"} <= set(json.loads((folder / "checkpoint.json").read_bytes()))
     except (OSError, ValueError, TypeError):

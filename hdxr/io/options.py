@@ -4,6 +4,7 @@ import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
+from typing import Any
 
 from hdxr.checks import check_choice
 from hdxr.errors import InputError
@@ -37,6 +38,7 @@ class ReadOptions:
     strand: str | None = None
     sex_numbers: bool | None = None
     lazy: bool = False
+    storage_options: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.orientation is not None:

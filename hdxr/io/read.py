@@ -34,6 +34,7 @@ def read(
     strand: str | None = None,
     sex_numbers: bool | None = None,
     lazy: bool = False,
+    storage_options: dict[str, Any] | None = None,
 ) -> xr.Dataset:
     """Read a matrix with its sample table and gene sets.
 
@@ -58,7 +59,7 @@ def read(
         na_values: Further spellings of a missing value in text, such as "-999" or "<LOD".
         na_is_label: Keep "NA" in annotations as a label, as for North America.
         layer: Which kind of value to read: an AnnData's layer or "raw", MaxQuant's "LFQ intensity", GISTIC's "calls",
-            or a 10x feature type.
+            a 10x feature type, or a store's variable.
         bin_size: The width in base pairs of the bins that a SEG file is laid onto.
         duplicates: What to do when feature ids repeat: "keep" all and number them, keep the "first", or "error".
         ontology: An OBO file. Annotations to its terms are carried up is_a and part_of.
@@ -69,6 +70,7 @@ def read(
         strand: Which of STAR's counts to read: "both", "forward" or "reverse". Default: decided from the counts.
         sex_numbers: Whether chromosomes 23 and 24 are X and Y. Default: yes, unless the others show another species.
         lazy: Leave a sparse matrix in its file, as for `pseudobulk`. One too large for memory always stays there.
+        storage_options: Passed to the file system, if `data` is the URL of a Zarr store.
 
     Returns:
         A dataset with `X` on `(sample, feature)`, the annotations as coordinates, and the sets.
@@ -102,5 +104,6 @@ def read(
         strand=strand,
         sex_numbers=sex_numbers,
         lazy=lazy,
+        storage_options=storage_options,
     )
     return read_study(data, samples, gene_sets, feature_map, ontology, options, scratch=None)

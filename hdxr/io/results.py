@@ -1,20 +1,22 @@
 """Results as tables: a tidy DataFrame, CSV, TSV and BED."""
 
+import io
 import os
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.atomic import replacing
+from hdxr.atomic import check_writable, replacing
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_measurements
 from hdxr.io.store import is_store
 from hdxr.labelled import variables as v
-from hdxr.paths import real_path
+from hdxr.urls import Url, located, resolved
 
 _FIRST_COLUMNS = ["set", "method", "size", "statistic", "pvalue", "qvalue", "status"]
 _NEXT_COLUMNS = ["chromosome", "start", "end", "description", "changes", "direction", "leading_features", "effect"]
@@ -108,9 +110,11 @@ def standing_out(table: pd.DataFrame, alpha: float) -> pd.Series:
 
 def check_result_path(path: str | os.PathLike[str], *, overwrite: bool, of_regions: bool = True) -> None:
     """Refuse a name that `write_results` would, before any work is spent."""
-    suffix = _suffix(path)
+    suffix = _suffix(path := located(path))
     if suffix == ".zarr":
-        if holds_measurements(real_path(path)):
+        if isinstance(path, Url):
+            check_writable(path, folder=True)  # first, since it explains a server that cannot be reached
+        if holds_measurements(resolved(path)):
             raise InputError(f"{path} holds a study's measurements, which results never replace. Choose another name.")
         from hdxr.io.store.datasets import check_destination
 
@@ -123,15 +127,22 @@ def check_result_path(path: str | os.PathLike[str], *, overwrite: bool, of_regio
         check_output(path)
 
 
-def write_results(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def write_results(
+    result: xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    storage_options: dict[str, Any] | None = None,
+) -> None:
     """Write a result as .csv, .tsv (either may end in .gz), .bed or .zarr. Only Zarr keeps the options and notes.
 
     Args:
         result: From `test_sets`, `loci`, `segments` or `change_points`.
-        path: Its ending chooses the format. A file is replaced in one step, and only by a whole one.
+        path: A path or an fsspec URL, whose ending chooses the format. A file is replaced only by a whole one.
         overwrite: Also replace a Zarr store of results.
+        storage_options: Passed to the URL's file system.
     """
-    check_result_path(path, overwrite=overwrite)
+    check_result_path(path := located(path, storage_options), overwrite=overwrite)
     if _suffix(path) == ".zarr":
         from hdxr.io.store.datasets import save
 
@@ -160,9 +171,10 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         safe.to_csv(draft, sep=_SEPARATORS[_suffix(path)], index=False, lineterminator="\n")
 
 
-def read_results(path: str | os.PathLike[str]) -> xr.Dataset:
+def read_results(path: str | os.PathLike[str], *, storage_options: dict[str, Any] | None = None) -> xr.Dataset:
     """Read what `write_results` wrote as Zarr, CSV or TSV. A table has no options or notes."""
-    if is_store(path):
+    path = located(path, storage_options)
+    if is_store(path) and not (isinstance(path, Url) and _suffix(path) in _SEPARATORS):
         from hdxr.io.store.datasets import open_dataset
 
         result = open_dataset(path)
@@ -170,7 +182,11 @@ def read_results(path: str | os.PathLike[str]) -> xr.Dataset:
             raise InputError(f"{path} holds data, not results. Run `hdxr test` on it first.")
         return result
     try:
-        cells = pd.read_csv(path, sep=_SEPARATORS[_suffix(path)], dtype=object, keep_default_na=False)
+        file = io.BytesIO(path.read_bytes()) if isinstance(path, Url) else path
+        compression: Any = "gzip" if str(path).lower().endswith(".gz") else None
+        cells = pd.read_csv(
+            file, sep=_SEPARATORS[_suffix(path)], dtype=object, keep_default_na=False, compression=compression
+        )
         cells = cells.rename(columns=_without_guard)
         table = pd.DataFrame({name: _parsed(name, column.tolist()) for name, column in cells.items()})
         if list(table)[:1] == [v.LOCUS]:

@@ -36,9 +36,9 @@ def read_study(
     if isinstance(data, xr.Dataset):
         ds = data
     elif is_path(data) and is_store(data):
-        from hdxr.io.store.datasets import open_dataset
+        from hdxr.io.store.foreign import read_store
 
-        ds = open_dataset(data)
+        ds = read_store(data, options)
     else:
         known = {name for collection in collections for name in collection.names}
         known.update(mapping.columns[0][1] if mapping and mapping.columns else ())

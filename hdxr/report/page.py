@@ -26,6 +26,7 @@ from hdxr.plot.pvalues import check_backtest
 from hdxr.report import figures, loci, prose
 from hdxr.report.details import details_data
 from hdxr.report.rows import table_data
+from hdxr.urls import located
 from hdxr.version import __version__
 
 
@@ -50,6 +51,7 @@ def write_report(
     backtest: xr.Dataset | None = None,
     title: str | None = None,
     features: xr.Dataset | None = None,
+    storage_options: dict[str, Any] | None = None,
 ) -> None:
     """Write a result as one HTML file that needs no network: the comparison, plots, a table and a methods paragraph.
 
@@ -63,6 +65,7 @@ def write_report(
         backtest: From `hdxr.backtest`. Adds its false rejections, in a table and in the plots of p-values.
         title: Default: what was compared.
         features: `test_features` of the same data and design, if it has been computed already.
+        storage_options: Passed to the file system, if `path` is a URL.
 
     Examples:
         >>> import hdxr, pathlib, tempfile
@@ -73,7 +76,7 @@ def write_report(
         ...     "case against control" in path.read_text(encoding="utf-8")
         True
     """
-    check_report_path(path)
+    check_report_path(path := located(path, storage_options))
     if backtest is not None:
         check_backtest(backtest)
     result = result.compute() if isinstance(result, xr.Dataset) else result

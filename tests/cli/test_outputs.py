@@ -53,11 +53,11 @@ def contents():
         ("test s.zarr --out r.csv --checkpoint x.csv/kept", "Cannot write"),
         ("segments s.zarr --out r.csv --bed x.csv/r.bed", "Cannot write"),
         ("simulate guo_means --out x.csv/r.csv", "Cannot write"),
-        ("test s.zarr --out memory://b/r.csv", "a URL"),
-        ("test s.zarr --out r.csv --checkpoint memory://b/kept", "a URL"),
-        ("convert s.zarr --out memory://b/c.zarr", "a URL"),
-        ("report s.zarr --out memory://b/r.html", "a URL"),
-        ("demo --out memory://b", "a URL"),
+        ("test s.zarr --out http://127.0.0.1/b/r.csv", "Cannot write"),
+        ("test s.zarr --out r.csv --checkpoint http://127.0.0.1/b/kept", "Cannot write"),
+        ("convert s.zarr --out http://127.0.0.1/b/c.zarr", "Cannot write"),
+        ("report s.zarr --out http://127.0.0.1/b/r.html", "Cannot write"),
+        ("demo --out http://127.0.0.1/b", "Cannot write"),
         ("test s.zarr", "Missing option"),
     ],
 )
@@ -78,9 +78,9 @@ def test_a_tilde_means_home_for_the_scratch_folder_too():
 def test_python_writers_keep_out_of_stores_and_checkpoints():
     result = hdxr.test_sets(small_study(), calibration="published", checkpoint="kept")
     before = contents()
-    for folder in ("link", "s.zarr/X", "kept", "memory://b"):
+    for folder in ("link", "s.zarr/X", "kept", "http://127.0.0.1/b"):
         for write, name in ((hdxr.write_results, "r.csv"), (hdxr.save, "r.zarr"), (hdxr.write_report, "r.html")):
-            with pytest.raises(hdxr.InputError, match=r"lies inside|a URL"):
+            with pytest.raises(hdxr.InputError, match=r"lies inside|Cannot write"):
                 write(result, f"{folder}/{name}")
     with pytest.raises(hdxr.InputError, match="lies inside"):
         hdxr.save(small_study(), "s.zarr/X", overwrite=True)

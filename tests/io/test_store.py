@@ -121,3 +121,14 @@ def test_a_large_store_names_its_leading_features_lazily(tmp_path, monkeypatch):
     xr.testing.assert_equal(
         found.compute(), hdxr.test_sets(small_study().isel(feature=features), resamples=99).leading_features
     )
+
+
+def test_no_codec_pipeline_goes_round_the_guard(store):
+    """Zarr 3.4 has a second pipeline, which reads by other methods where a store has them."""
+    import zarr.core.codec_pipeline as pipelines
+
+    (store / "X/c/0/0").unlink()
+    for name in [name for name in vars(pipelines) if name.endswith("CodecPipeline") and name != "CodecPipeline"]:
+        chosen = zarr.config.set({"codec_pipeline.path": f"{pipelines.__name__}.{name}"})
+        with chosen, pytest.raises(hdxr.InputError, match="is missing"):
+            hdxr.open_dataset(store).compute()

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -63,17 +64,22 @@ def read_h5ad(path: Path, options: ReadOptions, scratch: Path | None) -> Matrix:
                 old = anndata.read_h5ad(path, backed="r")
                 with closing(old.file):
                     return read_anndata(old, options, scratch, notes)
-            layers = list(file.get("layers", []))
-            _check_layer(layer, [*layers, *(["raw"] if "raw/X" in file else [])], "X" in file, notes)
-            folder = "raw/" if layer == "raw" and layer not in layers else ""
-            stored = file[f"layers/{layer}" if layer in layers else f"{folder}X"]
-            x = stored if isinstance(stored, h5py.Dataset) else anndata.io.sparse_dataset(stored)
-            obs, var = anndata.io.read_elem(file["obs"]), anndata.io.read_elem(file[f"{folder}var"])
+            matrix, var_name = chosen_matrix(file, layer, notes)
+            x = file[matrix] if isinstance(file[matrix], h5py.Dataset) else anndata.io.sparse_dataset(file[matrix])
+            obs, var = anndata.io.read_elem(file["obs"]), anndata.io.read_elem(file[var_name])
             return _matrix(x, obs, var, options, scratch, notes)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # h5py and anndata raise many kinds for a damaged file
         raise notes.error(f"cannot read it as h5ad ({error}). Copy it again, or save it again with anndata.") from error
+
+
+def chosen_matrix(root: Any, layer: str | None, notes: Notes) -> tuple[str, str]:
+    """The paths of the matrix and of its features' table, in an HDF5 file or a Zarr group."""
+    layers = sorted(root["layers"]) if "layers" in root else []
+    _check_layer(layer, [*layers, *(["raw"] if "raw/X" in root else [])], "X" in root, notes)
+    folder = "raw/" if layer == "raw" and layer not in layers else ""
+    return f"layers/{layer}" if layer in layers else f"{folder}X", f"{folder}var"
 
 
 def _check_layer(layer: str | None, choices: list[str], has_x: bool, notes: Notes) -> None:
@@ -84,17 +90,26 @@ def _check_layer(layer: str | None, choices: list[str], has_x: bool, notes: Note
         notes.add(f"read {'X' if layer is None else repr(layer)}; {flag('layer')} chooses from {examples(choices)}.")
 
 
+def labelled(x: Any, obs: pd.DataFrame, var: pd.DataFrame, notes: Notes) -> Matrix:
+    """Join an AnnData's tables to its matrix, without reading that."""
+    if tuple(x.shape) != (len(obs), len(var)) or 0 in x.shape or x.dtype.kind not in "fiub":
+        raise notes.error(
+            f"the matrix is {x.dtype} {tuple(x.shape)}, for {len(obs)} samples and {len(var)} features. "
+            "Give an AnnData that holds a real number for each."
+        )
+    return Matrix(x, as_names(obs.index), as_names(var.index), notes, frame_columns(obs), frame_columns(var))
+
+
+def _dense(block: Any, dtype: Any) -> Any:
+    return np.asarray(block.toarray() if sparse.issparse(block) else block, dtype=dtype)
+
+
 def _matrix(
     x: Any, obs: pd.DataFrame, var: pd.DataFrame, options: ReadOptions, scratch: Path | None, notes: Notes
 ) -> Matrix:
-    shape = (len(obs), len(var))
-    if tuple(x.shape) != shape or 0 in shape or x.dtype.kind not in "fiub":
-        raise notes.error(
-            f"the matrix is {x.dtype} {tuple(x.shape)}, for {shape[0]} samples and {shape[1]} features. "
-            "Give an AnnData that holds a real number for each."
-        )
-    dtype = np.promote_types(x.dtype, np.float32)
-    labels = as_names(obs.index), as_names(var.index), notes, frame_columns(obs), frame_columns(var)
+    matrix, shape, dtype = labelled(x, obs, var, notes), x.shape, np.promote_types(x.dtype, np.float32)
+    if hasattr(x, "dask") and scratch is None:
+        return replace(matrix, values=x.map_blocks(_dense, dtype, meta=np.empty((0, 0), dtype)))
     by_feature = getattr(x, "format", None) == "csc"  # the direction in which it is cheap to slice
     n_rows, width = shape[::-1] if by_feature else shape
     if (group := getattr(x, "group", None)) is not None or sparse.issparse(x):
@@ -102,12 +117,14 @@ def _matrix(
             blocks = blocks_of(sparse.csr_array(x.T if by_feature else x))
         else:
             blocks = StoredRows.of(Path(group.file.filename), group, width).blocks()
-        return Matrix(densified(blocks, width, dtype, options, scratch, notes, features_in_rows=by_feature), *labels)
+        return replace(
+            matrix, values=densified(blocks, width, dtype, options, scratch, notes, features_in_rows=by_feature)
+        )
     if scratch is None:
         limits.check_fits_in_memory(notes.name, shape[0] * shape[1] * dtype.itemsize)
     collector, step = Collector(scratch, notes, features_in_rows=False), max(BLOCK_VALUES // width, 1)
     for start in range(0, n_rows, step):
         block = x[start : min(start + step, n_rows)]
         block = block.compute() if hasattr(block, "compute") else block
-        collector.add(np.asarray(block.toarray() if sparse.issparse(block) else block, dtype=dtype))
-    return Matrix(collector.finish(), *labels)
+        collector.add(_dense(block, dtype))
+    return replace(matrix, values=collector.finish())

@@ -54,11 +54,16 @@ def _load(
             raise ValueError("it has changed since it was opened")
         with h5py.File(path, "r") as file:
             data, indices = (file[name][key][indptr[first] : indptr[end]] for key in ("data", "indices"))
-        starts = (indptr[first : end + 1] - indptr[first]).astype(np.int32 if len(data) < 2**31 else np.int64)
-        rows = sparse.csr_array((data, indices, starts), (end - first, n_columns))
-        rows.check_format()  # SciPy trusts the indices, and a damaged file's would write out of bounds
+        return checked_rows(data, indices, indptr[first : end + 1], n_columns)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path.name}: cannot read its matrix ({error}). Copy it or read it again.") from error
+
+
+def checked_rows(data: Any, indices: Any, indptr: NDArray[np.int64], n_columns: int) -> sparse.csr_array:
+    """Some rows of a stored matrix. SciPy trusts the indices, and a damaged file's would write out of bounds."""
+    starts = (indptr - indptr[0]).astype(np.int32 if len(data) < 2**31 else np.int64)
+    rows = sparse.csr_array((data, indices, starts), (len(indptr) - 1, n_columns))
+    rows.check_format()
     return rows
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hdxr.io.destinations import holds_zarr
-from hdxr.paths import Location, expanded
+from hdxr.paths import Location, expanded, is_url
 
 #: Large enough that a task's overhead vanishes, small enough for several at once on a 1 GB worker.
 CHUNK_BYTES = 16 * 2**20
@@ -11,4 +11,4 @@ CHUNK_BYTES = 16 * 2**20
 
 def is_store(path: Location) -> bool:
     """Tell whether a path or URL is meant as a Zarr store."""
-    return "://" in str(path) or Path(path).suffix == ".zarr" or holds_zarr(expanded(path))
+    return is_url(path) or Path(path).suffix == ".zarr" or holds_zarr(expanded(path))

@@ -1,23 +1,27 @@
 """A stored array as a Dask array whose reads fail clearly when the store is damaged or has been replaced."""
 
+import math
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import dask.array as da
 import numpy as np
-import xarray as xr
 
 from hdxr.errors import InputError
 from hdxr.io.store.guard import damaged_chunk
 from hdxr.io.store.version import Version
+from hdxr.labelled import variables as v
+from hdxr.urls import Unavailable
+
+_MOST_SHARD_BYTES = 64 * 2**20
 
 
 @dataclass(frozen=True)
 class StoredArray:
-    """`variable` is xarray's lazy, decoded view of the Zarr `array`."""
+    """`variable` is xarray's lazy, decoded view of the Zarr `array`, or that array itself."""
 
-    variable: xr.Variable
+    variable: Any
     array: Any
     version: Version
     store_name: str
@@ -35,14 +39,23 @@ class StoredArray:
         return self.variable.dtype
 
     def as_dask(self, token: str) -> da.Array:
-        """One task for each chunk, with keys that stand for `token`."""
+        """One task for each chunk or shard, with keys that stand for `token`."""
         name, meta = f"read-{self.array.path}-{token}", np.empty((0,) * self.ndim, self.dtype)
-        return da.from_array(self, self.array.chunks[: self.ndim], name=name, meta=meta, asarray=False, fancy=False)
+        return da.from_array(self, self._read_shape(), name=name, meta=meta, asarray=False, fancy=False)
+
+    def _read_shape(self) -> tuple[int, ...]:
+        """A shard is one request. A very large one is read in runs of its chunks, cut between features first."""
+        chunks = self.array.chunks[: self.ndim]
+        shape, names = list((self.array.shards or chunks)[: self.ndim]), getattr(self.variable, "dims", (v.SAMPLE,))
+        for axis in sorted(range(self.ndim), key=lambda axis: v.SAMPLE in names[axis : axis + 1]):
+            while shape[axis] > chunks[axis] and math.prod(shape) * self.dtype.itemsize > _MOST_SHARD_BYTES:
+                shape[axis] = -(-shape[axis] // (2 * chunks[axis])) * chunks[axis]
+        return tuple(shape)
 
     def __getitem__(self, region: Any) -> Any:
         try:
-            values = self.variable[region].to_numpy()
-        except MemoryError:
+            values = np.asarray(self.variable[region])
+        except (MemoryError, Unavailable):
             raise
         except Exception as error:  # every codec and file system has errors of its own
             self.refuse_if_replaced()
@@ -54,12 +67,24 @@ class StoredArray:
         self.refuse_if_replaced()  # after the read, so that the store cannot change between the two
         return values
 
+    def require_visible(self) -> None:
+        """What a worker is asked before a run."""
+        try:
+            self.refuse_if_replaced()
+        except InputError:
+            raise
+        except Exception as error:  # every file system has errors of its own
+            raise InputError(
+                f"Cannot read {self.store_name}: {error}. Give every worker the right to read it."
+            ) from error
+
     def refuse_if_replaced(self) -> None:
         """The labels in memory belong to the store as it was opened."""
         if not self.version.is_current():
             raise InputError(
                 f"{self.store_name} was replaced, moved or deleted after it was opened, so its measurements may not "
-                "belong to the labels that were read. Open it again. On a cluster, every worker must see this path."
+                "belong to the labels that were read. Open it again. On a cluster, every worker must see it under this "
+                "name."
             )
 
 

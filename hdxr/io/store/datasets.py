@@ -2,6 +2,8 @@
 
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -9,47 +11,57 @@ from urllib.parse import quote
 import dask.array as da
 import numpy as np
 import xarray as xr
+import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
-from hdxr.atomic import replacing
+from hdxr.atomic import replacing, replacing_folder
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_zarr
 from hdxr.io.store import CHUNK_BYTES
+from hdxr.io.store.guard import GuardedStore
 from hdxr.io.store.opening import FORMAT_ATTRIBUTE, FORMAT_VERSION, ORIGINAL_ATTRIBUTE, VARIABLES_ATTRIBUTE, open_lazily
+from hdxr.io.store.retrying import RetryingStore
 from hdxr.io.store.version import ID_ATTRIBUTE
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text
-from hdxr.paths import Location, real_path
+from hdxr.paths import Location
+from hdxr.urls import Url, located, resolved
 
 _LABELS_PER_CHUNK = 2**18
 
 
-def save(ds: xr.Dataset, path: Location, *, overwrite: bool = False) -> None:
+def save(
+    ds: xr.Dataset, path: Location, *, overwrite: bool = False, storage_options: dict[str, Any] | None = None
+) -> None:
     """Write a dataset or a result as Zarr, chunked for testing.
 
     A lazy dataset is written chunk by chunk. The store appears under `path` only once it is whole.
 
     Args:
         ds: A dataset, or a result of `test_sets`.
-        path: A folder on a file system, by convention ending in ".zarr".
+        path: A folder or an fsspec URL, by convention ending in ".zarr".
         overwrite: Replace a Zarr store that is already there. Nothing else is ever replaced.
+        storage_options: Passed to the URL's file system.
     """
-    check_destination(path, overwrite=overwrite)
+    check_destination(path := located(path, storage_options), overwrite=overwrite)
     stored = _storable(ds)
     encoding = {name: _encoding(variable) for name, variable in stored.variables.items()}
-    with replacing(path) as draft:
-        stored.to_zarr(draft, mode="w-", zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True)
+    with replacing_folder(path, "zarr.json") if isinstance(path, Url) else replacing(path) as draft:
+        store: Any = RetryingStore(draft, read_only=False) if isinstance(draft, Url) else draft
+        stored.to_zarr(store, mode="w-", zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True)
 
 
 def check_destination(path: Location, *, overwrite: bool) -> None:
     """Refuse a place that `save` could not write to, before any work is spent."""
-    target = real_path(path)
-    if os.path.lexists(target) and not holds_zarr(target) and not _is_empty_folder(target):
+    if isinstance(path := located(path), Url):
+        check_output(path, folder=True)  # first, since it explains a server that cannot be reached
+    target = resolved(path)
+    exists = target.exists() if isinstance(target, Url) else os.path.lexists(target)
+    if exists and not holds_zarr(target) and not _is_empty_folder(target):
         raise InputError(f"{path} exists and is not a Zarr store, so it will not be replaced. Choose another name.")
-    check_output(path, folder=True)
-    if not holds_zarr(target):
-        return
-    if not overwrite:
+    if not isinstance(path, Url):
+        check_output(path, folder=True)
+    if holds_zarr(target) and not overwrite:
         raise InputError(f"{path} exists. Choose another name, or replace it with overwrite=True (--overwrite).")
 
 
@@ -63,8 +75,17 @@ def open_dataset(path: Location, *, storage_options: dict[str, Any] | None = Non
             can open with a variable `X` on `sample` and `feature`.
         storage_options: Passed to the URL's file system.
     """
+    with opening(path, storage_options) as store:
+        if zarr.open_group(store, mode="r").attrs.get("encoding-type") == "anndata":
+            raise InputError(f"{path} is an AnnData store. Open it with hdxr.read.")
+        return in_memory_labels(open_lazily(store))
+
+
+@contextmanager
+def opening(path: Location, storage_options: dict[str, Any] | None) -> Iterator[GuardedStore]:
+    """Yield a store to read the metadata and labels from, and explain a failure."""
     try:
-        return _in_memory_labels(open_lazily(path, storage_options))
+        yield GuardedStore(located(path, storage_options))
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # every file system has errors of its own
@@ -74,18 +95,20 @@ def open_dataset(path: Location, *, storage_options: dict[str, Any] | None = Non
         ) from error
 
 
-def _is_empty_folder(path: Path) -> bool:
+def _is_empty_folder(path: Path | Url) -> bool:
     try:
         return not any(path.iterdir())
     except OSError:
         return False
 
 
-def _in_memory_labels(ds: xr.Dataset) -> xr.Dataset:
+def in_memory_labels(ds: xr.Dataset) -> xr.Dataset:
+    """Read all of a result, and of any other store all but its matrices."""
     stored_ids = ds.variables.get(v.FEATURE)
+    is_result = v.X not in ds and ("pvalue" in ds or "hdxr_version" in ds.attrs)
     labels = {}
     for name, variable in ds.variables.items():
-        if name in ds.coords or v.X not in ds or variable.ndim < 2:
+        if name in ds.coords or is_result or variable.ndim < 2:
             labels[name] = (variable.dims, _loaded(variable.data), variable.attrs)
     ds = ds.assign_coords({name: labels.pop(name) for name in ds.coords}).assign(labels)
     if v.X in ds and stored_ids is not None and stored_ids.size > _LABELS_PER_CHUNK:

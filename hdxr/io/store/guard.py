@@ -1,48 +1,44 @@
 """A Zarr store that refuses to pass off a lost or damaged chunk as data, and needs no directory listings."""
 
 from collections.abc import AsyncIterator, Collection
-from contextlib import suppress
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
 import google_crc32c
 import numpy as np
+from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest
-from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
-from zarr.storage import WrapperStore
+from zarr.buffer import default_buffer_prototype
 
 from hdxr.errors import InputError
+from hdxr.io.store.retrying import RetryingStore
+from hdxr.paths import Location, local_path
+from hdxr.urls import Unavailable, Url
 
 _CHECKSUM_BYTES = 4
 _BLOSC_HEADER_BYTES = 16
 _FORMAT_2_METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata")
 
 
-class GuardedStore(WrapperStore[Any]):
+class GuardedStore(RetryingStore):
     """Zarr reads an absent chunk as the fill value without a word, and Blosc reads past the end of a truncated one.
 
-    Args:
-        store: The store to read.
-        name: What the user calls it.
-        declared: The arrays that it says it has.
-        complete: The arrays in which every chunk exists and ends with its CRC-32C.
-        blosc: The arrays whose chunks are Blosc frames.
+    Until its arrays are known, it checks nothing.
     """
 
-    def __init__(
-        self,
-        store: Any,
-        name: str,
-        declared: Collection[str] = (),
-        complete: Collection[str] = (),
-        blosc: Collection[str] = (),
-    ) -> None:
-        super().__init__(store)
-        self.name, self.declared, self.complete, self.blosc = name, declared, complete, blosc
-        self._on_web = name.startswith(("http://", "https://"))
+    def __init__(self, path: Location) -> None:
+        super().__init__(path if isinstance(path, Url) else local_path(path) or Path(path))  # absolute, for workers
+        self.name = str(path)
+        self.declared: Collection[str] = ()  #: the arrays that it says it has
+        self.complete: Collection[str] = ()  #: those in which every chunk exists and ends with its CRC-32C
+        self.blosc: Collection[str] = ()  #: those whose chunks are Blosc frames
+        self._on_web = self.name.startswith(("http://", "https://"))
 
-    def _with_store(self, store: Any) -> "GuardedStore":
-        return GuardedStore(store, self.name, self.declared, self.complete, self.blosc)
+    def with_read_only(self, read_only: bool = False) -> "GuardedStore":
+        if not read_only:
+            raise NotImplementedError("A guarded store is only read.")
+        return self
 
     def address(self, key: str) -> str:
         """The key as the wrapped store takes it. A web server would decode the % of an array's name."""
@@ -57,8 +53,8 @@ class GuardedStore(WrapperStore[Any]):
             if denied and "://" in self.name and key.endswith(_FORMAT_2_METADATA):
                 return None
             raise
-        array, _, part = key.partition("/")
-        if byte_range is not None or part in ("", "zarr.json", *_FORMAT_2_METADATA):
+        array = next((name for name in (*self.complete, *self.blosc) if key.startswith(f"{name}/")), None)
+        if byte_range is not None or key.endswith(("zarr.json", *_FORMAT_2_METADATA)):
             return chunk
         if chunk is None:
             if array in self.complete:
@@ -72,9 +68,12 @@ class GuardedStore(WrapperStore[Any]):
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:
         """List what the store lists, and at the root also the declared arrays that exist."""
         names = set()
-        with suppress(Exception):  # each kind of server has its own way to refuse a listing
+        try:
             async for entry in super().list_dir(prefix):
                 names.add((unquote(entry) if self._on_web else entry).rstrip("/"))
+        except Exception as error:  # each kind of server has its own way to refuse a listing
+            if isinstance(error, Unavailable) and not self.declared:
+                raise
         for name in set() if prefix else set(self.declared) - names:
             for metadata in ("zarr.json", ".zarray"):
                 if await self.get(f"{name}/{metadata}", default_buffer_prototype()) is not None:

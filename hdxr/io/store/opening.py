@@ -2,19 +2,18 @@
 
 import warnings
 from itertools import product
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 import xarray as xr
 import zarr
-from zarr.storage import FsspecStore, LocalStore
 
 from hdxr.errors import InputError, examples
 from hdxr.io.store.arrays import StoredArray, unreadable_chunk
 from hdxr.io.store.guard import GuardedStore
 from hdxr.io.store.version import ID_ATTRIBUTE, Version, contents_token
 from hdxr.labelled import variables as v
-from hdxr.paths import Location, local_path
 
 FORMAT_VERSION = 1
 FORMAT_ATTRIBUTE = "hdxr_format"
@@ -24,35 +23,35 @@ ORIGINAL_ATTRIBUTE = "_nc_hdxr_original"
 STORE_ATTRIBUTES = (FORMAT_ATTRIBUTE, VARIABLES_ATTRIBUTE, ID_ATTRIBUTE, ORIGINAL_ATTRIBUTE)
 
 
-def open_lazily(path: Location, storage_options: dict[str, Any] | None) -> xr.Dataset:
+def open_lazily(guard: GuardedStore) -> xr.Dataset:
     """Give every variable of a store as a Dask array, under its own name and without indexes."""
-    store, name = _zarr_store(path, storage_options), str(path)
-    root = zarr.open_group(GuardedStore(store, name), mode="r")
+    place, name = guard.place, guard.name
+    root = zarr.open_group(guard, mode="r")
     attributes: dict[str, Any] = root.attrs.asdict()
     _check_format(name, attributes)
     declared = attributes.get(VARIABLES_ATTRIBUTE, [])
     consolidated = root.metadata.consolidated_metadata is not None and ORIGINAL_ATTRIBUTE not in attributes
-    guard = GuardedStore(store, name, declared)
+    guard.declared = declared
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at .* is not recognized")  # such as .DS_Store
         arrays = dict(zarr.open_group(guard, mode="r", use_consolidated=consolidated).arrays())
-        if not arrays and not declared and not isinstance(store, LocalStore):
+        if not arrays and not declared and not isinstance(place, Path):
             raise InputError(
                 f"{name} lists no arrays. If its server gives no listings, run zarr.consolidate_metadata on the store."
             )
         original = _is_original(attributes, arrays, consolidated)
         if original and (lost := set(declared) - set(arrays)):
             raise InputError(f"{name} has lost {', '.join(sorted(lost))}. Copy the store again, or save it again.")
-        guard.blosc = {key for key, array in arrays.items() if _last_codec(array) == "blosc"}
+        guard.blosc = {key for key, array in arrays.items() if last_codec(array) == "blosc"}
         if original:
-            guard.complete = {key for key in declared if _last_codec(arrays[key]) == "crc32c"}
+            guard.complete = {key for key in declared if last_codec(arrays[key]) == "crc32c"}
             if ORIGINAL_ATTRIBUTE not in attributes:  # this may yet be a copy, which skips empty descriptions
                 guard.complete -= {v.DESCRIPTION}
         zarr_format = root.metadata.zarr_format
         saved_id = attributes.get(ID_ATTRIBUTE) if zarr_format == 3 else None
         metadata = "zarr.json" if zarr_format == 3 else ".zarray"
-        versions = {key: Version.of(store, guard.address(f"{key}/{metadata}"), saved_id) for key in arrays}
-        token = contents_token(store)  # after the versions, which then notice any change that it missed
+        versions = {key: Version.of(place, guard.address(f"{key}/{metadata}"), saved_id) for key in arrays}
+        token = contents_token(place)  # after the versions, which then notice any change that it missed
         ds = _decoded(guard, arrays, consolidated, zarr_format)
     lazy = {
         key: (
@@ -66,15 +65,9 @@ def open_lazily(path: Location, storage_options: dict[str, Any] | None) -> xr.Da
     ds = xr.Dataset(lazy, coordinates, {key: value for key, value in ds.attrs.items() if key not in STORE_ATTRIBUTES})
     if FORMAT_ATTRIBUTE not in attributes:
         return ds
-    if not original and isinstance(store, LocalStore):
-        ds = _noting_absent_chunks(ds, arrays, store, name)
+    if not original and isinstance(place, Path):
+        ds = _noting_absent_chunks(ds, arrays, place, name)
     return ds.rename({key: unquote(str(key)) for key in ds.variables if unquote(str(key)) != key})
-
-
-def _zarr_store(path: Location, storage_options: dict[str, Any] | None) -> Any:
-    if "://" in str(path) and not str(path).startswith(("file://", "local://")):
-        return FsspecStore.from_url(str(path).rstrip("/"), storage_options, read_only=True)
-    return LocalStore(local_path(path) or str(path), read_only=True)  # absolute, for workers in other folders
 
 
 def _check_format(name: str, attributes: dict[str, Any]) -> None:
@@ -89,10 +82,10 @@ def _is_original(attributes: dict[str, Any], arrays: dict[str, Any], consolidate
         return True
     if FORMAT_ATTRIBUTE not in attributes or ID_ATTRIBUTE in attributes or consolidated:
         return False
-    return all(_last_codec(array) == "crc32c" for array in arrays.values())  # the earliest stores have neither mark
+    return all(last_codec(array) == "crc32c" for array in arrays.values())  # the earliest stores have neither mark
 
 
-def _last_codec(array: Any) -> str | None:
+def last_codec(array: Any) -> str | None:
     """The codec that made the stored bytes."""
     if array.metadata.zarr_format == 2:
         return getattr(array.metadata.compressor, "codec_id", None)
@@ -112,15 +105,11 @@ def _decoded(guard: GuardedStore, arrays: dict[str, Any], consolidated: bool, za
         raise
 
 
-def _noting_absent_chunks(ds: xr.Dataset, arrays: dict[str, Any], store: LocalStore, name: str) -> xr.Dataset:
+def _noting_absent_chunks(ds: xr.Dataset, arrays: dict[str, Any], folder: Path, name: str) -> xr.Dataset:
     """In a copy, an absent chunk may be lost or merely empty. Warn where an empty one would be unusual."""
     telling = [v.X, *([v.MEMBER_SET, v.MEMBER_FEATURE] if ds.sizes.get(v.SET, 0) > 1 else [])]
     absent = [
-        chunk
-        for key in telling
-        if key in arrays
-        for chunk in _chunk_keys(arrays[key])
-        if not (store.root / chunk).exists()
+        chunk for key in telling if key in arrays for chunk in _chunk_keys(arrays[key]) if not (folder / chunk).exists()
     ]
     if not absent:
         return ds

@@ -10,9 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import sync
-from zarr.storage import LocalStore
+from hdxr.urls import Url
 
 #: A root attribute that is new at every save.
 ID_ATTRIBUTE = "hdxr_id"
@@ -23,12 +21,12 @@ _MOST_FILES = 5000
 _REMOTE_MARKS = {"etag", "last-modified", "lastmodified", "last_modified", "mtime", "created", "generation", "size"}
 
 
-def contents_token(store: Any) -> str:
+def contents_token(place: Path | Url) -> str:
     """Text that changes whenever any file of the store does. Where that cannot be known, it is new at every call."""
-    if isinstance(store, LocalStore):
-        files = sorted(islice(_files(store.root), _MOST_FILES + 1))
+    if isinstance(place, Path):
+        files = sorted(islice(_files(place), _MOST_FILES + 1))
         if len(files) <= _MOST_FILES:
-            return hashlib.sha256(repr((files, _saved_id(store))).encode()).hexdigest()[:32]
+            return hashlib.sha256(repr((files, _saved_id(place))).encode()).hexdigest()[:32]
     return uuid.uuid4().hex
 
 
@@ -36,22 +34,22 @@ def contents_token(store: Any) -> str:
 class Version:
     """One array as it was when opened. Checking it costs a look at one or two small files."""
 
-    store: Any
+    place: Path | Url
     metadata_key: str
     saved_id: str | None
     stamp: Any
 
     @classmethod
-    def of(cls, store: Any, metadata_key: str, saved_id: str | None) -> "Version":
+    def of(cls, place: Path | Url, metadata_key: str, saved_id: str | None) -> "Version":
         # A server may date one file differently from mirror to mirror, so the id is trusted alone if there is one.
-        stamped = saved_id is None or isinstance(store, LocalStore)
-        return cls(store, metadata_key, saved_id, _stamp(store, metadata_key) if stamped else None)
+        stamped = saved_id is None or isinstance(place, Path)
+        return cls(place, metadata_key, saved_id, _stamp(place / metadata_key) if stamped else None)
 
     def is_current(self) -> bool:
         """Whether the store still holds this array."""
-        if self.saved_id is not None and _saved_id(self.store) != self.saved_id:
+        if self.saved_id is not None and _saved_id(self.place) != self.saved_id:
             return False
-        return self.stamp is None or self.stamp == _stamp(self.store, self.metadata_key)
+        return self.stamp is None or self.stamp == _stamp(self.place / self.metadata_key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,26 +68,25 @@ class _FileStamp:
         )
 
 
-def _stamp(store: Any, key: str) -> Any:
+def _stamp(file: Path | Url) -> Any:
+    if isinstance(file, Url):
+        details = file.info()
+        return (
+            {name: str(value) for name, value in details.items() if name.lower() in _REMOTE_MARKS}
+            if details
+            else "absent"
+        )
     try:
-        if isinstance(store, LocalStore):
-            status = (store.root / key).stat()
-            return _FileStamp(status.st_mtime_ns, status.st_size, status.st_ino, status.st_ctime_ns)
-        details = sync(store.fs._info(f"{store.path}/{key}"))
+        status = file.stat()
     except (FileNotFoundError, NotADirectoryError):
         return "absent"
-    return {name: str(value) for name, value in details.items() if name.lower() in _REMOTE_MARKS}
+    return _FileStamp(status.st_mtime_ns, status.st_size, status.st_ino, status.st_ctime_ns)
 
 
-def _saved_id(store: Any) -> str | None:
+def _saved_id(place: Path | Url) -> str | None:
     try:
-        if isinstance(store, LocalStore):
-            text = (store.root / "zarr.json").read_bytes()
-        else:
-            found = sync(store.get("zarr.json", default_buffer_prototype()))
-            text = b"{}" if found is None else found.to_bytes()
-        return json.loads(text).get("attributes", {}).get(ID_ATTRIBUTE)
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return json.loads((place / "zarr.json").read_bytes()).get("attributes", {}).get(ID_ATTRIBUTE)
+    except (FileNotFoundError, NotADirectoryError, json.JSONDecodeError, UnicodeDecodeError):
         return None
 
 
