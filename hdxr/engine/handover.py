@@ -34,11 +34,20 @@ class Handover:
     """One lazy run's way home. It travels with the tasks."""
 
     def __init__(self, token: str) -> None:
+        self.key, self.topic = f"hand-over-{token}", ""
+        self._listen()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The run may be on its way to a client that was started after it was built."""
+        if self.key in _runs:
+            self._listen()
+        return self.__dict__
+
+    def _listen(self) -> None:
         client = active_client()
-        self.key, self.topic = f"hand-over-{token}", None
-        if client is not None and not client.asynchronous:
-            self.topic = f"hdxr-{client.id}"
-            client.subscribe_topic(self.topic, _listener(weakref.ref(client)))
+        if client is not None and not client.asynchronous and self.topic != (topic := f"hdxr-{client.id}"):
+            self.topic = topic
+            client.subscribe_topic(topic, _listener(weakref.ref(client)))
 
     def once(self, result: Delayed, on_warning: Callable[[str], None]) -> Delayed:
         """Give a value that is computed the first time only."""
@@ -52,7 +61,7 @@ class Handover:
             _warn_at_home(self.key, messages)
         elif self.topic:
             worker.log_event(self.topic, {"key": self.key, "warnings": messages})
-        else:  # the client came after the run was built, and has only Dask's own way
+        else:  # an asynchronous client has only Dask's own way
             from distributed import warn as warn_clients
 
             for message in messages:

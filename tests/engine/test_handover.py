@@ -80,3 +80,11 @@ def test_a_large_store_keeps_its_symbols_and_new_ids(rename, tmp_path, monkeypat
         expected, found = (hdxr.test_sets(own, resamples=99).leading_features.values.tolist() for own in both)
     assert found == expected
     assert ("GENE3 [new]" in str(found)) == rename
+
+
+def test_a_client_that_is_started_later_computes_once_and_notes_the_warnings(cluster, tmp_path):
+    result = hdxr.test_sets(logging_reads(2 ** (8 + 2 * small_study()), tmp_path / "log"), calibration="published")
+    with Client(cluster), pytest.warns(hdxr.HdxrWarning, match="unlogged"):
+        assert result.pvalue.values.shape == result.statistic.values.shape
+    assert (tmp_path / "log").read_text() == "read\n"
+    assert "The data look like" in result.notes[-1]
