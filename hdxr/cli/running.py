@@ -76,7 +76,7 @@ def session(running: Running) -> Iterator[Session]:
                     stack.callback(signal.signal, number, signal.signal(number, _leave))
         if starts or joins:
             client = stack.enter_context(_start(running) if starts else _join(running))
-            stack.enter_context(_explaining_lost_workers())
+            stack.enter_context(_explaining_losses(client))
             stack.enter_context(_ending_a_stall(client))
         elif "distributed" not in sys.modules:
             _stay_on_threads(stack)
@@ -154,9 +154,17 @@ def _join(running: Running) -> Any:
 
 
 @contextmanager
-def _explaining_lost_workers() -> Iterator[None]:
+def _explaining_losses(client: Any) -> Iterator[None]:
+    from asyncio import CancelledError
+
     from distributed import KilledWorker
 
+    address, log = client.scheduler.address, logging.getLogger("distributed.client")
+
+    def while_connected(record: logging.LogRecord) -> bool:
+        return bool(client.status == "running")  # later, Dask only logs its attempts to come back
+
+    log.addFilter(while_connected)
     try:
         yield
     except KilledWorker as error:
@@ -164,6 +172,13 @@ def _explaining_lost_workers() -> Iterator[None]:
             f"Every worker that took the task {error.task} died, most likely for lack of memory. Raise the workers' "
             "memory limit. With --checkpoint, finished work is kept."
         ) from error
+    except (Exception, CancelledError) as error:
+        if client.status == "running" and "scheduler-" not in str(getattr(error, "reason", "")):
+            raise
+        raise InputError(
+            f"Lost the Dask scheduler at {address}. Start it again, and repeat this command. With --checkpoint, it "
+            "resumes from the work that was finished."
+        ) from None
 
 
 @contextmanager
