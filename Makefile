@@ -2,8 +2,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
+NEWEST := .venv-newest
+NEWEST_PYTHON ?= python3.13
 
-.PHONY: demo test test-lowest lint docs
+.PHONY: demo test test-lowest test-newest lint docs
 
 demo: .venv/installed
 	$(BIN)/hdxr demo
@@ -15,6 +17,12 @@ test: .venv/installed-dev
 # The same tests on the lowest version that pyproject.toml allows of each dependency. Those need Python 3.11.
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest --numprocesses auto --maxprocesses 4
+
+# The same on a new Python, with the latest release of each dependency. Some of those no longer support Python 3.11.
+test-newest:
+	$(NEWEST_PYTHON) -m venv $(NEWEST)
+	$(NEWEST)/bin/python -m pip install --quiet --upgrade --upgrade-strategy eager --editable '.[dev]'
+	OPENBLAS_NUM_THREADS=1 $(NEWEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
