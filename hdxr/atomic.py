@@ -126,7 +126,9 @@ def writing_to(url: Location) -> Iterator[None]:
     """Explain a server's refusal."""
     try:
         yield
-    except (OSError, NotImplementedError, *_server_errors()) as error:
+    except Exception as error:
+        if not isinstance(error, (OSError, NotImplementedError, *_server_errors())):
+            raise
         raise InputError(
             f"Cannot write {url}: {error or 'its file system only reads'}. Check the URL, your right to write there, "
             "and storage_options."

@@ -1,6 +1,6 @@
 """Test sets that a panel holds whole.
 
-test-sets                                                          many batches, or scattered sets in waves
+test-sets                                                          many batches, or gathered sets
 load-panel --> prepare --> (resample x n --> tally) x stages --> conclude x n      a batch shared out by draws
            +-> test-sets x n                                                       or by sets
 """
@@ -23,20 +23,16 @@ from hdxr.inference.panel import Panel
 from hdxr.inference.procedure import Drawing, Job
 from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table, empty_table, fill
-from hdxr.inference.tally import Schedule
+from hdxr.inference.tally import Schedule, Tally
 from hdxr.kernels.arrays import Ints
-
-#: A checkpointed run is cut up as if for this many threads, so that it resumes on any number of workers.
-_CHECKPOINT_THREADS = 16
 
 #: Batches in a row share a task up to about this cost.
 _TASK_SECONDS = 20.0
 
 
-def add_near(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iterator[TaskRef]:
+def add_blockwise(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iterator[TaskRef]:
     """Batch neighbours. Sets that overlap or lie all over X stay together, since they share their features' work."""
-    design, resources = builder.design, builder.resources
-    threads = _CHECKPOINT_THREADS if builder.checkpoint else resources.threads
+    design, resources, threads = builder.design, builder.resources, builder.threads
     width, most = plan.panel_width(design, resources), resources.most_features(design.n_samples)
     n_used, spread = len(sets.columns()), np.ptp(sets.indices) >= most
     if len(sets.indices) > 1.5 * n_used or (spread and n_used <= most):
@@ -46,15 +42,17 @@ def add_near(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iterator
         sets, rows = sets.take(order), rows[order]
     limits = width, resources.most_sets(design.n_samples)
     batches = list(plan.pack(sets, *limits))
-    idle = 2 * threads / len(batches) if threads > 1 else 1
-    together = min(len(batches) // (4 * threads), RUN_BYTES // 2 // (width * builder.source.column_bytes))
+    together = min(
+        len(batches) // (4 * threads if threads else 2 * plan.SOME_TASKS),
+        RUN_BYTES // 2 // (width * builder.source.column_bytes),
+    )
     waiting, cost = [], 0.0
     for number, own in enumerate(batches, 1):
         sizes = sets.sizes[own]
         costs = {i: plan.seconds(sizes, min(sizes.sum(), width, n_used), design, test) for i, test in tests.items()}
-        shares = {i: plan.count_shares(seconds, idle) for i, seconds in costs.items()}
+        shares = {i: plan.count_shares(seconds, len(batches), threads) for i, seconds in costs.items()}
         if max(shares.values()) > 1:
-            yield from _share_out(builder, sets.take(own), rows[own], tests, shares, threads)
+            yield from _share_out(builder, sets.take(own), rows[own], tests, shares)
         else:
             waiting.append(own)
             cost += sum(costs.values())
@@ -65,23 +63,23 @@ def add_near(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iterator
             yield builder.add_kept((rows[chosen], list(tests)), "test-sets", _test_batches, *arguments)
 
 
-def add_waves(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iterator[TaskRef]:
-    """Each wave reads the chunks again, keeps the raw values of as many sets as fit, and tests them in batches."""
-    for own in plan.pack(sets, wave_width(builder), len(sets)):
+def add_gathered(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iterator[TaskRef]:
+    """Each task reads the chunks again, keeps the raw values of as many sets as fit, and tests them in batches."""
+    for own in plan.pack(sets, gather_width(builder), len(sets)):
         taken, identity = sets.take(own), (rows[own], list(tests))
         arguments = Layout.of(taken, rows[own]), tests, batch_limits(builder), True
-        yield builder.add_wave(identity, "test-sets", _test_batches, taken.columns(), *arguments)
+        yield builder.add_gather(identity, "test-sets", _test_batches, taken.columns(), *arguments)
 
 
-def wave_width(builder: Builder) -> int:
-    """How many raw features a wave can keep."""
-    return int(plan.WAVE_SHARE * builder.resources.task_bytes) // builder.source.column_bytes
+def gather_width(builder: Builder) -> int:
+    """How many raw features a task can gather."""
+    return int(plan.GATHER_SHARE * builder.resources.task_bytes) // builder.source.column_bytes
 
 
 def batch_limits(builder: Builder) -> tuple[int, int]:
-    """The features and sets of a panel that is made beside what a wave keeps."""
+    """The features and sets of a panel that is made beside what a task has gathered."""
     n_samples, resources = builder.design.n_samples, builder.resources
-    return int((1 - plan.WAVE_SHARE) * resources.most_features(n_samples)), resources.most_sets(n_samples)
+    return int((1 - plan.GATHER_SHARE) * resources.most_features(n_samples)), resources.most_sets(n_samples)
 
 
 def panels(reading: Reading, reader: Reader, sets: Sets, limits: tuple[int, int]) -> Iterator[tuple[Panel, Ints]]:
@@ -113,16 +111,16 @@ def _test_batches(
     return [placed(table, number, layout.rows.unpack()) for table, number in zip(tables, tests, strict=True)]
 
 
-def _share_out(
-    builder: Builder, sets: Sets, rows: Ints, tests: Tests, shares: dict[int, int], threads: int
-) -> Iterator[TaskRef]:
+def _share_out(builder: Builder, sets: Sets, rows: Ints, tests: Tests, shares: dict[int, int]) -> Iterator[TaskRef]:
     panel = builder.add("load-panel", _load, builder.reading, _reader(builder, sets), Layout.of(sets, rows))
     for number, test in tests.items():
         name, schedule = test.method.name, Schedule.of(test, builder.design)
-        n_shares = shares[number]
+        n_shares, threads = shares[number], builder.threads or plan.SOME_TASKS // 2
         if test.shares_draws and not schedule.keeps_scores:
-            job = builder.add(f"prepare-{name}", procedure.prepare, panel, test)
-            function, inputs = _conclude, (job, _add_rounds(builder, job, schedule, n_shares, threads, (rows, number)))
+            # On a cluster each task prepares for itself, so that only the panel travels, once for all tests.
+            job = None if builder.resources.remote else builder.add(f"prepare-{name}", procedure.prepare, panel, test)
+            tally = _add_rounds(builder, panel, job, schedule.start(sets.sizes), n_shares, (rows, number))
+            function, inputs = _conclude, (panel, job, tally)
         else:
             function, inputs = _run, (panel, test)  # type: ignore[assignment]
             if test.shares_draws:  # every share repeats the products, so there are as few as will do
@@ -134,37 +132,36 @@ def _share_out(
 
 
 def _add_rounds(
-    builder: Builder, job: TaskRef, schedule: Schedule, shares: int, threads: int, identity: Any
+    builder: Builder, panel: TaskRef, job: TaskRef | None, start: Tally, shares: int, identity: Any
 ) -> TaskRef:
-    drawing, n_blocks = builder.add("tally", Drawing.start, job), len(schedule.draws.blocks)
-    at_once = min(shares, threads)
-    for stage in plan.stages([schedule], at_once, n_blocks):
-        step, count = (
-            f"resample-{schedule.test.method.name}",
-            at_once * math.ceil(shares * len(stage) / n_blocks / at_once),
-        )
+    schedule, tally = start.schedule, builder.constant("tally", start)
+    step, n_blocks = f"resample-{schedule.test.method.name}", len(schedule.draws.blocks)
+    at_once = min(shares, builder.threads or 1)
+    for stage in plan.stages([schedule], at_once if builder.threads else n_blocks // shares, n_blocks):
+        count = at_once * math.ceil(shares * len(stage) / n_blocks / at_once)
         outcomes = [
-            builder.add_kept((identity, stage.start, own.start, own.stop), step, _resample, drawing, own)
+            builder.add_kept((identity, stage.start, own.start, own.stop), step, _resample, panel, job, tally, own)
             for own in plan.evenly(stage, count)
         ]
-        drawing = builder.add("tally", _tally, drawing, stage.stop, *outcomes)
-    return drawing
+        tally = builder.add("tally", _tally, tally, stage.stop, *outcomes)
+    return tally
 
 
 def _load(reading: Reading, reader: Reader, layout: Layout) -> Panel:
     return reading.panel(reader, *layout.sets().compact())
 
 
-def _resample(drawing: Drawing, blocks: range) -> list[Table]:
-    return [{"outcome": drawing.outcome(blocks)}]
+def _resample(panel: Panel, job: Job | None, tally: Tally, blocks: range) -> list[Table]:
+    return [{"outcome": Drawing.resume(panel, tally, job).outcome(blocks) if len(tally.open) else np.zeros(0)}]
 
 
-def _tally(drawing: Drawing, done: int, *outcomes: list[Table]) -> Drawing:
-    return drawing.after(np.sum([tables[0]["outcome"] for tables in outcomes], axis=0), done)
+def _tally(tally: Tally, done: int, *outcomes: list[Table]) -> Tally:
+    return tally.after_all([tables[0]["outcome"] for tables in outcomes], done) if len(tally.open) else tally
 
 
-def _conclude(number: int, rows: Ints, share: slice, job: Job, drawing: Drawing) -> list[Table]:
-    return [placed(procedure.conclude(job, drawing.tally, share), number, rows)]
+def _conclude(number: int, rows: Ints, share: slice, panel: Panel, job: Job | None, tally: Tally) -> list[Table]:
+    job = job or procedure.prepare(panel, tally.schedule.test)
+    return [placed(procedure.conclude(job, tally, share), number, rows)]
 
 
 def _run(number: int, rows: Ints, share: slice, panel: Panel, test: Test) -> list[Table]:

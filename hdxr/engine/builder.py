@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from hdxr.engine.readers import Held, Reader, Reading
 from hdxr.engine.resources import Resources
 from hdxr.engine.source import Source
 from hdxr.inference.panel import Panel
-from hdxr.inference.procedure import Drawing, Job
+from hdxr.inference.procedure import Job
 from hdxr.inference.tally import Tally
 from hdxr.kernels.arrays import Ints
 from hdxr.version import __version__
@@ -25,8 +26,11 @@ from hdxr.version import __version__
 #: One task reads about this many bytes of chunks: a second or so, against which its overhead vanishes.
 RUN_BYTES = 2**28
 
+#: A smaller study is still cut into so many runs, unless they would be shorter than this.
+_LEAST_RUNS, _LEAST_RUN_BYTES = 16, 2**25
 
-@sizeof.register((Panel, Job, Drawing, Tally))
+
+@sizeof.register((Panel, Job, Tally))
 def _sizeof(held: Any) -> int:
     return int(held.nbytes)
 
@@ -38,10 +42,29 @@ class Builder:
         self.source, self.design, self.resources = source, reading.design, resources
         self.checkpoint: Checkpoint | None = None
         self.token = uuid.uuid4().hex
+        self._group = 0
         self.nodes: dict[Any, Any] = {}
         self.reading = self.constant("design", reading)
-        self._waves: list[TaskRef] = []
+        self._gathers: list[TaskRef] = []
         watch_for_interruptions()
+
+    def keep_in(self, checkpoint: Checkpoint) -> None:
+        """Keep finished tasks there, and cut them as its earlier runs did."""
+        self.checkpoint = checkpoint
+        self.resources = replace(self.resources, most_planned=checkpoint.planned_memory(self.resources.planned))
+
+    @property
+    def threads(self) -> int | None:
+        """The threads to cut tasks for. None on a cluster, which may grow, and with a checkpoint, which may move."""
+        return None if self.resources.remote or self.checkpoint else self.resources.threads
+
+    def start_group(self) -> None:
+        """Give later tasks task groups of their own.
+
+        Dask holds back the tasks of a large group that has few inputs until a worker is free, so their results do not
+        pile up, and a new worker gets some at once.
+        """
+        self._group += 1
 
     def constant(self, name: str, value: Any) -> TaskRef:
         """Add a value that many tasks need, so that it goes to each worker once."""
@@ -51,7 +74,7 @@ class Builder:
 
     def add(self, step: str, function: Callable[..., Any], *args: Any) -> TaskRef:
         """Add a task. The step's name is what the dashboard shows."""
-        key = (f"{step}-{self.token}", len(self.nodes))
+        key = (f"{step}-{self.token}{self._group:x}", len(self.nodes))
         self.nodes[key] = Task(key, guarded, self.token, __version__, self.resources, function, *args)
         return TaskRef(key)
 
@@ -74,10 +97,12 @@ class Builder:
         """An argument that arrives as a `Reader` of these ascending columns."""
         return self.source.reader(self.source.touched(columns))
 
-    def runs(self, columns: Ints, lanes: int = 1) -> list[Ints]:
-        """Cut ascending columns, at the chunks' edges, into runs of a task's size, as many for each lane."""
-        chunks = self.source.touched(columns)
-        count = min(len(chunks), lanes * -(-self.source.bytes_of(chunks) // (lanes * RUN_BYTES)))
+    def runs(self, columns: Ints, run_bytes: int = RUN_BYTES) -> list[Ints]:
+        """Cut ascending columns, at the chunks' edges, into runs of a task's size."""
+        chunks, threads = self.source.touched(columns), self.threads or 1
+        size = self.source.bytes_of(chunks)
+        count = max(threads * -(-size // (threads * run_bytes)), min(_LEAST_RUNS, size // _LEAST_RUN_BYTES))
+        count = min(len(chunks), count)
         firsts = [own[0] for own in np.array_split(chunks, count)]
         return np.split(columns, np.searchsorted(columns, self.source.starts[firsts[1:]]))
 
@@ -91,17 +116,17 @@ class Builder:
         """Whether a task that read all of X would pull more than it can hold from other workers."""
         return self.resources.remote and self.source.resident and self.source.nbytes > self.resources.task_bytes / 4
 
-    def add_wave(
+    def add_gather(
         self, identity: Any, step: str, function: Callable[..., Any], columns: Ints, *args: Any, wanted: Any = None
     ) -> TaskRef:
         """Add a kept task that draws on chunks all over X. Its function takes the `Reading`, a `Reader` and `args`."""
-        if self.moves_chunks:  # a wave's pieces are cut only when an earlier wave has made room
-            earlier = self._waves[-self.resources.threads :]
+        if self.moves_chunks:  # a task's pieces are cut only when an earlier one has made room
+            earlier = self._gathers[-self.resources.threads :]
             reader = self.gathering(columns, wanted, earlier[0] if len(earlier) == self.resources.threads else None)
         else:
             reader = self.reader(columns)
-        self._waves.append(self.add_kept(identity, step, function, self.reading, reader, *args))
-        return self._waves[-1]
+        self._gathers.append(self.add_kept(identity, step, function, self.reading, reader, *args))
+        return self._gathers[-1]
 
     def finish(self, final: TaskRef) -> Delayed:
         """Keep what the final task needs."""

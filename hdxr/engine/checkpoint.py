@@ -63,6 +63,20 @@ class Checkpoint:
         self._run = digest(described)
         self._found = {file for file in self.folder.iterdir() if file.name.endswith(".npz") and file.name[0] != "."}
 
+    def planned_memory(self, available: int) -> int:
+        """The memory to cut the tasks for: what the earlier runs took if it is there, so that their tasks fit."""
+        manifest = json.loads((self.folder / _MANIFEST).read_bytes())
+        recorded = manifest.get("planned_memory")
+        if (
+            isinstance(recorded, int)
+            and 0 < recorded <= available
+            and any(f"@{__version__}." in f.name for f in self._found)
+        ):
+            return recorded
+        with replacing(self.folder / _MANIFEST) as draft:
+            draft.write_text(json.dumps({**manifest, "planned_memory": available}, indent=1))
+        return available
+
     def path(self, step: str, identity: Any) -> Path | Url:
         """Where the tables of one task belong."""
         return self.folder / f"{step}-{digest([self._run, identity])}@{__version__}.npz"
@@ -89,7 +103,7 @@ class Checkpoint:
                 "finished task in the checkpoint is damaged, or was",
                 "finished tasks in the checkpoint are damaged, or were",
             )
-            notes.append(f"{these} cut for another memory limit. Their work is computed again.")
+            notes.append(f"{these} cut for more memory than there is now. Their work is computed again.")
         if self._resumed:
             these = quantity(len(self._resumed), "finished task was", "finished tasks were")
             notes.append(f"Resumed from a checkpoint: {these} not run again.")

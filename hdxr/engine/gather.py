@@ -11,7 +11,7 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from hdxr.engine import plan
-from hdxr.engine.batches import batch_limits, placed, wave_width
+from hdxr.engine.blockwise import batch_limits, gather_width, placed
 from hdxr.engine.builder import Builder
 from hdxr.engine.guard import release_freed_memory
 from hdxr.engine.packing import Layout, Packed
@@ -43,23 +43,25 @@ def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests) -> Iterato
     test, resources, columns = view[number], builder.resources, sets.columns()
     design = test.design(builder.design)
     n, dtype = design.n_samples, trace_type(design, builder.source.dtype == np.float32)
-    room = plan.WAVE_SHARE * resources.task_bytes / np.dtype(dtype).itemsize / (2 if builder.moves_chunks else 1)
-    n_waves = math.ceil(len(sets) / most_grams) if (most_grams := int(room) // (n * (n + 1) // 2)) else math.inf
+    room = plan.GATHER_SHARE * resources.task_bytes / np.dtype(dtype).itemsize / (2 if builder.moves_chunks else 1)
+    n_tasks = math.ceil(len(sets) / most_grams) if (most_grams := int(room) // (n * (n + 1) // 2)) else math.inf
     n_blocks, sizes = math.ceil(2 * len(columns) * n / room), sets.sizes.astype(float)
-    by_samples = n * sizes.sum() + _PRODUCTS_PER_READ * len(columns) * n_waves
-    by_features = _SCATTERED * sizes @ sizes + _PRODUCTS_PER_READ * len(columns) * n_blocks
+    products, one_read = (n * sizes.sum(), _SCATTERED * sizes @ sizes), _PRODUCTS_PER_READ * len(columns)
+    if builder.threads is None:  # more tasks mean more reads, which may cost as much as the products, or a fourth
+        n_tasks, n_blocks = max(n_tasks, products[0] // one_read), max(n_blocks, int(products[1] / 4 / one_read))
+    by_samples, by_features = products[0] + one_read * n_tasks, products[1] + one_read * n_blocks
     shared = number, test, dtype, plan.panel_width(builder.design, resources)
     if by_samples < by_features:
-        threads = 1 if builder.checkpoint else resources.threads
-        most_features = wave_width(builder) // 2 if builder.moves_chunks else len(columns)
-        for own in plan.pack(sets, most_features, math.ceil(len(sets) / threads / math.ceil(n_waves / threads))):
+        threads = builder.threads or 1
+        most_features = gather_width(builder) // 2 if builder.moves_chunks else len(columns)
+        for own in plan.pack(sets, most_features, math.ceil(len(sets) / threads / math.ceil(n_tasks / threads))):
             taken, identity = sets.take(own), (rows[own], int(own[0]), number)
-            yield builder.add_wave(identity, "traces", _by_samples, taken.columns(), Layout.of(taken, own), *shared)
+            yield builder.add_gather(identity, "traces", _by_samples, taken.columns(), Layout.of(taken, own), *shared)
         return
     blocks = [(run, Layout.of(sets.within(run[0], run[-1] + 1), run[:1])) for run in np.array_split(columns, n_blocks)]
     for (left, ours), (right, theirs) in combinations_with_replacement(blocks, 2):
         pair, layouts = (rows, number, left[[0, -1]], right[[0, -1]]), [ours] if ours is theirs else [ours, theirs]
-        yield builder.add_wave(pair, "traces", _by_features, np.union1d(left, right), layouts, *shared)
+        yield builder.add_gather(pair, "traces", _by_features, np.union1d(left, right), layouts, *shared)
 
 
 def _by_samples(
@@ -87,80 +89,88 @@ def _by_features(
     return [placed(sums, number, np.arange(len(sums["inner"])))]
 
 
-def add_tails(builder: Builder, sets: Sets, layout: Layout, tests: Tests, concluded: TaskRef) -> Iterator[TaskRef]:
-    """Add waves enough for every set to be refined. They are filled once the draws are known, and the rest are idle."""
+def add_tails(builder: Builder, sets: Sets, rows: Ints, tests: Tests, concluded: list[TaskRef]) -> Iterator[TaskRef]:
+    """Add tasks enough for every set to be refined. They are filled once the draws are known, and the rest are idle."""
     possible = np.flatnonzero(
         np.any([Schedule.of(t, builder.design).refinable(sets.sizes) for t in tests.values()], axis=0)
     )
     if not len(possible):
         return
-    taken, width, rows = sets.take(possible), _tail_width(builder, sets.sizes[possible]), layout.rows.unpack()
-    n_waves, columns = len(list(plan.pack(taken, width, len(taken)))), taken.columns()
-    waves = builder.add("plan-tails", _fill_waves, layout, concluded, width)
+    taken, width = sets.take(possible), _tail_width(builder, sets.sizes[possible])
+    columns = taken.columns()
+    # Each task reads the chunks again, so it gets tails that take as long as that, and a second at least.
+    seconds = max(1.0, plan.READ_SECONDS * builder.source.bytes_of(builder.source.touched(columns)))
+    limits = width, len(sets), int(seconds / plan.TAIL_SECONDS / builder.design.n_samples)
+    builder.start_group()
+    planned = builder.add("plan-tails", _plan_tails, Layout.of(sets, rows), limits, *concluded)
     most_features, most_sets = batch_limits(builder)
-    for number in range(n_waves):
-        wanted = builder.add("tail-columns", _columns, waves, number)
-        arguments = columns, waves, number, tests, (most_features // 2, most_sets)  # a climb copies its panel
-        yield builder.add_wave((rows, list(tests), width, number), "refine", _refine, *arguments, wanted=wanted)
+    for number, _ in enumerate(plan.pack(taken, *limits)):
+        wanted = builder.add("tail-columns", _columns, planned, number)
+        arguments = columns, planned, number, tests, (most_features // 2, most_sets)  # the sampler copies its panel
+        yield builder.add_gather((rows, list(tests), limits, number), "refine", _refine, *arguments, wanted=wanted)
 
 
 def _tail_width(builder: Builder, sizes: Ints) -> int:
-    """The climbs of a large set take more than a panel's usual share, and the wave gives way."""
-    climbing = 3 * int(sizes.max()) * feature_bytes(builder.design.n_samples)
-    left = (builder.resources.task_bytes - climbing) // builder.source.column_bytes
-    return int(np.clip(left, wave_width(builder) // 2, wave_width(builder)))
+    """Sampling a large set's tail takes more than a panel's usual share, so less is gathered."""
+    sampling = 3 * int(sizes.max()) * feature_bytes(builder.design.n_samples)
+    left = (builder.resources.task_bytes - sampling) // builder.source.column_bytes
+    return int(np.clip(left, gather_width(builder) // 2, gather_width(builder)))
 
 
-#: The sets of one wave, and for each test, which of them it doubts.
-Wave = tuple[Layout, dict[int, Ints]]
+#: The sets of one task, and for each test, which of them need refinement.
+Tails = tuple[Layout, dict[int, Ints]]
 
 
-def _fill_waves(layout: Layout, concluded: list[Table], width: int) -> list[Wave]:
-    doubts = {int(table["test"]): table["needs_refinement"] for table in concluded if "needs_refinement" in table}
-    wanted = np.flatnonzero(np.any(list(doubts.values()), axis=0))
+def _plan_tails(layout: Layout, limits: tuple[int, int, int], *concluded: list[Table]) -> list[Tails]:
+    needed = {
+        int(tables[0]["test"]): np.concatenate([table["needs_refinement"] for table in tables])
+        for tables in zip(*concluded, strict=True)
+        if "needs_refinement" in tables[0]
+    }
+    wanted = np.flatnonzero(np.any(list(needed.values()), axis=0))
     sets, rows = layout.sets().take(wanted), layout.rows.unpack()[wanted]
     return [
         (
             Layout.of(sets.take(own), rows[own]).shrunk(),
-            {number: doubt[wanted[own]] for number, doubt in doubts.items()},
+            {number: needs[wanted[own]] for number, needs in needed.items()},
         )
-        for own in plan.pack(sets, width, len(sets))
+        for own in plan.pack(sets, *limits)
     ]
 
 
-def _columns(waves: list[Wave], number: int) -> Packed:
-    return Packed(waves[number][0].sets().columns() if number < len(waves) else np.zeros(0, dtype=np.int64))
+def _columns(planned: list[Tails], number: int) -> Packed:
+    return Packed(planned[number][0].sets().columns() if number < len(planned) else np.zeros(0, dtype=np.int64))
 
 
 def _refine(
-    reading: Reading, reader: Reader, waves: list[Wave], number: int, tests: Tests, limits: tuple[int, int]
+    reading: Reading, reader: Reader, planned: list[Tails], number: int, tests: Tests, limits: tuple[int, int]
 ) -> list[Table]:
-    if number >= len(waves):
+    if number >= len(planned):
         return []
-    layout, doubts = waves[number]
+    layout, needed = planned[number]
     sets, rows = layout.sets(), layout.rows.unpack()
     tables: list[Table] = []
     held = reader.holding(sets.columns())
     for own in plan.pack(sets, *limits):
         panel = reading.panel(held, *sets.take(own).compact())
-        tables += _tails(panel, {test: doubt[own] for test, doubt in doubts.items()}, tests, rows[own])
+        tables += _tails(panel, {test: needs[own] for test, needs in needed.items()}, tests, rows[own])
         del panel  # before the next is loaded
         release_freed_memory()
     return tables
 
 
-def _tails(panel: Panel, doubts: dict[int, Ints], tests: Tests, rows: Ints) -> Iterator[Table]:
-    """Tests with one null, as `chen_qin` and `guo_mean` have, share its climbs."""
-    climbed: dict[object, Table] = {}
-    for number, doubtful in doubts.items():
-        if len(places := np.flatnonzero(doubtful)):
+def _tails(panel: Panel, needed: dict[int, Ints], tests: Tests, rows: Ints) -> Iterator[Table]:
+    """Tests with one null, as `chen_qin` and `guo_mean` have, share its estimates."""
+    sampled: dict[object, Table] = {}
+    for number, wanted in needed.items():
+        if len(places := np.flatnonzero(wanted)):
             test = tests[number]
-            if (key := (test.procedure.null, test.design(panel.design), places.tobytes())) not in climbed:
-                climbed[key] = _climbed(panel.take(places), test)
-            yield placed(climbed[key], number, rows[places[climbed[key]["place"]]])
+            if (key := (test.procedure.null, test.design(panel.design), places.tobytes())) not in sampled:
+                sampled[key] = _sampled(panel.take(places), test)
+            yield placed(sampled[key], number, rows[places[sampled[key]["place"]]])
 
 
-def _climbed(panel: Panel, test: Test) -> Table:
+def _sampled(panel: Panel, test: Test) -> Table:
     null = procedure.prepare(panel, test).null
     assert null is not None
     return procedure.tails(null, np.arange(len(panel.sets)), Schedule.of(test, panel.design))

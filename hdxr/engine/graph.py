@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from dask.task_spec import TaskRef
 
-from hdxr.engine import batches, sweeps
+from hdxr.engine import blockwise, map_reduce
 from hdxr.engine.builder import Builder
 from hdxr.engine.plan import Group, plan
 from hdxr.inference.method import Test
@@ -28,12 +28,12 @@ def add_tests(builder: Builder, sets: Sets, tests: Sequence[Test], wanted: Mask)
 
 
 def _add_group(builder: Builder, sets: Sets, rows: Ints, group: Group) -> Iterator[TaskRef]:
-    if group.way == "near":
-        return batches.add_near(builder, sets, rows, group.tests)
+    if group.route == "blockwise":
+        return blockwise.add_blockwise(builder, sets, rows, group.tests)
     builder.source.require_rereading(builder.resources)
-    if group.way == "waves":
-        return batches.add_waves(builder, sets, rows, group.tests)
-    return sweeps.add_sweep(builder, sets, rows, group.tests, summed=group.way == "sum")
+    if group.route == "gather":
+        return blockwise.add_gathered(builder, sets, rows, group.tests)
+    return map_reduce.add_map_reduce(builder, sets, rows, group.tests, summed=group.route == "map-reduce-gram")
 
 
 def _assemble(n_sets: int, n_tests: int, *results: list[Table]) -> list[Table]:

@@ -1,11 +1,14 @@
 """Test sets that draw on more features than a task can hold, by bringing the draws to the chunks.
 
-    traces --> (sweep --> ... in each lane --> merge --> settle --> tally) x stages --> conclude --> refine x waves
+    (sweep x runs --> merge tree --> settle, for each stage of a round --> tally) x rounds --+
+    traces ------------------------------------------------------------------------------+--> conclude --> refine
 
-A lane hands one partial down a chain of tasks, so memory holds one for each thread however large the study is. The
-first stage waits for the traces, whose waves leave no room for partials.
+A sweep multiplies one run of chunks with the draws of one stage. A stage is as many blocks of draws as a partial can
+hold, and the stages of a round run side by side. Where memory is all in one process, the first round waits for the
+traces, whose tasks leave no room for partials.
 """
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -15,14 +18,15 @@ from dask.sizeof import sizeof
 from dask.task_spec import TaskRef
 
 from hdxr.engine import plan
-from hdxr.engine.batches import placed
+from hdxr.engine.blockwise import placed
 from hdxr.engine.builder import Builder
+from hdxr.engine.gather import add_tails, add_traces
 from hdxr.engine.packing import Layout
 from hdxr.engine.plan import Tests
 from hdxr.engine.readers import Reader, Reading
-from hdxr.engine.waves import add_tails, add_traces
 from hdxr.errors import InputError
 from hdxr.inference import procedure, trace_sums
+from hdxr.inference.nulls.base import Outcome
 from hdxr.inference.partials import Parts, Summary, add_piece, summarized
 from hdxr.inference.procedure import Job
 from hdxr.inference.sets import Sets
@@ -31,7 +35,10 @@ from hdxr.inference.tally import Schedule, Tally
 from hdxr.kernels.arrays import Ints
 
 #: A Dask scheduler takes minutes over this many tasks.
-_MOST_TASKS = 200_000
+_MOST_TASKS = 100_000
+
+#: What one task sweeps, and concludes: about a second's work.
+_SWEEP_BYTES, _CONCLUDED_MEMBERSHIPS = 2**27, 2**19
 
 
 @dataclass(frozen=True)
@@ -56,9 +63,8 @@ class Partial:
     parts: dict[int, Parts]  #: by test
     summaries: list[Summary]  #: by view, in the first stage
 
-    def merged(self, later: "Partial", *, reuse: bool = False) -> "Partial":
-        """With `reuse`, the arrays of `later` are overwritten."""
-        parts = {number: own.merged(self.parts[number], reuse=reuse) for number, own in later.parts.items()}
+    def merged(self, later: "Partial") -> "Partial":
+        parts = {number: own.merged(self.parts[number]) for number, own in later.parts.items()}
         return Partial(parts, list(map(Summary.merged, self.summaries, later.summaries)))
 
 
@@ -67,7 +73,7 @@ def _partial_bytes(partial: Partial) -> int:
     return sum(own.nbytes for own in partial.parts.values()) + sum(own.nbytes for own in partial.summaries)
 
 
-def add_sweep(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed: bool) -> Iterator[TaskRef]:
+def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed: bool) -> Iterator[TaskRef]:
     """Add the tasks of some sets. With `summed` there is one, whose Gram matrix is a partial."""
     design, resources = builder.design, builder.resources
     by_view: dict[int, Tests] = {}
@@ -75,34 +81,42 @@ def add_sweep(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed:
         by_view.setdefault(test.design(design).n_groups, {})[number] = test
     views, identity = list(by_view.values()), (rows, list(tests))
     schedules = {number: Schedule.of(test, design) for number, test in tests.items() if test.shares_draws}
-    stretches = plan.stages(list(schedules.values()), 1, max(1, plan.most_blocks(len(sets), tests, resources)))
-    runs = builder.runs(sets.columns(), resources.threads)
-    if len(stretches) * len(runs) > _MOST_TASKS:
-        raise InputError(f"These draws would take {len(stretches):,} passes over the data. Ask for fewer resamples.")
-    lanes = [
-        [(builder.reader(runs[r]), _piece(sets, runs[r])) for r in lane]
-        for lane in plan.evenly(range(len(runs)), resources.threads)
-    ]
+    rounds = plan.stages(list(schedules.values()), 1, sys.maxsize) or [range(0)]
+    most_blocks = max(1, plan.most_blocks(len(sets), tests, resources))
+    runs = [(builder.reader(run), _piece(sets, run)) for run in builder.runs(sets.columns(), _SWEEP_BYTES)]
+    if (passes := rounds[-1].stop // most_blocks) * len(runs) > _MOST_TASKS:
+        raise InputError(f"These draws would take {passes:,} passes over the data. Ask for fewer resamples.")
     tallies = builder.constant("tally", {number: own.start(sets.sizes) for number, own in schedules.items()})
     traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
     settled: list[TaskRef] = []
-    for blocks in stretches or [range(0)]:
-        stage = Stage(views, blocks, sets.sizes, plan.panel_width(design, resources), summed)
-        kept = (identity, blocks.start, blocks.stop), "settle"
-        level, start = [], builder.add("start-stage", _start, stage, tallies, *([] if settled else traces))
-        for lane in lanes:
-            partial = start
-            for reader, piece in lane:
-                partial = builder.add_before(kept, "sweep", _sweep, builder.reading, reader, piece, stage, partial)
-            level.append(partial)
-        while len(level) > 1:
-            level = [builder.add_before(kept, "merge", _merge, *level[i : i + 2]) for i in range(0, len(level), 2)]
-        settled.append(builder.add_kept(*kept, _settle, level[0]))
-        tallies = builder.add("tally", _tally, tallies, settled[-1], blocks.stop)
-    layout = Layout.of(sets, rows)
-    inputs = builder.reading, layout, views, settled[0], tallies, *traces
-    yield (concluded := builder.add_kept(identity, "conclude-sweep", _conclude, *inputs))
-    yield from add_tails(builder, sets, layout, {number: tests[number] for number in schedules}, concluded)
+    for blocks in rounds:
+        still_open = builder.add("start-round", _open, tallies, *([] if settled or resources.remote else traces))
+        stages = plan.evenly(blocks, -(-len(blocks) // most_blocks)) or [blocks]
+        for own in stages:
+            stage = Stage(views, own, sets.sizes, plan.panel_width(design, resources), summed)
+            kept = (identity, own.start, own.stop), "settle"
+            level = [
+                builder.add_before(kept, "sweep", _sweep, builder.reading, *run, stage, still_open) for run in runs
+            ]
+            while len(level) > 1:
+                level = [builder.add_before(kept, "merge", _merge, *level[i : i + 2]) for i in range(0, len(level), 2)]
+            settled.append(builder.add_kept(*kept, _settle, level[0]))
+        builder.start_group()
+        tallies = builder.add("tally", _tally, tallies, blocks.stop, *settled[-len(stages) :])
+    concluded, (_, compact) = [], sets.compact()
+    for places in plan.pack(compact, sys.maxsize, len(sets), _CONCLUDED_MEMBERSHIPS):
+        inputs = (
+            builder.reading,
+            Layout.of(compact.take(places), rows[places]),
+            places,
+            views,
+            settled[0],
+            tallies,
+            *traces,
+        )
+        concluded.append(builder.add_kept((rows[places], identity), "conclude-sweep", _conclude, *inputs))
+    yield from concluded
+    yield from add_tails(builder, sets, rows, {number: tests[number] for number in schedules}, concluded)
 
 
 def _piece(sets: Sets, run: Ints) -> Layout:
@@ -111,12 +125,20 @@ def _piece(sets: Sets, run: Ints) -> Layout:
     return Layout.of(Sets.of_sizes(own.sizes[rows], own.indices + run[0]), rows)
 
 
-def _start(stage: Stage, tallies: dict[int, Tally], *awaited: object) -> Partial:
-    """The partial of no features, which says what is still open."""
+#: For each test that has any, its schedule and the sets that need more draws.
+Open = dict[int, tuple[Schedule, Ints]]
+
+
+def _open(tallies: dict[int, Tally], *awaited: object) -> Open:
+    return {number: (tally.schedule, tally.open) for number, tally in tallies.items() if len(tally.open)}
+
+
+def _start(stage: Stage, still_open: Open) -> Partial:
+    """The partial of no features."""
     parts = {
-        number: Parts(tally.schedule, rows, range(stage.blocks.start, min(stage.blocks.stop, len(blocks))))
-        for number, tally in tallies.items()
-        if len(rows := tally.open) and stage.blocks.start in (blocks := tally.schedule.draws.blocks)
+        number: Parts(schedule, rows, range(stage.blocks.start, min(stage.blocks.stop, len(schedule.draws.blocks))))
+        for number, (schedule, rows) in still_open.items()
+        if stage.blocks.start in schedule.draws.blocks
     }
     summaries = [
         Summary(view, stage.gram and any(t.reads != "features" for t in view.values())) for view in stage.views
@@ -124,16 +146,11 @@ def _start(stage: Stage, tallies: dict[int, Tally], *awaited: object) -> Partial
     return Partial(parts, summaries if stage.first else [])
 
 
-def _sweep(reading: Reading, reader: Reader, piece: Layout, stage: Stage, earlier: Partial) -> Partial:
-    rows = piece.rows.unpack()
-    needed = np.concatenate([rows if stage.first else rows[:0], *(parts.rows for parts in earlier.parts.values())])
+def _sweep(reading: Reading, reader: Reader, piece: Layout, stage: Stage, still_open: Open) -> Partial:
+    rows, found = piece.rows.unpack(), _start(stage, still_open)
+    needed = np.concatenate([rows if stage.first else rows[:0], *(parts.rows for parts in found.parts.values())])
     if not len(wanted := np.flatnonzero(np.isin(rows, needed))):
-        return earlier
-    # A task may run twice, so what it was given stays as it is.
-    found = Partial(
-        {number: Parts(own.schedule, own.rows, own.blocks) for number, own in earlier.parts.items()},
-        [Summary(own.tests, own.gram) for own in earlier.summaries],
-    )
+        return found
     for tile, own in reading.tiles(reader, piece.sets().take(wanted), stage.width):
         touched = rows[wanted[own]]
         for place, view in enumerate(stage.views):
@@ -141,7 +158,7 @@ def _sweep(reading: Reading, reader: Reader, piece: Layout, stage: Stage, earlie
             if stage.first:
                 found.summaries[place].add(seen)
             add_piece([found.parts[number] for number in view if number in found.parts], seen, touched)
-    return earlier.merged(found, reuse=True)
+    return found
 
 
 def _merge(*partials: Partial) -> Partial:
@@ -154,29 +171,35 @@ def _settle(whole: Partial) -> list[Table]:
     return [*(summary.table() for summary in whole.summaries), *outcomes]
 
 
-def _tally(tallies: dict[int, Tally], settled: list[Table], done: int) -> dict[int, Tally]:
-    outcomes = {int(table["test"]): table["outcome"] for table in settled if "outcome" in table}
-    return {**tallies, **{number: tallies[number].after(outcome, done) for number, outcome in outcomes.items()}}
+def _tally(tallies: dict[int, Tally], done: int, *stages: list[Table]) -> dict[int, Tally]:
+    """Take in the stages of one round."""
+    outcomes: dict[int, list[Outcome]] = {}
+    for table in (table for settled in stages for table in settled if "outcome" in table):
+        outcomes.setdefault(int(table["test"]), []).append(table["outcome"])
+    return {**tallies, **{number: tallies[number].after_all(own, done) for number, own in outcomes.items()}}
 
 
 def _conclude(
     reading: Reading,
     layout: Layout,
+    places: Ints,
     views: list[Tests],
     summaries: list[Table],
     tallies: dict[int, Tally],
     *shares: list[Table],
 ) -> list[Table]:
-    sets, tables = layout.sets().compact()[1], []
+    """Conclude the sets at these consecutive places of the sweep. Their layout counts along the summaries' features."""
+    sets, tables = layout.sets(), []
     for view, summary in zip(views, summaries, strict=False):
         for number, test in view.items():
             design, background = test.design(reading.design), reading.background
             background = background.of_differences if background and design is not reading.design else background
             panel = replace(summarized(summary, design, sets, number), background=background)
             if own := [share for (share,) in shares if int(share["test"]) in view and test.reads == "traces"]:
-                panel = replace(panel, summaries={"traces": trace_sums.traces(own, panel), **(panel.summaries or {})})
+                traces = trace_sums.traces(own, panel, int(places[0]))
+                panel = replace(panel, summaries={"traces": traces, **(panel.summaries or {})})
             if number in tallies:
-                table = procedure.conclude(Job(panel, test, None), tallies[number])
+                table = procedure.conclude(Job(panel, test, None), tallies[number].take(places))
             else:
                 job = procedure.prepare(panel, test)
                 table = procedure.conclude(job, procedure.draw(job) if job.null else None)

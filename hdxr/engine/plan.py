@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,14 +21,20 @@ _PANEL_VALUES = 2**21
 #: Every panel deals the draws out again, which costs as much as their product with some dozens of features.
 _LEAST_PANEL_FEATURES = 512
 
-#: The share of a task's memory for the partials of a sweep, and for what a wave holds.
-_PARTIAL_SHARE, WAVE_SHARE = 0.2, 0.6
+#: The share of a task's memory for the partials of a sweep, and for what a task gathers.
+_PARTIAL_SHARE, GATHER_SHARE = 0.2, 0.6
 
 #: What concluding a sweep takes for each membership.
 _MEMBERSHIP_BYTES = 32
 
 #: To occupy idle threads, work is cut into tasks of between these many seconds.
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.01, 0.5
+
+#: Where the threads are not known, work is cut into at least so many tasks, unless they would be shorter than this.
+SOME_TASKS, _SHORTEST_SECONDS_ANYWHERE = 32, 0.1
+
+#: Roughly what it takes to sample a set's tail, for each of its values, and to read a byte of a store.
+TAIL_SECONDS, READ_SECONDS = 1.3e-7, 2e-9
 
 #: With batches enough for every thread, sharing one out only multiplies the panels in memory.
 _LONGEST_UNSHARED_SECONDS = 60.0
@@ -44,10 +51,10 @@ class Group:
 
     rows: Ints
     tests: Tests
-    #: "near": each set lies within a few chunks, and a batch of neighbours is loaded at once. "waves": the tests need
-    #: whole sets, which are scattered. "sweep": partials are added up over the chunks. "sum": the same for one set too
-    #: large for a panel, with its Gram matrix among the partials.
-    way: str
+    #: "blockwise": each set lies within a few chunks, and a batch of neighbours is loaded at once. "gather": the tests
+    #: need whole sets, which are scattered. "map-reduce": partials are added up over the chunks. "map-reduce-gram": the
+    #: same for one set too large for a panel, with its Gram matrix among the partials.
+    route: Literal["blockwise", "gather", "map-reduce", "map-reduce-gram"]
 
 
 def plan(sets: Sets, tests: Tests, design: Design, n_features: int, resources: Resources) -> list[Group]:
@@ -59,21 +66,23 @@ def plan(sets: Sets, tests: Tests, design: Design, n_features: int, resources: R
             resources.require(32 * test.resamples, f"Keeping {test.resamples:,} draws", ", or ask for fewer")
     most = resources.most_features(n_samples)
     if n_features <= most:
-        return [Group(rows, tests, "near")]
+        return [Group(rows, tests, "blockwise")]
     spans = np.maximum.reduceat(sets.indices, sets.indptr[:-1]) - np.minimum.reduceat(sets.indices, sets.indptr[:-1])
     summed = (sets.sizes > max(most, n_samples)) & resources.fits(_gram_bytes(n_samples))
-    groups, scattered = [Group(rows[spans < most], tests, "near")], rows[(spans >= most) & ~summed]
+    groups, scattered = [Group(rows[spans < most], tests, "blockwise")], rows[(spans >= most) & ~summed]
     for s in rows[summed]:
-        groups += _by_need(sets, rows[s : s + 1], tests, {"features", "traces", "gram"}, "sum", design, resources)
+        groups += _by_need(
+            sets, rows[s : s + 1], tests, {"features", "traces", "gram"}, "map-reduce-gram", design, resources
+        )
     if len(scattered) and len(sets.take(scattered).columns()) <= most:
-        groups.append(Group(scattered, tests, "near"))
+        groups.append(Group(scattered, tests, "blockwise"))
     elif len(scattered):
-        groups += _by_need(sets, scattered, tests, {"features", "traces"}, "sweep", design, resources)
+        groups += _by_need(sets, scattered, tests, {"features", "traces"}, "map-reduce", design, resources)
     return [group for group in groups if len(group.rows) and group.tests]
 
 
 def _by_need(
-    sets: Sets, rows: Ints, tests: Tests, additive: set[str], way: str, design: Design, resources: Resources
+    sets: Sets, rows: Ints, tests: Tests, additive: set[str], route: Any, design: Design, resources: Resources
 ) -> list[Group]:
     """Sweep with the tests that can, and give the others whole sets."""
     swept = {number: test for number, test in tests.items() if test.reads in additive}
@@ -87,14 +96,14 @@ def _by_need(
         largest * feature_bytes(n_samples), f"A set of {largest:,} features and {n_samples:,} samples", _LEAVE_OUT
     )
     if not swept:
-        return [Group(rows, whole, "waves")]
+        return [Group(rows, whole, "gather")]
     n_features = min(int(sizes.sum()), int(np.ptp(sets.take(rows).indices)) + 1)
     resources.require(n_features * (48 * design.n_groups + 64), f"Describing {n_features:,} features", _LEAVE_OUT)
     limits = [Schedule.of(test, design).most_sets for test in swept.values() if test.shares_draws]
     most_sets = min(filter(None, [*limits, max(1, most_blocks(1, swept, resources))]))
     count = max(len(rows) / most_sets, _MEMBERSHIP_BYTES * sizes.sum() / resources.task_bytes)
-    sweeps = [Group(own, swept, way) for own in np.array_split(rows, min(len(rows), math.ceil(count)))]
-    return [*sweeps, Group(rows, whole, "waves")]
+    sweeps = [Group(own, swept, route) for own in np.array_split(rows, min(len(rows), math.ceil(count)))]
+    return [*sweeps, Group(rows, whole, "gather")]
 
 
 def _gram_bytes(n_samples: int) -> int:
@@ -113,7 +122,7 @@ def panel_width(design: Design, resources: Resources) -> int:
     return max(1, min(resources.most_features(design.n_samples) // 2, usual))
 
 
-def pack(sets: Sets, most_features: int, most_sets: int) -> Iterator[Ints]:
+def pack(sets: Sets, most_features: int, most_sets: int, most_memberships: float = math.inf) -> Iterator[Ints]:
     """Walk the sets in order, and close a batch when the next would overfill it. A larger set goes alone.
 
     Leaving some sets out never gives more batches.
@@ -121,14 +130,15 @@ def pack(sets: Sets, most_features: int, most_sets: int) -> Iterator[Ints]:
     if not len(sets):
         return
     first, n_features = int(sets.indices.min()), int(np.ptp(sets.indices)) + 1
-    if n_features <= most_features and len(sets) <= most_sets:
+    if n_features <= most_features and len(sets) <= most_sets and len(sets.indices) <= most_memberships:
         yield np.arange(len(sets))
         return
     batch_of, start, held = np.full(n_features, -1, dtype=np.int32), 0, 0  # the latest batch that holds each feature
     for s in range(len(sets)):
         members = sets[s] - first
         held += int(np.count_nonzero(batch_of[members] != start))
-        if s > start and (held > most_features or s - start == most_sets):
+        memberships = sets.indptr[s + 1] - sets.indptr[start]
+        if s > start and (held > most_features or s - start == most_sets or memberships > most_memberships):
             yield np.arange(start, s)
             start, held = s, len(members)
         batch_of[members] = start
@@ -149,10 +159,12 @@ def seconds(sizes: Ints, n_features: int, design: Design, test: Test) -> float:
     return cost
 
 
-def count_shares(cost: float, idle_threads: float) -> int:
-    """Decide how many tasks share work of so many seconds."""
+def count_shares(cost: float, n_batches: int, threads: int | None) -> int:
+    """Decide how many tasks share one of so many batches, whose work takes so many seconds."""
+    shortest = _SHORTEST_SECONDS if threads else _SHORTEST_SECONDS_ANYWHERE
+    idle_threads = 1 if threads == 1 else (2 * threads if threads else SOME_TASKS) / n_batches
     longest = _LONGEST_SECONDS if idle_threads > 1 else _LONGEST_UNSHARED_SECONDS
-    return min(max(1, math.ceil(max(cost / longest, min(idle_threads, cost / _SHORTEST_SECONDS)))), 512)
+    return min(max(1, math.ceil(max(cost / longest, min(idle_threads, cost / shortest)))), 512)
 
 
 def stages(schedules: Sequence[Schedule], least: int, most: int) -> list[range]:

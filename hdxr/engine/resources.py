@@ -72,6 +72,7 @@ class Resources:
     threads: int
     memory: int
     remote: bool = False  #: the threads are a cluster's, so that what a task needs is copied to it
+    most_planned: int = _PLENTY  #: tasks are cut for no more memory than this
 
     @classmethod
     def detect(cls, memory_limit: str | int | None = None) -> "Resources":
@@ -92,9 +93,14 @@ class Resources:
         return cls(threads, given or min(limits, default=_PLENTY), remote=True)
 
     @property
+    def planned(self) -> int:
+        """The memory of a thread that tasks are cut for."""
+        return min(self.memory, self.most_planned)
+
+    @property
     def task_bytes(self) -> int:
         """What a task is planned to hold."""
-        return int(_TASK_SHARE * min(self.memory, _PLENTY))
+        return int(_TASK_SHARE * self.planned)
 
     def most_features(self, n_samples: int) -> int:
         """How many features fit in one panel."""

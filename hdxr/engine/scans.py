@@ -28,6 +28,9 @@ _PART_VALUES = 2**22
 #: A task is not split by draws for the sake of idle threads if it would have fewer values x draws than this.
 _LEAST_WORK = 2**31
 
+#: Where the threads are not known, a task has about so many: a second or two.
+_USUAL_WORK = 2**34
+
 
 class Found(NamedTuple):
     events: Ints  #: a row for each: the places of an `Event`, counted along the genome
@@ -96,7 +99,10 @@ def add_scan(builder: Builder, order: Ints, bounds: Ints, draws: Draws, alpha: f
     maxima = []
     for part in parts:
         size = part.bounds[-1] - part.bounds[0]
-        for_threads = min(-(-2 * resources.threads * size // len(order)), size * n * draws.count // _LEAST_WORK)
+        work = size * n * draws.count
+        for_threads = -(-work // _USUAL_WORK)
+        if builder.threads:
+            for_threads = min(-(-2 * builder.threads * size // len(order)), work // _LEAST_WORK)
         count = max(1, min(max(for_memory, for_threads), len(draws.blocks)))
         cuts = np.linspace(0, len(draws.blocks), count + 1).astype(int).tolist()
         maxima.append(

@@ -37,7 +37,7 @@ def add_background(builder: Builder, tests: Sequence[Test], genes: Ints | None) 
 
 def _add_pass(builder: Builder, step: str, look: Callable[..., Any], *args: Any) -> Iterator[TaskRef]:
     width = plan.panel_width(builder.design, builder.resources)
-    for run in builder.runs(np.arange(builder.source.starts[-1]), builder.resources.threads):
+    for run in builder.runs(np.arange(builder.source.starts[-1])):
         yield builder.add(step, _look_at_run, builder.reading, builder.reader(run), Packed(run), width, look, *args)
 
 

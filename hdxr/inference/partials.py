@@ -51,13 +51,13 @@ class Parts:
             self.drawn[number][:, places] = null.merge(self.drawn[number].take(places, axis=1), parts)
             yield
 
-    def merged(self, other: "Parts", *, reuse: bool = False) -> "Parts":
-        """Combine with the parts of other features. With `reuse`, this object's arrays are overwritten."""
+    def merged(self, other: "Parts") -> "Parts":
+        """Combine with the parts of other features."""
         if self.kind is None or self.observed is None or self.drawn is None:
             return other
         if other.observed is None or other.drawn is None:
             return self
-        drawn = self.drawn.astype(np.promote_types(self.drawn.dtype, other.drawn.dtype), copy=not reuse)
+        drawn = self.drawn.astype(np.promote_types(self.drawn.dtype, other.drawn.dtype))
         for number, parts in enumerate(other.drawn):
             drawn[number] = self.kind.merge(drawn[number], parts)
         return replace(self, observed=self.kind.merge(self.observed, other.observed), drawn=drawn)

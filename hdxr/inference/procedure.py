@@ -24,7 +24,6 @@ REFINE_BELOW = 4
 #: Preparing the open sets anew pays once they hold no more than this share of the memberships.
 _NARROW_AT = 0.5
 
-
 #: The formula for maxima makes a dozen arrays of the memberships, so it takes about so many at a time.
 _FORMULA_MEMBERSHIPS = 2**19
 
@@ -55,6 +54,13 @@ class Drawing:
         n_sets = len(job.panel.sets)
         return cls(Schedule.of(job.test, job.panel.design).start(job.panel.listed.sizes), job, np.arange(n_sets))
 
+    @classmethod
+    def resume(cls, panel: Panel, tally: Tally, job: Job | None) -> "Drawing":
+        """Go on from a tally of the panel's sets. `job` is that of all of them, if it is at hand."""
+        if panel.listed.sizes[tally.open].sum() <= _NARROW_AT * len(panel.listed.indices):
+            return cls(tally, prepare(panel.take(tally.open), tally.schedule.test), tally.open)
+        return cls(tally, job or prepare(panel, tally.schedule.test), np.arange(len(panel.sets)))
+
     def outcome(self, blocks: range) -> Outcome:
         """Draw some consecutive blocks for the open sets."""
         schedule, null, wanted = self.tally.schedule, self.job.null, np.searchsorted(self.rows, self.tally.open)
@@ -76,10 +82,6 @@ class Drawing:
         if not 0 < panel.listed.sizes[wanted].sum() <= _NARROW_AT * len(panel.listed.indices):
             return replace(self, tally=tally)
         return Drawing(tally, prepare(panel.take(wanted), self.job.test), tally.open)
-
-    @property
-    def nbytes(self) -> int:
-        return self.tally.nbytes + self.job.nbytes
 
 
 def run(panel: Panel, test: Test) -> Table:

@@ -7,9 +7,10 @@ that the usual one is below it at one fixed end, which depends on the level alon
 A set with no exceedance in a tenth of the draws stops too, since its p-value is going to be estimated another way.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -158,6 +159,19 @@ class Tally:
             level = 1 - schedule.test.alpha
             new.critical_score[rows] = np.quantile(scores[:, 1:], level, axis=1, method="inverted_cdf")
         return replace(new, scores=scores[np.isin(rows, new.open)])
+
+    def after_all(self, outcomes: Sequence[Outcome], done: int) -> "Tally":
+        """Take in the outcomes of consecutive runs of blocks."""
+        if self.schedule.keeps_scores:
+            return self.after(np.concatenate([outcomes[0], *(own[..., 1:] for own in outcomes[1:])], axis=-1), done)
+        return self.after(np.sum(outcomes, axis=0), done)
+
+    def take(self, rows: Ints) -> "Tally":
+        """Some sets of a finished tally."""
+        by_set: dict[str, Any] = {
+            name: own[rows] for name, own in vars(self).items() if isinstance(own, np.ndarray) and name != "scores"
+        }
+        return replace(self, scores=None, **by_set)
 
     def _digest_of(self, outcome: Outcome, done: int) -> Floats:
         if self.schedule.keeps_scores:

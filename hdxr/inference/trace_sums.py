@@ -67,12 +67,13 @@ def by_features(left: Block, right: Block, design: Design) -> Table:
     return sums
 
 
-def traces(shares: Iterable[Table], panel: Panel) -> Floats:
-    """Sets x groups x groups estimates for a summarized panel. Each share's `row` names its sets."""
+def traces(shares: Iterable[Table], panel: Panel, first: int) -> Floats:
+    """Sets x groups x groups estimates for a summarized panel, whose sets have the shares' rows from `first` on."""
     sums, totals = _zeros(len(panel.sets), panel.design), panel.sets.sums(panel.features.squares)
     for share in shares:
+        ours = (share["row"] >= first) & (share["row"] < first + len(panel.sets))
         for name, total in sums.items():
-            total[share["row"]] += share[name]
+            total[share["row"][ours] - first] += share[name][ours]
     return traces_from_moments(sums["inner"], totals, sums["fourths"], panel.design.sizes)
 
 

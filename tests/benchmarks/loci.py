@@ -136,10 +136,14 @@ def write_store(path, n=1000, p=300_000):
     hdxr.save(hdxr.from_arrays(x, group=group.astype(int), chromosome=chromosome, position=10_000 * place + 1), path)
 
 
-def speed():
-    if not (path := Path(sys.argv[-1]) / "tumours.zarr").exists():
+def large_study(folder):
+    if not (path := folder / "tumours.zarr").exists():
         apart(write_store, path)
-    ds = hdxr.open_dataset(path)
+    return hdxr.open_dataset(path)
+
+
+def speed():
+    ds = large_study(Path(sys.argv[-1]))
     with cluster(2, "1.5GB") as client:
         hdxr.loci(ds.isel(feature=slice(None, 50_000, 2)), resamples=255)  # compile
         read, product = best_time(lambda: ds.X.data.sum().compute(), 2), product_seconds(ds) * 9999 / 256

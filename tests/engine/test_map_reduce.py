@@ -98,8 +98,8 @@ def test_what_each_method_claims_to_read_is_enough(calibration):
 def test_traces_from_either_side(side, dtype, unit, rtol, monkeypatch):
     ds = scattered_study(sizes=(150, 170), n_features=400, n_sets=10, largest=150)
     ds = ds.assign(X=(ds.X * unit).astype(dtype))
-    monkeypatch.setattr("hdxr.engine.waves._SCATTERED", 1e9 if side == "_by_samples" else -1e9)
-    monkeypatch.setattr("hdxr.engine.waves" + ("._by_features" if side == "_by_samples" else "._by_samples"), None)
+    monkeypatch.setattr("hdxr.engine.gather._SCATTERED", 1e9 if side == "_by_samples" else -1e9)
+    monkeypatch.setattr("hdxr.engine.gather" + ("._by_features" if side == "_by_samples" else "._by_samples"), None)
     options = {"calibration": "published", "methods": ["chen_qin", "guo_cov"]}
     found = hdxr.test_sets(ds.chunk(feature=90), memory_limit="3MB", **options)
     assert steps(found)["traces"] > 1

@@ -62,7 +62,8 @@ def test_a_cancelled_run_frees_its_workers(client):
     def executing():
         return str(client.run(lambda dask_worker: list(dask_worker.active_keys)))
 
-    wait_for(lambda: "guo_cov" in executing() or "test-sets" in executing())
+    wait_for(lambda: "conclude" in executing() or future.done())
+    assert not future.done(), future.exception()
     future.cancel()
     assert client.submit(abs, -1).result(timeout=240) == 1
 

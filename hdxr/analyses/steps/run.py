@@ -102,7 +102,7 @@ class Run:
         revised = {"samples", "sets", "genes", "mu", "measurements"} if comparison.counts else set()
         revised |= {"samples"} if comparison.design.covariates is not None else set()
         source = builder.source if self.values is self.x.data else Source.of(self.x.data, builder.resources)
-        builder.checkpoint = Checkpoint(folder, source, {**identity, **own}, revised)
+        builder.keep_in(Checkpoint(folder, source, {**identity, **own}, revised))
 
     def compute(self, last: TaskRef, tests: Sequence[Test] = ()) -> Any:
         """End the graph, and look at the data. Give the last task's value, which is delayed if X is lazy."""

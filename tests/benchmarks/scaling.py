@@ -1,0 +1,213 @@
+"""How a run would scale: python -m tests.benchmarks.scaling FOLDER [PART...]
+
+Two cores cannot show that. So a real run on two workers of 1.5 GB is recorded, and its tasks are replayed on more. The
+graph is the same for any number of workers. The parts are check, moved, and the studies wide, tall and loci. The stores
+are those of `scattered` and `loci`. Recordings are left in FOLDER, and `again` replays those that are there.
+"""
+
+import heapq
+import pickle
+import sys
+import time
+import warnings
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+from dask.utils import key_split
+from distributed import SchedulerPlugin, get_worker
+
+import hdxr
+from hdxr.io.store.arrays import StoredArray
+from tests.benchmarks import loci, scattered
+from tests.benchmarks.measure import cluster, show, worker_state
+
+#: Each worker's link to the store and to the others in bytes a second, and the scheduler's seconds for a task.
+BANDWIDTH, LATENCY = 10e9 / 8, 0.002
+
+#: When the late workers join.
+LATE_SECONDS = 10
+
+
+class Done(NamedTuple):
+    needs: list
+    priority: tuple
+    seconds: float
+    result_bytes: int
+    read_bytes: int = 0
+
+
+class Recorder(SchedulerPlugin):
+    name = "recorder"
+
+    def start(self, scheduler):
+        self.scheduler, self.tasks = scheduler, {}
+
+    def transition(self, key, start, finish, *args, startstops=(), nbytes=0, **more):
+        if (start, finish) == ("processing", "memory"):
+            task = self.scheduler.tasks[key]
+            seconds = sum(span["stop"] - span["start"] for span in startstops if span["action"] == "compute")
+            self.tasks[key] = [need.key for need in task.dependencies], task.priority, seconds, nbytes or 0
+
+
+def count_reads(dask_worker):
+    """Note what each task reads from the store, and the memory that the worker has between tasks."""
+    dask_worker.reads, dask_worker.resident, read = Counter(), {}, StoredArray.__getitem__
+
+    def counted(self, region):
+        worker = get_worker()
+        worker.resident.setdefault(key := worker.get_current_task(), psutil.Process().memory_info().rss)
+        worker.reads[key] += (values := read(self, region)).nbytes
+        return values
+
+    StoredArray.__getitem__ = counted
+
+
+def record(run, warm_up, workers=2):
+    """Give the tasks, and the real run's seconds of planning and of computing, and its workers' states."""
+    with cluster(workers, "1.5GB") as client:
+        warm_up()
+        client.run(count_reads)
+        client.register_plugin(Recorder())
+        before, times = client.run(worker_state), [time.perf_counter()]
+        result = run()
+        times.append(time.perf_counter())
+        result.compute()
+        times.append(time.perf_counter())
+        tasks = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.plugins["recorder"].tasks)
+        reads = sum(client.run(lambda dask_worker: dask_worker.reads).values(), Counter())
+        resident = client.run(lambda dask_worker: dask_worker.resident).values()
+        after = client.run(worker_state).values()
+    sweeps = [[size for key, size in own.items() if "sweep" in key_split(key)] or [0] * 2 for own in resident]
+    state = {
+        "Peak (MB)": round(max(own.peak for own in after) / 1e6),
+        "Spilled (MB)": round(sum(own.spilled for own in after) / 1e6),
+        "Restarts": len({own.pid for own in after} - {own.pid for own in before.values()}),
+        "Moved (MB)": round((sum(own.moved for own in after) - sum(own.moved for own in before.values())) / 1e6),
+        "Before a sweep, by quarter of the run (MB)": " / ".join(
+            f"{np.median(part) / 1e6:.0f}" for part in np.array_split(max(sweeps, key=len), 4) if len(part)
+        ),
+    }
+    return {key: Done(*task, reads[key]) for key, task in tasks.items()}, *np.diff(times), state
+
+
+def replay(tasks, workers, bandwidth=BANDWIDTH, late=0.0):
+    """The seconds that the tasks take. A ready task goes to the idle worker that has most of its inputs.
+
+    A worker fetches inputs and reads the store before it computes, and the scheduler hands out one task at a time.
+    All workers but one join at `late`.
+    """
+    users, waiting = defaultdict(list), {}
+    for key, task in tasks.items():
+        waiting[key] = len(needs := [need for need in task.needs if need in tasks])
+        for need in needs:
+            users[need].append(key)
+    numbered = list(tasks)
+    place = {key: (tasks[key].priority, number) for number, key in enumerate(numbered)}
+    ready, idle, held, scheduler = sorted(place[key] for key in tasks if not waiting[key]), set(), defaultdict(set), 0.0
+    events, end = [(late * bool(worker), worker, -1) for worker in range(workers)], 0.0
+
+    def to_fetch(key, worker):
+        return sum(tasks[need].result_bytes for need in tasks[key].needs if need in tasks and worker not in held[need])
+
+    while events:
+        now, worker, number = heapq.heappop(events)
+        idle.add(worker)
+        if number >= 0:
+            end = now
+            for user in users[numbered[number]]:
+                waiting[user] -= 1
+                if not waiting[user]:
+                    heapq.heappush(ready, place[user])
+        while ready and idle:
+            task = tasks[key := numbered[number := heapq.heappop(ready)[1]]]
+            idle.remove(worker := min(idle, key=lambda worker: to_fetch(key, worker)))
+            scheduler = max(scheduler, now) + LATENCY
+            done = scheduler + (to_fetch(key, worker) + task.read_bytes) / bandwidth + task.seconds
+            for own in (key, *task.needs):
+                held[own].add(worker)
+            heapq.heappush(events, (done, worker, number))
+    return end
+
+
+def of_sets(name, group="shifted"):
+    return (
+        lambda: hdxr.test_sets(scattered.opened(name), scattered.METHODS, group=group),
+        lambda: scattered.warm_up(scattered.opened(name), scattered.METHODS),
+    )
+
+
+def of_loci():
+    ds = loci.large_study(Path(sys.argv[1]))
+    return lambda: hdxr.loci(ds), lambda: hdxr.loci(ds.isel(feature=slice(3000)), resamples=999).compute()
+
+
+STUDIES = {
+    "wide": lambda: of_sets("wide"),
+    "tall": lambda: of_sets("tall"),
+    "loci": of_loci,
+    "wide-noise": lambda: of_sets("wide", "noise"),
+    "tall-noise": lambda: of_sets("tall", "noise"),
+}
+
+
+def report(name, tasks, planning, computing, state):
+    read = sum(task.read_bytes for task in tasks.values()) / 1e9
+    show(
+        ["Study", "Planning (s)", "Computing (s)", "Tasks", "Read (GB)", *state],
+        [(name, planning, computing, len(tasks), read, *state.values())],
+    )
+    steps = defaultdict(list)
+    for key, task in tasks.items():
+        steps[key_split(key)].append(task.seconds)
+    largest = sorted(steps.items(), key=lambda step: -sum(step[1]))[:8]
+    show(["Step", "Tasks", "Seconds", "Longest"], ((step, len(own), sum(own), max(own)) for step, own in largest))
+    alone = replay(tasks, 1)
+
+    def row(workers):
+        together, late = replay(tasks, workers), replay(tasks, workers, late=LATE_SECONDS)
+        offered = late + (workers - 1) * max(0, late - LATE_SECONDS)
+        return (
+            workers,
+            together,
+            f"{alone / together:.1f}",
+            f"{alone / together / workers:.0%}",
+            f"{alone / offered:.0%}",
+        )
+
+    show(["Workers", "Seconds", "Speed-up", "Efficiency", "With late workers"], map(row, (2, 8, 16, 64, 256)))
+
+
+def check():
+    """Real runs on one worker and on two, beside replays of the second. On one machine, the store needs no link."""
+    runs = {workers: record(*of_sets("wide, a tenth of the features"), workers) for workers in (2, 1)}
+    rows = ((workers, run[2], replay(runs[2][0], workers, np.inf), len(run[0])) for workers, run in runs.items())
+    show(["Workers", "Real (s)", "Replay (s)", "Tasks"], rows)
+
+
+def moved():
+    """A study of 40 MB in memory, on four workers."""
+    rng = np.random.default_rng(0)
+    sets = {f"set{s}": rng.choice(25_000, 100, replace=False) for s in range(3000)}
+    x = rng.normal(size=(200, 25_000)) + np.outer(np.arange(200) % 2, rng.random(25_000) < 0.02) / 2
+    ds = hdxr.from_arrays(x, group=np.arange(200) % 2, gene_sets=sets)
+    rows = []
+    for methods in (["chen_qin"], scattered.METHODS):
+        *_, state = record(lambda: hdxr.test_sets(ds, methods), lambda: None, 4)  # noqa: B023
+        rows.append((len(methods), state["Moved (MB)"], state["Moved (MB)"] * 1e6 / x.nbytes))
+    show(["Methods", "Moved (MB)", "Over its size"], rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", hdxr.HdxrWarning)
+    for part in sys.argv[2:] or ["check", "moved", "wide", "tall", "loci"]:
+        if part in STUDIES:
+            Path(sys.argv[1], f"{part}.pickle").write_bytes(pickle.dumps(recording := record(*STUDIES[part]())))
+            report(part, *recording)
+        elif part == "again":
+            for path in Path(sys.argv[1]).glob("*.pickle"):
+                report(path.stem, *pickle.loads(path.read_bytes()))
+        else:
+            {"check": check, "moved": moved}[part]()
