@@ -1,10 +1,9 @@
-"""An S3 server that fails some requests. As a program: python -m tests.servers HOST PORT"""
+"""An S3 server that fails some requests."""
 
 import logging
 import os
 import socket
 import struct
-import sys
 import threading
 from collections import Counter
 from contextlib import contextmanager
@@ -43,7 +42,7 @@ class Failing:
 
 
 @contextmanager
-def s3_server(host="127.0.0.1", port=0, share=0.05):
+def s3_server(host="127.0.0.1", share=0.05):
     """Yield the address and the `Failing` application. There is one empty bucket."""
     from moto.server import DomainDispatcherApplication, create_backend_app
     from s3fs import S3FileSystem
@@ -51,7 +50,7 @@ def s3_server(host="127.0.0.1", port=0, share=0.05):
 
     logging.getLogger("werkzeug").setLevel(logging.CRITICAL)
     failing = Failing(DomainDispatcherApplication(create_backend_app), 0)
-    server = make_server(host, port, failing, threaded=True)
+    server = make_server(host, 0, failing, threaded=True)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     try:
         address = f"{host}:{server.server_port}"
@@ -60,10 +59,3 @@ def s3_server(host="127.0.0.1", port=0, share=0.05):
         yield address, failing
     finally:
         server.shutdown()
-
-
-if __name__ == "__main__":
-    with s3_server(sys.argv[1], int(sys.argv[2])) as (_, application):
-        print("ready", flush=True)
-        sys.stdin.read()
-        print(dict(application.answers))

@@ -11,6 +11,7 @@ import sys
 import time
 import warnings
 from collections import Counter, defaultdict
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -182,7 +183,9 @@ def report(name, tasks, planning, computing, state):
 
 def check():
     """Real runs on one worker and on two, beside replays of the second. On one machine, the store needs no link."""
-    runs = {workers: record(*of_sets("wide, a tenth of the features"), workers) for workers in (2, 1)}
+    ds = scattered.opened("wide").isel(feature=slice(170_000), set=slice(300))
+    run = partial(hdxr.test_sets, ds, ["chen_qin", "max_t"], group="shifted", resamples=1024, memory_limit="500MB")
+    runs = {workers: record(run, partial(scattered.warm_up, ds, ["chen_qin", "max_t"]), workers) for workers in (2, 1)}
     rows = ((workers, run[2], replay(runs[2][0], workers, np.inf), len(run[0])) for workers, run in runs.items())
     show(["Workers", "Real (s)", "Replay (s)", "Tasks"], rows)
 

@@ -5,7 +5,7 @@ import xarray as xr
 import hdxr
 from hdxr.engine import checkpoint
 from hdxr.inference import procedure
-from tests.panels import small_study
+from tests.panels import scattered_study, small_study
 
 METHODS = ["chen_qin", "max_t"]
 
@@ -85,3 +85,16 @@ def test_other_genes_are_another_run_for_a_competitive_test(tmp_path):
     hdxr.test_sets(first, "enrichment", checkpoint=tmp_path)
     with pytest.raises(hdxr.InputError, match="differs in: genes"):
         hdxr.test_sets(second, "enrichment", checkpoint=tmp_path)
+
+
+def test_more_memory_keeps_every_finished_task_and_less_says_what_is_lost(tmp_path):
+    def run(limit):
+        return hdxr.test_sets(scattered_study(), METHODS, resamples=1100, checkpoint=tmp_path, memory_limit=limit)
+
+    first, files = run("3MB"), set(tmp_path.glob("*.npz"))
+    for limit in ("4MB", "4GB"):
+        xr.testing.assert_equal(resumed := run(limit), first)
+        assert f"{len(files)} finished tasks were not run again" in resumed.notes[-1]
+        assert set(tmp_path.glob("*.npz")) == files
+    xr.testing.assert_allclose(smaller := run("2MB"), first, rtol=1e-9)
+    assert any("cut for more memory" in note for note in smaller.notes)

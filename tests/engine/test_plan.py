@@ -1,4 +1,6 @@
 import pickle
+from collections import Counter
+from contextlib import suppress
 
 import cloudpickle
 import dask
@@ -6,10 +8,12 @@ import dask.array as da
 import numpy as np
 import psutil
 import pytest
+from dask.utils import key_split
 from hypothesis import given
 from hypothesis import strategies as st
 
 import hdxr
+from hdxr.engine.builder import Builder
 from hdxr.engine.packing import Packed
 from hdxr.engine.resources import Resources
 
@@ -56,3 +60,28 @@ def test_a_memory_error_in_a_task_says_what_to_do(monkeypatch):
     monkeypatch.setattr("hdxr.inference.panel.gathered", lambda *_: np.empty(2**60, np.uint8))
     with pytest.raises(hdxr.InputError, match=r"Memory ran out.*at least 1\.86 GiB for each thread"):
         hdxr.test_sets(large_study(20, 10).compute(), memory_limit="1GB")
+
+
+@pytest.mark.parametrize("analysis", ["scattered", "in one task", "loci"])
+def test_a_clusters_graph_does_not_depend_on_its_workers(monkeypatch, analysis):
+    n_features = 20_000 if analysis == "in one task" else 200_000
+    rng, x = np.random.default_rng(0), da.zeros((400, n_features), chunks=(400, 10_000), dtype="f4")
+    sets = {f"s{s}": rng.choice(n_features, 200, replace=False) for s in range(1000)}
+    places = {"chromosome": 1 + np.arange(n_features) // 50_000, "position": 1 + np.arange(n_features)}
+    ds = hdxr.from_arrays(x, group=np.arange(400) % 2, gene_sets=sets, **places)
+    found, finish = [], Builder.finish
+
+    def counted(builder, final):
+        found.append(Counter(map(key_split, builder.nodes)))
+        if analysis == "loci":
+            raise StopIteration  # it would compute at once
+        return finish(builder, final)
+
+    monkeypatch.setattr(Builder, "finish", counted)
+    for threads in (1, 256):
+        monkeypatch.setattr(Resources, "detect", lambda _, threads=threads: Resources(threads, 2**31, remote=True))
+        with suppress(StopIteration):
+            hdxr.loci(ds) if analysis == "loci" else hdxr.test_sets(ds)
+    assert found[0] == found[1]
+    for step in {"scattered": ["sweep", "refine"], "in one task": ["resample"], "loci": ["scan-draws"]}[analysis]:
+        assert sum(count for name, count in found[0].items() if name.startswith(step)) >= 8
