@@ -1,5 +1,6 @@
 """Collect the tasks of one run."""
 
+import sys
 import uuid
 from collections.abc import Callable
 from dataclasses import replace
@@ -97,12 +98,12 @@ class Builder:
         """An argument that arrives as a `Reader` of these ascending columns."""
         return self.source.reader(self.source.touched(columns))
 
-    def runs(self, columns: Ints, run_bytes: int = RUN_BYTES) -> list[Ints]:
+    def runs(self, columns: Ints, run_bytes: int = RUN_BYTES, most: int = sys.maxsize) -> list[Ints]:
         """Cut ascending columns, at the chunks' edges, into runs of a task's size."""
         chunks, threads = self.source.touched(columns), self.threads or 1
         size = self.source.bytes_of(chunks)
         count = max(threads * -(-size // (threads * run_bytes)), min(_LEAST_RUNS, size // _LEAST_RUN_BYTES))
-        count = min(len(chunks), count)
+        count = min(len(chunks), count, most)
         firsts = [own[0] for own in np.array_split(chunks, count)]
         return np.split(columns, np.searchsorted(columns, self.source.starts[firsts[1:]]))
 

@@ -34,6 +34,9 @@ _PRODUCTS_PER_READ = 600
 #: How much slower than BLAS the products of scattered features are.
 _SCATTERED = 2.5
 
+#: Only memory cuts the traces into more tasks than this.
+_ENOUGH_TASKS = 256
+
 
 def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests) -> Iterator[TaskRef]:
     """Add up the traces of some tests that see the design alike, by samples or by features: whichever costs less."""
@@ -48,7 +51,8 @@ def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests) -> Iterato
     n_blocks, sizes = math.ceil(2 * len(columns) * n / room), sets.sizes.astype(float)
     products, one_read = (n * sizes.sum(), _SCATTERED * sizes @ sizes), _PRODUCTS_PER_READ * len(columns)
     if builder.threads is None:  # more tasks mean more reads, which may cost as much as the products, or a fourth
-        n_tasks, n_blocks = max(n_tasks, products[0] // one_read), max(n_blocks, int(products[1] / 4 / one_read))
+        n_tasks = max(n_tasks, min(products[0] // one_read, _ENOUGH_TASKS))
+        n_blocks = max(n_blocks, min(int(products[1] / 4 / one_read), math.isqrt(2 * _ENOUGH_TASKS), len(columns)))
     by_samples, by_features = products[0] + one_read * n_tasks, products[1] + one_read * n_blocks
     shared = number, test, dtype, plan.panel_width(builder.design, resources)
     if by_samples < by_features:

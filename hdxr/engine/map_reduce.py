@@ -35,7 +35,7 @@ from hdxr.inference.tally import Schedule, Tally
 from hdxr.kernels.arrays import Ints
 
 #: A Dask scheduler takes minutes over this many tasks.
-_MOST_TASKS = 100_000
+_MOST_TASKS = 200_000
 
 #: What one task sweeps, and concludes: about a second's work.
 _SWEEP_BYTES, _CONCLUDED_MEMBERSHIPS = 2**27, 2**19
@@ -83,9 +83,10 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
     schedules = {number: Schedule.of(test, design) for number, test in tests.items() if test.shares_draws}
     rounds = plan.stages(list(schedules.values()), 1, sys.maxsize) or [range(0)]
     most_blocks = max(1, plan.most_blocks(len(sets), tests, resources))
-    runs = [(builder.reader(run), _piece(sets, run)) for run in builder.runs(sets.columns(), _SWEEP_BYTES)]
-    if (passes := rounds[-1].stop // most_blocks) * len(runs) > _MOST_TASKS:
+    if (passes := max(1, rounds[-1].stop // most_blocks)) > _MOST_TASKS:
         raise InputError(f"These draws would take {passes:,} passes over the data. Ask for fewer resamples.")
+    run_columns = builder.runs(sets.columns(), _SWEEP_BYTES, most=max(1, _MOST_TASKS // (2 * passes)))
+    runs = [(builder.reader(run), _piece(sets, run)) for run in run_columns]
     tallies = builder.constant("tally", {number: own.start(sets.sizes) for number, own in schedules.items()})
     traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
     settled: list[TaskRef] = []
@@ -103,17 +104,9 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
             settled.append(builder.add_kept(*kept, _settle, level[0]))
         builder.start_group()
         tallies = builder.add("tally", _tally, tallies, blocks.stop, *settled[-len(stages) :])
-    concluded, (_, compact) = [], sets.compact()
+    concluded, compact, found = [], sets.compact()[1], (views, settled[0], tallies, *traces)
     for places in plan.pack(compact, sys.maxsize, len(sets), _CONCLUDED_MEMBERSHIPS):
-        inputs = (
-            builder.reading,
-            Layout.of(compact.take(places), rows[places]),
-            places,
-            views,
-            settled[0],
-            tallies,
-            *traces,
-        )
+        inputs = builder.reading, Layout.of(compact.take(places), rows[places]), places, *found
         concluded.append(builder.add_kept((rows[places], identity), "conclude-sweep", _conclude, *inputs))
     yield from concluded
     yield from add_tails(builder, sets, rows, {number: tests[number] for number in schedules}, concluded)
