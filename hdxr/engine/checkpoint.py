@@ -8,6 +8,7 @@ import socket
 import uuid
 import zipfile
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -65,16 +66,13 @@ class Checkpoint:
 
     def planned_memory(self, available: int) -> int:
         """The memory to cut the tasks for: what the earlier runs took if it is there, so that their tasks fit."""
-        manifest = json.loads((self.folder / _MANIFEST).read_bytes())
-        recorded = manifest.get("planned_memory")
-        if (
-            isinstance(recorded, int)
-            and 0 < recorded <= available
-            and any(f"@{__version__}." in f.name for f in self._found)
-        ):
-            return recorded
-        with replacing(self.folder / _MANIFEST) as draft:
-            draft.write_text(json.dumps({**manifest, "planned_memory": available}, indent=1))
+        plan = self.folder / f"plan@{__version__}.json"
+        if any(file.name.endswith(f"@{__version__}.npz") for file in self._found):
+            with suppress(OSError, ValueError, KeyError, TypeError):  # without it, the tasks may still fit
+                if 0 < (recorded := int(json.loads(plan.read_bytes())["memory"])) <= available:
+                    return recorded
+        with replacing(plan) as draft:
+            draft.write_text(json.dumps({"memory": available}))
         return available
 
     def path(self, step: str, identity: Any) -> Path | Url:
