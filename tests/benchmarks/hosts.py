@@ -21,7 +21,7 @@ from hdxr.urls import located
 from tests import servers
 
 N_HOSTS = 5
-OPTIONS = {"methods": ["chen_qin", "max_t"], "resamples": 2048}
+OPTIONS = {"methods": ["chen_qin", "max_t"]}
 
 
 def ip(arguments):
@@ -93,7 +93,8 @@ def run(names):
         start_worker(stack, names[4], 4, cluster.scheduler_address, scratch)
         hdxr.write_results(future.result(timeout=600), "s3://study/r.zarr", **at)
         found = hdxr.read_results("s3://study/r.zarr", **at)
-        print("Tasks by worker:", client.run(lambda dask_worker: dask_worker.state.executed_count))
+        print("Tasks by worker:", done := client.run(lambda dask_worker: dask_worker.state.executed_count))
+        assert any(count for worker, count in done.items() if address(4) in worker), "The new host did no work."
         print("Answers of the server:", dict(server.answers))
     sources = dict(zip(*map(np.ndarray.tolist, np.unique(found.pvalue_source, return_counts=True)), strict=True))
     print(
