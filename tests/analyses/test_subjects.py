@@ -83,7 +83,8 @@ def test_two_levels_within_subjects_are_pairs_of_means():
 
 @pytest.mark.parametrize("visits", [2, 3])
 def test_one_sample_in_each_group_is_what_pairs_gives(visits):
-    ds = course(visits=visits, slopes=0)
+    # In the set "both", each arm has a slope of its own, which would rightly get the warning of unlike visits.
+    ds = course(visits=visits, slopes=0).drop_sel(set="both").drop_isel(feature=np.arange(20, 40))
     found, expected = (
         hdxr.test_sets(ds, "guo_mean", group="time", **{own: "patient"}, **QUICK) for own in ("subject", "pairs")
     )
