@@ -75,17 +75,18 @@ def open_dataset(path: Location, *, storage_options: dict[str, Any] | None = Non
             can open with a variable `X` on `sample` and `feature`.
         storage_options: Passed to the URL's file system.
     """
-    with opening(path, storage_options) as store:
-        if zarr.open_group(store, mode="r").attrs.get("encoding-type") == "anndata":
+    with opening(path, storage_options) as (store, root):
+        if is_anndata_store(root):
             raise InputError(f"{path} is an AnnData store. Open it with hdxr.read.")
-        return in_memory_labels(open_lazily(store))
+        return in_memory_labels(open_lazily(store, root))
 
 
 @contextmanager
-def opening(path: Location, storage_options: dict[str, Any] | None) -> Iterator[GuardedStore]:
-    """Yield a store to read the metadata and labels from, and explain a failure."""
+def opening(path: Location, storage_options: dict[str, Any] | None) -> Iterator[tuple[GuardedStore, zarr.Group]]:
+    """Yield a store and its root to read the metadata and labels from, and explain a failure."""
     try:
-        yield GuardedStore(located(path, storage_options))
+        store = GuardedStore(located(path, storage_options))
+        yield store, zarr.open_group(store, mode="r")
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # every file system has errors of its own
@@ -93,6 +94,10 @@ def opening(path: Location, storage_options: dict[str, Any] | None) -> Iterator[
             f"Cannot open {path} as a Zarr store: {error}. Give a store that hdxr.save, `hdxr convert` or "
             "xarray's to_zarr wrote."
         ) from error
+
+
+def is_anndata_store(root: zarr.Group) -> bool:
+    return root.attrs.get("encoding-type") == "anndata"
 
 
 def _is_empty_folder(path: Path | Url) -> bool:

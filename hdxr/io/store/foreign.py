@@ -18,7 +18,7 @@ from hdxr.io.matrix.record import Matrix, as_dataset
 from hdxr.io.notes import Notes
 from hdxr.io.options import SAMPLES_IN_ROWS, ReadOptions, flag
 from hdxr.io.store.arrays import StoredArray
-from hdxr.io.store.datasets import in_memory_labels, opening
+from hdxr.io.store.datasets import in_memory_labels, is_anndata_store, opening
 from hdxr.io.store.guard import GuardedStore
 from hdxr.io.store.opening import last_codec, open_lazily
 from hdxr.io.store.version import Version, contents_token
@@ -33,11 +33,11 @@ _SAMPLE_DIMENSIONS = {"sample", "samples", "obs", "cell", "cells", "patient", "p
 
 def read_store(path: Location, options: ReadOptions) -> xr.Dataset:
     """Read the labels, and leave the matrix in the store."""
-    with opening(path, options.storage_options) as store:
-        root, notes = zarr.open_group(store, mode="r"), Notes(store.name)
-        if root.attrs.get("encoding-type") == "anndata":
+    with opening(path, options.storage_options) as (store, root):
+        notes = Notes(store.name)
+        if is_anndata_store(root):
             return as_dataset(_anndata(store, root, options, notes), options)
-        ds = open_lazily(store)
+        ds = open_lazily(store, root)
         if v.X in ds and set(ds[v.X].dims) == {v.SAMPLE, v.FEATURE} and options.layer not in set(ds.data_vars) - {v.X}:
             if options.layer not in (None, v.X):
                 notes.add(f"read X, since there is no {options.layer!r}. Leave out {flag('layer')}.", warning=True)

@@ -23,10 +23,9 @@ ORIGINAL_ATTRIBUTE = "_nc_hdxr_original"
 STORE_ATTRIBUTES = (FORMAT_ATTRIBUTE, VARIABLES_ATTRIBUTE, ID_ATTRIBUTE, ORIGINAL_ATTRIBUTE)
 
 
-def open_lazily(guard: GuardedStore) -> xr.Dataset:
+def open_lazily(guard: GuardedStore, root: zarr.Group) -> xr.Dataset:
     """Give every variable of a store as a Dask array, under its own name and without indexes."""
     place, name = guard.place, guard.name
-    root = zarr.open_group(guard, mode="r")
     attributes: dict[str, Any] = root.attrs.asdict()
     _check_format(name, attributes)
     declared = attributes.get(VARIABLES_ATTRIBUTE, [])
