@@ -2,8 +2,8 @@
 
 import asyncio
 import pkgutil
-from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from hdxr.engine.resources import active_client
 from hdxr.errors import InputError, examples
@@ -12,22 +12,21 @@ from hdxr.version import __version__
 Check = Callable[[], None]
 
 
-class Shared(Protocol):
-    """A store or a checkpoint, which every worker must reach."""
-
-    def require_visible(self) -> None:
-        """Raise an `InputError` if this process does not find it."""
-
-
-def check_workers(checks: Sequence[Check] = ()) -> None:
-    """Refuse workers that lack this version of hdxr, or fail a check. One that joins later fails in a task."""
+def check_versions() -> None:
+    """Refuse workers that lack this version of hdxr. One that joins later fails in a task."""
     if (client := active_client()) is None or client.asynchronous:
         return
     versions = client.run(pkgutil.resolve_name, "hdxr.version:__version__", on_error="return")
     for worker, version in versions.items():
         if version != __version__ and not isinstance(version, OSError):  # a worker may just have left
             raise InputError(other_version(worker, version if isinstance(version, str) else None, __version__))
-    problems = client.run(_first_problem, checks, on_error="return") if checks else {}
+
+
+def check_workers(checks: Iterable[Check]) -> None:
+    """Refuse workers on which a check raises an `InputError`. Without a cluster, the checks are not even listed."""
+    if (client := active_client()) is None or client.asynchronous or not (checks := list(checks)):
+        return
+    problems = client.run(_first_problem, checks, on_error="return")
     if failed := {worker: text for worker, text in problems.items() if isinstance(text, str)}:
         raise InputError(
             f"On {len(failed)} of the {len(problems)} workers ({examples(failed, 3)}): {min(failed.values())}"

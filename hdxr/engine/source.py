@@ -7,7 +7,7 @@ task does not depend on its chunks. It carries the part of X's graph that makes 
 import math
 import uuid
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from dask.sizeof import sizeof
 from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 from dask.utils import format_bytes, key_split
 
-from hdxr.engine.preflight import Shared
+from hdxr.engine.preflight import Check
 from hdxr.engine.readers import Chunk, ChunkReader
 from hdxr.engine.resources import Resources
 from hdxr.errors import InputError
@@ -73,10 +73,10 @@ class Source:
     def column_bytes(self) -> int:
         return self.n_samples * self.dtype.itemsize
 
-    def stores(self) -> list[Shared]:
-        """What X is read from."""
+    def store_checks(self) -> Iterator[Check]:
+        """For each store that X is read from, the check that a worker can see it."""
         values = (node.value if isinstance(node, DataNode) else node for node in self.graph.values())
-        return [value for value in values if hasattr(type(value), "require_visible")]
+        return (value.require_visible for value in values if hasattr(type(value), "require_visible"))
 
     def touched(self, columns: Ints) -> Ints:
         """The chunks that hold any of these ascending columns."""

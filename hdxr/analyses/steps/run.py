@@ -20,7 +20,7 @@ from hdxr.checks import check_choice
 from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
 from hdxr.engine.handover import Handover
-from hdxr.engine.preflight import check_workers
+from hdxr.engine.preflight import check_versions, check_workers
 from hdxr.engine.readers import Held, Reading
 from hdxr.engine.resources import Resources
 from hdxr.engine.source import Source
@@ -83,7 +83,8 @@ class Run:
         self.values, rows = tested_values(self.x.data, comparison, missing)
         self.reading = Reading(rows, design, missing, mean)
         self.builder = Builder(Source.of(self.values, resources), self.reading, resources)
-        check_workers([store.require_visible for store in self.builder.source.stores()])
+        check_versions()
+        check_workers(self.builder.source.store_checks())
         self._handover = Handover(self.builder.token) if self.lazy else None
 
     def keep_in(self, folder: str | os.PathLike[str] | None, identity: Mapping[str, Any]) -> None:
