@@ -1,6 +1,7 @@
 """Files and folders at fsspec URLs. A request that fails for a passing reason is tried again."""
 
 import errno
+import io
 import re
 from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass, replace
@@ -183,3 +184,8 @@ def located(path: Location, storage_options: dict[str, Any] | None = None) -> An
 def resolved(path: Location) -> Path | Url:
     """The place that a path or a URL means, however it is spelled."""
     return place if isinstance(place := located(path), Url) else real_path(place)
+
+
+def readable(path: Location) -> Any:
+    """What NumPy, pandas and zipfile can read: a URL's bytes, or a path as it is."""
+    return io.BytesIO(path.read_bytes()) if isinstance(path, Url) else path

@@ -1,7 +1,6 @@
 """Keep finished tasks in a folder, so that the same run can resume. docs/store-format.md specifies the layout."""
 
 import hashlib
-import io
 import json
 import os
 import socket
@@ -23,7 +22,7 @@ from hdxr.engine.source import Source
 from hdxr.errors import InputError, quantity
 from hdxr.inference.tables import Table, ragged
 from hdxr.kernels.checksum import checksum
-from hdxr.urls import Unavailable, Url, resolved
+from hdxr.urls import Unavailable, Url, readable, resolved
 from hdxr.version import __version__
 
 FORMAT_VERSION = 1
@@ -181,7 +180,7 @@ def run_unless_kept(path: Path | Url, function: Callable[..., Any], *args: Any) 
 def load_tables(path: Path | Url) -> list[Table]:
     """Read what `run_and_keep` wrote."""
     tables: dict[int, Table] = {}
-    with np.load(_opened(path)) as arrays:
+    with np.load(readable(path)) as arrays:
         for key in (key for key in arrays if not key.endswith(".ends")):
             (number, name), column = key.split("."), arrays[key]
             if f"{key}.ends" in arrays:
@@ -190,13 +189,9 @@ def load_tables(path: Path | Url) -> list[Table]:
     return [tables[number] for number in sorted(tables)]
 
 
-def _opened(path: Path | Url) -> Any:
-    return io.BytesIO(path.read_bytes()) if isinstance(path, Url) else path
-
-
 def _whole(path: Path | Url) -> bool:
     try:
-        with zipfile.ZipFile(_opened(path)) as archive:
+        with zipfile.ZipFile(readable(path)) as archive:
             return archive.testzip() is None
     except (OSError, zipfile.BadZipFile):
         return False

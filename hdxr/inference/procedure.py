@@ -129,7 +129,7 @@ def _run_in_step(panel: Panel, tests: Sequence[Test]) -> list[Table]:
                 *([own.outcome(range(block, block + 1)) for own in drawings] for block in blocks), strict=True
             )
             drawings = [
-                replace(own, tally=own.tally.after(np.sum(outcome, axis=0), blocks.stop))
+                replace(own, tally=own.tally.after_all(outcome, blocks.stop))
                 for own, outcome in zip(drawings, outcomes, strict=True)
             ]
         return [conclude(job, drawing.tally) for job, drawing in zip(jobs, drawings, strict=True)]

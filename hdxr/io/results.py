@@ -1,6 +1,5 @@
 """Results as tables: a tidy DataFrame, CSV, TSV and BED."""
 
-import io
 import os
 import re
 from contextlib import suppress
@@ -16,7 +15,7 @@ from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_measurements
 from hdxr.io.store import is_store
 from hdxr.labelled import variables as v
-from hdxr.urls import Url, located, resolved
+from hdxr.urls import Url, located, readable, resolved
 
 _FIRST_COLUMNS = ["set", "method", "size", "statistic", "pvalue", "qvalue", "status"]
 _NEXT_COLUMNS = ["chromosome", "start", "end", "description", "changes", "direction", "leading_features", "effect"]
@@ -182,10 +181,9 @@ def read_results(path: str | os.PathLike[str], *, storage_options: dict[str, Any
             raise InputError(f"{path} holds data, not results. Run `hdxr test` on it first.")
         return result
     try:
-        file = io.BytesIO(path.read_bytes()) if isinstance(path, Url) else path
         compression: Any = "gzip" if str(path).lower().endswith(".gz") else None
         cells = pd.read_csv(
-            file, sep=_SEPARATORS[_suffix(path)], dtype=object, keep_default_na=False, compression=compression
+            readable(path), sep=_SEPARATORS[_suffix(path)], dtype=object, keep_default_na=False, compression=compression
         )
         cells = cells.rename(columns=_without_guard)
         table = pd.DataFrame({name: _parsed(name, column.tolist()) for name, column in cells.items()})

@@ -59,7 +59,7 @@ def plain_warning(ds: xr.Dataset, comparison: Comparison) -> str | None:
         barcodes = sum(map(bool, map(_BARCODE.search, as_text(ds[v.SAMPLE].values[some]))))
         seen = "their ids are barcodes" if 2 * barcodes > len(some) else None
     for name, codes in _annotations(ds, comparison, samples):
-        if not (names_subjects(name) or word(name) in _LIBRARIES):
+        if not _is_named(name):
             continue
         if _CELLS_A_DONOR * (count := codes.max() + 1) <= len(codes):
             seen = f"they have only {quantity(count, 'value')} of {name}"
@@ -91,7 +91,7 @@ def repeats_in(ds: xr.Dataset, comparison: Comparison) -> list[Repeats]:
     declared = {comparison.arguments.get("subject"), comparison.arguments["pairs"]}
     found = []
     for name, codes in _annotations(ds, comparison, rows):
-        is_named = name in declared or names_subjects(name) or word(name) in _LIBRARIES
+        is_named = name in declared or _is_named(name)
         found += [_nested(name, codes, factors, is_named), _crossed(name, codes, design, factors, is_named)]
     return [own for own in found if own]
 
@@ -108,6 +108,11 @@ def dependence_warning(values: Floats, design: Design, repeats: Sequence[Repeats
             if excess >= _LEAST_EXCESS and pvalue <= chance:
                 found.append((not own.is_named, pvalue, own.warning))
     return min(found)[-1] if found else None
+
+
+def _is_named(name: str) -> bool:
+    """Whether an annotation is named like subjects or libraries."""
+    return names_subjects(name) or word(name) in _LIBRARIES
 
 
 def _annotations(ds: xr.Dataset, comparison: Comparison, rows: Ints) -> Iterator[tuple[str, Ints]]:
