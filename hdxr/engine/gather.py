@@ -46,7 +46,8 @@ def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests) -> Iterato
     test, resources, columns = view[number], builder.resources, sets.columns()
     design = test.design(builder.design)
     n, dtype = design.n_samples, trace_type(design, builder.source.dtype == np.float32)
-    room = plan.GATHER_SHARE * resources.task_bytes / np.dtype(dtype).itemsize / (2 if builder.moves_chunks else 1)
+    # A worker holds the sweeps' partials beside a task of the traces, or else the chunks that were moved to it.
+    room = plan.GATHER_SHARE * resources.task_bytes / np.dtype(dtype).itemsize / (1 if builder.threads else 2)
     n_tasks = math.ceil(len(sets) / most_grams) if (most_grams := int(room) // (n * (n + 1) // 2)) else math.inf
     n_blocks, sizes = math.ceil(2 * len(columns) * n / room), sets.sizes.astype(float)
     products, one_read = (n * sizes.sum(), _SCATTERED * sizes @ sizes), _PRODUCTS_PER_READ * len(columns)

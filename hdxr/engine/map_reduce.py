@@ -4,8 +4,10 @@
     traces ------------------------------------------------------------------------------+--> conclude --> refine
 
 A sweep multiplies one run of chunks with the draws of one stage. A stage is as many blocks of draws as a partial can
-hold, and the stages of a round run side by side. Where memory is all in one process, the first round waits for the
-traces, whose tasks leave no room for partials.
+hold if every set is open, and the stages of a round run side by side. When few sets are open, neighbouring stages
+divide the chunks among them instead of the blocks, so that a chunk is read once for all their draws.
+
+Where memory is all in one process, the first round waits for the traces.
 """
 
 import sys
@@ -40,20 +42,37 @@ _MOST_TASKS = 200_000
 #: What one task sweeps, and concludes: about a second's work.
 _SWEEP_BYTES, _CONCLUDED_MEMBERSHIPS = 2**27, 2**19
 
+#: So many stages may share a pass over the chunks. The checkpoint keeps them as one.
+_JOINT_STAGES = 4
+
+#: For each test that has any, its schedule and the sets that need more draws.
+Open = dict[int, tuple[Schedule, Ints]]
+
 
 @dataclass(frozen=True)
 class Stage:
     """One pass over the chunks."""
 
     views: list[Tests]  #: the tests, grouped by how they see the design
-    blocks: range
+    neighbours: list[range]  #: the blocks of the stages that may share the pass
+    place: int  #: among those
+    room: int  #: how many sets' parts a partial holds, over all tests and blocks
     sizes: Ints  #: of the whole sets
     width: int
     gram: bool
 
     @property
     def first(self) -> bool:
-        return self.blocks.start == 0
+        return self.neighbours[self.place].start == 0
+
+    def is_joint(self, still_open: Open) -> bool:
+        """Whether the stage takes its neighbours' blocks too, and only its share of the chunks."""
+        blocks = self.neighbours[-1].stop - self.neighbours[0].start
+        return self.neighbours[0].start > 0 and blocks * sum(len(rows) for _, rows in still_open.values()) <= self.room
+
+    def blocks(self, still_open: Open) -> range:
+        joint = range(self.neighbours[0].start, self.neighbours[-1].stop)
+        return joint if self.is_joint(still_open) else self.neighbours[self.place]
 
 
 @dataclass(frozen=True)
@@ -86,28 +105,32 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
     if (passes := max(1, rounds[-1].stop // most_blocks)) > _MOST_TASKS:
         raise InputError(f"These draws would take {passes:,} passes over the data. Ask for fewer resamples.")
     run_columns = builder.runs(sets.columns(), _SWEEP_BYTES, most=max(1, _MOST_TASKS // (2 * passes)))
-    runs = [(builder.reader(run), _piece(sets, run)) for run in run_columns]
+    runs = [(builder.reader(run), _piece(sets, run), builder.source.edges(run)) for run in run_columns]
     tallies = builder.constant("tally", {number: own.start(sets.sizes) for number, own in schedules.items()})
     traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
     settled: list[TaskRef] = []
+    width = plan.panel_width(design, resources)
     for blocks in rounds:
         still_open = builder.add("start-round", _open, tallies, *([] if settled or resources.remote else traces))
         stages = plan.evenly(blocks, -(-len(blocks) // most_blocks)) or [blocks]
-        for own in stages:
-            stage = Stage(views, own, sets.sizes, plan.panel_width(design, resources), summed)
-            kept = (identity, own.start, own.stop), "settle"
-            level = [
-                builder.add_before(kept, "sweep", _sweep, builder.reading, *run, stage, still_open) for run in runs
-            ]
-            while len(level) > 1:
-                level = [builder.add_before(kept, "merge", _merge, *level[i : i + 2]) for i in range(0, len(level), 2)]
-            settled.append(builder.add_kept(*kept, _settle, level[0]))
+        before = len(settled)
+        for neighbours in (stages[first : first + _JOINT_STAGES] for first in range(0, len(stages), _JOINT_STAGES)):
+            kept, ends = ((identity, neighbours[0].start, neighbours[-1].stop), "settle"), []
+            for place in range(len(neighbours)):
+                stage = Stage(views, neighbours, place, plan.partial_room(resources), sets.sizes, width, summed)
+                inputs = ((builder.reading, *run, stage, still_open) for run in runs)
+                level = [builder.add_before(kept, "sweep", _sweep, *own) for own in inputs]
+                while len(level) > 1:
+                    pairs = (level[i : i + 2] for i in range(0, len(level), 2))
+                    level = [builder.add_before(kept, "merge", _merge, *pair) for pair in pairs]
+                ends.append(builder.add_before(kept, "end-stage", _end_stage, level[0], stage, still_open))
+            settled.append(builder.add_kept(*kept, _settle, *ends))
         builder.start_group()
-        tallies = builder.add("tally", _tally, tallies, blocks.stop, *settled[-len(stages) :])
+        tallies = builder.add("tally", _tally, tallies, blocks.stop, *settled[before:])
     concluded, compact, found = [], sets.compact()[1], (views, settled[0], tallies, *traces)
     for places in plan.pack(compact, sys.maxsize, len(sets), _CONCLUDED_MEMBERSHIPS):
-        inputs = builder.reading, Layout.of(compact.take(places), rows[places]), places, *found
-        concluded.append(builder.add_kept((rows[places], identity), "conclude-sweep", _conclude, *inputs))
+        arguments = builder.reading, Layout.of(compact.take(places), rows[places]), places, *found
+        concluded.append(builder.add_kept((rows[places], identity), "conclude-sweep", _conclude, *arguments))
     yield from concluded
     yield from add_tails(builder, sets, rows, {number: tests[number] for number in schedules}, concluded)
 
@@ -118,20 +141,17 @@ def _piece(sets: Sets, run: Ints) -> Layout:
     return Layout.of(Sets.of_sizes(own.sizes[rows], own.indices + run[0]), rows)
 
 
-#: For each test that has any, its schedule and the sets that need more draws.
-Open = dict[int, tuple[Schedule, Ints]]
-
-
 def _open(tallies: dict[int, Tally], *awaited: object) -> Open:
     return {number: (tally.schedule, tally.open) for number, tally in tallies.items() if len(tally.open)}
 
 
 def _start(stage: Stage, still_open: Open) -> Partial:
     """The partial of no features."""
+    blocks = stage.blocks(still_open)
     parts = {
-        number: Parts(schedule, rows, range(stage.blocks.start, min(stage.blocks.stop, len(schedule.draws.blocks))))
+        number: Parts(schedule, rows, range(blocks.start, min(blocks.stop, len(schedule.draws.blocks))))
         for number, (schedule, rows) in still_open.items()
-        if stage.blocks.start in schedule.draws.blocks
+        if blocks.start in schedule.draws.blocks
     }
     summaries = [
         Summary(view, stage.gram and any(t.reads != "features" for t in view.values())) for view in stage.views
@@ -139,12 +159,17 @@ def _start(stage: Stage, still_open: Open) -> Partial:
     return Partial(parts, summaries if stage.first else [])
 
 
-def _sweep(reading: Reading, reader: Reader, piece: Layout, stage: Stage, still_open: Open) -> Partial:
+def _sweep(reading: Reading, reader: Reader, piece: Layout, edges: Ints, stage: Stage, still_open: Open) -> Partial:
+    """`edges` are the columns at which the run's chunks start, and where the last one ends."""
     rows, found = piece.rows.unpack(), _start(stage, still_open)
     needed = np.concatenate([rows if stage.first else rows[:0], *(parts.rows for parts in found.parts.values())])
     if not len(wanted := np.flatnonzero(np.isin(rows, needed))):
         return found
-    for tile, own in reading.tiles(reader, piece.sets().take(wanted), stage.width):
+    sets = piece.sets().take(wanted)
+    if stage.is_joint(still_open):
+        start, stop = edges[(len(edges) - 1) * np.array([stage.place, stage.place + 1]) // len(stage.neighbours)]
+        sets = Sets((share := sets.within(start, stop)).indptr, share.indices + start)
+    for tile, own in reading.tiles(reader, sets, stage.width):
         touched = rows[wanted[own]]
         for place, view in enumerate(stage.views):
             seen = next(iter(view.values())).view(replace(tile, whole_sizes=stage.sizes[touched]))
@@ -158,7 +183,18 @@ def _merge(*partials: Partial) -> Partial:
     return reduce(Partial.merged, partials)
 
 
-def _settle(whole: Partial) -> list[Table]:
+def _end_stage(found: Partial, stage: Stage, still_open: Open) -> Partial | list[Table]:
+    """A stage that has seen every chunk gives up its partial at once."""
+    return found if stage.is_joint(still_open) else _outcomes(found)
+
+
+def _settle(*ends: Partial | list[Table]) -> list[Table]:
+    if partials := [end for end in ends if isinstance(end, Partial)]:
+        return _outcomes(_merge(*partials))
+    return [table for end in ends if isinstance(end, list) for table in end]
+
+
+def _outcomes(whole: Partial) -> list[Table]:
     """The views' summaries, and then the tests' outcomes."""
     outcomes = [{"test": np.array(number), "outcome": parts.outcome()} for number, parts in whole.parts.items()]
     return [*(summary.table() for summary in whole.summaries), *outcomes]

@@ -129,6 +129,21 @@ def test_later_rounds_read_only_what_the_open_sets_need():
     assert (times[0], times[8]) == (5, 5)  # that look, the three rounds up to 1,024 draws, and the far tail
 
 
+@pytest.mark.parametrize("methods", [["max_t"], ["max_diff", "gct"]], ids=str)
+def test_stages_share_a_pass_once_few_sets_are_open(methods):
+    x = np.random.default_rng(0).normal(size=(40, 900))
+    x[20:] = x[:20]
+    x[:20, 0] += 1.2  # too little to stop for lack of exceedances, and too much to stop for enough of them
+    rng = np.random.default_rng(1)
+    sets = {"open": range(0, 900, 50), **{f"null{s}": 1 + rng.choice(899, 8, replace=False) for s in range(19)}}
+    ds = hdxr.from_arrays(x, group=np.repeat([0, 1], 20), features=range(900), gene_sets=sets)
+    reads, run = [], {"resamples": 8192}
+    result = hdxr.test_sets(counted(ds, 25, reads), methods, memory_limit=LITTLE, **run)
+    n_stages = steps(result)["end-stage"]
+    xr.testing.assert_allclose(result.compute(), hdxr.test_sets(ds, methods, **run), rtol=1e-9)
+    assert 8 < Counter(reads)[0] < 0.6 * n_stages
+
+
 def test_steps_that_all_chunks_share_run_once():
     ds, reads = scattered_study(), []
     lazy = counted(ds, 100, reads)
