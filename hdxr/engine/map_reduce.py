@@ -109,7 +109,7 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
     tallies = builder.constant("tally", {number: own.start(sets.sizes) for number, own in schedules.items()})
     traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
     settled: list[TaskRef] = []
-    width = plan.panel_width(design, resources)
+    width, room = plan.panel_width(design, resources), most_blocks * len(sets) * len(schedules)
     for blocks in rounds:
         still_open = builder.add("start-round", _open, tallies, *([] if settled or resources.remote else traces))
         stages = plan.evenly(blocks, -(-len(blocks) // most_blocks)) or [blocks]
@@ -117,7 +117,7 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
         for neighbours in (stages[first : first + _JOINT_STAGES] for first in range(0, len(stages), _JOINT_STAGES)):
             kept, ends = ((identity, neighbours[0].start, neighbours[-1].stop), "settle"), []
             for place in range(len(neighbours)):
-                stage = Stage(views, neighbours, place, plan.partial_room(resources), sets.sizes, width, summed)
+                stage = Stage(views, neighbours, place, room, sets.sizes, width, summed)
                 inputs = ((builder.reading, *run, stage, still_open) for run in runs)
                 level = [builder.add_before(kept, "sweep", _sweep, *own) for own in inputs]
                 while len(level) > 1:

@@ -110,14 +110,10 @@ def _gram_bytes(n_samples: int) -> int:
     return 64 * n_samples**2
 
 
-def partial_room(resources: Resources) -> int:
-    """For how many sets, tests and blocks together a sweep can carry two parts in double precision."""
-    return int(_PARTIAL_SHARE * resources.task_bytes) // (16 * BLOCK)
-
-
 def most_blocks(n_sets: int, tests: Tests, resources: Resources) -> int:
-    """How many blocks of draws one sweep can carry."""
-    return partial_room(resources) // (n_sets * max(1, sum(test.shares_draws for test in tests.values())))
+    """How many blocks of draws one sweep can carry, at two parts in double precision."""
+    drawing = max(1, sum(test.shares_draws for test in tests.values()))
+    return int(_PARTIAL_SHARE * resources.task_bytes) // (n_sets * drawing * 16 * BLOCK)
 
 
 def panel_width(design: Design, resources: Resources) -> int:

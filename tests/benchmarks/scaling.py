@@ -18,12 +18,12 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 from dask.utils import key_split
-from distributed import SchedulerPlugin, get_worker
+from distributed import SchedulerPlugin, WorkerPlugin, get_worker
 
 import hdxr
 from hdxr.io.store.arrays import StoredArray
 from tests.benchmarks import loci, scattered
-from tests.benchmarks.measure import cluster, show, worker_state
+from tests.benchmarks.measure import cluster, forget_peak, peak_memory, show, worker_state
 
 #: Each worker's link to the store and to the others in bytes a second, and the scheduler's seconds for a task.
 BANDWIDTH, LATENCY = 10e9 / 8, 0.002
@@ -38,6 +38,7 @@ class Done(NamedTuple):
     seconds: float
     result_bytes: int
     read_bytes: int = 0
+    peak_bytes: int = 0
 
 
 class Recorder(SchedulerPlugin):
@@ -53,14 +54,30 @@ class Recorder(SchedulerPlugin):
             self.tasks[key] = [need.key for need in task.dependencies], task.priority, seconds, nbytes or 0
 
 
+class Memory(WorkerPlugin):
+    """Notes a worker's peak during each task, and what it holds after each sweep besides Dask's own data."""
+
+    name = "memory"
+
+    def setup(self, worker):
+        self.worker, self.peaks, self.unmanaged = worker, {}, []
+        forget_peak()
+
+    def transition(self, key, start, finish, **more):
+        if (start, finish) == ("executing", "memory"):
+            self.peaks[key] = peak_memory()
+            forget_peak()
+            if key_split(key) == "sweep":
+                self.unmanaged.append(psutil.Process().memory_info().rss - self.worker.data.fast.total_weight)
+
+
 def count_reads(dask_worker):
-    """Note what each task reads from the store, and the memory that the worker has between tasks."""
-    dask_worker.reads, dask_worker.resident, read = Counter(), {}, StoredArray.__getitem__
+    """Note what each task reads from the store."""
+    dask_worker.reads, read = Counter(), StoredArray.__getitem__
 
     def counted(self, region):
         worker = get_worker()
-        worker.resident.setdefault(key := worker.get_current_task(), psutil.Process().memory_info().rss)
-        worker.reads[key] += (values := read(self, region)).nbytes
+        worker.reads[worker.get_current_task()] += (values := read(self, region)).nbytes
         return values
 
     StoredArray.__getitem__ = counted
@@ -72,6 +89,7 @@ def record(run, warm_up, workers=2):
         warm_up()
         client.run(count_reads)
         client.register_plugin(Recorder())
+        client.register_plugin(Memory())
         before, times = client.run(worker_state), [time.perf_counter()]
         result = run()
         times.append(time.perf_counter())
@@ -79,19 +97,19 @@ def record(run, warm_up, workers=2):
         times.append(time.perf_counter())
         tasks = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.plugins["recorder"].tasks)
         reads = sum(client.run(lambda dask_worker: dask_worker.reads).values(), Counter())
-        resident = client.run(lambda dask_worker: dask_worker.resident).values()
+        seen = client.run(lambda dask_worker: ((own := dask_worker.plugins["memory"]).peaks, own.unmanaged)).values()
         after = client.run(worker_state).values()
-    sweeps = [[size for key, size in own.items() if "sweep" in key_split(key)] or [0] * 2 for own in resident]
+    peaks, sweeps = {key: peak for own, _ in seen for key, peak in own.items()}, [own for _, own in seen]
     state = {
-        "Peak (MB)": round(max(own.peak for own in after) / 1e6),
+        "Peak (MB)": round(max(peaks.values()) / 1e6),
         "Spilled (MB)": round(sum(own.spilled for own in after) / 1e6),
         "Restarts": len({own.pid for own in after} - {own.pid for own in before.values()}),
         "Moved (MB)": round((sum(own.moved for own in after) - sum(own.moved for own in before.values())) / 1e6),
-        "Before a sweep, by quarter of the run (MB)": " / ".join(
+        "Unmanaged after a sweep, by quarter of the run (MB)": " / ".join(
             f"{np.median(part) / 1e6:.0f}" for part in np.array_split(max(sweeps, key=len), 4) if len(part)
         ),
     }
-    return {key: Done(*task, reads[key]) for key, task in tasks.items()}, *np.diff(times), state
+    return {key: Done(*task, reads[key], peaks.get(key, 0)) for key, task in tasks.items()}, *np.diff(times), state
 
 
 def replay(tasks, workers, bandwidth=BANDWIDTH, late=0.0):
@@ -162,9 +180,9 @@ def report(name, tasks, planning, computing, state):
     )
     steps = defaultdict(list)
     for key, task in tasks.items():
-        steps[key_split(key)].append(task.seconds)
-    largest = sorted(steps.items(), key=lambda step: -sum(step[1]))[:8]
-    show(["Step", "Tasks", "Seconds", "Longest"], ((step, len(own), sum(own), max(own)) for step, own in largest))
+        steps[key_split(key)].append((task.seconds, task.peak_bytes / 1e6))
+    rows = [(step, len(own), np.sum(own, axis=0)[0], *np.max(own, axis=0)) for step, own in steps.items()]
+    show(["Step", "Tasks", "Seconds", "Longest", "Peak (MB)"], sorted(rows, key=lambda row: -row[2])[:10])
     alone = replay(tasks, 1)
 
     def row(workers):
