@@ -7,7 +7,7 @@ A sweep multiplies one run of chunks with the draws of one stage. A stage is as 
 hold if every set is open, and the stages of a round run side by side. When few sets are open, neighbouring stages
 divide the chunks among them instead of the blocks, so that a chunk is read once for all their draws.
 
-Where memory is all in one process, the first round waits for the traces.
+On one machine, the first round waits for the traces, so that no partials pile up behind those long tasks.
 """
 
 import sys
@@ -111,7 +111,9 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
     settled: list[TaskRef] = []
     width, room = plan.panel_width(design, resources), most_blocks * len(sets) * len(schedules)
     for blocks in rounds:
-        still_open = builder.add("start-round", _open, tallies, *([] if settled or resources.remote else traces))
+        still_open = builder.add(
+            "start-round", _open, tallies, *([] if settled or not resources.one_machine else traces)
+        )
         stages = plan.evenly(blocks, -(-len(blocks) // most_blocks)) or [blocks]
         before = len(settled)
         for neighbours in (stages[first : first + _JOINT_STAGES] for first in range(0, len(stages), _JOINT_STAGES)):

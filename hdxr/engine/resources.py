@@ -73,6 +73,7 @@ class Resources:
     memory: int
     remote: bool = False  #: the threads are a cluster's, so that what a task needs is copied to it
     most_planned: int = _PLENTY  #: tasks are cut for no more memory than this
+    one_machine: bool = True  #: so that no more workers will come
 
     @classmethod
     def detect(cls, memory_limit: str | int | None = None) -> "Resources":
@@ -90,7 +91,8 @@ class Resources:
         limits = [_usable(worker["memory_limit"]) // worker["nthreads"] for worker in workers if worker["memory_limit"]]
         # A cluster whose jobs are still queued has no workers to ask.
         threads = sum(worker["nthreads"] for worker in workers) or CPU_COUNT
-        return cls(threads, given or min(limits, default=_PLENTY), remote=True)
+        one_machine = isinstance(client.cluster, sys.modules["distributed"].LocalCluster)
+        return cls(threads, given or min(limits, default=_PLENTY), remote=True, one_machine=one_machine)
 
     @property
     def planned(self) -> int:

@@ -1,8 +1,8 @@
 """How a run would scale: python -m tests.benchmarks.scaling FOLDER [PART...]
 
 Two cores cannot show that. So a real run on two workers of 1.5 GB is recorded, and its tasks are replayed on more. The
-graph is the same for any number of workers. The parts are check, moved, and the studies wide, tall and loci. The stores
-are those of `scattered` and `loci`. Recordings are left in FOLDER, and `again` replays those that are there.
+tasks are the same for any number of workers. The parts are check, moved, and the studies wide, tall and loci. The
+stores are those of `scattered` and `loci`. Recordings are left in FOLDER, and `again` replays those that are there.
 """
 
 import heapq
@@ -119,6 +119,12 @@ def replay(tasks, workers, bandwidth=BANDWIDTH, late=0.0):
     All workers but one join at `late`.
     """
     users, waiting = defaultdict(list), {}
+    if workers > 2:  # only on one machine do the draws wait for the traces
+        rounds = {key: task for key, task in tasks.items() if "start-round" in key_split(key)}
+        tasks = tasks | {
+            key: task._replace(needs=[need for need in task.needs if "traces" not in key_split(need)])
+            for key, task in rounds.items()
+        }
     for key, task in tasks.items():
         waiting[key] = len(needs := [need for need in task.needs if need in tasks])
         for need in needs:
