@@ -25,7 +25,7 @@ _record: ContextVar[tuple[list[str], bool] | None] = ContextVar("record", defaul
 def recorded_warnings(*, silent: bool = False) -> Iterator[list[str]]:
     """List what `warn` says in the block. Unlike the `warnings` module's own way, this leaves other threads alone."""
     messages: list[str] = []
-    token = _record.set((messages, silent))
+    token = _record.set((messages, silent or (_record.get() or ([], False))[1]))
     try:
         yield messages
     finally:

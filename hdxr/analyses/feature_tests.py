@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from hdxr.analyses.comparison.contrasts import is_experiment
 from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.steps.borrowing import for_tests
+from hdxr.analyses.steps.experiment import Started, run_experiment
 from hdxr.analyses.steps.fold_changes import fold_changes, in_features
 from hdxr.analyses.steps.run import Run
 from hdxr.analyses.steps.values import prepared
@@ -20,8 +23,9 @@ from hdxr.inference.background import Moments
 from hdxr.inference.design import Design
 from hdxr.inference.moderated import moderated_tests
 from hdxr.inference.tables import Table
-from hdxr.kernels.arrays import Floats
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import one_comparison
 from hdxr.methods.multiplicity import ADJUSTMENTS, adjust_pvalues
 
 VARIABLES = {
@@ -32,6 +36,14 @@ VARIABLES = {
     "mean": "the mean over the compared samples",
     "n_missing": "missing values",
 }
+
+
+class _Settings(NamedTuple):
+    adjust: str = "bh"
+    missing: str = "mean"
+    mu: ArrayLike | None = None
+    trend: bool = True
+    memory_limit: str | int | None = None
 
 
 def test_features(
@@ -47,6 +59,8 @@ def test_features(
     subject: str | None = None,
     counts: bool = False,
     control: Any = None,
+    contrasts: str | Sequence[str] | None = None,
+    by: str | None = None,
     adjust: str = "bh",
     missing: str = "mean",
     mu: ArrayLike | None = None,
@@ -61,7 +75,7 @@ def test_features(
     Args:
         ds: The dataset. Its sets play no part.
         group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `subject`,
-            `counts`, `control`, `adjust`, `missing`, `mu` and `memory_limit`.
+            `counts`, `control`, `contrasts`, `by`, `adjust`, `missing`, `mu` and `memory_limit`.
         trend: Let the variance that a feature is shrunk toward depend on its mean, as it does in counts and arrays.
 
     Returns:
@@ -70,6 +84,7 @@ def test_features(
         the means. For a slope, `difference` is its coefficient. For survival, `statistic` is Cox's score test as a z,
         and `difference` a one-step estimate of the log hazard ratio. A feature that is constant, or has infinite
         values, has NaN. Of counts, `difference` is the log2 fold change, and genes too low to measure have no row.
+        In a result with a `contrast` dimension, such genes have NaN.
 
     Examples:
         >>> import hdxr
@@ -78,7 +93,11 @@ def test_features(
         'ABL1'
     """
     compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival, subject, counts, control)
-    return compare_features(ds, compared, adjust=adjust, missing=missing, mu=mu, trend=trend, memory_limit=memory_limit)
+    settings = _Settings(adjust, missing, mu, trend, memory_limit)
+    v.measurements(ds)  # refuses what is no dataset
+    if is_experiment(compared, contrasts, by):
+        return run_experiment(ds, compared, contrasts, by, partial(_start, ds, settings))
+    return _start(ds, settings, compared).finish()
 
 
 test_features.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported
@@ -86,50 +105,56 @@ test_features.__test__ = False  # type: ignore[attr-defined]  # not for pytest t
 
 def features_behind(result: xr.Dataset | None, ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
     """Test the features with the settings of a result of sets, as far as it records them."""
-    attrs = {} if result is None else result.attrs
+    attrs = {} if result is None else one_comparison(result).attrs
     settings = {name: attrs[name] for name in ("adjust", "missing") if name in attrs}
     mu = attrs["mu"] if isinstance(attrs.get("mu"), int | float) else None
-    return compare_features(ds, compared, mu=mu, **settings).compute()
+    return _start(ds, _Settings(mu=mu, **settings), compared).finish().compute()
 
 
-def compare_features(
-    ds: xr.Dataset,
-    compared: ComparisonOptions,
-    *,
-    adjust: str = "bh",
-    missing: str = "mean",
-    mu: ArrayLike | None = None,
-    trend: bool = True,
-    memory_limit: str | int | None = None,
-) -> xr.Dataset:
-    """`test_features`, from the record of a comparison."""
-    v.measurements(ds)  # refuses what is no dataset
-    check_choice("adjust", adjust, ADJUSTMENTS)
+def _start(ds: xr.Dataset, settings: _Settings, compared: ComparisonOptions) -> Started:
+    check_choice("adjust", settings.adjust, ADJUSTMENTS)
     with recorded_warnings() as warned:
-        ds, comparison, shift = prepared(ds, compared, mu)
+        own, comparison, shift = prepared(ds, for_tests(compared, [], settings.missing), settings.mu)
         comparison.require_replicates()
+    run = Run(own, comparison, warned, missing=settings.missing, mu=shift, memory_limit=settings.memory_limit)
+    return Started(run, dict, partial(_finish, ds if compared.label else own, run, settings))
 
-    run = Run(ds, comparison, warned, missing=missing, mu=shift, memory_limit=memory_limit)
+
+def _finish(listing: xr.Dataset, run: Run, settings: _Settings) -> xr.Dataset:
+    """The result has a row for each feature of `listing`."""
+    comparison, count = run.comparison, listing.sizes[v.FEATURE]
+    places = None if count == run.x.shape[1] else listing.get_index(v.FEATURE).get_indexer(run.ds[v.FEATURE].to_numpy())
     planned = survey.add_moments(run.builder)
 
     moments = run.compute(planned)
 
     changes = fold_changes(run.x.data, comparison) if comparison.counts else None
-    values = run.label(partial(_tested, comparison.tested_design, trend, adjust), moments, changes)
+    values = run.label(partial(_tested, comparison.fitted_design, settings, places, count), moments, changes)
     if run.lazy:
         values = {
-            name: da.from_delayed(values[name], run.x.shape[1:], int if name == "n_missing" else float)
-            for name in VARIABLES
+            name: da.from_delayed(values[name], (count,), int if name == "n_missing" else float) for name in VARIABLES
         }
     hidden = {*VARIABLES, v.FEATURE_KEY, v.STORED_ID}
     result = xr.Dataset(
         {name: (v.FEATURE, values[name], {"long_name": meaning}) for name, meaning in VARIABLES.items()},
-        {name: own for name, own in ds.coords.variables.items() if own.dims == (v.FEATURE,) and name not in hidden},
+        {
+            name: own
+            for name, own in listing.coords.variables.items()
+            if own.dims == (v.FEATURE,) and name not in hidden
+        },
     )
-    return run.record(result, {"adjust": adjust, "missing": missing, "mu": mu, "trend": trend})
+    return run.record(result, {name: own for name, own in settings._asdict().items() if name != "memory_limit"})
 
 
-def _tested(design: Design, trend: bool, adjust: str, moments: Moments, changes: Floats | None) -> Table:
-    table = moderated_tests(moments, design, trend=trend)
+def _tested(
+    design: Design, settings: _Settings, places: Ints | None, count: int, moments: Moments, changes: Floats | None
+) -> Table:
+    table = moderated_tests(moments, design, trend=settings.trend)
     table = table if changes is None else in_features(design, table, changes)
-    return {**table, "qvalue": np.asarray(adjust_pvalues(table["pvalue"], adjust))}
+    table["qvalue"] = np.asarray(adjust_pvalues(table["pvalue"], settings.adjust))
+    if places is None:
+        return table
+    whole = {name: np.full(count, 0 if name == "n_missing" else np.nan) for name in table}
+    for name, column in table.items():
+        whole[name][places] = column
+    return whole

@@ -15,6 +15,7 @@ from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
 from hdxr.kernels.overlaps import both_ways, count_overlaps, representatives
 from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import CONTRAST, each_comparison, has_contrasts
 from hdxr.labelled.membership import has_sets, membership
 from hdxr.methods.registry import METHODS
 
@@ -74,6 +75,7 @@ def group_sets(
     Returns:
         A row for each group, best first, indexed by the representative. It has the representative's result, `n_sets`,
         and `members`: the names of the group's sets, best first. `attrs["weighted"]` says whether signal was used.
+        For a result with contrasts, each has its own groups, and the table has a `contrast` column.
 
     Examples:
         >>> import hdxr
@@ -83,6 +85,14 @@ def group_sets(
         (True, True)
     """
     check_share("similarity", similarity, 0.5)
+    if has_contrasts(result):
+        found = {
+            label: group_sets(ds, own, method=method, alpha=alpha, similarity=similarity)
+            for label, own in each_comparison(result.compute())
+        }
+        groups = pd.concat(found, names=[CONTRAST]).reset_index(CONTRAST)
+        groups.attrs["weighted"] = any(own.attrs["weighted"] for own in found.values())
+        return groups
     significant = significant_sets(result, method, alpha)
     ds = _as_tested(ds, result)
     members = _members_of(ds, significant)

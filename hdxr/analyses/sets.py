@@ -7,10 +7,11 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from hdxr.analyses.comparison.contrasts import is_experiment
 from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.steps.choice import (
-    Choice,
-)
+from hdxr.analyses.steps.borrowing import for_tests
+from hdxr.analyses.steps.choice import Choice
+from hdxr.analyses.steps.experiment import Started, run_experiment
 from hdxr.analyses.steps.result import labelled_result
 from hdxr.analyses.steps.run import Run
 from hdxr.analyses.steps.values import prepared
@@ -42,6 +43,8 @@ def test_sets(
     subject: str | None = None,
     counts: bool = False,
     control: Any = None,
+    contrasts: str | Sequence[str] | None = None,
+    by: str | None = None,
     missing: str = "mean",
     mu: ArrayLike | None = None,
     refine: bool = True,
@@ -84,8 +87,12 @@ def test_sets(
             same.
         counts: X holds raw read counts of all genes. Genes too low to measure are dropped, every read of the others is
             used, and differences are log2 fold changes.
-        control: The reference level of each factor of `formula` that has it, such as "mock"; or several. They set the
-            sign of an interaction. Default: the first level, sorted.
+        control: A level of `group`, such as "mock", against which each other level is tested. With a `formula`, it is
+            the reference level of each factor that has it, and sets the sign of an interaction. It may be several.
+        contrasts: Differences between the levels of `group`, such as ["A - B", "(A + B) / 2 - C"], or "pairwise" for
+            every pair. Put a name with odd characters in backticks. A contrast of few samples also uses the residuals
+            of the other levels.
+        by: An annotation, such as the cell type. The same analysis is done within each of its values.
         missing: "mean" fills gaps without looking at the labels; or "group_mean", "drop" (the feature), "error".
         mu: The mean under the null hypothesis, or for two groups the difference: one number, or one for each feature.
         refine: Stop drawing for a set once its p-value is settled, and estimate one that rests on under four
@@ -101,7 +108,8 @@ def test_sets(
     Returns:
         A dataset on (method, set) with `statistic`, `pvalue`, `qvalue`, `status` and `leading_features`, and `size` on
         `set`; docs/results.md lists the rest. A set that cannot be tested keeps its row, with NaN and the reason in
-        `status`, and stays out of the adjustment.
+        `status`, and stays out of the adjustment. With `control` for groups, `contrasts` or `by`, there is also a
+        `contrast` dimension. `qvalue` is then adjusted within each contrast, and `qvalue_overall` over all.
 
     Examples:
         >>> import hdxr
@@ -115,29 +123,43 @@ def test_sets(
     drawing |= {"alpha": alpha, "critical_values": critical_values}
     compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival, subject, counts, control)
 
-    # 1. Choose the samples, the tests and the sets.
-    with recorded_warnings() as warned:
-        tests = configure(methods, options, **drawing)
-        ds, comparison, shift = prepared(ds, compared, mu)
-        choice = Choice(ds, comparison, tests, adjust, min_size, max_size)
-
-    # 2. Plan the tasks.
-    run = Run(
-        choice.ds, comparison, warned, missing=missing, features=choice.features, mu=shift, memory_limit=memory_limit
-    )
-    run.notes.listed += rotation_notes(choice.running, calibration)
-    run.keep_in(
-        checkpoint and located(checkpoint, storage_options), {**drawing, "missing": missing, **choice.identity()}
-    )
-    survey.add_background(run.builder, choice.running, choice.genes)
-    planned = graph.add_tests(run.builder, choice.sets, choice.tests, choice.wanted)
-
-    # 3. Compute them, unless X is lazy.
-    tables = run.compute(planned, choice.running)
-
-    # 4. Label the result, and record how it was made.
+    checkpoint = checkpoint and located(checkpoint, storage_options)
     settings = {**drawing, "missing": missing, "min_size": min_size, "max_size": max_size, "mu": mu}
-    return run.record(labelled_result(run, choice, tables), {**choice.recorded(), **settings})
+
+    def start(compared: ComparisonOptions) -> Started:
+        # 1. Choose the samples, the tests and the sets.
+        with recorded_warnings() as warned:
+            tests = configure(methods, options, **drawing)
+            own, comparison, shift = prepared(ds, for_tests(compared, tests, missing), mu)
+            choice = Choice(own, comparison, tests, adjust, min_size, max_size)
+        run = Run(
+            choice.ds,
+            comparison,
+            warned,
+            missing=missing,
+            features=choice.features,
+            mu=shift,
+            memory_limit=memory_limit,
+        )
+        run.notes.listed += rotation_notes(choice.running, calibration)
+        return Started(run, lambda: {**drawing, "missing": missing, **choice.identity()}, lambda: finish(run, choice))
+
+    def finish(run: Run, choice: Choice) -> xr.Dataset:
+        # 2. Plan the tasks.
+        survey.add_background(run.builder, choice.running, choice.genes)
+        planned = graph.add_tests(run.builder, choice.sets, choice.tests, choice.wanted)
+
+        # 3. Compute them, unless the run is lazy.
+        tables = run.compute(planned, choice.running)
+
+        # 4. Label the result, and record how it was made.
+        return run.record(labelled_result(run, choice, tables), {**choice.recorded(), **settings})
+
+    if is_experiment(compared, contrasts, by):
+        return run_experiment(ds, compared, contrasts, by, start, checkpoint)
+    started = start(compared)
+    started.run.keep_in(checkpoint, started.identity())
+    return started.finish()
 
 
 test_sets.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported

@@ -9,16 +9,30 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.comparison.term import Term
+from hdxr.analyses.steps.leading_names import without_ids
 from hdxr.analyses.views.loci import few_genes
-from hdxr.analyses.views.ranking import ranked_sets
+from hdxr.analyses.views.ranking import ranked_sets, significant_sets
+from hdxr.errors import quantity
 from hdxr.io.results import COMPETITIVE, is_loci, to_dataframe
+from hdxr.labelled.experiments import CONTRAST, each_comparison, has_contrasts
 from hdxr.labelled.labels import level_names
-from hdxr.labelled.variables import warning_notes
+from hdxr.labelled.variables import NOTES, warning_notes
 from hdxr.methods.registry import METHODS
-from hdxr.methods.small_studies import ROTATION_TAIL, ROTATION_TAIL_CAUTION
+from hdxr.methods.small_studies import ROTATION_TAIL, ROTATION_TAIL_CAUTION, UNEVEN_GROUPS
 
 _FINDINGS = ["size", "statistic", "effect", "pvalue", "pvalue_is", "qvalue"]
-_COLUMNS = ["method", "set", "description", *_FINDINGS, "changes", "leading_features", "band", "genes", "finding"]
+_COLUMNS = [
+    CONTRAST,
+    "method",
+    "set",
+    "description",
+    *_FINDINGS,
+    "changes",
+    "leading_features",
+    "band",
+    "genes",
+    "finding",
+]
 _OF_LOCI = ["locus", "band", "difference", "pvalue", "genes", "finding"]
 _MANY_SETS, _SETS_FOR_A_GENE, _SETS_IN_WORDS = 10, 2, 3
 
@@ -53,22 +67,29 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
     """
     result = result.compute()
     to_dataframe(result)  # refuses anything but a result
-    counts, tables = zip(*findings(result, top), strict=True)
+    found = [
+        (f"{label}, {count}", table.assign(contrast=label)) if label else (count, table)
+        for label, own in each_comparison(result)
+        for count, table in findings(own, top)
+    ]
+    counts, tables = zip(*found, strict=True)
     sentences = [*comparison_sentences(result), *counts, *reading_advice(result), *warning_notes(result)]
-    table = pd.concat(tables)
+    table = pd.concat([own for own in tables if len(own)] or tables)
     return Summary(
         sentences,
         table if is_loci(result) else table[[name for name in _COLUMNS if name in table]].fillna({"pvalue_is": ""}),
     )
 
 
-def findings(result: xr.Dataset, top: int) -> list[tuple[str, pd.DataFrame]]:
+def findings(result: xr.Dataset, top: int, *, ids: bool = False) -> list[tuple[str, pd.DataFrame]]:
     """For each method, or for the loci: how many were found, and the best of them."""
     if is_loci(result):
         table = _with_few_genes(to_dataframe(result)[_OF_LOCI].head(max(top, 0)))
         return [(loci_sentence(result), table.loc[:, (table != "").any() | table.empty])]
     result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
-    return [(method_sentence(result, name), top_sets(result, name, top)) for name in result["method"].to_numpy()]
+    return [
+        (method_sentence(result, name), top_sets(result, name, top, ids=ids)) for name in result["method"].to_numpy()
+    ]
 
 
 def loci_sentence(result: xr.Dataset) -> str:
@@ -88,12 +109,16 @@ def _with_few_genes(table: pd.DataFrame) -> pd.DataFrame:
 def comparison_sentences(result: xr.Dataset) -> list[str]:
     """Who was compared, and which way round; nothing for a result that has lost its attributes."""
     attrs = result.attrs
+    if has_contrasts(result):
+        count, within = result[CONTRAST].size, f" within each {attrs['by']}" if attrs.get("by") else ""
+        factor = f" of {attrs['group']}" if attrs.get("group") else ""
+        return [f"Tested {quantity(count, 'contrast')}{factor}{within}. Up means that a contrast is above 0."]
     if "levels" not in attrs:
         return []
     subjects = f" of {attrs['n_subjects']:,} subjects" if attrs.get("subject") else ""
     if (what := tested_term(result)) is not None:
         who = f"Tested {what}, in {sum(attrs['group_sizes']):,} samples{subjects} and {attrs['n_features']:,} features."
-        meanings = [f"The difference is {attrs['contrast']}."] if attrs.get("contrast") else []
+        meanings = [f"The difference is {attrs['contrast']}."] if attrs.get("contrast") and attrs["formula"] else []
         return [
             who,
             *meanings,
@@ -112,8 +137,10 @@ def comparison_sentences(result: xr.Dataset) -> list[str]:
 
 def tested_term(result: xr.Dataset) -> str | None:
     """Name what was tested, unless it was groups."""
-    if (term := Term.recorded_in(result)) is None or term.tested is None:
+    if has_contrasts(result) or (term := Term.recorded_in(result)) is None or term.tested is None:
         return None
+    if not (result.attrs["survival"] or result.attrs["formula"]):
+        return f"the contrast {term}"
     return (
         f"survival ({', '.join(own)})" if (own := result.attrs["survival"]) else f"{term} in {result.attrs['formula']}"
     )
@@ -137,8 +164,32 @@ def reading_advice(result: xr.Dataset) -> list[str]:
     """Say how to read what was found."""
     if is_loci(result):
         return []
-    result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
-    return [*_interaction_in_words(result), *_most_are_significant(result), *_rotated_tail(result)]
+    advice = [note for note in result.attrs.get(NOTES, []) if UNEVEN_GROUPS in note]
+    for label, own in each_comparison(result):
+        own = own.expand_dims([dim for dim in ("method", "set") if dim not in own.dims])
+        advice += [f"{label}: {text}" if label else text for text in _interaction_in_words(own)]
+        advice += [*_most_are_significant(own), *_rotated_tail(own)]
+    return list(dict.fromkeys(advice))
+
+
+def contrast_table(result: xr.Dataset, method: str, top: int) -> pd.DataFrame:
+    """A row for each contrast: its samples, how many sets one method found, and the first few of them."""
+    rows, alpha = [], result.attrs.get("alpha", 0.05)
+    for label, own in each_comparison(result):
+        found = significant_sets(own, method, alpha)
+        sizes, reason = own.attrs.get("group_sizes", []), own.attrs.get("not_tested")
+        names = [f"{name} ({way})" if way else name for name, way in found["direction"].head(max(top, 0)).items()]
+        rows.append(
+            {
+                CONTRAST: label,
+                "samples": str(sum(sizes)) if tested_term(own) else " v ".join(map(str, sizes)),
+                "tested": int(own["pvalue"].sel(method=method).count()),
+                **{way: int((found["direction"] == way).sum()) for way in ("up", "down")},
+                "significant": len(found),
+                "best_sets": f"Not tested. {reason}" if reason else "; ".join(names),
+            }
+        )
+    return pd.DataFrame(rows)
 
 
 def _interaction_in_words(result: xr.Dataset) -> list[str]:
@@ -172,13 +223,13 @@ def _most_are_significant(result: xr.Dataset) -> list[str]:
     ]
 
 
-def top_sets(result: xr.Dataset, method: str, top: int) -> pd.DataFrame:
+def top_sets(result: xr.Dataset, method: str, top: int, *, ids: bool = False) -> pd.DataFrame:
     """One method's best sets, in the columns that a reader looks at first.
 
     One strong gene can lead hundreds of sets. After a few of them the list goes on with other genes, if there are any.
     """
     if not result.sizes["set"]:
-        return pd.DataFrame(columns=_COLUMNS[:2])
+        return pd.DataFrame(columns=_COLUMNS[1:3])
     table = ranked_sets(result, method).reset_index()
     if "leading_features" in table and "start" not in table and method not in COMPETITIVE:
         leaders = table["leading_features"].str.extract(r"^(.*?) (?:\[|\(|$)", expand=False)
@@ -186,9 +237,11 @@ def top_sets(result: xr.Dataset, method: str, top: int) -> pd.DataFrame:
         fails = table["qvalue"] > result.attrs.get("alpha", 0.05)  # such a set never displaces a significant one
         table = table.iloc[np.sort(np.lexsort((repeats, fails))[: max(top, 0)])]
     table = _with_few_genes(table.head(max(top, 0)))
+    if "leading_features" in table and not ids:
+        table = table.assign(leading_features=list(map(without_ids, table["leading_features"])))
     if "description" in table:  # a link says nothing here, and takes the width of the screen
         table = table.assign(description=table["description"].astype(str).str.replace(r"(?i)\w+://\S*", "", regex=True))
     if "pvalue_source" in table:
         table = table.assign(pvalue_is=np.where(table["pvalue_source"] == "upper bound", "upper bound", ""))
     columns = [name for name in _COLUMNS if name in table and (table[name] != "").any()]
-    return table[columns if len(table) else _COLUMNS[:2]]
+    return table[columns if len(table) else _COLUMNS[1:3]]

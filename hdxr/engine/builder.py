@@ -42,6 +42,7 @@ class Builder:
     def __init__(self, source: Source, reading: Reading, resources: Resources) -> None:
         self.source, self.design, self.resources = source, reading.design, resources
         self.checkpoint: Checkpoint | None = None
+        self._contrast: str | None = None
         self.token = uuid.uuid4().hex
         self._group = 0
         self.nodes: dict[Any, Any] = {}
@@ -49,9 +50,9 @@ class Builder:
         self._gathers: list[TaskRef] = []
         watch_for_interruptions()
 
-    def keep_in(self, checkpoint: Checkpoint) -> None:
-        """Keep finished tasks there, and cut them as its earlier runs did."""
-        self.checkpoint = checkpoint
+    def keep_in(self, checkpoint: Checkpoint, contrast: str | None = None) -> None:
+        """Keep finished tasks there, and cut them as its earlier runs did. Several contrasts can share one."""
+        self.checkpoint, self._contrast = checkpoint, contrast
         self.resources = replace(self.resources, most_planned=checkpoint.planned_memory(self.resources.planned))
 
     @property
@@ -83,7 +84,7 @@ class Builder:
         """Add a task whose tables the checkpoint keeps. If it has them already, the task's inputs fall away."""
         if self.checkpoint is None:
             return self.add(step, function, *args)
-        path = self.checkpoint.path(step, identity)
+        path = self.checkpoint.path(step, identity, self._contrast)
         if self.checkpoint.holds(path):
             return self.add("resume", load_tables, path)
         return self.add(step, run_and_keep, path, function, *args)
@@ -92,7 +93,7 @@ class Builder:
         """Add a task whose value only goes into the kept task of this identity and step."""
         if self.checkpoint is None:
             return self.add(step, function, *args)
-        return self.add(step, run_unless_kept, self.checkpoint.path(kept[1], kept[0]), function, *args)
+        return self.add(step, run_unless_kept, self.checkpoint.path(kept[1], kept[0], self._contrast), function, *args)
 
     def reader(self, columns: Ints) -> Task:
         """An argument that arrives as a `Reader` of these ascending columns."""

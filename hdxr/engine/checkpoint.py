@@ -32,7 +32,7 @@ _MANIFEST = "checkpoint.json"
 _UNNAMED_VERSION = "0.1.0"
 
 #: The entries that only some runs have, and the versions that knew neither.
-_OPTIONAL, _BEFORE_COUNTS = ("subjects", "counts"), ("0.1.0", "0.2.0", "0.3.0")
+_OPTIONAL, _BEFORE_COUNTS = ("subjects", "counts", "contrasts"), ("0.1.0", "0.2.0", "0.3.0")
 
 
 class Checkpoint:
@@ -74,8 +74,9 @@ class Checkpoint:
             draft.write_text(json.dumps({"memory": available}))
         return available
 
-    def path(self, step: str, identity: Any) -> Path | Url:
+    def path(self, step: str, identity: Any, contrast: str | None) -> Path | Url:
         """Where the tables of one task belong."""
+        identity = identity if contrast is None else [contrast, identity]
         return self.folder / f"{step}-{digest([self._run, identity])}@{__version__}.npz"
 
     def holds(self, path: Path | Url) -> bool:

@@ -48,11 +48,16 @@ class CountModel:
     trend: tuple[Floats, Floats]  #: dispersions, by the log2 of the mean normalized count
 
     @classmethod
-    def fit(cls, counts: Floats, factors: Floats, design: Design, strata: Ints) -> "CountModel":
-        """Estimate the trend of the dispersions from some genes."""
+    def of(cls, factors: Floats, design: Design, strata: Ints) -> "CountModel":
+        """With a first guess at the dispersions."""
         covariates = np.empty((design.n_samples, 0)) if design.covariates is None else design.model.nuisance
         nuisance = np.ascontiguousarray(orthonormal_basis(centred_by(strata, covariates)))
-        model = cls(design, factors, strata, nuisance, (np.zeros(1), np.array([_FIRST_DISPERSION])))
+        return cls(design, factors, strata, nuisance, (np.zeros(1), np.array([_FIRST_DISPERSION])))
+
+    @classmethod
+    def fit(cls, counts: Floats, factors: Floats, design: Design, strata: Ints) -> "CountModel":
+        """Estimate the trend of the dispersions from some genes."""
+        model = cls.of(factors, design, strata)
         levels = model._levels(counts)
         bins = np.array_split(np.argsort(levels, kind="stable"), np.clip(len(levels) // _LEAST_BIN, 1, _BINS))
         for _ in range(2):
@@ -116,3 +121,8 @@ class CountModel:
         means = np.maximum(means, 1e-6)
         inflation = 1 + shrunk[:, None] * means
         return means, means / inflation * (inflation / (1 + usual[:, None] * means)).mean(axis=1, keepdims=True)
+
+
+def as_counts(values: Floats) -> Floats:
+    """Samples x genes values as a `CountModel` takes them. An infinite count is missing."""
+    return np.ascontiguousarray(np.where(np.isinf(values), np.nan, values).T)

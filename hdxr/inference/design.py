@@ -86,6 +86,11 @@ class Design:
         """What turns a difference between the groups into a slope, if that is what is tested."""
         return 1.0 if self.tested is None else self.model.unit
 
+    @property
+    def dilution(self) -> float:
+        """How many times smaller borrowed residuals have made the difference between the graded groups."""
+        return 1.0
+
     @cached_property
     def differenced(self) -> "Design | None":
         """The one-sample design of the differences within pairs, where those are all that matters."""

@@ -75,7 +75,7 @@ def mean_effects(squares: Floats, errors: Floats, design: Design, sets: Sets, te
     if not (test.method.extreme or design.paired):  # with pairs, the errors hold the subjects' own variation
         squares = squares - errors * min(1, 2 / design.n_groups)
     if test.method.leading == "t":
-        squares = squares / np.where(errors > 0, errors * design.effective_size, np.inf)
+        squares = squares * design.dilution**2 / np.where(errors > 0, errors * design.effective_size, np.inf)
     else:
         squares = squares * design.unit**2
     return np.sqrt(sets.maxima(squares) if test.method.extreme else np.maximum(sets.sums(squares), 0) / sizes)

@@ -76,7 +76,8 @@ def join_sets(ds: xr.Dataset, collections: list[SetCollection], feature_map: Fea
     names = numbered_repeats(np.array([one.name for one in sets], dtype=object))
     members = {name: one.members for name, one in zip(names, sets, strict=True)}
     descriptions = {name: one.description for name, one in zip(names, sets, strict=True)}
-    return attach_gene_sets(ds, members, descriptions, through=through)
+    ds = attach_gene_sets(ds, members, descriptions, through=through)
+    return ds.assign_attrs({v.SET_SOURCES: [collection.source for collection in collections]})
 
 
 def _distinct_sets(collections: list[tuple[list[GeneSet], Notes]]) -> list[GeneSet]:

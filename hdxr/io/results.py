@@ -15,6 +15,7 @@ from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_measurements
 from hdxr.io.store import is_store
 from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import CONTRAST, OVERALL, RECORD, STRATUM, has_contrasts
 from hdxr.urls import Url, located, readable, resolved
 
 _FIRST_COLUMNS = ["set", "method", "size", "statistic", "pvalue", "qvalue", "status"]
@@ -29,6 +30,8 @@ _ANNOTATIONS = ("band", "genes", "finding", "gains", "losses")
 COMPETITIVE, _SIGNED = ("enrichment", "enrichment_mixed"), "enrichment"
 
 _TEXT_COLUMNS = {
+    CONTRAST,
+    STRATUM,
     "set",
     "method",
     "status",
@@ -48,10 +51,11 @@ _FORMULA = r"'*(?:\s*[=+\-@]|[\t\r])"
 
 
 def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
-    """Turn a result into a long table: one row for each set and method, or for each locus.
+    """Turn a result into a long table: one row for each set, method and any contrast, or for each locus.
 
-    Within each method, gene sets are ranked by p-value, and regions stay in their order along the genome. The sets
-    that pass a competitive test come first, by the size of their `effect`, whose sign is then their `direction`.
+    Within each contrast and method, gene sets are ranked by p-value, and regions stay in their order along the genome.
+    The sets that pass a competitive test come first, by the size of their `effect`, whose sign is then their
+    `direction`.
 
     Examples:
         >>> import hdxr
@@ -65,16 +69,20 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
         return _in_order(table, _LOCUS_COLUMNS)
     if not isinstance(result, xr.Dataset) or not set(_FIRST_COLUMNS) <= set(result.variables):
         raise InputError("Expected the result of hdxr.test_sets, hdxr.loci, hdxr.segments or hdxr.change_points.")
-    result = result.drop_dims(set(result.dims) - {"method", v.SET}).drop_vars("procedure", errors="ignore").compute()
-    result = result.expand_dims([dim for dim in ("method", v.SET) if dim not in result.dims])
-    table = result.to_dataframe(["method", v.SET]).reset_index()
+    dims = [*[CONTRAST] * has_contrasts(result), "method", v.SET]
+    result = result.drop_dims(set(result.dims) - set(dims)).drop_vars(["procedure", RECORD], errors="ignore").compute()
+    table = result.expand_dims([dim for dim in dims if dim not in result.dims]).to_dataframe(dims).reset_index()
     if "effect" in table and "direction" in table:
         signed = (table["method"] == _SIGNED) & (table["effect"].abs() > 0)
         table["direction"] = table["direction"].mask(signed, np.where(table["effect"] > 0, "up", "down"))
     if "chromosome" not in table:
-        method, standing = pd.factorize(table["method"])[0], standing_out(table, result.attrs.get("alpha", 0.05))
-        table = table.iloc[np.lexsort((-table["statistic"], table["pvalue"], -standing, method))]
-    return _in_order(table, _FIRST_COLUMNS + _NEXT_COLUMNS).reset_index(drop=True)
+        test, standing = (
+            table.groupby(dims[:-1], sort=False).ngroup(),
+            standing_out(table, result.attrs.get("alpha", 0.05)),
+        )
+        table = table.iloc[np.lexsort((-table["statistic"], table["pvalue"], -standing, test))]
+    first = [CONTRAST, STRATUM, *_FIRST_COLUMNS[:-1], OVERALL, "status"] if CONTRAST in dims else _FIRST_COLUMNS
+    return _in_order(table, first + _NEXT_COLUMNS).reset_index(drop=True)
 
 
 def _in_order(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
@@ -190,7 +198,7 @@ def read_results(path: str | os.PathLike[str], *, storage_options: dict[str, Any
         if list(table)[:1] == [v.LOCUS]:
             return table.astype({"pvalue": float}).set_index(v.LOCUS).to_xarray()
         table[_FIRST_COLUMNS[2:6]].astype(float)
-        order = {name: table[name].unique() for name in ("method", v.SET)}
+        order = {name: table[name].unique() for name in (*[CONTRAST] * (CONTRAST in table), "method", v.SET)}
         result = table.set_index(list(order)).to_xarray().reindex(order)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(
@@ -208,13 +216,16 @@ def read_results(path: str | os.PathLike[str], *, storage_options: dict[str, Any
         "n_missing",
         *(filter(_annotates, table) if "chromosome" in table else ()),
     ]
-    for names, repeated_along in ((by_set, "method"), (["calibration"], v.SET)):
+    if "direction" in result and "mean_difference" in result:  # the table has a competitive test's own direction
+        signs = np.sign(result["mean_difference"].fillna(0).to_numpy()).astype(int)
+        result["direction"] = result["direction"].dims, np.array(["", "up", "down"], dtype=object)[signs]
+    of_sets = ["description", "chromosome", "start", "end"]
+    repeated = {"method": [*by_set, STRATUM], v.SET: ["calibration", STRATUM], CONTRAST: of_sets}
+    for dim in order:
         result = result.assign(
-            {name: result[name].isel({repeated_along: 0}, drop=True) for name in names if name in result}
+            {name: result[name].isel({dim: 0}, drop=True) for name in repeated[dim] if name in result}
         )
-    return result.set_coords(
-        [name for name in ("description", "chromosome", "start", "end", "calibration") if name in result]
-    )
+    return result.set_coords([name for name in (*of_sets, "calibration", STRATUM) if name in result])
 
 
 def _suffix(path: str | os.PathLike[str]) -> str:
@@ -243,8 +254,9 @@ def _as_bed(table: pd.DataFrame) -> pd.DataFrame:
     """BED6, then method, p, q and direction."""
     if "chromosome" not in table:
         raise InputError(_ONLY_REGIONS)
+    names = table[CONTRAST] + ": " + table[v.SET] if CONTRAST in table else table[v.SET]
     columns = [
-        *_bed6(table, table[v.SET], table["qvalue"]),
+        *_bed6(table, names, table["qvalue"]),
         table["method"],
         *(table[name].astype(object).where(table[name].notna(), ".") for name in ("pvalue", "qvalue")),
         table["direction"].replace("", "."),

@@ -88,7 +88,7 @@ def _with_match_notes(
             f"{kind_of_names(ours)} ({examples(ours, 3)}). Use sets for the same species and kind of id, or give a "
             "table from feature ids to genes with feature_map= (--feature-map)."
         )
-    ds = v.with_note(ds, summary, warning=bool(few))
+    ds = v.with_note(ds, summary, warning=True) if few else v.with_step(ds, summary)
     if matches.loose:
         gene, name = next(iter(matches.loose.items()))
         these = quantity(len(matches.loose), "gene matches", "genes match")

@@ -14,9 +14,10 @@ from hdxr.labelled import variables as v
 
 def without_sets(ds: xr.Dataset) -> xr.Dataset:
     """Drop the sets and their membership."""
-    return ds.drop_dims([v.SET, v.MEMBERSHIP], errors="ignore").drop_vars(
-        [v.SET, v.SET_KEY, v.FEATURE_KEY], errors="ignore"
-    )
+    ds = ds.drop_dims([v.SET, v.MEMBERSHIP], errors="ignore")
+    ds = ds.drop_vars([v.SET, v.SET_KEY, v.FEATURE_KEY], errors="ignore")
+    ds.attrs = {name: value for name, value in ds.attrs.items() if name != v.SET_SOURCES}
+    return ds
 
 
 def with_sets(

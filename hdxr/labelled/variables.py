@@ -64,6 +64,12 @@ RESERVED = frozenset(
 #: Attribute: sentences on what reading and preparation did, oldest first. Results and reports repeat them.
 NOTES = "notes"
 
+#: Attribute: those of the notes that a paper's methods need, on how samples and features were chosen and transformed.
+PREPARATION = "preparation"
+
+#: Attribute: where each collection of sets came from, with its version or checksum.
+SET_SOURCES = "set_sources"
+
 #: Attribute: what copy-number values are, if the reader could tell.
 SCALE, COPIES, LOG_RATIOS = "copy_number_scale", "copies", "log ratios"
 
@@ -83,6 +89,11 @@ def warning_note(text: str) -> str:
 def with_note(ds: xr.Dataset, text: str, *, warning: bool = False) -> xr.Dataset:
     """Record a sentence in the dataset's notes, and warn with it if the user must not miss it."""
     return ds.assign_attrs({NOTES: [*ds.attrs.get(NOTES, []), warning_note(text) if warning else text]})
+
+
+def with_step(ds: xr.Dataset, text: str, *, warning: bool = False) -> xr.Dataset:
+    """Record a note that is also a step of the preparation."""
+    return with_note(ds, text, warning=warning).assign_attrs({PREPARATION: [*ds.attrs.get(PREPARATION, []), text]})
 
 
 def warning_notes(source: Any) -> list[str]:

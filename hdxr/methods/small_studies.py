@@ -29,6 +29,8 @@ ROTATION_TAIL_CAUTION = (
     "it as an order of magnitude."
 )
 
+UNEVEN_GROUPS = "The groups differ in size."
+
 ROTATION_ASSUMES = (
     "Rotation assumes roughly normal samples with the same covariance in every group, up to one factor; the features "
     "may be correlated in any way."
@@ -89,7 +91,7 @@ def rotation_notes(tests: Sequence[Test], asked: str) -> list[str]:
     # So few samples seldom show this departure, so the warning that looks for it is not enough.
     if exposed := [t.method.name for t in tests if t.chosen and Danger.NOISY_GROUP in dict(t.chosen.weaknesses)]:
         notes.append(
-            f"The groups differ in size. If a smaller one is noisier in only some features, the p-values of "
+            f"{UNEVEN_GROUPS} If a smaller one is noisier in only some features, the p-values of "
             f"{', '.join(exposed)} can be far too small, and the data may not show it. Confirm them with chen_qin, or "
             "for more than two groups guo_mean."
         )

@@ -1,6 +1,7 @@
 """Plots of results and their data. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 from hdxr.plot.copy_number import frequencies, locus
+from hdxr.plot.experiments import contrasts
 from hdxr.plot.features import mean_curves, set_features
 from hdxr.plot.genes import heatmap, ranks, volcano
 from hdxr.plot.pvalues import fdr, pvalue_histogram, qq
@@ -13,6 +14,7 @@ from hdxr.plot.trends import trend
 __all__ = [
     "autocorrelation",
     "change_points",
+    "contrasts",
     "dots",
     "fdr",
     "frequencies",

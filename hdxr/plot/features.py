@@ -25,7 +25,7 @@ from hdxr.labelled.labels import level_names
 from hdxr.labelled.membership import has_sets, membership
 from hdxr.plot import style
 from hdxr.plot.groups import chosen_groups
-from hdxr.plot.labels import COUNT_UNIT, label, set_labels
+from hdxr.plot.labels import COUNT_UNIT, is_logged, label, set_labels
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread points evenly, and the same way every time
 
@@ -89,7 +89,7 @@ def set_features(
         ax.vlines(means[number, shown], centres - band / 2, centres + band / 2, color="black", zorder=3, label=key)
     ax.hlines(rows[1:] - 0.5, 0, 1, transform=ax.get_yaxis_transform(), color=style.LIGHT, linewidth=0.5)
     style.name_rows(ax, [label(name) for name in feature_names(own, rows)])
-    unit = COUNT_UNIT if groups.counts else "value"
+    unit = COUNT_UNIT if groups.counts else "log2 value" if is_logged(ds.attrs) else "value"
     ax.set_xlabel(unit if len(shown) == len(columns) else f"{unit} ({len(shown)} of {len(columns):,} features)")
     ax.set_title(title, fontsize="medium")
     style.legend(ax, markerscale=2, **style.BESIDE)

@@ -5,22 +5,26 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.feature_tests import features_behind
-from hdxr.analyses.views.sets import SetView, feature_names, set_views, shown_samples
-from hdxr.analyses.views.shown import shown_data, shown_groups
+from hdxr.analyses.views.sets import SetView, SetViews, feature_names, set_views
+from hdxr.analyses.views.shown import shown_data
 from hdxr.checks import check_share, check_whole_number
 from hdxr.errors import InputError
-from hdxr.labelled.labels import level_names
+from hdxr.kernels.arrays import Floats
+from hdxr.labelled.experiments import one_comparison
 from hdxr.plot import style
 from hdxr.plot.features import find_set
 from hdxr.plot.groups import chosen_groups
-from hdxr.plot.labels import direction_labels, label
+from hdxr.plot.labels import difference_unit, direction_labels, is_logged, label
 
 #: The colours of a heatmap end at this many standard deviations.
 DARKEST = 2.5
+
+MOST_NAMED_SAMPLES = 100
 
 
 def volcano(features: xr.Dataset, *, alpha: float = 0.05, n: int = 10, ax: Axes | None = None) -> Axes:
@@ -41,7 +45,7 @@ def volcano(features: xr.Dataset, *, alpha: float = 0.05, n: int = 10, ax: Axes 
         raise InputError("Expected the result of hdxr.test_features.")
     check_share("alpha", alpha)
     check_whole_number("n", n, least=0)
-    features, ax = features.compute(), style.axes(ax, 7, 4.5)
+    features, ax = one_comparison(features).compute(), style.axes(ax, 7, 4.5)
     places = np.c_[features["difference"], style.minus_log(features["pvalue"])]
     passes, signed = features["qvalue"].to_numpy() <= alpha, len(features.attrs.get("levels", [])) <= 2
     kinds = {f"q > {alpha:g}": (~passes & np.isfinite(places[:, 0]), style.GREY)}
@@ -49,13 +53,13 @@ def volcano(features: xr.Dataset, *, alpha: float = 0.05, n: int = 10, ax: Axes 
         kinds[meaning] = passes & ((places[:, 0] > 0) == (direction == "up")), style.DIRECTIONS[direction]
     for meaning, (own, colour) in kinds.items():
         text = f"{meaning} ({own.sum():,})"
-        ax.plot(*places[own].T, ".", color=colour, markersize=3, markeredgewidth=0, rasterized=True, label=text)
-    best = np.argsort(-np.nan_to_num(places[:, 1]))[: min(5 * n, passes.sum())]
+        ax.plot(*places[own].T, ".", color=colour, markersize=4.5, markeredgewidth=0, rasterized=True, label=text)
+    best = np.argsort(-np.nan_to_num(places[:, 1]))[: min(5 * n, np.isfinite(places[:, 1]).sum())]
     genes = [name.partition(" [")[0] for name in feature_names(features, best)]
     firsts = [genes.index(gene) for gene in dict.fromkeys(genes)][:n]
     style.name_points(ax, places[best[firsts]], [label(genes[first], 16) for first in firsts])
     ax.set(xlabel=_measure(features.attrs), ylabel=f"{style.MINUS_LOG} p")
-    style.legend(ax, markerscale=3, **style.ABOVE)
+    style.legend(ax, markerscale=2, **style.ABOVE)
     return ax
 
 
@@ -64,12 +68,12 @@ def _measure(attrs: Mapping[Any, Any]) -> str:
     if attrs.get("survival"):
         return "log hazard ratio" + (" for a doubling" if attrs.get("counts") else "")
     if len(attrs.get("levels", [])) > 2:
-        return "largest log2 fold change" if attrs.get("counts") else "highest mean minus lowest"
-    if attrs.get("contrast"):
-        return f"difference of {'log2 fold changes' if attrs.get('counts') else 'differences'}"
-    if attrs.get("up"):
-        return "log2 fold change per unit" if attrs.get("counts") else "slope"
-    return "log2 fold change" if attrs.get("counts") else "difference"
+        return "largest log2 fold change" if is_logged(attrs) else "highest mean minus lowest"
+    if attrs.get("contrast") and attrs.get("formula"):
+        return f"difference of {'log2 fold changes' if is_logged(attrs) else 'differences'}"
+    if attrs.get("up") and attrs.get("formula"):
+        return "log2 fold change per unit" if is_logged(attrs) else "slope"
+    return difference_unit(attrs)
 
 
 def heatmap(
@@ -93,17 +97,35 @@ def heatmap(
         'ABL1'
     """
     check_whole_number("n", n, least=1)
-    groups = chosen_groups(ds, result, group, levels, pairs)
-    view, title, features, sizes = _view(ds, name, result, groups, n)
-    ends = np.cumsum(list(sizes.values()))
-    ax = style.axes(ax, 8, style.height_for(len(view.columns)))
-    image = ax.imshow(view.scores, "RdBu_r", aspect="auto", interpolation="nearest", vmin=-DARKEST, vmax=DARKEST)
-    ax.vlines(ends[:-1] - 0.5, -0.5, len(view.columns) - 0.5, color="black")
-    names = [label(level, 20) for level in level_names(groups.name, list(sizes))]
-    ax.set_xticks(ends - np.diff(ends, prepend=0) / 2 - 0.5, names)
-    style.name_rows(ax, [label(own) for own in feature_names(features, view.columns)])
+    return draw_heatmap(*_view(ds, name, result, chosen_groups(ds, result, group, levels, pairs), n), ax=ax)
+
+
+def draw_heatmap(view: SetView, title: str, about: SetViews, *, ax: Axes | None = None) -> Axes:
+    """Draw one of some `set_views`."""
+    ax = style.axes(ax, 8, heatmap_height(len(view.names)))
     ax.set_title(title, fontsize="medium")
-    ax.figure.colorbar(image, ax=ax, label="standard deviations", extend="both", shrink=0.8)
+    return draw_samples(ax, view.scores, view.names, about.samples, about.groups, "standard deviations from the mean")
+
+
+def heatmap_height(n_rows: int) -> float:
+    return 1.2 + style.height_for(n_rows)
+
+
+def draw_samples(
+    ax: Axes, scores: Floats, rows: Sequence[str], samples: Sequence[str], groups: Mapping[str, int], unit: str
+) -> Axes:
+    """Draw rows x samples standard scores, under the names of the groups, whose sizes are given."""
+    ends, colours = np.cumsum(list(groups.values())), colormaps["RdBu_r"].with_extremes(bad=style.GREY)
+    image = ax.imshow(scores, colours, aspect="auto", interpolation="none", vmin=-DARKEST, vmax=DARKEST)
+    ax.vlines(ends[:-1] - 0.5, -0.5, len(rows) - 0.5, color="black", linewidth=1)
+    named = [label(sample, 22) for sample in samples] if len(samples) <= MOST_NAMED_SAMPLES else []
+    ax.set_xticks(range(len(named)), named, rotation=90, fontsize="x-small" if len(named) <= 40 else 5)
+    ax.set_xlabel("" if named else "samples")
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(ends - np.diff(ends, prepend=0) / 2 - 0.5, [label(level, 20) for level in groups])
+    top.tick_params(length=0, labelsize="small", labelrotation=90 if len(groups) > 6 else 0)
+    style.name_rows(ax, [label(own, 44) for own in rows])
+    ax.figure.colorbar(image, ax=ax, label=unit, extend="both", shrink=0.8)
     return ax
 
 
@@ -126,12 +148,16 @@ def ranks(
         >>> hdxr.plot.ranks(hdxr.datasets.leukemia(), "GO:0004713").get_xticklabels()[0].get_text()
         'higher in BCR/ABL'
     """
-    view, title, features, _ = _view(ds, name, result, chosen_groups(ds, result, group, levels, pairs), 1)
+    return draw_ranks(*_view(ds, name, result, chosen_groups(ds, result, group, levels, pairs), 1), ax=ax)
+
+
+def draw_ranks(view: SetView, title: str, about: SetViews, *, ax: Axes | None = None) -> Axes:
+    """Draw one of some `set_views`."""
     ax, steps = style.axes(ax, 7, 3), np.r_[0, np.repeat(view.places, 2), 1]
     ax.plot(steps, np.repeat(np.linspace(0, 1, len(view.places) + 1), 2) - steps, color=style.GREEN)
     ax.axhline(0, **style.REFERENCE)
     ax.vlines(view.places, 0, 0.12, transform=ax.get_xaxis_transform(), color=style.DARK, linewidth=0.6)
-    ax.set_xticks([0, 1], rank_ends(features))
+    ax.set_xticks([0, 1], rank_ends(about.features))
     for tick, side in zip(ax.get_xticklabels(), ("left", "right"), strict=True):
         tick.set(horizontalalignment=side)
     ax.margins(x=0, y=0.25)
@@ -148,12 +174,10 @@ def rank_ends(features: xr.Dataset) -> list[str]:
 
 def _view(
     ds: xr.Dataset, name: str, result: xr.Dataset | None, groups: ComparisonOptions, n: int
-) -> tuple[SetView, str, xr.Dataset, dict[str, int]]:
-    """The set's view and title, all features' tests, and how many samples of each group are shown."""
+) -> tuple[SetView, str, SetViews]:
     features, ds = features_behind(result, ds, groups), shown_data(ds, groups)
-    (columns, title), comparison = find_set(ds, name, result), shown_groups(ds, groups)
-    samples = shown_samples(comparison)
-    (view,) = set_views(ds, np.concatenate(samples), features["statistic"].to_numpy(), [columns], n)
-    if not len(view.columns):
+    columns, title = find_set(ds, name, result)
+    about = set_views(ds, groups, features, [columns], n)
+    if not about.views[0].names:
         raise InputError(f"No feature of {name!r} varies between the samples. Choose another set.")
-    return view, title, features, dict(zip(comparison.levels, map(len, samples), strict=True))
+    return about.views[0], title, about

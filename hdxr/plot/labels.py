@@ -1,10 +1,15 @@
 """Names from users' files, made safe to draw."""
 
+import re
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 import xarray as xr
 from matplotlib import font_manager, rcParams
 
 from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import one_comparison
 from hdxr.labelled.labels import level_names
 
 COUNT_UNIT = "log2 (normalized count + 1)"
@@ -20,11 +25,29 @@ def label(name: object, most: int = 30) -> str:
     ]
     text = "".join(c if any(font.get_char_index(ord(c)) for font in fonts) else ascii(c)[1:-1] for c in text)
     if len(text) > most:
-        tail = most // 3  # related sets often differ only in their last words
-        text = f"{text[: most - tail - 1]}…{text[len(text) - tail :]}"
+        text = _shortened(text, most)
     if rcParams["text.parse_math"]:
         text = text.replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text  # a legend skips labels that start with an underscore
+
+
+def _shortened(text: str, most: int) -> str:
+    """Drop the middle, in whole words if there are any. Related sets often differ only in their last words."""
+    end = text[len(text) - most // 3 - 1 :]
+    end = re.sub(r"^[^ _]*[ _](?=.)", "", end) if re.search("[ _].", end) else end[1:]
+    start = text[: most - len(end)]
+    start = re.sub(r"(?<=.)[ _][^ _]*$", "", start) if re.search(".[ _]", start) else start[:-1]
+    return f"{start}…{end}"
+
+
+def is_logged(attrs: Mapping[Any, Any]) -> bool:
+    """Whether hdxr itself put the values on the log2 scale. Of other data it cannot know the unit."""
+    return bool(attrs.get("counts")) or any(step.startswith("Took log2") for step in attrs.get(v.PREPARATION, []))
+
+
+def difference_unit(attrs: Mapping[Any, Any]) -> str:
+    """What a difference between two groups is measured in."""
+    return "log2 fold change" if is_logged(attrs) else "difference of means"
 
 
 def set_labels(table: pd.DataFrame, most: int = 52) -> list[str]:
@@ -38,10 +61,12 @@ def set_labels(table: pd.DataFrame, most: int = 52) -> list[str]:
 
 def direction_labels(result: xr.Dataset) -> dict[str, str]:
     """Say what "up" and "down" mean in this result."""
-    if result.attrs.get("survival"):
+    if (result := one_comparison(result)).attrs.get("survival"):
         return {"up": "higher hazard", "down": "lower hazard"}
     if result.attrs.get("down"):
         return {direction: label(result.attrs[direction], 60) for direction in ("up", "down")}
+    if result.attrs.get("up") and not result.attrs.get("formula"):
+        return {"up": "contrast above 0", "down": "contrast below 0"}
     if result.attrs.get("up"):
         return {"up": f"rises with {label(result.attrs['group'], 24)}", "down": "falls with it"}
     levels = level_names(result.attrs.get("group"), result.attrs.get("levels", []))

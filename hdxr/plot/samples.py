@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from hdxr.analyses.views.samples import WILD, sample_overview
 from hdxr.errors import InputError
 from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import STRATUM
 from hdxr.labelled.labels import level_names
 from hdxr.plot import style
 from hdxr.plot.groups import chosen_groups
@@ -48,11 +49,21 @@ def principal_components(
 def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw a `sample_overview`."""
     ax, places = style.axes(ax), overview["components"].to_numpy()
+    look: dict[str, Any] = {"markersize": 6 if len(places) < 200 else 2.5, "alpha": 0.8}
+    strata = overview[STRATUM].to_numpy() if STRATUM in overview else None
     for number, (name, own) in enumerate(_groups(overview)):
-        size = 6 if len(places) < 200 else 2.5
+        shown = own if strata is None else own[:0]
         ax.plot(
-            *places[own].T, style.marker(number), color=style.colour(number), markersize=size, alpha=0.8, label=name
+            *places[shown].T,
+            style.marker(number if strata is None else 0),
+            color=style.colour(number),
+            label=name,
+            **look,
         )
+    for shape, name in enumerate(dict.fromkeys([] if strata is None else strata)):
+        ax.plot([], [], style.marker(shape), color=style.GREY, label=label(name, 20), **look)
+        for number, (_, own) in enumerate(_groups(overview)):
+            ax.plot(*places[own[strata[own] == name]].T, style.marker(shape), color=style.colour(number), **look)  # type: ignore[index]
     wild = np.flatnonzero(overview["distance"].to_numpy() >= WILD)
     if len(wild):
         ax.plot(
@@ -60,9 +71,11 @@ def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         )
     named = np.arange(len(places)) if len(places) <= _FEW_SAMPLES else wild[:_FEW_SAMPLES]
     style.name_points(ax, places[named], [label(name, 16) for name in overview[v.SAMPLE].to_numpy()[named]])
-    first, second = (f"component {k} ({share:.0%})" for k, share in enumerate(overview["explained"].to_numpy(), 1))
+    first, second = (
+        f"component {k} ({share:.0%} of variance)" for k, share in enumerate(overview["explained"].to_numpy(), 1)
+    )
     ax.set(xlabel=first, ylabel=second)
-    style.legend(ax, **style.ABOVE)
+    style.legend(ax, **(style.ABOVE if strata is None else style.BESIDE))
     return ax
 
 

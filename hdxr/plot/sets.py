@@ -1,5 +1,6 @@
 """Plots with a row for each of the best sets."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.checks import check_share, check_whole_number
 from hdxr.errors import InputError
 from hdxr.io.results import COMPETITIVE
+from hdxr.labelled.experiments import one_comparison
+from hdxr.methods.registry import METHODS
 from hdxr.plot import style
-from hdxr.plot.labels import direction_labels, label, set_labels
+from hdxr.plot.labels import difference_unit, direction_labels, label, set_labels
 
 
 def top_sets(
@@ -77,7 +80,7 @@ def dots(
     if "effect" not in table:
         raise InputError("This result is from a version of hdxr that gave no effects. Test again, or use top_sets.")
     ax, method = style.axes(ax, 9, style.height_for(len(table))), table.attrs["method"]
-    ax.set_xlabel("standardized enrichment" if method in COMPETITIVE else f"effect, {label(method)}")
+    ax.set_xlabel(effect_unit(method, one_comparison(result).attrs))
     if table.empty:
         return style.say(ax, "No set was tested")
     (colours, fills), rows, effects = _colours(table, alpha), np.arange(len(table)), table["effect"].fillna(0)
@@ -89,6 +92,16 @@ def dots(
     ax.margins(x=0.08)
     _name_sets(ax, table, result, alpha, style.ABOVE)
     return ax
+
+
+def effect_unit(name: str, attrs: Mapping[Any, Any]) -> str:
+    """What a method's `effect` is measured in."""
+    if name in COMPETITIVE or name not in METHODS:
+        return "standardized enrichment" if name in COMPETITIVE else f"effect, {label(name)}"
+    slope = attrs.get("up") and not attrs.get("contrast")
+    units = {"difference": "slope" if slope else difference_unit(attrs), "t": "difference in standard deviations"}
+    unit = units.get(METHODS[name].leading, "log2 ratio of standard deviations")
+    return f"{'largest absolute' if METHODS[name].extreme else 'root mean square'} {unit}"
 
 
 def _colours(table: pd.DataFrame, alpha: float) -> tuple[list[str], Any]:

@@ -30,7 +30,7 @@ REFERENCE: dict[str, Any] = {"color": DARK, "linewidth": 0.8, "linestyle": ":"}
 BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "borderaxespad": 0}
 
-MINUS_LOG = r"$-\log_{10}$"
+MINUS_LOG = "\N{MINUS SIGN}log10"  # as plain text, which stays one editable piece in a PDF
 
 
 def colour(number: int) -> str:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.comparison.term import Term, equal_parts
-from hdxr.analyses.feature_tests import compare_features
+from hdxr.analyses.feature_tests import features_behind
 from hdxr.analyses.views.sets import feature_names
 from hdxr.analyses.views.shown import shown_data
 from hdxr.errors import InputError
@@ -43,7 +43,7 @@ def trend(ds: xr.Dataset, name: str, result: xr.Dataset, *, ax: Axes | None = No
     ds = shown_data(ds, ComparisonOptions.recorded_in(result, ds))
     columns, title = find_set(ds, name, result)
     own = ds.isel({v.FEATURE: columns})
-    best = np.nan_to_num(np.abs(compare_features(own, ComparisonOptions(term))["statistic"].to_numpy())).argmax()
+    best = np.nan_to_num(np.abs(features_behind(None, own, ComparisonOptions(term))["statistic"].to_numpy())).argmax()
     values = v.measurements(own)[:, best].to_numpy()[term.rows(ds)].astype(float)
     known, feature = np.isfinite(values), label(feature_names(own, np.array([best]))[0])
     ax = style.axes(ax)

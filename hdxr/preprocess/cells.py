@@ -74,7 +74,7 @@ def pseudobulk(ds: xr.Dataset, by: str | Sequence[str], *, min_cells: int = 10) 
     coords |= {v.SAMPLE: np.array(labels, dtype=object)[kept], N_CELLS: (v.SAMPLE, counts[kept])}  # type: ignore[dict-item]
     summed = ds.drop_dims(v.SAMPLE).assign_coords(coords).assign({v.X: ((v.SAMPLE, v.FEATURE), sums)})
     text = f"Summed {counts[kept].sum():,} cells into {kept.sum():,} samples by {', '.join(names)}"
-    summed = v.with_note(summed, f"{text}, of {counts[kept].min():,} to {counts[kept].max():,} cells.")
+    summed = v.with_step(summed, f"{text}, of {counts[kept].min():,} to {counts[kept].max():,} cells.")
     if n_unlabelled:
         summed = v.with_note(
             summed, f"Left out {quantity(n_unlabelled, 'cell that lacks', 'cells that lack')} one of those annotations."

@@ -71,7 +71,7 @@ def collapse_probes(ds: xr.Dataset, *, by: str = v.SYMBOL, method: str = "max_me
         f"Collapsed {len(probes):,} probes to {len(starts):,} genes by {by}, each {_METHODS[method]}; left out "
         f"{quantity(n_probes - len(probes) - n_ambiguous, 'probe')} with no gene and {n_ambiguous:,} with several."
     )
-    return v.with_note(collapsed, note)
+    return v.with_step(collapsed, note)
 
 
 def _gene_names(ds: xr.Dataset, by: str) -> tuple[NDArray[np.object_], int]:

@@ -58,9 +58,9 @@ def on_depth(ds: xr.Dataset, groups: Ints, names: list[str], rates: Floats, seed
     shares = ", ".join(f"{100 * rates[group]:.3g}% in {names[group]}" for group in deeper)
     note = f"{unequal}, so reads were dropped at random (seed {seed}) to equal depth, keeping {shares}."
     if rates.min() >= _HEAVY_THINNING:
-        return v.with_note(ds, note)
+        return v.with_step(ds, note)
     shallow = ds[v.SAMPLE].to_numpy()[rates[groups] == 1]
-    return v.with_note(ds, f"{note} That costs power. Check the small libraries: {examples(shallow)}.", warning=True)
+    return v.with_step(ds, f"{note} That costs power. Check the small libraries: {examples(shallow)}.", warning=True)
 
 
 def on_unknown_groups(ds: xr.Dataset, factors: Floats) -> xr.Dataset:
@@ -84,7 +84,7 @@ def on_filter(ds: xr.Dataset, keep: Mask, min_count: float, needed: int, *, or_m
         raise InputError(f"None of the {len(keep):,} genes has {rule}. {remedy}")
     note = f"Dropped {(~keep).sum():,} of {len(keep):,} genes as too low to measure; {keep.sum():,} have {rule}."
     few = bool(keep.mean() < _FEW_GENES)
-    return v.with_note(ds, f"{note} That is very few. {remedy}" if few else note, warning=few)
+    return v.with_step(ds, f"{note} That is very few. {remedy}" if few else note, warning=few)
 
 
 def _listed(ds: xr.Dataset, samples: Ints, values: Floats, form: str) -> str:

@@ -108,7 +108,7 @@ def normalize_counts(
     ds = count_notes.on_filter(ds, keep, min_count, needed)
     ds = _with_annotations(ds, {LIBRARY_SIZE: libraries.sizes, SIZE_FACTOR: factors})
     ds = _logged(ds.isel({v.FEATURE: keep}), rates, divisors, sample_keys, feature_keys[keep], prior_count)
-    return v.with_note(ds, f"{_LOGGED}{prior_count:g}).")
+    return v.with_step(ds, f"{_LOGGED}{prior_count:g}).")
 
 
 def measurable_counts(ds: xr.Dataset, groups: Ints) -> xr.Dataset:

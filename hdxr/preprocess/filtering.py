@@ -49,7 +49,7 @@ def filter_features(ds: xr.Dataset, *, intensity: float = 100, fraction: float =
     if unlogged := scale_warning(ds):
         ds = v.with_note(ds, f"The filter expects log2 values. {unlogged}", warning=True)
     note = f"Kept the {keep.sum():,} of {len(keep):,} features that are {rules[0]} and have {rules[1]}."
-    return v.with_note(ds.isel({v.FEATURE: keep}), note)
+    return v.with_step(ds.isel({v.FEATURE: keep}), note)
 
 
 def _rules(block: Floats, threshold: float, fraction: float, iqr: float) -> Mask:

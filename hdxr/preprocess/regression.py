@@ -50,7 +50,7 @@ def regress_out(ds: xr.Dataset, covariates: str | Iterable[str], *, group: str |
         f"Regressed out {', '.join(names)}{'' if group is None else f', protecting {group}'}. "
         "Tests of these data ignore the degrees of freedom that this used."
     )
-    return v.with_note(adjusted, note)
+    return v.with_step(adjusted, note)
 
 
 def _subtract(block: Floats, design: Floats, n_unwanted: int) -> Floats:

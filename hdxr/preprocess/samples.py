@@ -39,7 +39,7 @@ def select_samples(ds: xr.Dataset, conditions: Mapping[str, Any] | None = None, 
     description = " and ".join(clauses)
     if not keep.any():
         raise InputError(f"There is no sample whose {description}. Loosen one of these conditions.")
-    return v.with_note(ds.isel({v.SAMPLE: keep}), f"Kept the {keep.sum()} of {len(keep)} samples whose {description}.")
+    return v.with_step(ds.isel({v.SAMPLE: keep}), f"Kept the {keep.sum()} of {len(keep)} samples whose {description}.")
 
 
 def samples_with(ds: xr.Dataset, name: str, wanted: Any) -> Mask:
@@ -71,7 +71,7 @@ def compared_samples(ds: xr.Dataset, group: str | None, levels: Any) -> tuple[xr
     groups, names = pd.factorize(labels[keep], sort=True)
     if not keep.all():
         reason = "missing" if levels is None else f"none of {examples(names, 10)}"
-        ds = v.with_note(
+        ds = v.with_step(
             ds.isel({v.SAMPLE: keep}), f"Left out {quantity((~keep).sum(), 'sample')} whose {group} is {reason}."
         )
     return ds, groups, list(names)

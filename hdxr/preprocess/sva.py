@@ -91,7 +91,7 @@ def surrogate_variables(
     surrogates = _reweight(blocks, known, model, components[:, :n]) if n else components[:, :0]
     ds = ds.assign_coords({name: (v.SAMPLE, column) for name, column in zip(names, surrogates.T, strict=True)})
     note = f"Found {n} surrogate variable{'' if n == 1 else 's'} beside {group}; the number was {how}."
-    return v.with_note(ds.assign_attrs({SURROGATE_VARIABLES: names}), note)
+    return v.with_step(ds.assign_attrs({SURROGATE_VARIABLES: names}), note)
 
 
 def _labelled_samples(ds: xr.Dataset, group: str, levels: Iterable[Any] | None) -> xr.Dataset:

@@ -1,63 +1,68 @@
-"""What a click on one of the best sets opens, as the JSON from which the report's script draws it."""
+"""A closer look at the best sets: as the JSON from which the report's script draws it, and as figures."""
 
-from collections.abc import Mapping
+import base64
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.views.sets import feature_names, set_views, shown_samples
-from hdxr.analyses.views.shown import shown_groups
+from hdxr.analyses.views.sets import SetViews, set_views
 from hdxr.labelled import variables as v
-from hdxr.labelled.labels import level_names
 from hdxr.labelled.membership import membership
-from hdxr.plot.genes import DARKEST, rank_ends
+from hdxr.plot.genes import DARKEST, MOST_NAMED_SAMPLES, draw_heatmap, draw_ranks, heatmap_height, rank_ends
+from hdxr.plot.labels import label
+from hdxr.report.pictures import Picture, picture
 
-#: For each method: so many of its first sets, and of its first groups' representatives.
-_BEST_SETS, _BEST_GROUPS = 50, 20
 _FEATURES, _PLACES = 30, 500
 
 
-def details_data(
-    table: pd.DataFrame,
-    groups: Mapping[str, pd.DataFrame | None],
-    ds: xr.Dataset,
-    compared: ComparisonOptions,
-    features: xr.Dataset,
-) -> dict[str, Any]:
-    """View the best sets. A heatmap's row is a string with a letter for each sample: "A" to "Y" from low to high."""
-    best = [*table.dropna(subset="pvalue").groupby("method", sort=False).head(_BEST_SETS)[v.SET]]
-    best += [name for own in groups.values() if own is not None for name in own.index[:_BEST_GROUPS]]
-    row_of = {name: row for row, name in enumerate(np.atleast_1d(ds[v.SET].to_numpy()).tolist())}
-    names, members = [name for name in dict.fromkeys(best) if name in row_of], membership(ds)
-    samples = shown_samples(shown := shown_groups(ds, compared))
-    sets = [members[[row_of[name]]].indices for name in names]
-    views = set_views(ds, np.concatenate(samples), features["statistic"].to_numpy(), sets, _FEATURES)
-    levels = level_names(compared.name, shown.levels)
-    return {
-        "groups": [[level, len(own)] for level, own in zip(levels, samples, strict=True)],
-        "ends": rank_ends(features),
-        "places": _PLACES,
-        "sets": [
-            [
-                str(name),
-                feature_names(ds, view.columns),
-                list(map(letters, view.scores / DARKEST)),
-                _counted(view.places),
-            ]
-            for name, view in zip(names, views, strict=True)
-            if len(view.columns)
-        ],
-    }
+class Details:
+    """Views of some sets in one comparison."""
+
+    def __init__(self, names: Iterable[str], ds: xr.Dataset, compared: ComparisonOptions, features: xr.Dataset) -> None:
+        row_of = {name: row for row, name in enumerate(np.atleast_1d(ds[v.SET].to_numpy()).tolist())}
+        known, members = [name for name in dict.fromkeys(names) if name in row_of], membership(ds)
+        sets = [members[[row_of[name]]].indices for name in known]
+        self.about: SetViews = set_views(ds, compared, features, sets, _FEATURES)
+        self.views = {str(name): view for name, view in zip(known, self.about.views, strict=True) if view.names}
+
+    def data(self) -> dict[str, Any]:
+        return {
+            **heatmap_axes(self.about.groups, self.about.samples, DARKEST, "standard deviations from the mean"),
+            "ends": rank_ends(self.about.features),
+            "places": _PLACES,
+            "sets": [
+                [name, view.names, list(map(encoded, view.scores / DARKEST)), _counted(view.places)]
+                for name, view in self.views.items()
+            ],
+        }
+
+    def pictures(self, names: Iterable[str]) -> list[Picture]:
+        """The heatmap and the ranks of each of these sets."""
+        return [
+            picture(f"{name} {kind}", partial(draw, view, label(name, 70), self.about), "", 8, height)
+            for name in dict.fromkeys(names)
+            if (view := self.views.get(name))
+            for kind, draw, height in (
+                ("heatmap", draw_heatmap, heatmap_height(len(view.names))),
+                ("ranks", draw_ranks, 3),
+            )
+        ]
 
 
-def letters(scores: Any) -> str:
-    """One row of a heatmap, which is darkest at -1 and 1."""
-    steps = np.clip(np.rint(np.nan_to_num(scores) * 12), -12, 12)
-    codes = np.where(np.isnan(scores), ord("-"), ord("M") + steps)
-    return codes.astype(np.uint8).tobytes().decode()
+def heatmap_axes(groups: dict[str, int], samples: list[str], darkest: float, unit: str) -> dict[str, Any]:
+    """What the heatmaps of one comparison share."""
+    named = samples if len(samples) <= MOST_NAMED_SAMPLES else []
+    return {"groups": list(groups.items()), "samples": named, "darkest": darkest, "unit": unit}
+
+
+def encoded(scores: Any) -> str:
+    """One row of a heatmap in base64, with a byte for each sample: 0 is -1, 254 is 1, and 255 is missing."""
+    codes = np.where(np.isnan(scores), 255, np.rint(127 * (1 + np.clip(np.nan_to_num(scores), -1, 1))))
+    return base64.b64encode(codes.astype(np.uint8).tobytes()).decode()
 
 
 def _counted(places: Any) -> list[list[int]]:

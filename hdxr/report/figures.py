@@ -1,33 +1,22 @@
-"""Choose the report's plots, and draw them as embedded PNG images without pyplot."""
+"""Choose the report's plots."""
 
-import base64
-import io
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
 from hdxr import plot
 from hdxr.analyses.comparison.term import Term
 from hdxr.analyses.summary import tested_term
+from hdxr.analyses.views.contrasts import sets_by_contrasts
 from hdxr.analyses.views.ranking import ranked_sets
+from hdxr.plot.experiments import draw_contrasts, size_of
 from hdxr.plot.pvalues import backtest_shares
 from hdxr.plot.samples import draw_components, draw_library_sizes
 from hdxr.plot.style import height_for
+from hdxr.report.pictures import FULL, HALF, Picture, picture
 
-FULL, _HALF = 10.0, 5.0  # inches
-_DOTS_PER_INCH = 150
-_TOP_SETS, _TOP_FEATURES = 15, 8
-
-
-@dataclass(frozen=True)
-class Picture:
-    caption: str
-    png: str  #: in base64
-    wide: bool
+_TOP_SETS, _TOP_FEATURES, _OVERVIEW_SETS = 15, 8, 30
 
 
 def of_method(
@@ -37,8 +26,10 @@ def of_method(
     groups: pd.DataFrame | None,
     data: xr.Dataset | None,
     backtest: xr.Dataset | None,
+    *,
+    brief: bool,
 ) -> list[Picture]:
-    """The plots of one method's result."""
+    """The plots of one method's result. One contrast of many is `brief`."""
     ranked = ranked_sets(result, method)
     if ranked.empty:
         return []
@@ -50,38 +41,55 @@ def of_method(
             caption = "The best groups of significant sets, each shown by its representative."
         dotted = "effect" in ranked and "start" not in ranked
         draw = partial(plot.dots if dotted else plot.top_sets, best, method=method, n=_TOP_SETS, alpha=alpha)
-        pictures.append(picture(draw, caption, FULL, height_for(min(count, _TOP_SETS))))
-        pictures += _of_pvalues(result, ranked, backtest)
+        pictures.append(picture("best-sets", draw, caption, FULL, height_for(min(count, _TOP_SETS))))
+        pictures += _of_pvalues(result, ranked, backtest, brief)
+    if brief:
+        return pictures
     if "change" in result and (count := int((ranked["changes"] != "").sum())):
         draw = partial(plot.change_points, result, method=method, n=_TOP_SETS)
         caption = "Between which stages the best sets change."
-        pictures.append(picture(draw, caption, FULL, height_for(min(count, _TOP_SETS))))
+        pictures.append(picture("change-points", draw, caption, FULL, height_for(min(count, _TOP_SETS))))
     cells = result.attrs.get("cells")
     if data is not None and tested_term(result) and result.attrs.get("up") and not cells:
         caption = f"The strongest feature of {ranked.index[0]}. It was chosen for its evidence, which flatters it."
-        pictures.append(picture(partial(plot.trend, data, ranked.index[0], result), caption, _HALF, 3.8))
+        pictures.append(picture("trend", partial(plot.trend, data, ranked.index[0], result), caption, HALF, 3.8))
     elif data is not None and "levels" in result.attrs and "start" not in ranked and (cells or not tested_term(result)):
         draw = partial(plot.set_features, data, ranked.index[0], result, n=_TOP_FEATURES)
         which = "that interact" if cells else "whose means differ"
         caption = f"The features of {ranked.index[0]} {which} most, with a dot for each sample."
         rows = min(ranked["size"].iloc[0], _TOP_FEATURES) * max(len(cells or result.attrs["levels"]), 3) // 2
-        pictures.append(picture(draw, caption + _unadjusted(result), FULL, min(height_for(rows), 12)))
+        pictures.append(
+            picture("best-set-features", draw, caption + _unadjusted(result), FULL, min(height_for(rows), 12))
+        )
     return pictures
+
+
+def of_contrasts(result: xr.Dataset, method: str, alpha: float) -> Picture:
+    """The figure that an experiment's report opens on."""
+    view = sets_by_contrasts(result, method, _OVERVIEW_SETS, alpha)
+    caption = (
+        f"The best sets under {method}, in every contrast. Red is up and blue is down. A larger dot has a smaller "
+        "q-value, and a black ring marks a significant one. A number after a name counts further significant sets that "
+        "share its leading genes."
+    )
+    return picture(f"contrasts {method}", partial(draw_contrasts, view, result, alpha), caption, *size_of(view))
 
 
 def of_samples(overview: xr.Dataset) -> list[Picture]:
     """The plots of a `sample_overview`."""
     caption = "The samples on their first two principal components. Replicates should lie together."
-    pictures = [picture(partial(draw_components, overview), caption, _HALF, 3.8)]
+    pictures = [picture("principal-components", partial(draw_components, overview), caption, HALF, 3.8)]
     if "library_size" in overview:
-        pictures.append(picture(partial(draw_library_sizes, overview), "Each sample's total count.", _HALF, 3.8))
+        pictures.append(
+            picture("library-sizes", partial(draw_library_sizes, overview), "Each sample's total count.", HALF, 3.8)
+        )
     return pictures
 
 
 def of_features(features: xr.Dataset, alpha: float) -> list[Picture]:
     """The plot of `test_features`."""
     caption = "Each feature's moderated test, under the same design. The strongest genes are named."
-    return [picture(partial(plot.volcano, features, alpha=alpha, n=12), caption, FULL, 4.2)]
+    return [picture("volcano", partial(plot.volcano, features, alpha=alpha, n=12), caption, FULL, 4.2)]
 
 
 def of_regions(result: xr.Dataset, data: xr.Dataset | None, alpha: float) -> list[Picture]:
@@ -89,19 +97,19 @@ def of_regions(result: xr.Dataset, data: xr.Dataset | None, alpha: float) -> lis
     if result["pvalue"].isnull().all():
         return []
     caption = "P-values by rank. Filled symbols are significant."
-    pictures = [picture(partial(plot.fdr, result, alpha=alpha), caption, _HALF, 3.4)]
+    pictures = [picture("ranked-pvalues", partial(plot.fdr, result, alpha=alpha), caption, HALF, 3.4)]
     if data is None or "levels" not in result.attrs or len(result.attrs["levels"]) > 2:
         return pictures
     along = "Each probe's t statistic, under the regions that each method tested." + _unadjusted(result)
     lagged = "Autocorrelation of the squared t statistics. The published gct needs it to die out within its window."
     return [
-        picture(partial(plot.genome, data, result, alpha=alpha), along, FULL, 3.8),
-        picture(partial(plot.autocorrelation, data, result), lagged, _HALF, 3.4),
+        picture("genome", partial(plot.genome, data, result, alpha=alpha), along, FULL, 3.8),
+        picture("autocorrelation", partial(plot.autocorrelation, data, result), lagged, HALF, 3.4),
         *pictures,
     ]
 
 
-def _of_pvalues(result: xr.Dataset, ranked: pd.DataFrame, backtest: xr.Dataset | None) -> list[Picture]:
+def _of_pvalues(result: xr.Dataset, ranked: pd.DataFrame, backtest: xr.Dataset | None, brief: bool) -> list[Picture]:
     if backtest is not None and backtest_shares(backtest, ranked).empty:
         backtest = None
     tied = ranked["pvalue"].nsmallest(2).nunique() == 1
@@ -110,20 +118,13 @@ def _of_pvalues(result: xr.Dataset, ranked: pd.DataFrame, backtest: xr.Dataset |
         plot.qq: "The same p-values against chance." + (" The smallest are tied." if tied else ""),
     }
     return [
-        picture(partial(draw, result, method=ranked.attrs["method"], backtest=backtest), caption, _HALF, 3.4)
-        for draw, caption in captions.items()
+        picture(
+            draw.__name__, partial(draw, result, method=ranked.attrs["method"], backtest=backtest), caption, HALF, 3.4
+        )
+        for draw, caption in list(captions.items())[: 1 if brief else None]
     ]
 
 
 def _unadjusted(result: xr.Dataset) -> str:
     adjusted = result.attrs.get("covariates") or (Term.recorded_in(result) and not tested_term(result))
     return " The plot is not adjusted for the covariates." if adjusted else ""
-
-
-def picture(draw: Callable[..., object], caption: str, width: float, height: float) -> Picture:
-    figure, png = Figure((width, height), layout="constrained"), io.BytesIO()
-    ax = figure.subplots()
-    ax.spines[["top", "right"]].set_visible(False)
-    draw(ax=ax)
-    figure.savefig(png, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-    return Picture(caption, base64.b64encode(png.getvalue()).decode(), width == FULL)

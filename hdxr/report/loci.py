@@ -16,8 +16,8 @@ from hdxr.labelled.labels import level_names
 from hdxr.labelled.regions import Genome
 from hdxr.plot.axis import MEGABASE
 from hdxr.plot.copy_number import DARKEST, frequencies_height
-from hdxr.report.details import letters
-from hdxr.report.figures import FULL, Picture, picture
+from hdxr.report.details import encoded, heatmap_axes
+from hdxr.report.pictures import FULL, Picture, picture
 
 _BEST, _SLICES = 50, 32
 
@@ -29,15 +29,15 @@ def pictures(result: xr.Dataset, ds: xr.Dataset) -> list[Picture]:
     if not np.isnan(thresholds.gain + thresholds.loss):
         caption = "Each group's share of gains and of losses. Bars mark the best loci, and dotted lines their peaks."
         height = frequencies_height(len(result.attrs.get("cells") or result.attrs["levels"]))
-        found.append(picture(partial(plot.frequencies, ds, result), caption, FULL, height))
+        found.append(picture("frequencies", partial(plot.frequencies, ds, result), caption, FULL, height))
     if ranked["significant"].any():
         caption = "The samples around the best locus, which lies between the lines. Click any in the table for its own."
-        found.append(picture(partial(plot.locus, ds, result), caption, FULL, 4))
+        found.append(picture("best-locus", partial(plot.locus, ds, result), caption, FULL, 4))
     return found
 
 
 def details_data(result: xr.Dataset, ds: xr.Dataset, compared: ComparisonOptions) -> dict[str, Any]:
-    """Heatmaps of the best loci, laid out as `details.details_data` lays out sets."""
+    """Heatmaps of the best loci, laid out as `Details.data` lays out sets."""
     places, groups = Genome.of(ds), shown_groups(ds, compared)
     samples = shown_samples(groups)
     thresholds, shown = views.chosen_thresholds(ds, result, None, None), []
@@ -46,6 +46,6 @@ def details_data(result: xr.Dataset, ds: xr.Dataset, compared: ComparisonOptions
         marks = pd.Series("", range(len(view.starts)))
         marks.iloc[view.inside], marks.iloc[view.peak] = "inside", "peak" if view.peak != view.inside else "inside"
         names = [f"{mark}  {start / MEGABASE:.2f} Mb" for mark, start in zip(marks, view.starts, strict=True)]
-        shown.append([name, names, [letters(values / DARKEST) for values in view.values], None])
-    levels = level_names(compared.name, groups.levels)
-    return {"groups": [[level, len(own)] for level, own in zip(levels, samples, strict=True)], "sets": shown}
+        shown.append([name, names, [encoded(values / DARKEST) for values in view.values], None])
+    sizes = dict(zip(level_names(compared.name, groups.levels), map(len, samples), strict=True))
+    return {**heatmap_axes(sizes, [], DARKEST, "multiples of the threshold"), "sets": shown}

@@ -1,46 +1,29 @@
 """Gather the parts of the report, and write them through the template."""
 
 import os
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import compare
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.feature_tests import features_behind
-from hdxr.analyses.overlap import group_sets
-from hdxr.analyses.summary import loci_sentence, reading_advice
-from hdxr.analyses.views.samples import sample_overview
-from hdxr.analyses.views.shown import shown_data
-from hdxr.atomic import replacing
-from hdxr.errors import InputError, recorded_warnings
+from hdxr.analyses.summary import contrast_table, loci_sentence, reading_advice
+from hdxr.analyses.views.samples import experiment_overview, sample_overview
+from hdxr.atomic import check_writable, replacing
+from hdxr.errors import InputError
 from hdxr.io.destinations import check_output
 from hdxr.io.results import is_loci, to_dataframe
 from hdxr.labelled import variables as v
-from hdxr.labelled.membership import has_sets
+from hdxr.labelled.experiments import each_comparison, has_contrasts
 from hdxr.plot.pvalues import check_backtest
-from hdxr.report import figures, loci, prose
-from hdxr.report.details import details_data
+from hdxr.report import prose
+from hdxr.report.figures import of_contrasts, of_samples
+from hdxr.report.parts import Part, part_of
+from hdxr.report.pictures import write_pictures
+from hdxr.report.references import cited_in
 from hdxr.report.rows import table_data
 from hdxr.urls import located
 from hdxr.version import __version__
-
-
-@dataclass(frozen=True)
-class Section:
-    """What the report says of one method."""
-
-    method: str
-    n_tested: int
-    n_significant: int
-    left_out: dict[str, int]  #: sets by the reason why they were not tested
-    question: str
-    groups: pd.DataFrame | None
-    pictures: list[figures.Picture]
 
 
 def write_report(
@@ -51,6 +34,7 @@ def write_report(
     backtest: xr.Dataset | None = None,
     title: str | None = None,
     features: xr.Dataset | None = None,
+    figures: str | os.PathLike[str] | None = None,
     storage_options: dict[str, Any] | None = None,
 ) -> None:
     """Write a result as one HTML file that needs no network: the comparison, plots, a table and a methods paragraph.
@@ -65,7 +49,8 @@ def write_report(
         backtest: From `hdxr.backtest`. Adds its false rejections, in a table and in the plots of p-values.
         title: Default: what was compared.
         features: `test_features` of the same data and design, if it has been computed already.
-        storage_options: Passed to the file system, if `path` is a URL.
+        figures: A folder in which to also write every figure, as PDF and as SVG with editable text.
+        storage_options: Passed to the file system, if `path` or `figures` is a URL.
 
     Examples:
         >>> import hdxr, pathlib, tempfile
@@ -77,37 +62,64 @@ def write_report(
         True
     """
     check_report_path(path := located(path, storage_options))
+    publish(result, path, figures and located(figures, storage_options), data, backtest, title, features)
+
+
+def publish(
+    result: xr.Dataset,
+    path: str | os.PathLike[str] | None,
+    folder: str | os.PathLike[str] | None,
+    data: xr.Dataset | None,
+    backtest: xr.Dataset | None = None,
+    title: str | None = None,
+    features: xr.Dataset | None = None,
+) -> None:
+    """Write the report, or its figures, or both."""
+    if folder:
+        check_writable(folder, folder=True, in_place=True)
     if backtest is not None:
         check_backtest(backtest)
     result = result.compute() if isinstance(result, xr.Dataset) else result
-    table = to_dataframe(result)
+    table, alpha = to_dataframe(result), result.attrs.get("alpha", 0.05)
     if table.empty and not is_loci(result):
         raise InputError("The result has no sets. Select at least one set and one method.")
-    compared = None if data is None else _checked_comparison(data, result)
-    alpha = result.attrs.get("alpha", 0.05)
-    if data is not None and compared:
-        if features is None and "start" not in table and table["pvalue"].count():
-            features = features_behind(result, data, compared)
-        data = shown_data(data, compared)
-    samples = None if data is None or compared is None else sample_overview(data, compared)
-    parts = _of_loci(result, table) if is_loci(result) else _of_sets(result, table, data, compared, backtest, features)
-    if "start" in table and data is not None and compared is not None:
-        parts["overview"] = [*loci.pictures(result, data), *parts["overview"]]
-        parts["details"] = loci.details_data(result, data, compared)
+    of_features = {} if features is None else dict(each_comparison(features.compute()))
+    parts = [
+        part_of(label, own, data, of_features.get(label), backtest, views=bool(folder))
+        for label, own in each_comparison(result)
+    ]
+    methods = list(table["method"].unique()) if has_contrasts(result) else []
+    opening, overview = [of_contrasts(result, method, alpha) for method in methods], _overview(data, parts)
+    samples = [] if overview is None else of_samples(overview)
+    if folder:
+        write_pictures([*opening, *samples, *(own for part in parts for own in part.pictures)], folder)
+    if path is None:
+        return
+    groups = {(part.label, section.method): section.groups for part in parts for section in part.sections}
+    paragraph = prose.loci_methods(result) if is_loci(result) else prose.methods(result, table, alpha)
     page = _template().render(
         title=title or prose.title(result),
         alpha=alpha,
-        comparison=prose.comparison(result, table),
+        noun="loci" if is_loci(result) else "regions" if "start" in table else "sets",
+        opening=opening,
+        counts={method: contrast_table(result, method, 3).to_dict("records") for method in methods},
+        comparison=prose.comparison(result, table) | prose.provenance(result),
+        parts=parts,
+        advice=[loci_sentence(result)] if is_loci(result) else reading_advice(result),
+        table=table_data(table, groups, result.attrs.get("alpha", 1.0) if is_loci(result) else alpha),
+        details={part.label: part.details for part in parts if part.details},
         notes=result.attrs.get(v.NOTES, []),
         warnings=_warnings(result, data, backtest),
         has_data=data is not None,
-        is_recorded="levels" in result.attrs,
-        samples=[] if samples is None else figures.of_samples(samples),
-        wild=None if samples is None or "start" in table else prose.wild_samples(samples),  # tumours differ widely
+        is_recorded="hdxr_version" in result.attrs,
+        samples=samples,
+        wild=None if overview is None or "start" in table else prose.wild_samples(overview),  # tumours differ widely
         backtest=None if backtest is None else prose.backtest(backtest),
+        methods=paragraph,
+        references=cited_in(paragraph),
+        command=result.attrs.get("command"),
         options=prose.options(result),
         version=__version__,
-        **parts,
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
@@ -122,44 +134,10 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
         raise InputError(f"A report is HTML, and {path} is not named so. End its name with .html.")
 
 
-def _of_sets(
-    result: xr.Dataset,
-    table: pd.DataFrame,
-    data: xr.Dataset | None,
-    compared: ComparisonOptions | None,
-    backtest: xr.Dataset | None,
-    features: xr.Dataset | None,
-) -> dict[str, Any]:
-    alpha, of_regions, details = result.attrs.get("alpha", 0.05), "start" in table, None
-    sections = [_section(result, rows, alpha, data, backtest) for _, rows in table.groupby("method", sort=False)]
-    groups = {section.method: section.groups for section in sections}
-    features = None if features is None else features.compute()
-    if features is not None and data is not None and has_sets(data):
-        compared = compared or ComparisonOptions.recorded_in(features, data)
-        details = compared and details_data(table, groups, data, compared, features)
-    return {
-        "noun": "regions" if of_regions else "sets",
-        "advice": reading_advice(result),
-        "features": [] if features is None else figures.of_features(features, alpha),
-        "details": details,
-        "overview": figures.of_regions(result, data, alpha) if of_regions else [],
-        "sections": sections,
-        "table": table_data(table, groups, alpha),
-        "methods": prose.methods(result, table, alpha),
-    }
-
-
-def _of_loci(result: xr.Dataset, table: pd.DataFrame) -> dict[str, Any]:
-    return {
-        "noun": "loci",
-        "advice": [loci_sentence(result)],
-        "features": [],
-        "details": None,
-        "overview": [],
-        "sections": [],
-        "table": table_data(table, {}, result.attrs.get("alpha", 1.0)),
-        "methods": prose.loci_methods(result),
-    }
+def _overview(data: xr.Dataset | None, parts: list[Part]) -> xr.Dataset | None:
+    if data is None or not (compared := [part.compared for part in parts if part.compared]):
+        return None
+    return experiment_overview(data, compared) if parts[0].label else sample_overview(data, compared[0])
 
 
 def _warnings(result: xr.Dataset, data: xr.Dataset | None, backtest: xr.Dataset | None) -> list[str]:
@@ -167,38 +145,6 @@ def _warnings(result: xr.Dataset, data: xr.Dataset | None, backtest: xr.Dataset 
     own = dict.fromkeys(note for source in (result, data) if source is not None for note in v.warning_notes(source))
     others = [] if backtest is None else [note for note in v.warning_notes(backtest) if note not in own]
     return [*own, *(f"{v.WARNING}In the back-test: {note.removeprefix(v.WARNING)}" for note in others)]
-
-
-def _checked_comparison(data: xr.Dataset, result: xr.Dataset) -> ComparisonOptions | None:
-    """Plots of other samples would pass for the tested ones."""
-    v.measurements(data)
-    if compared := ComparisonOptions.recorded_in(result, data):
-        with recorded_warnings(silent=True):
-            sizes = list(compare(data, replace(compared, covariates=None)).design.group_sizes)
-        if sizes != (tested := list(result.attrs.get("group_sizes", sizes))):
-            raise InputError(
-                f"The groups have {sizes} samples in the data, and had {tested} in the test. "
-                "Give the dataset that was tested, with the same samples selected."
-            )
-    return compared
-
-
-def _section(
-    result: xr.Dataset, rows: pd.DataFrame, alpha: float, data: xr.Dataset | None, backtest: xr.Dataset | None
-) -> Section:
-    method, tested = rows["method"].iloc[0], rows["pvalue"].notna()
-    n_significant, groups = int((rows["qvalue"] <= alpha).sum()), None
-    if data is not None and has_sets(data) and "start" not in rows and n_significant > 1:
-        groups = group_sets(data, result, method=method, alpha=alpha)
-    return Section(
-        method,
-        int(tested.sum()),
-        n_significant,
-        rows["status"][~tested].value_counts().to_dict(),
-        prose.question(method, result),
-        groups,
-        figures.of_method(result, method, alpha, groups, data, backtest),
-    )
 
 
 def _template() -> jinja2.Template:
@@ -210,5 +156,8 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["thousands"] = "{:,}".format
+    environment.filters["differing"] = lambda facts, others: {
+        k: own for k, own in facts.items() if others.get(k) != own
+    }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template("report.html")

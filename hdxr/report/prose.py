@@ -6,10 +6,11 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.segments import CBS_ALPHA
-from hdxr.analyses.summary import tested_term
+from hdxr.analyses.summary import comparison_sentences, tested_term
 from hdxr.analyses.views.samples import WILD
-from hdxr.errors import examples
+from hdxr.errors import examples, quantity
 from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import CONTRAST, each_comparison, has_contrasts
 from hdxr.labelled.labels import level_names
 from hdxr.methods.registry import METHODS
 from hdxr.methods.small_studies import ROTATION_ASSUMES
@@ -34,7 +35,7 @@ _QUESTIONS = {
     "enrichment": "Does the set differ more than the other features do?",
 }
 _REGIONS = {
-    "cbs": "Regions were cut by circular binary segmentation at level {cbs_alpha}, {cut_from}.",
+    "cbs": "Regions were cut by circular binary segmentation (Olshen et al. 2004) at level {cbs_alpha}, {cut_from}.",
     "arm": "The regions are chromosome arms.",
     "chromosome": "The regions are whole chromosomes.",
     "window": "The regions are windows of {window_size:,} base pairs.",
@@ -43,6 +44,11 @@ _REGIONS = {
 
 
 def title(result: xr.Dataset) -> str:
+    if has_contrasts(result):
+        what, by = result.attrs.get("group"), result.attrs.get("by")
+        return (
+            quantity(result[CONTRAST].size, "contrast") + (f" of {what}" if what else "") + (f", by {by}" if by else "")
+        )
     if tested_term(result):
         return f"Association with {result.attrs['group']}"
     levels = level_names(result.attrs.get("group"), result.attrs.get("levels", []))
@@ -65,12 +71,19 @@ def comparison(result: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
             facts["Direction"] = "; ".join(meanings)
     else:
         facts |= _groups(attrs, levels)
+    if has_contrasts(result):
+        named = {"Formula": attrs.get("formula"), "Control": ", ".join(attrs.get("control") or [])}
+        facts |= {name: fact for name, fact in (named | {"Within each": attrs.get("by")}).items() if fact}
+    if attrs.get("borrowed_from"):
+        facts["Residuals borrowed from"] = ", ".join(attrs["borrowed_from"])
     if attrs.get("pairs"):
         facts["Paired by"] = attrs["pairs"]
     if attrs.get("subject"):
-        facts["Subjects"] = f"{attrs['n_subjects']:,}, by {attrs['subject']}"
+        facts["Subjects"] = (
+            f"{attrs['n_subjects']:,}, by {attrs['subject']}" if "n_subjects" in attrs else f"By {attrs['subject']}"
+        )
     if attrs.get("counts"):
-        facts["Values"] = "Read counts; differences are log2 fold changes"
+        facts["Values"] = "Read counts, scaled by median-ratio size factors; differences are log2 fold changes"
     if attrs.get("covariates"):
         facts["Adjusted for"] = ", ".join(attrs["covariates"])
     if rotated := _rotated(table):
@@ -84,6 +97,17 @@ def comparison(result: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
     if attrs.get("gain") is not None and attrs.get("loss") is not None:
         facts["Gain and loss"] = f"A sample's mean above {attrs['gain']:g}, and below {attrs['loss']:g}"
     return facts
+
+
+def provenance(result: xr.Dataset) -> dict[str, str]:
+    """Where the sets came from, and what was done to the data."""
+    attrs = result.attrs
+    facts = {"Source of the sets": "; ".join(attrs.get(v.SET_SOURCES) or []), "Preparation": " ".join(_steps(attrs))}
+    return {name: fact for name, fact in facts.items() if fact}
+
+
+def _steps(attrs: dict[Any, Any]) -> list[str]:
+    return list(attrs.get(v.PREPARATION) or [])
 
 
 def _groups(attrs: dict[Any, Any], levels: list[str]) -> dict[str, str]:
@@ -101,16 +125,16 @@ def _groups(attrs: dict[Any, Any], levels: list[str]) -> dict[str, str]:
 
 
 def _model(attrs: dict[Any, Any]) -> str:
-    sentences = [_term(attrs)]
+    sentences = [*_steps(attrs), _term(attrs)]
     if attrs.get("counts"):
         sentences.append(
-            "Counts were scaled by median-ratio size factors, genes under 10 reads were dropped, and the weighted "
-            "residuals of a negative binomial model of the other terms were tested."
+            "Counts were scaled by median-ratio size factors (Anders and Huber 2010), genes under 10 reads were "
+            "dropped, and the weighted residuals of a negative binomial model of the other terms were tested."
         )
     if attrs.get("subject"):
         sentences.append(
-            f"The samples of each of the {attrs['n_subjects']:,} subjects ({attrs['subject']}) were reduced to that "
-            "subject's mean or its own change, and those were tested."
+            f"The samples of each subject ({attrs['subject']}) were reduced to that subject's mean or its own change, "
+            "and those were tested."
         )
     return " ".join(filter(None, sentences))
 
@@ -122,8 +146,30 @@ def _term(attrs: dict[Any, Any]) -> str:
             f"Features were tested against the martingale residuals of a Cox model with {given}, as in its score test."
         )
     return (
-        f"The term {attrs['group']} was tested in the linear model {attrs['formula']}." if attrs.get("formula") else ""
+        f"The term {attrs['group']} was tested in the linear model {attrs['formula']}."
+        if attrs.get("formula") and "group" in attrs
+        else ""
     )
+
+
+def _who(result: xr.Dataset) -> list[str]:
+    """Who was compared."""
+    if not has_contrasts(result):
+        return comparison_sentences(result)[:1]
+    tested = {label: own.attrs for label, own in each_comparison(result) if "levels" in own.attrs}
+    if not tested:
+        return []
+    sizes, by = [size for own in tested.values() for size in own["group_sizes"]], result.attrs.get("by")
+    names = dict.fromkeys(label.partition(": ")[2] if by else label for label in tested)
+    what = f"The contrasts {'; '.join(names)} were" if any(names) else "The comparison was"
+    each = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
+    sentences = [f"{what} tested{f' within each {by}' if by else ''}, with {each} samples in a group."]
+    if any(own.get("borrowed_from") for own in tested.values()):
+        sentences.append(
+            "A contrast of few samples also used the residuals of the other groups for its variances. They were scaled "
+            "to be no smaller than its own."
+        )
+    return sentences
 
 
 def _rotated(table: pd.DataFrame) -> list[str]:
@@ -168,11 +214,16 @@ def backtest(rates: xr.Dataset) -> dict[str, Any]:
 def methods(result: xr.Dataset, table: pd.DataFrame, alpha: float) -> str:
     """A paragraph for a paper. It claims nothing that the result does not record."""
     attrs, noun = result.attrs, "region" if "start" in table else "set"
-    sentences = [f"The analysis used hdxr {attrs['hdxr_version']}." if "hdxr_version" in attrs else "", _model(attrs)]
+    sentences = [f"The analysis used hdxr {attrs['hdxr_version']}." if "hdxr_version" in attrs else ""]
+    sentences += [*_who(result), _model(attrs)]
+    if sources := attrs.get(v.SET_SOURCES):
+        sentences.append(f"The sets came from {'; '.join(sources)}.")
     cut_from = "from the group difference" if attrs.get("calibration") == "published" else "without the group labels"
     level = attrs.get("cbs_alpha") or CBS_ALPHA["published" if attrs.get("calibration") == "published" else "auto"]
     sentences.append(
-        _REGIONS.get(attrs.get("by", ""), "").format_map({**attrs, "cut_from": cut_from, "cbs_alpha": level})
+        _REGIONS.get(attrs.get("by", "") if "levels" in attrs else "", "").format_map(
+            {**attrs, "cut_from": cut_from, "cbs_alpha": level}
+        )
     )
     if "min_size" in attrs and list(table[v.SET].unique()) != ["all"]:
         limit = "or more" if attrs.get("max_size") is None else f"to {attrs['max_size']:,}"
@@ -180,9 +231,10 @@ def methods(result: xr.Dataset, table: pd.DataFrame, alpha: float) -> str:
     if "n_missing" in table and table["n_missing"].any():
         sentences.append(_MISSING.get(attrs.get("missing", ""), ""))
     sentences += [_method(result, name, rows) for name, rows in table.groupby("method", sort=False)]
-    sentences.append(ROTATION_ASSUMES if _rotated(table) else "")
+    sentences.append(ROTATION_ASSUMES.replace("Rotation", "Rotation (Langsrud 2005)") if _rotated(table) else "")
     if attrs.get("adjust") in _ADJUSTMENTS:
-        sentences.append(f"Each method's p-values were {_ADJUSTMENTS[attrs['adjust']]}.")
+        within = ", within each contrast" if has_contrasts(result) else ""
+        sentences.append(f"Each method's p-values were {_ADJUSTMENTS[attrs['adjust']]}{within}.")
     sentences.append(f"A {noun} was called significant at q ≤ {alpha:g}.")
     if "changes" in table:
         sentences.append("Significant sets were then searched for changes between consecutive stages.")
@@ -218,7 +270,9 @@ def _calls(attrs: dict[Any, Any]) -> list[str]:
 
 def options(result: xr.Dataset) -> dict[str, str]:
     """Every recorded option, spelled as in Python."""
-    return {name: repr(value) for name, value in result.attrs.items() if name != v.NOTES}
+    return {
+        name: repr(value) for name, value in result.attrs.items() if name not in (v.NOTES, v.PREPARATION, "command")
+    }
 
 
 def _method(result: xr.Dataset, name: str, rows: pd.DataFrame) -> str:
@@ -232,7 +286,8 @@ def _method(result: xr.Dataset, name: str, rows: pd.DataFrame) -> str:
         text = f"The test {name}, {of_what}, follows {method.reference}."
     if "procedure" in result.coords:
         procedure = result["procedure"]
-        text += f" Its p-values came from {(procedure.sel(method=name) if procedure.ndim else procedure).item()}"
+        own = (procedure.sel(method=name) if "method" in procedure.dims else procedure).to_numpy().ravel()
+        text += f" Its p-values came from {', or '.join(dict.fromkeys(own))}"
     elif "calibration" in rows:
         text += f" Its p-values came from the calibration “{rows['calibration'].iloc[0]}”"
     else:

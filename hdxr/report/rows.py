@@ -10,6 +10,7 @@ from hdxr.analyses.steps.gains_and_losses import GAINS, LOSSES
 from hdxr.analyses.views.loci import few_genes
 
 _TEXT = (
+    "contrast",
     "set",
     "description",
     "method",
@@ -24,31 +25,42 @@ _TEXT = (
     "genes",
     "finding",
 )
-_NUMBERS = ("start", "end", "size", "statistic", "effect", "difference", "pvalue", "qvalue")
+_NUMBERS = ("start", "end", "size", "statistic", "effect", "difference", "pvalue", "qvalue", "qvalue_overall")
 
 #: Characters for each method, beyond which the page would be slow to open.
 _MOST_EDGE_TEXT = 6_000_000
 _MOST_GENES = 1_000
 
 
-def table_data(table: pd.DataFrame, groups: Mapping[str, pd.DataFrame | None], alpha: float) -> dict[str, Any]:
-    """Lay the table out by column. `representative` gives the row that heads each row's group, or -1."""
+def table_data(
+    table: pd.DataFrame, groups: Mapping[tuple[str, str], pd.DataFrame | None], alpha: float
+) -> dict[str, Any]:
+    """Lay the table out by column. `groups` are by contrast and method.
+
+    `representative` gives the row that heads each row's group, or -1.
+    """
     if "start" in table:
         table = _of_genome(table)
+    contrasts = table.get("contrast", [""] * len(table))
     shares = [name for name in table if name.startswith((GAINS, LOSSES)) and table[name].notna().any()]
     texts = {name: table[name].fillna("").astype(str) for name in _TEXT if name in table}
     if "leading_edge" in texts:  # the first sets of each method keep theirs, and the written table has them all
-        lengths = texts["leading_edge"].str.len().groupby(table["method"]).cumsum()
+        lengths = texts["leading_edge"].str.len().groupby([np.asarray(contrasts), table["method"]]).cumsum()
+        lengths *= len(set(contrasts))
         texts["leading_edge"] = texts["leading_edge"].where(lengths <= _MOST_EDGE_TEXT, "(see the written table)")
     columns = {name: text.tolist() for name, text in texts.items() if (text != "").any()}
     columns |= {name: _numbers(table[name]) for name in (*_NUMBERS, *shares) if name in table}
     columns.setdefault("set", [])
-    row_of = {key: row for row, key in enumerate(zip(table["method"], table["set"], strict=True))} if groups else {}
+    row_of = (
+        {key: row for row, key in enumerate(zip(contrasts, table["method"], table["set"], strict=True))}
+        if groups
+        else {}
+    )
     representative = [-1] * len(table)
-    for method, own in groups.items():
+    for test, own in groups.items():
         for name, members in () if own is None else own["members"].items():
             for member in members:
-                representative[row_of[method, member]] = row_of[method, name]
+                representative[row_of[(*test, member)]] = row_of[(*test, name)]
     return {"columns": columns, "representative": representative, "alpha": alpha, "shares": shares}
 
 

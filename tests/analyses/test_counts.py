@@ -104,7 +104,7 @@ def test_plots_and_the_report_take_the_raw_counts(tmp_path):
     result = hdxr.test_sets(ds, "enrichment", counts=True, **INTERACTION)
     hdxr.write_results(result, tmp_path / "r.zarr")
     result, cells = hdxr.read_results(tmp_path / "r.zarr").compute(), ["ko mock", "ko IR", "wt mock", "wt IR"]
-    assert [own.get_text() for own in hdxr.plot.heatmap(ds, "S1", result).get_xticklabels()] == cells
+    assert [own.get_text() for own in hdxr.plot.heatmap(ds, "S1", result).child_axes[0].get_xticklabels()] == cells
     ax = hdxr.plot.set_features(ds, "S0", result)
     assert [own.get_label() for own in ax.lines] == [f"{cell} (n = 4)" for cell in cells]
     assert [own.get_xdata().mean() for own in ax.lines] == pytest.approx(np.log2([16, 61, 61, 241]), abs=0.3)

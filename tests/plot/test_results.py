@@ -98,7 +98,8 @@ def test_names_stay_text(result, ax):
     plot.top_sets(result.assign_coords(set=names), ax=ax)
     shown = texts(ax.get_yticklabels())
     assert {r"\$\nonsense{\$ (6)", r"\u767d\u8840\u75c5 (6)", "two lines (6)"} <= set(shown)
-    assert any(len(text) < 60 and text.endswith("x end (6)") for text in shown)
+    assert any(len(text) < 60 and text.endswith("x…end (6)") for text in shown)
+    assert label("REGULATION_OF_THE_RESPONSE_TO_INTERFERON_BETA", 32) == "REGULATION_OF_THE_RESPONSE…BETA"
     assert not label("_hidden").startswith("_")
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import hdxr
+from tests.analyses.test_contrasts import experiment
 
 webdriver = pytest.importorskip("selenium.webdriver")
 WebDriverWait = pytest.importorskip("selenium.webdriver.support.wait").WebDriverWait
@@ -115,12 +116,10 @@ def test_regions_come_best_first_and_bounds_are_marked(browser, tmp_path):
     assert shown == [["1q", "1p"], ["3,000,000", "1,000"], ["≤ 1.0e-9", "0.50"]]
 
 
-def painted(page, canvas):
-    """The distinct colours of a canvas."""
-    script = """const canvas = document.querySelector(arguments[0]);
-        const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-        return [...new Set(new Uint32Array(data.buffer))].map((v) => [v & 255, (v >> 8) & 255, (v >> 16) & 255]);"""
-    return page.execute_script(script, canvas)
+def painted(page, selector):
+    """The distinct colours of some shapes."""
+    script = "return [...new Set([...document.querySelectorAll(arguments[0])].map(s => s.getAttribute('fill')))]"
+    return [list(map(int, own[4:-1].split(","))) for own in page.execute_script(script, selector) if own[:3] == "rgb"]
 
 
 def test_a_click_opens_the_heatmap_ranks_and_leading_edge(page):
@@ -128,9 +127,9 @@ def test_a_click_opens_the_heatmap_ranks_and_leading_edge(page):
     find(page, "#table td.set button").click()
     assert find(page, "#details").is_displayed()
     assert (find(page, "#details h3").text, find(page, "#details .edge").text) == (name, "<b>gene</b>")
-    reds = [red - blue for red, _, blue in painted(page, ".heatmap")]
-    assert min(reds) < -50 and max(reds) > 50
-    assert [0, 158, 115] in painted(page, ".ranks")
+    reds = [red - blue for red, _, blue in painted(page, ".heatmap rect")]
+    assert min(reds) < -50 and max(reds) > 50 and len(reds) > 50
+    assert "standard deviations" in find(page, ".heatmap").text and find(page, ".ranks polyline").is_displayed()
     find(page, "#details form button").click()
     assert not find(page, "#details").is_displayed()
 
@@ -176,3 +175,28 @@ def test_copy_number_is_listed_best_first_and_a_click_opens_the_samples(browser,
     assert find(browser, "dialog .heatmap").is_displayed()
     assert find(browser, "dialog .edge").text.startswith(cells(browser, "genes")[0][:5])
     assert browser.get_log("browser") == []
+
+
+def test_an_experiment_fits_a_phone_and_offers_its_figures(browser, tmp_path):
+    ds = experiment()
+    ds = ds.assign_coords(symbol=("feature", [f"G{number // 2}" for number in range(600)]))
+    hdxr.write_report(hdxr.test_sets(ds, "enrichment", control="mock", by="time"), tmp_path / "r.html", data=ds)
+    browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)})
+    browser.get((tmp_path / "r.html").as_uri())
+    find(browser, "#contrast option[value='time=late: A - mock']").click()
+    assert cells(browser, "set")[0] == "set0" and find(browser, "#table .count").text == "1 to 25 of 30"
+    genes = cells(browser, "leading_features")[0].split("; ")
+    assert len(set(genes)) == len(genes) and "[" not in genes[0]
+    find(browser, "#ids").click()
+    assert "[" in cells(browser, "leading_features")[0]
+    find(browser, "#contrasts .download").click()
+    find(browser, "#table td.set button").click()
+    find(browser, "dialog .download").click()
+    for name, text in (("contrasts_enrichment", "A - mock"), ("time_late_A_-_mock_set0_heatmap", ">mock<")):
+        WebDriverWait(browser, 120).until(lambda _, name=name: (tmp_path / f"{name}.svg").exists())
+        assert text in (tmp_path / f"{name}.svg").read_text()
+    phone = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    width = browser.execute_script("return document.documentElement.scrollWidth")
+    browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    assert width == 390 and browser.get_log("browser") == []

@@ -1,3 +1,4 @@
+import hashlib
 import html
 import json
 import re
@@ -17,7 +18,7 @@ class Page:
     def __init__(self, path):
         self.source = path.read_text(encoding="utf-8")
         self.data = json.loads(re.search(r'application/json">(.*?)</script>', self.source, re.S)[1])
-        self.captions = re.findall(r'<img src="data:image/png;base64,[^"]+" alt="([^"]*)"', self.source)
+        self.captions = re.findall(r'<img src="data:image/svg\+xml;base64,[^"]+" alt="([^"]*)"', self.source)
         body = self.source.split("<body>")[1].split("<script")[0]
         self.text = " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
 
@@ -146,3 +147,30 @@ def test_a_small_count_study_shows_its_samples_first_and_says_that_it_rotated(wr
     assert "principal components" in page.captions[0] and "total count" in page.captions[1]
     assert "Far from the rest of the group: 'E', up to" in page.text
     assert "By rotation for chen_qin. Rotation assumes roughly normal samples" in page.text
+
+
+def test_figures_are_written_with_editable_text(study, result, tmp_path):
+    hdxr.write_report(result.sel(method=["chen_qin"]), tmp_path / "r.html", data=study, figures=tmp_path / "figures")
+    names = {path.stem for path in (tmp_path / "figures").glob("*.svg")}
+    assert names == {path.stem for path in (tmp_path / "figures").glob("*.pdf")}
+    assert {"volcano", "principal-components", "chen_qin_best-sets", "script_alert_1_script_heatmap"} <= names
+    assert set(re.findall(r'data-name="([^"]+)"', Page(tmp_path / "r.html").source)) < names
+    assert ">&lt;b&gt;gene&lt;/b&gt;</text>" in (tmp_path / "figures" / "volcano.svg").read_text()
+    assert (
+        b"/Subtype /Type3" not in (pdf := (tmp_path / "figures" / "volcano.pdf").read_bytes()) and b"FontFile2" in pdf
+    )
+
+
+def test_the_methods_name_the_preparation_the_sets_and_their_references(study, write, tmp_path):
+    (tmp_path / "mine.gmt").write_text("first\tna\tg1\tg2\tg3\tg4\tg5\n")
+    ds = hdxr.preprocess.select_samples(hdxr.add_gene_sets(study, tmp_path / "mine.gmt"), sample=range(3, 24))
+    methods = write(hdxr.test_sets(ds, "enrichment")).text.rpartition("Methods")[2]
+    checksum = hashlib.sha256((tmp_path / "mine.gmt").read_bytes()).hexdigest()[:12]
+    for phrase in (
+        "Kept the 21 of 24",
+        f"mine.gmt (SHA-256 {checksum})",
+        "Wu D, Smyth GK (2012)",
+        "Benjamini Y, Hochberg",
+    ):
+        assert phrase in methods
+    assert "Yekutieli" not in methods

@@ -23,15 +23,17 @@ from hdxr.analyses.comparison.subjects import (
     within_subjects,
 )
 from hdxr.analyses.comparison.survival import survival_term
-from hdxr.analyses.comparison.term import Term
+from hdxr.analyses.comparison.term import Term, contrast_term
 from hdxr.errors import InputError, examples, quantity, recorded_warnings, warn
-from hdxr.inference.counts import CountModel
+from hdxr.inference.borrowing import Borrowed
+from hdxr.inference.counts import CountModel, as_counts
 from hdxr.inference.design import Design
 from hdxr.inference.subjects import Subjects, Summaries, varying
-from hdxr.kernels.arrays import Ints
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.covariates import covariate_matrix, is_categorical
 from hdxr.labelled.labels import as_text, label_text, natural_key
+from hdxr.preprocess.samples import samples_with
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,28 @@ class Comparison:
     subjects: Subjects | None = None
     summaries: Summaries | None = None  #: of the subjects
     counts: CountModel | None = None  #: once it has been fitted; see `hdxr.analyses.steps.values`
+    borrowed: Borrowed | None = None  #: the same; see `hdxr.analyses.steps.borrowing`
+    others: "Comparison | None" = None  #: of the groups that they are borrowed from
+    label: str | None = None  #: if it is one contrast of an experiment
 
     @property
     def tested_design(self) -> Design:
         """That of the rows which are tested: the samples, or their summaries."""
         return self.summaries.design if self.summaries else self.design
+
+    @property
+    def fitted_design(self) -> Design:
+        """That of the tested rows together with any borrowed residuals."""
+        return self.borrowed.design if self.borrowed else self.tested_design
+
+    def tested_rows(self, values: Floats, *, needs_all: bool = False) -> Floats:
+        """From samples x features values to the rows of `tested_design`. With `needs_all`, a gap stays one."""
+        values = self.counts.residuals(as_counts(values)).T if self.counts else values
+        return self.summaries.apply(values, needs_all=needs_all) if self.summaries else values
+
+    def for_tasks(self) -> "Comparison":
+        """Without what only describes it."""
+        return replace(self, notes=[], arguments={}, term=None, factors=(), model=None)
 
     def require_replicates(self) -> None:
         if self.tested_design.model.residual_df < 1:
@@ -72,6 +91,13 @@ def as_list(values: Any) -> list[Any]:
 
 def compare(ds: xr.Dataset, options: ComparisonOptions) -> Comparison:
     """Choose and order the samples. With no group, all form one."""
+    if options.stratum and not isinstance(options.group, Term):
+        rows = np.flatnonzero(samples_with(ds, *options.stratum))
+        comparison = compare(_described(ds).isel({v.SAMPLE: rows}), replace(options, stratum=None))
+        arguments = {**comparison.arguments, "stratum": list(options.stratum)}
+        return replace(comparison, samples=rows[comparison.samples], arguments=arguments)
+    if options.weights and options.pairs and not options.subject:  # each one's own contrast assumes less than blocks do
+        options = replace(options, pairs=None, subject=options.pairs)
     subject = options.subject
     if options.formula is not None and (random := FormulaText(ds, options.formula).subject):
         if subject not in (None, random):
@@ -92,22 +118,39 @@ def compare(ds: xr.Dataset, options: ComparisonOptions) -> Comparison:
         "counts": bool(options.counts),
         "control": list(map(label_text, as_list(options.control))),
     }
-    return replace(comparison, arguments={**comparison.arguments, **recorded})
+    return replace(comparison, arguments={**comparison.arguments, **recorded}, label=options.label)
+
+
+def _described(ds: xr.Dataset) -> xr.Dataset:
+    """The samples' annotations alone, which are quick to select from."""
+    described = xr.Dataset({name: own for name, own in ds.variables.items() if own.dims == (v.SAMPLE,)}, attrs=ds.attrs)
+    return described.assign_coords({v.SAMPLE: ds[v.SAMPLE].to_numpy()})
 
 
 def _of_samples(ds: xr.Dataset, options: ComparisonOptions) -> Comparison:
     """Compare the samples as if each had a subject of its own."""
+    comparison = _of_levels_or_term(ds, options)
+    if options.weights is None:
+        return comparison
+    ids, name = as_text(ds[v.SAMPLE])[comparison.samples], str(options.label).rpartition(": ")[2]
+    term = contrast_term(name, comparison.arguments, comparison.design, ids, np.array(options.weights))
+    assert term.tested is not None
+    return replace(_of_term(ds, term, comparison.notes), factors=[Factor(name, term.tested, False)])
+
+
+def _of_levels_or_term(ds: xr.Dataset, options: ComparisonOptions) -> Comparison:
     group, levels, pairs, covariates = options.name, options.levels, options.pairs, options.covariates
     formula, term, survival = options.formula, options.term, options.survival
     notes: list[str] = []
     if formula is None and options.control is not None:
         raise InputError(
-            "control sets the reference levels of a formula. For groups, name the control last in levels= (--levels)."
+            "This analysis takes one comparison of groups. Name the control last in levels= (--levels), in place of "
+            "control."
         )
     if formula is None and survival is None:
         if term is not None:
             raise InputError("term names a term of a formula. Give that as formula= (--formula).")
-        return _of_groups(ds, group, levels, pairs, covariates, notes)
+        return _of_groups(ds, group, levels, pairs, covariates, notes, options.other_levels)
     if group not in ("group", None) or pairs is not None or (survival is not None and (formula or term or levels)):
         raise InputError(
             "Give one of group, formula and survival. With the last two, name the subjects with subject= (--subject) "
@@ -120,11 +163,11 @@ def _of_samples(ds: xr.Dataset, options: ComparisonOptions) -> Comparison:
     model = Model(FormulaText(ds, formula), term, as_list(levels), as_list(options.control), options.subject, notes)
     variable, chosen = model.variable(model.name), None
     if variable and (model.name in model.factors or model.table[variable].nunique() == 2):
-        chosen = _levels(ds, as_text(model.table[variable]), variable, levels)
+        chosen = chosen_levels(ds, as_text(model.table[variable]), variable, levels)
         if levels is None:
             chosen.sort(key=lambda level: level == model.references.get(variable))
         if len(model.terms) == 1:
-            plain = _of_groups(ds, variable, chosen, None, covariates, [])
+            plain = _of_groups(ds, variable, chosen, None, covariates, [], options.other_levels)
             return replace(plain, arguments={**plain.arguments, "formula": formula})
     elif levels is not None:
         raise InputError(f"{model.name} is a number, and has no levels. Write C({model.name}) for its categories.")
@@ -142,8 +185,7 @@ def _of_subjects(ds: xr.Dataset, options: ComparisonOptions) -> Comparison:
         )
     options = replace(options, pairs=None, covariates=[n for n in as_list(options.covariates) if n != subject])
     ids, reasons = as_text(v.sample_annotation(ds, subject)), {}
-    described = xr.Dataset({name: own for name, own in ds.variables.items() if own.dims == (v.SAMPLE,)}, attrs=ds.attrs)
-    described, rows = described.assign_coords({v.SAMPLE: ds[v.SAMPLE].to_numpy()}), np.flatnonzero(ids != "")
+    described, rows = _described(ds), np.flatnonzero(ids != "")
     if len(rows) < len(ids):
         reasons[f"with no {subject}"] = np.flatnonzero(ids == "")
     with recorded_warnings(silent=True):  # a first look, which the second repeats
@@ -203,13 +245,14 @@ def _of_groups(
     pairs: str | None,
     covariates: str | Sequence[str] | None,
     notes: list[str],
+    other_levels: Sequence[str],
 ) -> Comparison:
     if group is None and levels is not None:
         raise InputError("levels are values of an annotation. Name that annotation with group=.")
     labels = (
         np.full(ds.sizes[v.SAMPLE], "all", dtype=object) if group is None else as_text(v.sample_annotation(ds, group))
     )
-    chosen = ["all"] if group is None else _levels(ds, labels, group, levels)
+    chosen = ["all"] if group is None else chosen_levels(ds, labels, group, levels)
     is_number = group is not None and v.sample_annotation(ds, group).dtype.kind in "fiu"
     if is_number and levels is None and len(chosen) > max(7, len(labels) / 4):
         warn(
@@ -218,8 +261,9 @@ def _of_groups(
     groups: list[Ints] = [np.flatnonzero(labels == level) for level in chosen]
     if len(unlabelled := np.flatnonzero(labels == "")):
         notes.append(f"Left out {quantity(len(unlabelled), 'sample')} with no {group}: {_named(ds, unlabelled)}.")
-    if others := len(labels) - len(unlabelled) - sum(map(len, groups)):
-        notes.append(f"Left out {quantity(others, 'sample')} whose {group} is not one of {', '.join(chosen)}.")
+    if others := np.count_nonzero(~np.isin(labels, ["", *chosen, *other_levels])):
+        named = sorted([*chosen, *other_levels], key=natural_key) if other_levels else chosen
+        notes.append(f"Left out {quantity(others, 'sample')} whose {group} is not one of {', '.join(named)}.")
     if pairs is not None:
         groups = _by_subject(ds, groups, chosen, pairs, notes)
     samples = np.concatenate(groups)
@@ -235,7 +279,8 @@ def _named(ds: xr.Dataset, samples: Ints) -> str:
     return examples(ds[v.SAMPLE].to_numpy()[samples])
 
 
-def _levels(ds: xr.Dataset, labels: NDArray[np.object_], group: str, levels: Sequence[Any] | None) -> list[str]:
+def chosen_levels(ds: xr.Dataset, labels: NDArray[np.object_], group: str, levels: Sequence[Any] | None) -> list[str]:
+    """Check the levels that were named, or list all."""
     present = sorted(set(labels) - {""}, key=natural_key)
     if levels is None:
         if len(present) < 2:

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy import linalg
 
 from hdxr.errors import InputError, examples
 from hdxr.inference.design import Design
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import one_comparison
 from hdxr.labelled.labels import as_text
 
 _PREFIX = "design_"
@@ -70,7 +72,7 @@ class Term:
 
     @classmethod
     def recorded_in(cls, result: xr.Dataset) -> "Term | None":
-        if f"{_PREFIX}samples" not in result.variables:
+        if f"{_PREFIX}samples" not in (result := one_comparison(result)).variables:
             return None
         arrays: dict[str, Any] = {
             name: result[_PREFIX + name].to_numpy() for name in _ARRAYS if _PREFIX + name in result
@@ -91,3 +93,20 @@ def sorted_term(arguments: dict[str, Any], ids: NDArray[Any], labels: Ints, stra
 def equal_parts(values: Floats, count: int) -> Ints:
     """Number the samples 0 for the highest values, up to count - 1 for the lowest."""
     return np.argsort(np.argsort(-values, kind="stable")) * count // len(values)
+
+
+def contrast_term(name: str, of_levels: dict[str, Any], design: Design, ids: NDArray[Any], weights: Floats) -> Term:
+    """Turn a design of groups into a term whose coefficient is this weighted sum of the groups' means."""
+    tested, others = weights / (weights @ weights), linalg.null_space(weights[None])
+    nuisance = np.c_[others[design.labels], design.model.nuisance]
+    levels = of_levels["levels"]
+    sides = [" + ".join(np.array(levels)[side]) for side in (weights > 0, weights < 0)]
+    arguments = {"group": name, "levels": sides, "cells": levels, "contrast": name, "survival": None}
+    arguments |= {
+        "factor": of_levels["group"],
+        "formula": None,
+        "covariates": of_levels["covariates"],
+        "up": f"has {name} above 0",
+    }
+    columns = {"nuisance": nuisance, "tested": tested[design.labels, None], "cells": design.labels}
+    return sorted_term(arguments, ids, (weights < 0).astype(np.int64)[design.labels], design.strata, **columns)

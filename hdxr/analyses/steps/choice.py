@@ -50,7 +50,10 @@ class Choice:
             for test in tests:
                 check_term(test, comparison.design)
         limits = (min_size, max_size) if has_sets(ds) else (0, None)
-        self.tests = [replace(for_design(test, design), edges=v.SET_CHROMOSOME not in ds.variables) for test in tests]
+        self.tests = [
+            replace(for_design(test, comparison.fitted_design), edges=v.SET_CHROMOSOME not in ds.variables)
+            for test in tests
+        ]
         self.ds, self.adjust = with_set_dimension(ds), adjust
         self.sets = ordered_sets(self.ds)
         #: tests x sets: why a set is not tested
@@ -84,7 +87,7 @@ def with_set_dimension(ds: xr.Dataset) -> xr.Dataset:
     """Give a dataset without sets the one set of all its features."""
     if not has_sets(ds):
         others = "use `hdxr segments`" if v.CHROMOSOME in ds.variables else "give gene_sets= (--gene-sets)"
-        ds = v.with_note(ds, f"No sets were given, so all features are tested as one set. To test parts, {others}.")
+        ds = v.with_step(ds, f"No sets were given, so all features are tested as one set. To test parts, {others}.")
         return with_sets(ds, [WHOLE_DATASET], sparse.csr_array(np.ones((1, ds.sizes[v.FEATURE]), dtype=bool)))
     if v.SET in ds.dims:
         return ds

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hdxr.analyses.comparison.compare import Comparison
-from hdxr.analyses.steps.values import as_counts, by_features
+from hdxr.analyses.steps.values import by_features
 from hdxr.engine.packing import Layout
-from hdxr.inference.counts import CountModel
+from hdxr.inference.counts import CountModel, as_counts
 from hdxr.inference.design import Design
 from hdxr.inference.leading import mean_effects
 from hdxr.inference.method import Test

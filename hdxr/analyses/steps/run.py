@@ -3,7 +3,7 @@
 import operator
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import dask
@@ -24,7 +24,7 @@ from hdxr.engine.preflight import check_versions, check_workers
 from hdxr.engine.readers import Held, Reading
 from hdxr.engine.resources import Resources
 from hdxr.engine.source import Source
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, warn
 from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.hypothesis import hypothesized_means
 from hdxr.inference.method import Test
@@ -41,15 +41,17 @@ class Notes:
     def __init__(self, notes: Iterable[str], warned: Iterable[str]) -> None:
         self.listed = list(notes)
         self.listed += [note for text in dict.fromkeys(warned) if (note := v.WARNING + text) not in self.listed]
+        self.announce: Callable[[str], None] = warn
 
     def warn(self, text: str) -> None:
         """Warn, unless that has been done."""
         if v.WARNING + text not in self.listed:
-            self.listed.append(v.warning_note(text))
+            self.announce(text)
+            self.listed.append(v.WARNING + text)
 
 
 class Run:
-    """One call's use of the engine. It is lazy when X is.
+    """One comparison's use of the engine. It is lazy when X is, and as one contrast of several.
 
     Plan by adding tasks to `builder`, after `keep_in` for a checkpoint. Then `compute`, `label` and `record`.
     """
@@ -70,7 +72,7 @@ class Run:
         check_choice("missing", missing, POLICIES)
         if missing == "error":
             refuse_gaps(self.x, comparison.samples, features() if features else np.arange(self.x.shape[1]))
-        self.lazy = self.x.chunks is not None
+        self.lazy = self.x.chunks is not None or comparison.label is not None
         self.notes = Notes([*ds.attrs.get(v.NOTES, []), *comparison.notes], warned)
         if dependence := plain_warning(ds, comparison):
             self.notes.warn(dependence)
@@ -82,7 +84,10 @@ class Run:
         mean = self.mu if self.mu is None or np.ptp(self.mu) else float(self.mu[0])
         self.values, rows = tested_values(self.x.data, comparison, missing)
         self.reading = Reading(rows, design, missing, mean)
-        self.builder = Builder(Source.of(self.values, resources), self.reading, resources)
+        fitted = self.reading
+        if comparison.borrowed:
+            fitted = replace(fitted, samples=comparison.borrowed.order, design=comparison.fitted_design)
+        self.builder = Builder(Source.of(self.values, resources), fitted, resources)
         check_versions()
         check_workers(self.builder.source.store_checks())
         self._handover = Handover(self.builder.token) if self.lazy else None
@@ -92,6 +97,15 @@ class Run:
         if folder is None:
             return
         comparison, builder = self.comparison, self.builder
+        # Earlier versions took some numbered subjects for slopes, and kept a checksum of counts after thinning.
+        revised = {"samples", "sets", "genes", "mu", "measurements"} if comparison.counts else set()
+        revised |= {"samples"} if comparison.design.covariates is not None else set()
+        source = builder.source if self.values is self.x.data else Source.of(self.x.data, builder.resources)
+        builder.keep_in(Checkpoint(folder, source, {**identity, **self.identity()}, revised))
+
+    def identity(self) -> dict[str, Any]:
+        """What a checkpoint must share with this comparison."""
+        comparison = self.comparison
         design = asdict(comparison.design)
         if design["tested"] is None:  # as format 1 described it from the start
             del design["tested"], design["hazards"]
@@ -99,23 +113,21 @@ class Run:
         if comparison.subjects or comparison.counts:
             own["subjects"] = comparison.subjects and asdict(comparison.subjects)
             own["counts"] = comparison.counts and np.round(np.log(comparison.counts.factors), 6)
-        # Earlier versions took some numbered subjects for slopes, and kept a checksum of counts after thinning.
-        revised = {"samples", "sets", "genes", "mu", "measurements"} if comparison.counts else set()
-        revised |= {"samples"} if comparison.design.covariates is not None else set()
-        source = builder.source if self.values is self.x.data else Source.of(self.x.data, builder.resources)
-        builder.keep_in(Checkpoint(folder, source, {**identity, **own}, revised))
+        if comparison.borrowed and comparison.others:
+            own["borrowed"] = [comparison.others.samples, np.round(comparison.borrowed.scales, 6)]
+        return own
 
     def compute(self, last: TaskRef, tests: Sequence[Test] = ()) -> Any:
         """End the graph, and look at the data. Give the last task's value, which is delayed if X is lazy."""
         builder, comparison = self.builder, self.comparison
-        self.notes.listed += builder.checkpoint.notes() if builder.checkpoint else []
+        self.notes.listed += builder.checkpoint.notes() if builder.checkpoint and comparison.label is None else []
         columns = sampled_columns(comparison.tested_design.n_samples, self.x.shape[1])
         check = self._data_check(tests, columns)
         if self._handover is None:
             for text in check(self.reading, Held([(np.arange(self.x.shape[1]), self.values)])):
                 self.notes.warn(text)
             return builder.finish(last).compute()
-        found = Task(None, check, builder.reading, builder.reader(columns))
+        found = Task(None, check, builder.constant("compared", self.reading), builder.reader(columns))
         warned = builder.add("check-data", self._handover.warn, found)
         return builder.finish(builder.add("collect", operator.getitem, List(last, warned), 0))
 
@@ -145,6 +157,14 @@ class Run:
         study = {"hdxr_version": __version__, **self.comparison.arguments, "n_features": self.x.shape[1]}
         attributes = {name: _plain(value) for name, value in {**study, **options}.items()}
         result = result.assign_coords(self.comparison.term.coordinates()) if self.comparison.term else result
+        steps = [
+            *self.ds.attrs.get(v.PREPARATION, []),
+            *(n for n in self.comparison.notes if not n.startswith(v.WARNING)),
+        ]
+        attributes |= {
+            v.PREPARATION: steps,
+            v.SET_SOURCES: self.ds.attrs.get(v.SET_SOURCES) if v.SET in result.dims else None,
+        }
         return result.assign_attrs(attributes, notes=self.notes.listed)
 
 

@@ -11,10 +11,10 @@ import xarray as xr
 
 from hdxr.analyses.comparison.compare import Comparison, compare
 from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.steps.borrowing import other_groups, with_borrowed
 from hdxr.errors import InputError, warn
 from hdxr.inference.counts import CountModel
 from hdxr.inference.dangers import sampled_columns
-from hdxr.inference.subjects import Summaries
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.preprocess.blocks import block_width, float_type
@@ -24,10 +24,24 @@ from hdxr.preprocess.libraries import read_features
 #: The steps take this many values at a time, so that their temporary arrays stay small.
 _SLAB_VALUES = 2**17
 
+_COLUMN = "column before the filter"
+
 
 def prepared(ds: xr.Dataset, options: ComparisonOptions, mu: Any = None) -> tuple[xr.Dataset, Comparison, Any]:
     """Choose the samples; of counts, also choose the genes and fit their model. Give what is left of `mu` too."""
     comparison = compare(ds, options)
+    if mu is not None or (others := other_groups(ds, options, comparison)) is None:
+        return _on_its_scale(ds, comparison, options, mu)
+    numbered = ds.assign_coords({_COLUMN: (v.FEATURE, np.arange(ds.sizes[v.FEATURE]))})
+    own, modelled, _ = _on_its_scale(numbered, comparison, options, None)
+    if options.counts:  # the other samples have been dropped, along with the genes too low to measure
+        ds = ds.isel({v.FEATURE: own[_COLUMN].to_numpy()}).assign_attrs(own.attrs)
+    return ds, with_borrowed(ds, replace(modelled, samples=comparison.samples), others), None
+
+
+def _on_its_scale(
+    ds: xr.Dataset, comparison: Comparison, options: ComparisonOptions, mu: Any
+) -> tuple[xr.Dataset, Comparison, Any]:
     design = comparison.design
     if not options.counts:
         if has_prior_count(ds) and design.covariates is not None and design.covariates.size:
@@ -74,11 +88,14 @@ def with_measurable_counts(ds: xr.Dataset, comparison: Comparison) -> tuple[xr.D
 
 def tested_values(x: Any, comparison: Comparison, missing: str = "mean") -> tuple[Any, Ints]:
     """Give an array, lazy if X is, and those of its rows that are tested, in the order of `tested_design`."""
-    if comparison.counts is None and comparison.summaries is None:
+    if comparison.counts is None and comparison.summaries is None and comparison.others is None:
         return x, comparison.samples
-    n_rows = comparison.tested_design.n_samples
-    step = partial(_tested, comparison.counts, comparison.summaries, missing == "drop")
-    return by_features(step, x, comparison.samples, n_rows, float_type(x)), np.arange(n_rows)
+    samples, others = comparison.samples, comparison.others
+    if others:
+        samples, others = np.r_[samples, others.samples], others.for_tasks()
+    step = partial(_tested, replace(comparison.for_tasks(), others=others), missing == "drop")
+    values = by_features(step, x, samples, comparison.fitted_design.n_samples, float_type(x))
+    return values, np.arange(comparison.tested_design.n_samples)
 
 
 def by_features(step: Callable[[Floats], Floats], x: Any, samples: Ints, n_rows: int, dtype: type = float) -> Any:
@@ -91,11 +108,6 @@ def by_features(step: Callable[[Floats], Floats], x: Any, samples: Ints, n_rows:
     return x.map_blocks(task, chunks=((n_rows,), x.chunks[1]), meta=np.empty((0, 0), dtype))
 
 
-def as_counts(values: Floats) -> Floats:
-    """Samples x genes values as a `CountModel` takes them. An infinite count is missing."""
-    return np.ascontiguousarray(np.where(np.isinf(values), np.nan, values).T)
-
-
 def _in_slabs(step: Callable[[Floats], Floats], samples: Ints, n_rows: int, dtype: type, block: Any) -> Floats:
     found, width = np.empty((n_rows, block.shape[1]), dtype), max(1, _SLAB_VALUES // len(samples))
     for first in range(0, block.shape[1], width):
@@ -103,6 +115,9 @@ def _in_slabs(step: Callable[[Floats], Floats], samples: Ints, n_rows: int, dtyp
     return found
 
 
-def _tested(counts: CountModel | None, summaries: Summaries | None, needs_all: bool, values: Floats) -> Floats:
-    values = counts.residuals(as_counts(values)).T if counts else values
-    return summaries.apply(values, needs_all=needs_all) if summaries else values
+def _tested(comparison: Comparison, needs_all: bool, values: Floats) -> Floats:
+    own, others = np.split(values, [len(comparison.samples)])
+    own = comparison.tested_rows(own, needs_all=needs_all)
+    if comparison.borrowed is None or comparison.others is None:
+        return own
+    return comparison.borrowed.apply(np.vstack([own, comparison.others.tested_rows(others)]))

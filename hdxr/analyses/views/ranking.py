@@ -7,6 +7,7 @@ from hdxr.checks import check_choice, check_share
 from hdxr.errors import InputError
 from hdxr.io.results import standing_out, to_dataframe
 from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import one_comparison
 
 
 def ranked_sets(result: xr.Dataset, method: str | None) -> pd.DataFrame:
@@ -14,7 +15,7 @@ def ranked_sets(result: xr.Dataset, method: str | None) -> pd.DataFrame:
 
     Ties in the p-value go to the greater `strength`. `attrs` says what that is, and names the `method`.
     """
-    table = to_dataframe(result)
+    table = to_dataframe(result := one_comparison(result))
     if "method" not in table:
         raise InputError("This needs tested sets or regions. For loci, use plot.frequencies and plot.locus.")
     if table.empty:

@@ -1,5 +1,6 @@
 """A first look at the compared samples: where they lie, and whether one is far from its group."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,14 +11,18 @@ from hdxr.analyses.views.shown import shown_data, shown_groups
 from hdxr.inference.dangers import sampled_columns
 from hdxr.inference.missing import fill
 from hdxr.inference.panel import HUGE
-from hdxr.kernels.arrays import Floats
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import STRATUM
+from hdxr.labelled.labels import level_names
 
 #: A larger study is seen through a sample of its features.
 _MOST_VALUES = 2**22
 
 #: A sample this many times as far from its group as the median sample is wild.
 WILD = 2.0
+
+_CELL = "group within its stratum"
 
 
 def sample_overview(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
@@ -49,6 +54,26 @@ def sample_overview(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
         found["library_size"] = v.SAMPLE, sizes.to_numpy()[comparison.samples]
     names = ds[v.SAMPLE].to_numpy()[comparison.samples]
     return xr.Dataset(found, {v.SAMPLE: names}, {"group": comparison.arguments["group"], "levels": comparison.levels})
+
+
+def experiment_overview(ds: xr.Dataset, comparisons: Sequence[ComparisonOptions]) -> xr.Dataset:
+    """The same for the samples of all contrasts. A sample's group is that within its `stratum`."""
+    cells: dict[tuple[str, str], Ints] = {}
+    for compared in comparisons:
+        shown, (by, stratum) = shown_groups(ds, compared), compared.stratum or ("", "")
+        for level, own in zip(shown.levels, np.split(shown.samples, shown.design.bounds[1:-1]), strict=True):
+            cells[level, level_names(by, [stratum])[0]] = own
+    levels = list(dict.fromkeys(level for level, _ in cells))
+    ordered, numbers = sorted(cells, key=lambda cell: levels.index(cell[0])), np.full(ds.sizes[v.SAMPLE], np.nan)
+    for number, cell in enumerate(ordered):
+        numbers[cells[cell]] = number
+    compared = ComparisonOptions(_CELL, counts=comparisons[0].counts)
+    overview = sample_overview(ds.assign_coords({_CELL: (v.SAMPLE, numbers)}), compared)
+    listed = [ordered[int(overview.attrs["levels"][place])] for place in overview["level"].to_numpy()]
+    overview["level"] = v.SAMPLE, [levels.index(level) for level, _ in listed]
+    if any(stratum for _, stratum in listed):
+        overview[STRATUM] = v.SAMPLE, [stratum for _, stratum in listed]
+    return overview.assign_attrs(group=comparisons[0].name, levels=levels)
 
 
 def _principal_components(centred: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """What a closer look at one set shows: its strongest features in each sample, and its place among all features."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,19 +9,28 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.comparison.compare import Comparison
+from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.steps.leading_names import feature_name
+from hdxr.analyses.views.shown import shown_groups
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
-from hdxr.labelled.labels import as_text
+from hdxr.labelled.labels import as_text, level_names
 
 #: A heatmap with more columns than this shows nothing more.
 _MOST_SAMPLES = 240
 
 
 class SetView(NamedTuple):
-    columns: Ints  #: the features of the heatmap, from the highest statistic to the lowest
+    names: list[str]  #: the features of the heatmap, from the highest statistic to the lowest
     scores: Floats  #: features x samples, in each feature's standard deviations from its mean; NaN is missing
     places: Floats  #: of all tested members among all tested features: 0 is the highest statistic, and 1 the lowest
+
+
+class SetViews(NamedTuple):
+    views: list[SetView]
+    features: xr.Dataset  #: the tests that rank them
+    samples: list[str]
+    groups: dict[str, int]  #: how many of those samples each has
 
 
 def shown_samples(comparison: Comparison) -> list[Ints]:
@@ -36,8 +46,14 @@ def group_means(ds: xr.Dataset, comparison: Comparison) -> Floats:
     return np.array([own.sum(v.SAMPLE) / own.count(v.SAMPLE).where(own.count(v.SAMPLE) > 0) for own in groups])
 
 
-def set_views(ds: xr.Dataset, samples: Ints, statistics: Floats, sets: Sequence[Ints], n: int) -> list[SetView]:
+def set_views(
+    ds: xr.Dataset, compared: ComparisonOptions, features: xr.Dataset, sets: Sequence[Ints], n: int
+) -> SetViews:
     """View some sets, given by their columns, with one read of X. Each shows its `n` largest statistics."""
+    groups = shown_samples(comparison := shown_groups(ds, compared))
+    if features.sizes[v.FEATURE] != ds.sizes[v.FEATURE]:  # a contrast's result also lists the genes that were too low
+        features = features.sel({v.FEATURE: ds[v.FEATURE].to_numpy()})
+    samples, statistics = np.concatenate(groups), features["statistic"].to_numpy()
     tested = np.flatnonzero(np.isfinite(statistics))
     places = np.full(len(statistics), np.nan)
     places[tested[np.argsort(-statistics[tested], kind="stable")]] = (np.arange(len(tested)) + 0.5) / len(tested)
@@ -47,15 +63,21 @@ def set_views(ds: xr.Dataset, samples: Ints, statistics: Floats, sets: Sequence[
     columns = np.unique(np.concatenate([np.zeros(0, dtype=int), *shown]))
     values = np.ma.masked_invalid(v.measurements(ds).variable[:, columns].to_numpy()[samples].T.astype(float))
     scores = ((values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)).filled(np.nan)
-    return [
-        SetView(own, scores[np.searchsorted(columns, own)], np.sort(places[members]))
+    views = [
+        SetView(feature_names(ds, own), scores[np.searchsorted(columns, own)], np.sort(places[members]))
         for own, members in zip(shown, sets, strict=True)
     ]
+    sizes = dict(zip(level_names(compared.name, comparison.levels), map(len, groups), strict=True))
+    return SetViews(views, features, list(as_text(ds[v.SAMPLE].to_numpy()[samples])), sizes)
 
 
 def feature_names(ds: xr.Dataset, columns: Ints) -> list[str]:
-    """Name features as "ABL1 [1636_g_at]", or by the id alone."""
+    """Name features by their symbols. One that repeats gets its id too, as in "ABL1 [1636_g_at]"."""
     ids = as_text(ds[v.FEATURE].to_numpy()[columns])
     has_symbols = v.SYMBOL in ds.variables and ds[v.SYMBOL].dims == (v.FEATURE,)
     symbols = as_text(ds[v.SYMBOL].to_numpy()[columns]) if has_symbols else ids
-    return list(map(feature_name, ids, symbols))
+    repeats = Counter(symbols)
+    return [
+        feature_name(own, gene) if repeats[gene] > 1 or not gene else gene
+        for own, gene in zip(ids, symbols, strict=True)
+    ]

@@ -1,5 +1,6 @@
 """Tell the format of a collection of sets."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,18 +20,27 @@ from hdxr.io.text.source import Source, is_path, open_source
 from hdxr.labelled.gene_names import as_names
 from hdxr.labelled.gene_sets import listed_members
 from hdxr.labelled.labels import as_text, label_text
+from hdxr.paths import expanded
 
 
 def read_collections(gene_sets: Any, ontology: Any, options: ReadOptions) -> list[SetCollection]:
     """Read a path, dict or DataFrame, or a list of these. An ontology completes the sets that are its terms."""
     given = [] if gene_sets is None else gene_sets if isinstance(gene_sets, list | tuple) else [gene_sets]
-    collections = [_collection(one, options, has_ontology=ontology is not None) for one in given]
+    collections = [_with_source(_collection(one, options, has_ontology=ontology is not None), one) for one in given]
     if ontology is None:
         return collections
     if not is_path(ontology) or not collections:
         raise InputError(f"{flag('ontology')} takes an OBO file, and needs its annotations as {flag('gene_sets')}.")
     terms = Ontology.read(ontology, options.encoding)
     return [_completed(collection, terms) for collection in collections]
+
+
+def _with_source(collection: SetCollection, given: Any) -> SetCollection:
+    if not is_path(given):
+        return collection
+    if not (path := expanded(given)).is_file():  # a pipe cannot be read again
+        return replace(collection, source=path.name)
+    return replace(collection, source=f"{path.name} (SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()[:12]})")
 
 
 def _completed(collection: SetCollection, terms: Ontology) -> SetCollection:

@@ -25,6 +25,7 @@ class SetCollection:
     notes: Notes
     names: Collection[str]  #: whatever in it could be a gene
     resolve: Callable[[Matcher], list[GeneSet]]  #: names may repeat
+    source: str = "sets that were given in Python"  #: with a version or a checksum
 
     @classmethod
     def of(cls, sets: list[GeneSet], notes: Notes) -> "SetCollection":

@@ -12,7 +12,16 @@ function element(tag, text = "", className = "") {
 }
 
 function button(text, onclick) {
-  return Object.assign(element("button", text), { type: "button", onclick });
+  const made = Object.assign(element("button"), { type: "button", onclick });
+  made.append(...breakable(text));
+  return made;
+}
+
+// A name such as HALLMARK_P53_PATHWAY may break after an underscore, and nowhere else.
+const breakable = (name) => name.split(/(?<=_)/).flatMap((word, place) => (place ? [element("wbr"), word] : [word]));
+
+function download(href, name) {
+  Object.assign(element("a"), { href, download: name }).click();
 }
 
 const isBound = (row) => columns.pvalue_source?.[row] === "upper bound";
@@ -30,6 +39,9 @@ const number = (name, title, format) => ({
 const featuresOrReason = allRows.map((row) =>
   columns.pvalue[row] === null ? `Not tested: ${columns.status[row]}` : (columns.leading_features?.[row] ?? ""),
 );
+const showsIds = document.getElementById("ids");
+const withoutIds = (text) => [...new Set(text.replace(/ \[[^[\]]*\](?= \(|; |$)/g, "").split("; "))].join("; ");
+const contrastOf = (row) => columns.contrast?.[row] ?? "";
 // An address is built from an id of a known form, and never taken from a file.
 const DATABASES = [
   ["GO", /\bGO:\d{7}\b/, "https://amigo.geneontology.org/amigo/term/"],
@@ -50,8 +62,8 @@ function link(row) {
 }
 
 function setName(row) {
-  const hasView = views.has(columns.set[row]) && columns.pvalue[row] !== null;
-  return hasView ? button(columns.set[row], () => openDetails(row)) : columns.set[row];
+  const hasView = viewOf(row) && columns.pvalue[row] !== null;
+  return hasView ? [button(columns.set[row], () => openDetails(row))] : breakable(columns.set[row]);
 }
 
 const description = (words) => element("small", words, /^\w+:\/\/\S*$/.test(words) ? "address" : "");
@@ -67,8 +79,9 @@ function fewGenes(genes) {
 const FIELDS = [
   {
     ...text("set", !columns.qvalue ? "Locus" : columns.start ? "Region" : "Set"),
-    show: (row) => [setName(row), description(columns.description?.[row] ?? "")],
+    show: (row) => [...setName(row), description(columns.description?.[row] ?? "")],
   },
+  text("contrast", "Contrast"),
   text("method", "Method"),
   ...(isNamedByPlace ? [] : [text("chromosome", "Chr."), number("start", "Start", whole), number("end", "End", whole)]),
   text("band", "Band"),
@@ -79,6 +92,7 @@ const FIELDS = [
   number("difference", "Difference", rounded),
   number("pvalue", "p", (value, row) => (isBound(row) ? "≤ " : "") + probability(value)),
   number("qvalue", "q", probability),
+  number("qvalue_overall", "q, all contrasts", probability),
   text("direction", "Direction"),
   text("finding", "Finding"),
   ...shares.map((name) => number(name, name.replace(/^./, (c) => c.toUpperCase()).replace("_", ", "), percent)),
@@ -86,7 +100,7 @@ const FIELDS = [
   {
     ...text("leading_features", columns.leading_features ? "Leading features" : "Status"),
     values: featuresOrReason.some(Boolean) && featuresOrReason,
-    show: (row) => [featuresOrReason[row]],
+    show: (row) => [showsIds.checked ? featuresOrReason[row] : withoutIds(featuresOrReason[row])],
   },
   {
     ...text("link", "Link"),

@@ -1,90 +1,112 @@
 // A closer look at one set: its heatmap, its place among the ranked features, and its leading edge.
 
 const dialog = document.getElementById("details");
-const views = new Map((details?.sets ?? []).map(([name, ...view]) => [name, view]));
-const [WIDTH, MARGIN, ROW] = [860, 210, 15];
+const views = new Map(
+  Object.entries(details).map(([label, own]) => [label, new Map(own.sets.map(([name, ...view]) => [name, view]))]),
+);
+const viewOf = (row) => views.get(contrastOf(row))?.get(columns.set[row]);
+const [WIDTH, MARGIN, KEY, ROW] = [860, 190, 80, 15];
+
+function shape(parent, tag, attributes, text = "") {
+  const made = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  return Object.assign(made, { textContent: text });
+}
 
 function sheet(selector, height) {
-  const canvas = dialog.querySelector(selector);
-  Object.assign(canvas, { width: 2 * WIDTH, height: 2 * height }); // twice the points, to be sharp when copied
-  const pen = canvas.getContext("2d");
-  pen.scale(2, 2);
-  pen.fillStyle = "white";
-  pen.fillRect(0, 0, WIDTH, height);
-  return Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle" });
+  const svg = dialog.querySelector(selector);
+  svg.replaceChildren();
+  svg.setAttribute("viewBox", `0 0 ${WIDTH} ${height}`);
+  shape(svg, "rect", { width: WIDTH, height, fill: "white" });
+  return shape(svg, "g", { "font-family": "Arial, Helvetica, sans-serif", "font-size": 12 });
 }
 
-function write(pen, words, x, y, textAlign, widest) {
-  Object.assign(pen, { fillStyle: "#1d232a", textAlign }).fillText(words, x, y, widest);
+function write(parent, words, x, y, anchor, turned = false, size = 12) {
+  const transform = `translate(${x} ${y})${turned ? " rotate(-90)" : ""}`;
+  shape(parent, "text", { transform, y: size / 3, "text-anchor": anchor, "font-size": size }, words);
 }
 
-function shade(letter) {
-  if (letter === "-") return "#999";
-  const score = (letter.charCodeAt(0) - "M".charCodeAt(0)) / 12;
-  const darkest = score > 0 ? [178, 24, 43] : [33, 102, 172];
-  return `rgb(${darkest.map((part) => 247 + (part - 247) * Math.abs(score))})`;
+const shortened = (name, most) => (name.length > most ? `${name.slice(0, most - 1)}…` : name);
+
+// From blue at 0 through white to red at 254; 255 is missing.
+const SHADES = [[5, 48, 97], [67, 147, 195], [247, 247, 247], [214, 96, 77], [103, 0, 31]];
+function shade(code) {
+  if (code === 255) return "#888";
+  const place = (code / 254) * (SHADES.length - 1);
+  const first = Math.min(Math.floor(place), SHADES.length - 2);
+  return `rgb(${SHADES[first].map((part, i) => Math.round(part + (SHADES[first + 1][i] - part) * (place - first)))})`;
 }
 
-function drawHeatmap(names, rows) {
-  const pen = sheet(".heatmap", ROW * rows.length + 24);
-  const cell = (WIDTH - MARGIN - 4 * details.groups.length) / rows[0].length;
-  names.forEach((name, y) => write(pen, name, MARGIN - 6, 22 + ROW * (y + 0.5), "right", MARGIN - 8));
-  let [first, left] = [0, MARGIN];
-  for (const [level, count] of details.groups) {
-    write(pen, level, left + (cell * count) / 2, 10, "center", cell * count);
-    rows.forEach((row, y) =>
-      [...row.slice(first, first + count)].forEach((letter, x) => {
-        pen.fillStyle = shade(letter);
-        pen.fillRect(left + cell * x, 22 + ROW * y, cell + 0.4, ROW);
-      }),
-    );
-    [first, left] = [first + count, left + cell * count + 4];
+function drawHeatmap(about, names, encoded) {
+  const rows = encoded.map((row) => Array.from(atob(row), (letter) => letter.charCodeAt(0)));
+  const samples = about.samples.map((name) => shortened(name, 24));
+  const bottom = 22 + ROW * rows.length;
+  const pen = sheet(".heatmap", Math.max(200, bottom + 12 + 6 * Math.max(0, ...samples.map((name) => name.length))));
+  const cells = shape(pen, "g", { "shape-rendering": "crispEdges" });
+  const width = (WIDTH - MARGIN - KEY - 4 * about.groups.length) / rows[0].length;
+  names.forEach((name, y) => write(pen, shortened(name, 28), MARGIN - 6, 22 + ROW * (y + 0.5), "end"));
+  let [sample, x] = [0, MARGIN];
+  for (const [level, count] of about.groups) {
+    write(pen, shortened(level, Math.max(4, Math.floor((width * count) / 6))), x + (width * count) / 2, 10, "middle");
+    for (const end = sample + count; sample < end; sample += 1, x += width) {
+      rows.forEach((row, y) => shape(cells, "rect", { x, y: 22 + ROW * y, width, height: ROW, fill: shade(row[sample]) }));
+      if (samples.length) write(pen, samples[sample], x + width / 2, bottom + 4, "end", true, Math.min(10, width));
+    }
+    x += 4;
   }
+  const gradient = shape(pen, "linearGradient", { id: "shades", x1: 0, y1: 1, x2: 0, y2: 0 });
+  SHADES.forEach((own, i) => shape(gradient, "stop", { offset: i / (SHADES.length - 1), "stop-color": `rgb(${own})` }));
+  shape(pen, "rect", { x: WIDTH - KEY + 10, y: 22, width: 12, height: 160, fill: "url(#shades)" });
+  [1, 0, -1].forEach((end, i) => write(pen, String(end * about.darkest), WIDTH - KEY + 26, 22 + 80 * i, "start", false, 10));
+  write(pen, about.unit, WIDTH - 14, 102, "middle", true, 10);
 }
 
-function drawRanks(counted) {
+function drawRanks(about, counted) {
   const pen = sheet(".ranks", 170);
   const total = counted.reduce((sum, [, count]) => sum + count, 0);
-  const across = (share) => MARGIN + share * (WIDTH - MARGIN - 4);
+  const across = (share) => MARGIN + share * (WIDTH - MARGIN - KEY);
   const path = [[0, 0]];
   let seen = 0;
-  pen.fillStyle = "#333";
   for (const [place, count] of counted) {
-    const share = (place + 0.5) / details.places;
+    const share = (place + 0.5) / about.places;
     path.push([share, seen / total - share], [share, (seen += count) / total - share]);
-    pen.fillRect(across(share) - 0.4, 124, 0.8, 22);
+    shape(pen, "rect", { x: across(share) - 0.4, y: 124, width: 0.8, height: 22, fill: "#333" });
   }
   path.push([1, 0]);
   const [low, high] = [Math.min, Math.max].map((end) => end(...path.map(([, excess]) => excess)));
   const down = (excess) => 10 + (106 * (high - excess)) / (high - low);
-  pen.fillStyle = "#bbb";
-  pen.fillRect(across(0), down(0), across(1) - across(0), 0.8);
-  Object.assign(pen, { strokeStyle: "#009e73", lineWidth: 1.5 }).beginPath();
-  for (const [share, excess] of path) pen.lineTo(across(share), down(excess));
-  pen.stroke();
-  for (const end of [low, high]) write(pen, `${Math.round(100 * end)}%`, MARGIN - 6, down(end), "right");
-  write(pen, "excess share of members", MARGIN - 40, 63, "right");
-  write(pen, `${whole(total)} members`, MARGIN - 6, 135, "right");
-  write(pen, details.ends[0], across(0), 160, "left");
-  write(pen, details.ends[1], across(1), 160, "right");
+  shape(pen, "rect", { x: across(0), y: down(0), width: across(1) - across(0), height: 0.8, fill: "#bbb" });
+  const points = path.map(([share, excess]) => `${across(share)},${down(excess)}`).join(" ");
+  shape(pen, "polyline", { points, fill: "none", stroke: "#009e73", "stroke-width": 1.5 });
+  for (const end of [low, high]) write(pen, `${Math.round(100 * end)}%`, MARGIN - 6, down(end), "end");
+  write(pen, "excess share of members", MARGIN - 46, 63, "middle", true, 10);
+  write(pen, `${whole(total)} members`, MARGIN - 6, 135, "end");
+  write(pen, about.ends[0], across(0), 160, "start");
+  write(pen, about.ends[1], across(1), 160, "end");
 }
 
 function openDetails(row) {
-  const [names, rows, counted] = views.get(columns.set[row]);
+  const [names, rows, counted] = viewOf(row);
   const edge = (columns.leading_edge ?? columns.genes)?.[row] ?? "";
   const result = `p = ${probability(columns.pvalue[row])}`;
-  dialog.querySelector("h3").textContent = columns.set[row];
+  dialog.querySelector("h3").replaceChildren(...breakable(columns.set[row]));
   dialog.querySelector(".about").textContent = [
-    ...["description", "band", "finding"].map((name) => columns[name]?.[row]),
-    columns.qvalue ? `${columns.method[row]}: ${result}, q = ${probability(columns.qvalue[row])}` : result,
+    ...["contrast", "description", "band", "finding"].map((name) => columns[name]?.[row]),
+    columns.method ? `${columns.method[row]}: ${result}, q = ${probability(columns.qvalue[row])}` : result,
   ]
     .filter(Boolean)
     .join(" · ");
   const title = columns.genes ? "Genes" : `Leading edge (${whole(edge.split("; ").length)})`;
   dialog.querySelector(".edge-title").textContent = edge && title;
   dialog.querySelector(".edge").textContent = edge;
-  drawHeatmap(names, rows);
-  if (counted) drawRanks(counted);
+  drawHeatmap(details[contrastOf(row)], names, rows);
+  if (counted) drawRanks(details[contrastOf(row)], counted);
+  for (const offer of dialog.querySelectorAll(".download")) {
+    const svg = offer.closest("figure").querySelector("svg");
+    const name = `${contrastOf(row)} ${columns.set[row]} ${svg.classList[0]}`.trim().replace(/[^\w-]+/g, "_");
+    const file = () => new Blob([new XMLSerializer().serializeToString(svg)], { type: "image/svg+xml" });
+    offer.onclick = () => download(URL.createObjectURL(file()), `${name}.svg`);
+  }
   dialog.showModal();
 }
 

@@ -56,8 +56,8 @@ class PagedTable {
 
 // The table of all sets, and its controls.
 
-const [search, method, significantOnly, groupChip] = ["search", "method", "significant", "group"].map((id) =>
-  document.getElementById(id),
+const [search, contrast, method, significantOnly, groupChip] = ["search", "contrast", "method", "significant", "group"].map(
+  (id) => document.getElementById(id),
 );
 const table = new PagedTable(
   document.getElementById("table"),
@@ -76,6 +76,7 @@ function applyControls() {
   table.filter(
     (row) =>
       (group === null || representative[row] === group) &&
+      (!contrast.value || contrastOf(row) === contrast.value) &&
       (!wanted || columns.method[row] === wanted) &&
       (!onlySignificant || isSignificant(row)) &&
       words.every((word) => searchText[row].includes(word)),
@@ -87,7 +88,7 @@ function showGroup(row) {
   groupChip.hidden = row === null;
   if (row !== null) {
     groupChip.textContent = `Group of ${columns.set[row]} ✕`;
-    search.value = method.value = "";
+    search.value = contrast.value = method.value = "";
     table.root.scrollIntoView();
   }
   applyControls();
@@ -101,14 +102,14 @@ function csvCell(value) {
 }
 
 function exportRows() {
-  const first = ["set", "method", "size", "statistic", "effect", "pvalue", "qvalue"];
+  const first = ["contrast", "set", "method", "size", "statistic", "effect", "pvalue", "qvalue"];
   const names = [...new Set([...first, ...Object.keys(columns)])].filter((name) => columns[name]);
   const lines = [names, ...table.kept.map((row) => names.map((name) => csvCell(columns[name][row])))];
   const file = new Blob(lines.map((cells) => `${cells.join(",")}\n`), { type: "text/csv" });
-  Object.assign(element("a"), { href: URL.createObjectURL(file), download: "hdxr-results.csv" }).click();
+  download(URL.createObjectURL(file), "hdxr-results.csv");
 }
 
-search.oninput = method.onchange = significantOnly.onchange = applyControls;
+search.oninput = contrast.onchange = method.onchange = significantOnly.onchange = applyControls;
 document.getElementById("export").onclick = exportRows;
 groupChip.onclick = () => showGroup(null);
 applyControls();
@@ -124,8 +125,15 @@ const groupField = {
   values: groupSizes,
   show: (row) => [button(`${whole(groupSizes[row])} set${groupSizes[row] > 1 ? "s" : ""}`, () => showGroup(row))],
 };
+const tables = [table];
 for (const root of document.querySelectorAll(".groups")) {
-  const [name, ...rest] = FIELDS.filter((field) => !["method", "statistic"].includes(field.name));
-  const rows = allRows.filter((row) => groupSizes[row] && columns.method[row] === root.dataset.method);
-  new PagedTable(root, [name, groupField, ...rest], rows, 10);
+  const [name, ...rest] = FIELDS.filter((field) => !["contrast", "method", "statistic"].includes(field.name));
+  const isOwn = (row) => columns.method[row] === root.dataset.method && contrastOf(row) === root.dataset.contrast;
+  tables.push(new PagedTable(root, [name, groupField, ...rest], allRows.filter((row) => groupSizes[row] && isOwn(row)), 10));
+}
+showsIds.onchange = () => tables.forEach((own) => own.show(own.first));
+
+for (const cell of document.querySelectorAll("td.best")) cell.replaceChildren(...breakable(cell.textContent));
+for (const offer of document.querySelectorAll(".gallery .download")) {
+  offer.onclick = () => download(offer.closest("figure").querySelector("img").src, `${offer.dataset.name}.svg`);
 }

@@ -1,0 +1,172 @@
+"""Run an analysis for every contrast of an experiment, as one Dask computation, and join the results."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from hdxr.analyses.comparison.contrasts import list_contrasts, stratum_notes
+from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.steps.run import Run
+from hdxr.engine.checkpoint import Checkpoint
+from hdxr.engine.source import Source
+from hdxr.errors import InputError, recorded_warnings, warn
+from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import CONTRAST, OVERALL, RECORD, STRATUM, record_of
+from hdxr.methods.multiplicity import adjust_pvalues
+
+#: Attributes that say who is compared stay with their contrast, even if all contrasts agree.
+_OF_ONE_COMPARISON = ("levels", "group_sizes", "up", "down", "contrast", "cells", "stratum", v.NOTES)
+
+
+class Started(NamedTuple):
+    """An analysis that has chosen what to test, and has no tasks yet."""
+
+    run: Run
+    identity: Callable[[], dict[str, Any]]  #: what a checkpoint must share with it, besides the comparison
+    finish: Callable[[], xr.Dataset]
+
+
+def run_experiment(
+    ds: xr.Dataset,
+    options: ComparisonOptions,
+    contrasts: str | Sequence[str] | None,
+    by: str | None,
+    start: Callable[[ComparisonOptions], Started],
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> xr.Dataset:
+    """A contrast that cannot be tested keeps its rows, with the reason. If none can, the first reason is raised."""
+    listed = {str(own.label): own for own in list_contrasts(ds, options, contrasts, by)}
+    started: dict[str, Started] = {}
+    failed: dict[str, InputError] = {}
+    with recorded_warnings(silent=True):  # the notes have them, and what many contrasts say is said once
+        for label, own in listed.items():
+            try:
+                started[label] = start(own)
+            except InputError as error:
+                failed[label] = error
+        if not started:
+            raise next(iter(failed.values()))
+        kept = _keep_in(checkpoint, ds, started) if checkpoint else None
+        results = {label: own.finish() for label, own in started.items()}
+    lazy, runs = v.measurements(ds).chunks is not None, {label: own.run for label, own in started.items()}
+    notes: list[str] = []
+    for label, run in runs.items():
+        run.notes.announce = partial(_announce, label, notes) if lazy else lambda text: None
+    result = _joined(listed, results, runs, failed)
+    result = result if lazy else result.compute()
+
+    of_contrasts = {label: run.notes.listed for label, run in runs.items()}
+    notes += [*_gathered(of_contrasts), *stratum_notes(ds, by), *(kept.notes() if kept else [])]
+    notes += [f"{v.WARNING}{label} was not tested. {error}" for label, error in failed.items()]
+    for note in notes:
+        if note.startswith(v.WARNING) and note not in ds.attrs.get(v.NOTES, []):
+            warn(note.removeprefix(v.WARNING))
+    asked = {"contrasts": contrasts if contrasts is None or isinstance(contrasts, str) else list(contrasts), "by": by}
+    control = [] if options.control is None else list(map(str, np.atleast_1d(options.control)))
+    factor = {"group": options.name} if options.formula is None and options.survival is None else {}
+    return result.assign_attrs(asked | factor, control=control, notes=notes)
+
+
+def _keep_in(folder: str | os.PathLike[str], ds: xr.Dataset, started: dict[str, Started]) -> Checkpoint:
+    identities = {label: {**own.identity(), **own.run.identity()} for label, own in started.items()}
+    names = dict.fromkeys(name for identity in identities.values() for name in identity)
+    identity = {name: [own.get(name) for own in identities.values()] for name in names}
+    source = Source.of(v.measurements(ds).data, next(iter(started.values())).run.builder.resources)
+    checkpoint = Checkpoint(folder, source, {**identity, "contrasts": list(started)})
+    for label, own in started.items():
+        own.run.builder.keep_in(checkpoint, label)
+    return checkpoint
+
+
+def _announce(label: str, notes: list[str], text: str) -> None:
+    notes.append(v.warning_note(f"In {label}: {text}"))
+
+
+def _gathered(notes: dict[str, list[str]]) -> list[str]:
+    """Each note once, with the contrasts that it is about unless that is all."""
+    labels: dict[str, list[str]] = {}
+    for label, own in notes.items():
+        for note in dict.fromkeys(own):
+            labels.setdefault(note, []).append(label)
+    gathered = []
+    for note, own in labels.items():
+        where = "" if len(own) == len(notes) else f"In {'; '.join(own)}: "
+        gathered.append(
+            v.WARNING + where + note.removeprefix(v.WARNING) if note.startswith(v.WARNING) else where + note
+        )
+    return gathered
+
+
+def _joined(
+    listed: dict[str, ComparisonOptions],
+    results: dict[str, xr.Dataset],
+    runs: dict[str, Run],
+    failed: dict[str, InputError],
+) -> xr.Dataset:
+    first, *rest = results.values()
+    shared = {
+        name: value
+        for name, value in first.attrs.items()
+        if name not in _OF_ONE_COMPARISON and all(own.attrs.get(name) == value for own in rest)
+    }
+    shared[v.PREPARATION] = [
+        s for s in first.attrs[v.PREPARATION] if all(s in own.attrs[v.PREPARATION] for own in rest)
+    ]
+    parts, records = {}, {}
+    for label, result in results.items():
+        own = term.coordinates() if (term := runs[label].comparison.term) else {}
+        attrs = {name: value for name, value in result.attrs.items() if name != v.NOTES}
+        parts[label], records[label] = result.drop_vars(own), record_of(attrs, own)
+    for label, error in failed.items():
+        parts[label] = _untested(next(iter(parts.values())), str(error))
+        records[label] = record_of({"not_tested": str(error)}, {})
+    joined = xr.concat(
+        [parts[label] for label in listed],
+        CONTRAST,
+        data_vars="all",
+        coords=[name for name in ("calibration", "procedure") if name in first.coords],
+        compat="override",
+        join="override",
+        combine_attrs="drop",
+    )
+    labels = {CONTRAST: list(listed), RECORD: [records[label] for label in listed]}
+    if all(own.stratum for own in listed.values()):
+        labels[STRATUM] = [own.stratum[1] for own in listed.values() if own.stratum]
+    joined = joined.assign_coords({name: (CONTRAST, np.array(own, dtype=object)) for name, own in labels.items()})
+    for name, variable in first.data_vars.items():
+        joined[name].attrs = variable.attrs
+    return _with_overall(joined, str(shared["adjust"])).assign_attrs(shared)
+
+
+def _untested(like: xr.Dataset, reason: str) -> xr.Dataset:
+    def blank(name: Any, own: xr.Variable) -> xr.Variable:
+        nothing = reason if name == "status" else {"f": np.nan, "O": ""}.get(own.dtype.kind, 0)
+        return xr.Variable(own.dims, da.from_array(np.full(own.shape, nothing, own.dtype), -1))
+
+    return like.assign({name: blank(name, own.variable) for name, own in like.data_vars.items() if name != "size"})
+
+
+def _with_overall(result: xr.Dataset, adjust: str) -> xr.Dataset:
+    """Adjust each method's p-values over the sets, or features, of all contrasts."""
+    pvalues = result["pvalue"].variable
+    dims = [dim for dim in pvalues.dims if dim != "method"]
+    overall = xr.apply_ufunc(
+        partial(_adjusted, adjust),
+        pvalues if pvalues.chunks is None else pvalues.chunk(-1),
+        input_core_dims=[dims],
+        output_core_dims=[dims],
+        dask="parallelized",
+        output_dtypes=[float],
+    )
+    meaning = {"long_name": "p-value adjusted over all contrasts"}
+    return result.assign({OVERALL: (pvalues.dims, overall.transpose(*pvalues.dims).data, meaning)})
+
+
+def _adjusted(adjust: str, pvalues: Any) -> Any:
+    rows = pvalues.reshape(int(np.prod(pvalues.shape[:-2])), -1)
+    return np.array([adjust_pvalues(row, adjust) for row in rows]).reshape(pvalues.shape)

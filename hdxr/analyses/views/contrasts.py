@@ -1,0 +1,61 @@
+"""The best sets of an experiment, side by side in all its contrasts."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from hdxr.checks import check_choice
+from hdxr.errors import InputError
+from hdxr.io.results import to_dataframe
+from hdxr.kernels.arrays import Ints
+from hdxr.kernels.overlaps import both_ways, representatives
+from hdxr.labelled import variables as v
+from hdxr.labelled.experiments import CONTRAST, has_contrasts
+
+_LEAST_SETS = 8
+
+
+class SetsByContrasts(NamedTuple):
+    method: str
+    sets: pd.DataFrame  #: a row for each set that is shown, with `n_sets` that it stands for and any `description`
+    changes: pd.DataFrame  #: sets x contrasts: the signed size of the change
+    qvalues: pd.DataFrame
+
+
+def sets_by_contrasts(result: xr.Dataset, method: str | None, n: int, alpha: float) -> SetsByContrasts:
+    """Take the contrasts' best significant sets in turn, and if they are few the best of the others."""
+    if not has_contrasts(result) or "method" not in result.coords:
+        raise InputError("Expected a result of test_sets with contrasts. Give it control=, contrasts= or by=.")
+    table = to_dataframe(result)
+    check_choice("method", method := method or table["method"].iloc[0], table["method"].unique())
+    table = table[table["method"] == method]
+    ranked = table.assign(rank=table.groupby(CONTRAST).cumcount()).dropna(subset="pvalue")
+    ranked = ranked.sort_values(["rank", "pvalue"], kind="stable")
+    significant = ranked[ranked["qvalue"] <= alpha]
+    sets = significant.drop_duplicates(v.SET).set_index(v.SET)
+    others = ranked[~ranked[v.SET].isin(sets.index)].drop_duplicates(v.SET).set_index(v.SET).assign(n_sets=1)
+    leaders: Ints = np.arange(len(sets))
+    if len(significant) and "leading_edge" in sets:
+        leaders = _gathered(significant.groupby(v.SET, sort=False)["leading_edge"].agg("; ".join))
+    rows, counts = np.unique(leaders, return_counts=True)
+    shown = [sets.iloc[rows].assign(n_sets=counts), others.head(max(0, _LEAST_SETS - len(rows)))]
+    sets = pd.concat([own for own in shown if len(own)] or shown[:1]).head(n)
+
+    def spread(name: str) -> pd.DataFrame:
+        return table.pivot(index=v.SET, columns=CONTRAST, values=name).loc[sets.index, table[CONTRAST].unique()]
+
+    changes = spread("effect" if method == "enrichment" else "mean_difference")
+    return SetsByContrasts(method, sets, changes, spread("qvalue"))
+
+
+def _gathered(edges: Iterable[str]) -> Ints:
+    """Each set's representative: the first set that holds half of its leading genes."""
+    genes = [dict.fromkeys(edge.split("; ")) for edge in edges]
+    codes, distinct = pd.factorize(np.array([gene for own in genes for gene in own], dtype=object))
+    sizes = np.array(list(map(len, genes)))
+    members = sparse.csr_array((np.ones(len(codes), dtype=bool), codes, np.r_[0, sizes.cumsum()])).sorted_indices()
+    return representatives(both_ways(members), np.ones(len(distinct)), sizes / 2)

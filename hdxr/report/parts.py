@@ -1,0 +1,137 @@
+"""What the report says and shows of one comparison."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.feature_tests import features_behind
+from hdxr.analyses.overlap import group_sets
+from hdxr.analyses.views.shown import shown_data
+from hdxr.errors import InputError, recorded_warnings
+from hdxr.io.results import is_loci, to_dataframe
+from hdxr.labelled import variables as v
+from hdxr.labelled.membership import has_sets
+from hdxr.report import figures, loci, prose
+from hdxr.report.details import Details
+from hdxr.report.pictures import Picture, under
+
+#: For each method, a click opens so many of its first sets, and of its first groups' representatives.
+_BEST_SETS, _BEST_GROUPS = 50, 20
+
+#: So many also have their views written as files.
+_DRAWN_SETS = 3
+
+
+@dataclass(frozen=True)
+class Section:
+    """What the report says of one method."""
+
+    method: str
+    n_tested: int
+    n_significant: int
+    left_out: dict[str, int]  #: sets by the reason why they were not tested
+    question: str
+    groups: pd.DataFrame | None
+    pictures: list[Picture]
+
+
+@dataclass
+class Part:
+    label: str  #: of a contrast; empty if the result has none
+    compared: ComparisonOptions | None  #: if there are data to show it with
+    facts: dict[str, str]
+    not_tested: str | None
+    sections: list[Section] = field(default_factory=list)
+    overview: list[Picture] = field(default_factory=list)
+    features: list[Picture] = field(default_factory=list)
+    details: dict[str, Any] | None = None
+    views: list[Picture] = field(default_factory=list)  #: of single sets, for files only
+
+    @property
+    def pictures(self) -> list[Picture]:
+        return [*self.overview, *(p for own in self.sections for p in own.pictures), *self.features, *self.views]
+
+
+def part_of(
+    label: str,
+    result: xr.Dataset,
+    data: xr.Dataset | None,
+    features: xr.Dataset | None,
+    backtest: xr.Dataset | None,
+    *,
+    views: bool,
+) -> Part:
+    """With `views`, those of the best sets are drawn too."""
+    table, alpha = to_dataframe(result), result.attrs.get("alpha", 0.05)
+    compared = None if data is None else _checked_comparison(data, result)
+    part = Part(label, compared, prose.comparison(result, table), result.attrs.get("not_tested"))
+    if data is not None and compared:
+        if features is None and "start" not in table and table["pvalue"].count():
+            features = features_behind(result, data, compared)
+        data = shown_data(data, compared)
+        if "start" in table:
+            part.overview, part.details = loci.pictures(result, data), loci.details_data(result, data, compared)
+    if is_loci(result):
+        return part
+    for _, rows in table.groupby("method", sort=False):
+        part.sections.append(_section(label, result, rows, alpha, data, backtest))
+    if "start" in table:
+        part.overview = under(label, [*part.overview, *figures.of_regions(result, data, alpha)])
+    elif features is not None and not part.not_tested:
+        part.features = under(label, figures.of_features(features := features.compute(), alpha))
+        if (
+            data is not None
+            and has_sets(data)
+            and (compared := compared or ComparisonOptions.recorded_in(features, data))
+        ):
+            share = 3 if label else 1  # an experiment has many contrasts
+            details = Details(_best(part, table, _BEST_SETS // share, _BEST_GROUPS // share), data, compared, features)
+            part.details = details.data()
+            part.views = under(label, details.pictures(_best(part, table, _DRAWN_SETS, _DRAWN_SETS) * views))
+    return part
+
+
+def _best(part: Part, table: pd.DataFrame, n_sets: int, n_groups: int) -> list[str]:
+    best = [*table.dropna(subset="pvalue").groupby("method", sort=False).head(n_sets)[v.SET]]
+    return best + [name for own in part.sections if own.groups is not None for name in own.groups.index[:n_groups]]
+
+
+def _checked_comparison(data: xr.Dataset, result: xr.Dataset) -> ComparisonOptions | None:
+    """Plots of other samples would pass for the tested ones."""
+    v.measurements(data)
+    if compared := ComparisonOptions.recorded_in(result, data):
+        with recorded_warnings(silent=True):
+            sizes = list(compare(data, replace(compared, covariates=None)).design.group_sizes)
+        if sizes != (tested := list(result.attrs.get("group_sizes", sizes))):
+            raise InputError(
+                f"The groups have {sizes} samples in the data, and had {tested} in the test. "
+                "Give the dataset that was tested, with the same samples selected."
+            )
+    return compared
+
+
+def _section(
+    label: str,
+    result: xr.Dataset,
+    rows: pd.DataFrame,
+    alpha: float,
+    data: xr.Dataset | None,
+    backtest: xr.Dataset | None,
+) -> Section:
+    method, tested = rows["method"].iloc[0], rows["pvalue"].notna()
+    n_significant, groups = int((rows["qvalue"] <= alpha).sum()), None
+    if data is not None and has_sets(data) and "start" not in rows and n_significant > 1:
+        groups = group_sets(data, result, method=method, alpha=alpha)
+    return Section(
+        method,
+        int(tested.sum()),
+        n_significant,
+        rows["status"][~tested].value_counts().to_dict(),
+        prose.question(method, result),
+        groups,
+        under(f"{label} {method}", figures.of_method(result, method, alpha, groups, data, backtest, brief=bool(label))),
+    )
