@@ -2,15 +2,24 @@
 
 import atexit
 import gc
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from hdxr.cli import analyse, compiling, copy_number, example, simulation, tools
+from hdxr.cli import analyse, compiling, copy_number, display, example, simulation, tools
 from hdxr.cli.command import register
 from hdxr.version import __version__
 
+
+class _Commands(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        display.arguments[:] = args
+        return super().parse_args(ctx, args)
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Test thousands of gene sets or copy-number segments for differences in mean or covariance.",
     epilog="Start with: hdxr demo",
     no_args_is_help=True,

@@ -1,6 +1,7 @@
 """The commands that test a study."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Protocol
@@ -10,6 +11,7 @@ from hdxr.atomic import check_writable
 from hdxr.cli import display, study
 from hdxr.cli.options import (
     Data,
+    Experiment,
     Group,
     Groups,
     Inputs,
@@ -50,6 +52,7 @@ def test(
     inputs: Inputs,
     groups: Groups,
     *,
+    experiment: Experiment,
     methods: Annotated[list[str], methods_option()] = ["chen_qin"],
     min_size: Annotated[int, min_size_option()] = 5,
     testing: Testing,
@@ -62,7 +65,12 @@ def test(
 ) -> None:
     """Test every gene set for a difference between groups of samples."""
     analysis = partial(hdxr.test_sets, methods=listed(methods), min_size=min_size)
-    analyse(analysis, data, inputs, groups, testing, output, steps, running, features_out=features_out)
+    if experiment.by and steps.pseudobulk:  # the sums must not mix the strata
+        steps = replace(steps, pseudobulk=list(dict.fromkeys([*listed(steps.pseudobulk), experiment.by])))
+    if experiment.by and groups.sva:
+        raise InputError("--sva would take the differences between the strata of --by for batches. Use one of them.")
+    extras = {"features_out": features_out, "experiment": experiment}
+    analyse(analysis, data, inputs, groups, testing, output, steps, running, **extras)  # type: ignore[arg-type]
 
 
 def change_points(
@@ -96,6 +104,7 @@ def analyse(
     *,
     cuts_regions: bool = False,
     features_out: Path | None = None,
+    experiment: Experiment = Experiment(),
 ) -> None:
     """Read, prepare, test, write and show. With `cuts_regions`, the analysis replaces the sets of the data."""
     from hdxr.io.results import check_result_path, check_table_path, write_table
@@ -103,15 +112,15 @@ def analyse(
 
     protect(
         [*inputs.files(data), *other_inputs, running.scheduler_file],
-        [testing.checkpoint, output.out, bed, output.report, features_out],
+        [testing.checkpoint, output.out, bed, output.report, features_out, output.figures],
     )
     tables = [path for path in (output.out, bed) if path is not None]
     for path in tables:
         check_result_path(path, overwrite=output.overwrite)
     if features_out is not None:
         check_table_path(features_out)
-    if testing.checkpoint is not None:
-        check_writable(testing.checkpoint, folder=True, in_place=True)
+    for folder in filter(None, (testing.checkpoint, output.figures)):
+        check_writable(folder, folder=True, in_place=True)
     ensure_temporary_folder(output.out)
     if output.report is not None:
         from hdxr.report.page import check_report_path
@@ -125,11 +134,12 @@ def analyse(
             for path in tables:  # a store may bring regions as its sets
                 check_result_path(path, overwrite=output.overwrite, of_regions=SET_CHROMOSOME in ds.variables)
         ds, compared = study.comparison(ds, groups, testing.seed, counts=steps.counts and not cuts_regions)
+        compared |= experiment.arguments()
         with shown(running, "Testing"):
             result = analysis(ds, **compared, **arguments).compute()
-        display.show_notes(result, quiet=running.quiet)
+        display.show_notes(result, quiet=running.quiet or (not running.verbose and study.has_tested(result)))
         study.require_tested(result)
-        result = display.with_shown_warnings(result)
+        result = display.with_shown_warnings(result).assign_attrs(command=display.command_line())
         for path in tables:
             hdxr.write_results(result, path, overwrite=output.overwrite)
         features = None
@@ -137,22 +147,33 @@ def analyse(
             shared = {name: arguments[name] for name in ("adjust", "missing", "mu")}
             features = hdxr.test_features(ds, **compared, **shared)
             write_table(_feature_table(features := features.compute()), features_out)
-        if output.report is not None:
-            hdxr.write_report(result, output.report, data=ds, features=features)
+        if output.report or output.figures:
+            from hdxr.report.page import publish
+
+            publish(result, output.report, output.figures, ds, features=features)
     if not running.quiet:
-        display.show_result(result, output.top)
-        print(f"\nWrote {', '.join(str(located(path)) for path in (*tables, features_out, output.report) if path)}.")
+        display.show_result(result, output.top, ids=running.verbose)
+        if not running.verbose:
+            display.show_main_notes(result)
+        written = (*tables, features_out, output.report, output.figures)
+        print(f"\nWrote {', '.join(str(located(path)) for path in written if path)}.")
 
 
 def _feature_table(features: "xr.Dataset") -> Any:
     """The strongest features first, with the symbol beside the id and other annotations last."""
-    table = (
-        features.drop_dims(set(features.dims) - {"feature"})
-        .to_dataframe()
-        .reset_index()
-        .sort_values("pvalue", kind="stable")
-    )
-    first = ["feature", *({"symbol"} & set(table)), *features.data_vars]
+    from hdxr.labelled.experiments import CONTRAST, RECORD
+
+    dims = [dim for dim in (CONTRAST, "feature") if dim in features.dims]
+    features = features.drop_dims(set(features.dims) - set(dims)).drop_vars(RECORD, errors="ignore")
+    table = features.to_dataframe(dims).reset_index()
+    if CONTRAST in dims:  # of counts, it lists every gene in every contrast
+        table = table.dropna(subset="pvalue")
+    table = table.sort_values("pvalue", kind="stable")
+    if CONTRAST in dims:
+        table = table.sort_values(
+            CONTRAST, kind="stable", key=lambda own: features.get_index(CONTRAST).get_indexer(own)
+        )
+    first = [*dims, *({"symbol"} & set(table)), *features.data_vars]
     return table[first + [name for name in table if name not in first]]
 
 

@@ -1,8 +1,12 @@
 """Results as a person reads them in a terminal."""
 
+import re
+import shlex
 import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
+
+from hdxr.errors import quantity
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,6 +17,15 @@ _LOG_WIDTH = 140
 
 #: The warnings that this command has shown, in order, so that the notes that repeat them are not shown again.
 warned: dict[str, None] = {}
+
+
+#: The arguments of this command, as it was given them.
+arguments: list[str] = []
+
+
+def command_line() -> str:
+    """The command, for the record. A URL's password and query can be secrets."""
+    return shlex.join(["hdxr", *(re.sub(r"(?<=://)(?:[^/]*@)?([^?]*)(?:\?.*)?", r"\1", own) for own in arguments)])
 
 
 def show_warning(text: str) -> None:
@@ -31,6 +44,18 @@ def show_notes(ds: "xr.Dataset", *, quiet: bool) -> None:
             show_warning(note.removeprefix(WARNING))
         elif not quiet:
             print(_printable(note), file=sys.stderr)
+
+
+def show_main_notes(result: "xr.Dataset") -> None:
+    """Say in one paragraph what was selected, dropped, matched or resumed, and how many notes there are besides."""
+    from hdxr.labelled.variables import NOTES, PREPARATION, WARNING
+
+    notes = [note for note in result.attrs.get(NOTES, []) if not note.startswith(WARNING)]
+    main = [note for note in notes if note in result.attrs.get(PREPARATION, []) or " checkpoint" in note]
+    more = [f"--verbose shows {quantity(len(notes) - len(main), 'more note')}."] if len(notes) > len(main) else []
+    if notes:
+        sys.stdout.flush()
+        print(f"\nNotes: {_printable(' '.join([*main, *more]))}", file=sys.stderr, flush=True)
 
 
 def with_shown_warnings(ds: "xr.Dataset") -> "xr.Dataset":
@@ -67,12 +92,16 @@ def show_table(
     console.print(shown)
 
 
-def show_result(result: "xr.Dataset", top: int) -> None:
+def show_result(result: "xr.Dataset", top: int, *, ids: bool) -> None:
     """Print each method's counts and its strongest sets, or the best loci."""
-    from hdxr.analyses.summary import comparison_sentences, findings, reading_advice
+    from hdxr.analyses.summary import comparison_sentences, contrast_table, findings, reading_advice
+    from hdxr.labelled.experiments import has_contrasts
 
     print(f"\n{_printable(' '.join(comparison_sentences(result)))}")
-    for sentence, strongest in findings(result, top):
+    for method in result["method"].to_numpy() if has_contrasts(result) else ():
+        title = f"{method}: the sets with q <= {result.attrs['alpha']:g} in each contrast."
+        show_table(contrast_table(result, method, min(top, 3)), title, shrink=["best_sets"])
+    for sentence, strongest in [] if has_contrasts(result) else findings(result, top, ids=ids):
         idle = ["method", "statistic", "leading_features"] if "finding" in strongest else ["method"]
         if len(strongest):
             shrink = ["description", "leading_features", "genes", "finding"]

@@ -32,6 +32,9 @@ Checkpoint = Annotated[
     option("Running", "Keep finished work in this folder; the same command resumes.", "none", metavar="DIR"),
 ]
 Overwrite = Annotated[bool, option("Output", "Replace a Zarr store that is already there.", "off", "--overwrite")]
+Figures = Annotated[
+    Path | None, option("Output", "Also write every figure there, as PDF and SVG.", "none", metavar="DIR")
+]
 MethodOptions = Annotated[
     list[str] | None,
     option(
@@ -276,7 +279,12 @@ class Groups:
     ] = None
     control: Annotated[
         list[str] | None,
-        option("Comparison", "The reference levels of the factors of --formula.", "the first, sorted", metavar="A,B"),
+        option(
+            "Comparison",
+            "Test each other group against this one. With --formula, the reference levels of its factors.",
+            "none",
+            metavar="LEVEL",
+        ),
     ] = None
 
     def arguments(self) -> dict[str, Any]:
@@ -293,6 +301,28 @@ class Groups:
         """The arguments that take the place of the group, if any are given."""
         given = {"formula": self.formula, "term": self.term, "survival": self.survival and listed(self.survival)}
         return {name: value for name, value in given.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Several comparisons in one run."""
+
+    contrasts: Annotated[
+        list[str] | None,
+        option(
+            "Comparison",
+            "A difference between groups, such as '(A + B) / 2 - C', or pairwise. Repeatable.",
+            "none",
+            "--contrast",
+            metavar="TEXT",
+        ),
+    ] = None
+    by: Annotated[
+        str | None, option("Comparison", "Repeat the analysis within each value of this.", "none", metavar="COLUMN")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value}
 
 
 @dataclass(frozen=True)
@@ -344,6 +374,7 @@ class Running:
         Path | None, option("Running", "Join the Dask cluster that this file describes.", "none", metavar="FILE")
     ] = None
     quiet: Annotated[bool, option("Running", "Show warnings and errors only.", "off", "--quiet")] = False
+    verbose: Annotated[bool, option("Running", "Show every note, and the features' ids.", "off", "--verbose")] = False
 
 
 @dataclass(frozen=True)
@@ -354,3 +385,4 @@ class Output:
     report: Annotated[Path | None, option("Output", "Also write an HTML report.", "none", metavar="FILE")] = None
     top: Annotated[int, option("Output", "How many rows to show on screen for each method.")] = 10
     overwrite: Overwrite = False
+    figures: Figures = None

@@ -1,6 +1,7 @@
 """From a command's options to a prepared dataset."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import hdxr
@@ -35,6 +36,8 @@ def prepare(
     normalizes = steps.counts and not keep_counts
     if groups and groups.model() and (normalizes or steps.log_cpm or steps.filter or steps.collapse):
         ds, groups = _with_parts(ds, groups)
+    if groups and groups.levels and groups.control and not groups.model():
+        groups = replace(groups, levels=list(dict.fromkeys([*listed(groups.levels), *listed(groups.control)])))
     if groups and groups.levels and (steps.filter or steps.collapse or steps.log_cpm):
         ds = preprocess.select_samples(ds, {groups.group: listed(groups.levels)})
     compared: dict[str, Any] = {"group": groups.group, "levels": listed(groups.levels) or None} if groups else {}
@@ -89,9 +92,13 @@ def require_members(ds: "xr.Dataset") -> None:
         )
 
 
+def has_tested(result: "xr.Dataset") -> bool:
+    return "status" not in result or bool(result["pvalue"].count())
+
+
 def require_tested(result: "xr.Dataset") -> None:
     """The same, for the reasons that only testing finds."""
-    if "status" in result and result["pvalue"].isnull().all():
+    if not has_tested(result):
         reasons = Counter(result["status"].to_numpy().ravel()).most_common(5)
         why = "; ".join(f"{reason} ({count:,})" for reason, count in reasons) or "there are no sets"
         raise InputError(

@@ -7,7 +7,7 @@ import typer
 
 import hdxr
 from hdxr.cli import display, study
-from hdxr.cli.options import Data, Inputs, Overwrite, Preparation, Running, option
+from hdxr.cli.options import Data, Figures, Inputs, Overwrite, Preparation, Running, option
 from hdxr.cli.outputs import ensure_temporary_folder, protect
 from hdxr.cli.running import session, shown
 from hdxr.errors import InputError, quantity
@@ -63,9 +63,10 @@ def report(
         option(None, "The Zarr store that was tested, to plot features and group sets.", "none", metavar="STORE"),
     ] = None,
     title: Annotated[str | None, option(None, "The heading.", "what was compared")] = None,
+    figures: Figures = None,
 ) -> None:
     """Write results as one HTML file that works offline."""
-    protect([results, data], [out])
+    protect([results, data], [out, figures])
     ensure_temporary_folder(out)
     from hdxr.report.page import check_report_path
 
@@ -74,8 +75,8 @@ def report(
     for source in (result, ds):
         if source is not None:
             display.show_notes(source, quiet=True)
-    hdxr.write_report(result, out, data=ds, title=title)
-    print(f"Wrote {located(out)}.")
+    hdxr.write_report(result, out, data=ds, title=title, figures=figures)
+    print(f"Wrote {', '.join(str(located(path)) for path in (out, figures) if path)}.")
 
 
 def methods() -> None:

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from hdxr.cli import app
+import hdxr
+from hdxr.cli import app, display
 
 COMMAND = "test counts.csv --samples samples.csv --gene-sets sets.gmt --out results.csv"
 
@@ -75,3 +76,31 @@ def test_a_null_genotype_in_a_column_called_arm():
     assert "Compared wt (3) and null (3) by arm" in run("--counts --formula ~arm --control null").output
     pd.DataFrame({"id": list("ABCDEF"), "arm": np.repeat(["EU", "NA"], 3)}).to_csv("samples.csv", index=False)
     assert "--na-is-label" in run("--counts --formula ~arm").output
+
+
+def test_the_terminal_leads_with_results_and_gathers_the_notes():
+    brief, verbose = (run(f"--counts {more}").output for more in ("", "--verbose"))
+    assert brief.index("have q <=") < brief.index("Notes: ") and "Dropped" in brief and "Size factors" not in brief
+    assert "Size factors" in verbose and "Notes: " not in verbose
+
+
+def test_cells_by_type_against_a_control_in_one_command(tmp_path):
+    cells = pd.MultiIndex.from_product([["T", "B"], ["ctrl", "x", "y"], list("pqr"), range(12)]).to_frame(index=False)
+    cells.set_axis(["kind", "group", "donor", "copy"], axis=1).rename(index="c{}".format).to_csv("samples.csv")
+    means = np.full((len(cells), 200), 4.0)
+    means[(cells[0] == "B") & (cells[1] == "x"), :25] *= 3
+    counts = np.random.default_rng(0).poisson(means).T
+    pd.DataFrame(counts).rename(index="g{}".format, columns="c{}".format).to_csv("counts.csv")
+    more = "--pseudobulk donor,group --by kind --control ctrl --subject donor --counts --method enrichment"
+    done = run(f"{more} --features-out genes.csv --figures figures --out results.zarr")
+    assert done.exit_code == 0 and "kind=B: x - ctrl" in done.output
+    result = hdxr.read_results("results.zarr").compute()
+    assert (result.qvalue.sel(set="set0") < 0.01).values.ravel().tolist() == [True, False, False, False]
+    assert result.attrs["command"].startswith(f"hdxr {COMMAND} {more}")
+    assert pd.read_csv("genes.csv").groupby("contrast").size().tolist() == [200] * 4
+    assert (tmp_path / "figures" / "contrasts_enrichment.pdf").exists()
+
+
+def test_the_recorded_command_keeps_no_secret(monkeypatch):
+    monkeypatch.setattr(display, "arguments", ["test", "s3://me:secret@bucket/a b.zarr?token=secret"])
+    assert display.command_line() == "hdxr test 's3://bucket/a b.zarr'"
