@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from hdxr.analyses.features import autocorrelation, feature_statistics
     from hdxr.analyses.loci import loci
     from hdxr.analyses.overlap import group_sets, overlap
+    from hdxr.analyses.scores import score_sets
     from hdxr.analyses.segments import add_regions, segments
     from hdxr.analyses.sets import test_sets
     from hdxr.analyses.summary import summary
@@ -50,6 +51,7 @@ _HOMES = {
     "read": "io.read",
     "read_results": "io.results",
     "save": "io.store.datasets",
+    "score_sets": "analyses.scores",
     "segments": "analyses.segments",
     "summary": "analyses.summary",
     "test_features": "analyses.feature_tests",

@@ -26,6 +26,10 @@ class Accessor:
         """See `hdxr.test_features`."""
         return hdxr.test_features(self._ds, **options)
 
+    def score_sets(self, **options: Any) -> xr.Dataset:
+        """See `hdxr.score_sets`."""
+        return hdxr.score_sets(self._ds, **options)
+
     def loci(self, **options: Any) -> xr.Dataset:
         """See `hdxr.loci`."""
         return hdxr.loci(self._ds, **options)

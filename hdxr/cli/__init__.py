@@ -38,6 +38,7 @@ for _command in (
     simulation.simulate,
     tools.convert,
     tools.report,
+    tools.collections,
     tools.methods,
     compiling.compile,
 ):

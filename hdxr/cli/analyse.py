@@ -1,6 +1,6 @@
 """The commands that test a study."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -60,6 +60,10 @@ def test(
     features_out: Annotated[
         Path | None, option("Output", "Also write each feature's moderated t: .csv or .tsv.", "none", metavar="FILE")
     ] = None,
+    scores_out: Annotated[
+        Path | None,
+        option("Output", "Also write each sample's score for each set: .csv or .tsv.", "none", metavar="FILE"),
+    ] = None,
     steps: Preparation,
     running: Running,
 ) -> None:
@@ -69,7 +73,8 @@ def test(
         steps = replace(steps, pseudobulk=list(dict.fromkeys([*listed(steps.pseudobulk), experiment.by])))
     if experiment.by and groups.sva:
         raise InputError("--sva would take the differences between the strata of --by for batches. Use one of them.")
-    extras = {"features_out": features_out, "experiment": experiment}
+    more = {scores_out: partial(_score_table, counts=steps.counts, min_size=min_size)} if scores_out else {}
+    extras = {"features_out": features_out, "experiment": experiment, "more_tables": more}
     analyse(analysis, data, inputs, groups, testing, output, steps, running, **extras)  # type: ignore[arg-type]
 
 
@@ -105,20 +110,24 @@ def analyse(
     cuts_regions: bool = False,
     features_out: Path | None = None,
     experiment: Experiment = Experiment(),
+    more_tables: Mapping[Path, Callable[["xr.Dataset"], Any]] = {},
 ) -> None:
-    """Read, prepare, test, write and show. With `cuts_regions`, the analysis replaces the sets of the data."""
+    """Read, prepare, test, write and show. With `cuts_regions`, the analysis replaces the sets of the data.
+
+    `more_tables` are made of the prepared dataset.
+    """
     from hdxr.io.results import check_result_path, check_table_path, write_table
     from hdxr.labelled.variables import SET_CHROMOSOME
 
     protect(
         [*inputs.files(data), *other_inputs, running.scheduler_file],
-        [testing.checkpoint, output.out, bed, output.report, features_out, output.figures],
+        [testing.checkpoint, output.out, bed, output.report, features_out, *more_tables, output.figures],
     )
     tables = [path for path in (output.out, bed) if path is not None]
     for path in tables:
         check_result_path(path, overwrite=output.overwrite)
-    if features_out is not None:
-        check_table_path(features_out)
+    for path in filter(None, (features_out, *more_tables)):
+        check_table_path(path)
     for folder in filter(None, (testing.checkpoint, output.figures)):
         check_writable(folder, folder=True, in_place=True)
     ensure_temporary_folder(output.out)
@@ -142,6 +151,8 @@ def analyse(
         result = display.with_shown_warnings(result).assign_attrs(command=display.command_line())
         for path in tables:
             hdxr.write_results(result, path, overwrite=output.overwrite)
+        for path, make in more_tables.items():
+            write_table(make(ds), path)
         features = None
         if features_out is not None:
             shared = {name: arguments[name] for name in ("adjust", "missing", "mu")}
@@ -155,8 +166,13 @@ def analyse(
         display.show_result(result, output.top, ids=running.verbose)
         if not running.verbose:
             display.show_main_notes(result)
-        written = (*tables, features_out, output.report, output.figures)
+        written = (*tables, features_out, *more_tables, output.report, output.figures)
         print(f"\nWrote {', '.join(str(located(path)) for path in written if path)}.")
+
+
+def _score_table(ds: "xr.Dataset", **options: Any) -> Any:
+    """A row for each set, and a column for each sample."""
+    return hdxr.score_sets(ds, **options)["X"].to_pandas().T.rename_axis(index="set", columns=None).reset_index()
 
 
 def _feature_table(features: "xr.Dataset") -> Any:

@@ -105,7 +105,12 @@ class Inputs:
     )
     gene_sets: Annotated[
         list[str] | None,
-        option("Files", "GMT, GMX, GAF, JSON or tables. Repeatable.", "sets in DATA, else one set", metavar="A,B"),
+        option(
+            "Files",
+            "hallmark, reactome, wikipathways or go; or files of sets. Repeatable.",
+            "sets in DATA, else one set",
+            metavar="A,B",
+        ),
     ] = None
     feature_map: Annotated[
         str | None, option("Files", "A table from probes or transcripts to genes.", "none", metavar="FILE")
@@ -143,8 +148,8 @@ class Inputs:
         list[str] | None,
         option(
             "Reading",
-            "The column of the feature, sample, value, chromosome, position, start, end, set, member, description or "
-            "gene. Repeatable.",
+            "The column of the feature, sample, value, chromosome, position, start, end, set, member, description, "
+            "gene or weight. Repeatable.",
             "detected",
             "--column",
             metavar="ROLE=NAME",
@@ -156,6 +161,7 @@ class Inputs:
     gaps: Annotated[str | None, option("Reading", "What no segment covers is missing or neutral.", "missing")] = None
     strand: Annotated[str | None, option("Reading", "STAR's counts: both, forward or reverse.", "detected")] = None
     sex_numbers: Annotated[bool | None, option("Reading", "Chromosomes 23 and 24 are X and Y.", "detected")] = None
+    species: Annotated[str | None, option("Reading", "human or mouse, for ids and orthologues.", "detected")] = None
 
     def arguments(self) -> dict[str, Any]:
         return {

@@ -79,6 +79,34 @@ def report(
     print(f"Wrote {', '.join(str(located(path)) for path in (out, figures) if path)}.")
 
 
+def collections(
+    name: Annotated[str | None, typer.Argument(help="A collection to write as GMT.", show_default=False)] = None,
+    *,
+    out: Annotated[Path | None, option(None, "The GMT file to write.", "NAME.gmt", metavar="FILE")] = None,
+) -> None:
+    """List the built-in gene sets, with their version, licence and citation, or write one collection as GMT."""
+    import pandas as pd
+
+    from hdxr.atomic import replacing
+    from hdxr.io import builtin
+    from hdxr.io.destinations import check_output
+
+    if name is None and out is None:
+        table = pd.DataFrame(builtin.catalogue()).T.infer_objects().rename_axis("name").reset_index()
+        display.show_table(table, shrink=["citation"], wrap=True)
+        print("\nUse one with --gene-sets NAME; go stands for all three of GO. The genes can be human or mouse.")
+        return
+    if not (names := builtin.collections_named(name or "")):
+        raise InputError(f"Name the collection to write. Choose from: {', '.join(builtin.catalogue())}, go.")
+    check_output(out := out or Path(f"{name}.gmt"))
+    if out.suffix.lower() != ".gmt":
+        raise InputError(f"A collection is written as GMT, and {out} is not named so. End its name with .gmt.")
+    lines = [line.split("\t") for own in names for line in builtin.unpacked(f"{own}.gmt").splitlines()]
+    with replacing(out) as draft:
+        draft.write_text("".join("\t".join([own, about or "na", *genes]) + "\n" for own, about, *genes in lines))
+    print(f"Wrote {located(out)}: {quantity(len(lines), 'set')} of human symbols.")
+
+
 def methods() -> None:
     """List the tests, with their calibrations and their own options."""
     import pandas as pd

@@ -95,6 +95,13 @@ class Builder:
             return self.add(step, function, *args)
         return self.add(step, run_unless_kept, self.checkpoint.path(kept[1], kept[0], self._contrast), function, *args)
 
+    @staticmethod
+    def add_tree(level: list[TaskRef], merge: Callable[[TaskRef, TaskRef], TaskRef]) -> TaskRef:
+        """Merge some tasks' values in pairs, and those again. `merge` adds the task for one pair."""
+        while len(level) > 1:
+            level = [merge(*level[i : i + 2]) if i + 1 < len(level) else level[i] for i in range(0, len(level), 2)]
+        return level[0]
+
     def reader(self, columns: Ints) -> Task:
         """An argument that arrives as a `Reader` of these ascending columns."""
         return self.source.reader(self.source.touched(columns))

@@ -13,7 +13,7 @@ On one machine, the first round waits for the traces, so that no partials pile u
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from dask.sizeof import sizeof
@@ -88,8 +88,8 @@ class Partial:
 
 
 @sizeof.register(Partial)
-def _partial_bytes(partial: Partial) -> int:
-    return sum(own.nbytes for own in partial.parts.values()) + sum(own.nbytes for own in partial.summaries)
+def _partial_bytes(found: Partial) -> int:
+    return sum(own.nbytes for own in found.parts.values()) + sum(own.nbytes for own in found.summaries)
 
 
 def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed: bool) -> Iterator[TaskRef]:
@@ -122,10 +122,8 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
                 stage = Stage(views, neighbours, place, room, sets.sizes, width, summed)
                 inputs = ((builder.reading, *run, stage, still_open) for run in runs)
                 level = [builder.add_before(kept, "sweep", _sweep, *own) for own in inputs]
-                while len(level) > 1:
-                    pairs = (level[i : i + 2] for i in range(0, len(level), 2))
-                    level = [builder.add_before(kept, "merge", _merge, *pair) for pair in pairs]
-                ends.append(builder.add_before(kept, "end-stage", _end_stage, level[0], stage, still_open))
+                whole = builder.add_tree(level, partial(builder.add_before, kept, "merge", _merge))
+                ends.append(builder.add_before(kept, "end-stage", _end_stage, whole, stage, still_open))
             settled.append(builder.add_kept(*kept, _settle, *ends))
         builder.start_group()
         tallies = builder.add("tally", _tally, tallies, blocks.stop, *settled[before:])
@@ -138,9 +136,8 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
 
 
 def _piece(sets: Sets, run: Ints) -> Layout:
-    own = sets.within(run[0], run[-1] + 1)
-    rows = np.flatnonzero(own.sizes)
-    return Layout.of(Sets.of_sizes(own.sizes[rows], own.indices + run[0]), rows)
+    rows, own = sets.within(run[0], run[-1] + 1).nonempty()
+    return Layout.of(own.moved(run[0]), rows)
 
 
 def _open(tallies: dict[int, Tally], *awaited: object) -> Open:
@@ -170,7 +167,7 @@ def _sweep(reading: Reading, reader: Reader, piece: Layout, edges: Ints, stage: 
     sets = piece.sets().take(wanted)
     if stage.is_joint(still_open):
         start, stop = edges[(len(edges) - 1) * np.array([stage.place, stage.place + 1]) // len(stage.neighbours)]
-        sets = Sets((share := sets.within(start, stop)).indptr, share.indices + start)
+        sets = sets.within(start, stop).moved(start)
     for tile, own in reading.tiles(reader, sets, stage.width):
         touched = rows[wanted[own]]
         for place, view in enumerate(stage.views):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdxr.inference.sets import Sets
-from hdxr.kernels.arrays import Ints
+from hdxr.kernels.arrays import Floats, Ints
 
 
 class Packed:
@@ -54,13 +54,14 @@ class Layout:
     indptr: Packed
     indices: Packed
     rows: Packed
+    weights: Floats | None = None
 
     @classmethod
     def of(cls, sets: Sets, rows: Ints) -> "Layout":
-        return cls(Packed(sets.indptr), Packed(sets.indices), Packed(rows))
+        return cls(Packed(sets.indptr), Packed(sets.indices), Packed(rows), sets.weights)
 
     def sets(self) -> Sets:
-        return Sets(self.indptr.unpack(), self.indices.unpack())
+        return Sets(self.indptr.unpack(), self.indices.unpack(), None, self.weights)
 
     def shrunk(self) -> "Layout":
         """Keep the packed form alone."""

@@ -130,6 +130,5 @@ class Reading:
         """Walk the sets' features, about `width` at a time. With each panel come the sets that it has a piece of."""
         columns, local = sets.compact()
         for places in np.array_split(np.arange(len(columns)), -(-len(columns) // width)) if len(columns) else ():
-            own = local.within(places[0], places[-1] + 1)
-            rows = np.flatnonzero(own.sizes)
-            yield self.panel(reader, columns[places], Sets.of_sizes(own.sizes[rows], own.indices)), rows
+            rows, own = local.within(places[0], places[-1] + 1).nonempty()
+            yield self.panel(reader, columns[places], own), rows

@@ -33,8 +33,7 @@ def _count(reading: Reading, reader: Reader, layout: Layout, width: int, thresho
         for own in np.split(wanted, range(width, len(wanted), width)):
             values = gathered([Piece(chunk, own)], reading.samples, len(own))[0]
             within, known = sets.within(first, first := first + len(own)), np.abs(values) < HUGE
-            rows = np.flatnonzero(within.sizes)
-            within = Sets.of_sizes(within.sizes[rows], within.indices)
+            rows, within = within.nonempty()
             sums[rows] += within.sums(np.where(known, values, 0))
             counts[rows] += within.sums(known.astype(float))
     return thresholds.changes(sums / np.where(counts, counts, np.nan), reading.design)

@@ -43,18 +43,18 @@ def ranking(panel: Panel, test: Test) -> Ranking:
     return Ranking(strength, np.sqrt(strength) - _USUAL * np.sqrt(chance), highest)
 
 
-def leading_features(panel: Panel, sets: Sets, ranked: Ranking, signs: Floats) -> tuple[Ints, Ints]:
+def leading_features(columns: Ints, sets: Sets, ranked: Ranking, signs: Floats) -> tuple[Ints, Ints]:
     """List each set's leading features by dataset column (-1 pads), and the group in which each is highest."""
     top = top_members(ranked.strength, signs, sets.indptr, sets.indices, N_LEADING)
-    return np.r_[panel.features.columns, -1][top], np.r_[ranked.highest, -1][top]
+    return np.r_[columns, -1][top], np.r_[ranked.highest, -1][top]
 
 
-def leading_edge(panel: Panel, sets: Sets, ranked: Ranking, signs: Floats) -> Sets:
+def leading_edge(columns: Ints, sets: Sets, ranked: Ranking, signs: Floats) -> Sets:
     """Each set's k strongest features by dataset column, where their summed excess over sqrt(k) is largest."""
     indptr, members = leading_edges(
         ranked.excess, np.argsort(-ranked.excess, kind="stable"), signs, sets.indptr, sets.indices
     )
-    return Sets(indptr, panel.features.columns[members])
+    return Sets(indptr, columns[members])
 
 
 def effects(panel: Panel, sets: Sets, test: Test) -> Floats:

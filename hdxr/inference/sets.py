@@ -1,5 +1,6 @@
 """Sets of features, as lists of row numbers."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.kernels.scores.nesting import add_from_parts, find_parts
-from hdxr.kernels.scores.reductions import add_set_sums, members_within, set_maxima
+from hdxr.kernels.scores.reductions import add_set_sums, add_weighted_sums, members_within, set_maxima
 
 #: With fewer memberships than this, the sums take no time anyway.
 _LEAST_NESTED = 500_000
@@ -26,10 +27,11 @@ class Sets:
     indptr: Ints
     indices: Ints
     nesting: "Nesting | None" = None  #: a quicker way to the sums
+    weights: Floats | None = None  #: along `indices`; only `weighted_sums` uses them
 
     @classmethod
-    def of_sizes(cls, sizes: Ints, indices: Ints) -> "Sets":
-        return cls(np.r_[0, np.cumsum(sizes)].astype(np.int64), indices.astype(np.int64, copy=False))
+    def of_sizes(cls, sizes: Ints, indices: Ints, weights: Floats | None = None) -> "Sets":
+        return cls(np.r_[0, np.cumsum(sizes)].astype(np.int64), indices.astype(np.int64, copy=False), None, weights)
 
     @classmethod
     def one(cls, members: Ints) -> "Sets":
@@ -55,17 +57,29 @@ class Sets:
         if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
             return self
         sizes = self.sizes[rows]
-        if sizes.sum() > _LONG_ROWS * len(sizes):
+        if sizes.sum() > _LONG_ROWS * len(sizes) and self.weights is None:
             return Sets.of_sizes(sizes, np.concatenate([self[s] for s in np.asarray(rows).tolist()]))
-        offsets = np.repeat(self.indptr[rows] - (np.cumsum(sizes) - sizes), sizes)
-        return Sets.of_sizes(sizes, self.indices[offsets + np.arange(len(offsets))])
+        places = np.repeat(self.indptr[rows] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+        return Sets.of_sizes(sizes, self.indices[places], None if self.weights is None else self.weights[places])
+
+    def nonempty(self) -> tuple[Ints, "Sets"]:
+        """The rows of the sets that have members, and those sets."""
+        rows = np.flatnonzero(self.sizes)
+        return rows, Sets.of_sizes(self.sizes[rows], self.indices, self.weights)
+
+    def moved(self, by: int) -> "Sets":
+        """Add a number to every feature's."""
+        return Sets(self.indptr, self.indices + by, None, self.weights)
 
     def where(self, kept: Mask) -> "Sets":
         """Keep some memberships; `kept` runs along `indices`."""
-        return Sets(np.r_[0, np.cumsum(kept)][self.indptr].astype(np.int64), self.indices[kept])
+        weights = None if self.weights is None else self.weights[kept]
+        return Sets(np.r_[0, np.cumsum(kept)][self.indptr].astype(np.int64), self.indices[kept], None, weights)
 
     def within(self, first: int, end: int) -> "Sets":
         """Keep the members from `first` up to `end`, numbered from `first`."""
+        if self.weights is not None:
+            return self.where((self.indices >= first) & (self.indices < end)).moved(-first)
         return Sets(*members_within(self.indptr, self.indices, first, end))
 
     def columns(self) -> Ints:
@@ -77,9 +91,8 @@ class Sets:
         """Return `columns`, and the sets renumbered to index those."""
         first, used = self._used()
         shifted = self.indices - first if first else self.indices
-        return first + np.flatnonzero(used), Sets(
-            self.indptr, shifted if used.all() else (np.cumsum(used) - 1)[shifted]
-        )
+        renumbered = shifted if used.all() else (np.cumsum(used) - 1)[shifted]
+        return first + np.flatnonzero(used), Sets(self.indptr, renumbered, None, self.weights)
 
     def _used(self) -> tuple[int, Mask]:
         first, end = (int(self.indices.min()), int(self.indices.max()) + 1) if len(self.indices) else (0, 0)
@@ -94,6 +107,15 @@ class Sets:
         sums = np.zeros((1, len(self), values.shape[1]))
         self.add_sums(values, np.ones(1), sums)
         return sums[0]
+
+    def weighted_sums(self, values: Floats, power: int = 1) -> Floats:
+        """The same, with each member multiplied by a power of its weight."""
+        if self.weights is None:
+            return self.sums(values)
+        sums = np.zeros((len(self), *values.shape[1:]))
+        rows = np.ascontiguousarray(values).reshape(len(values), math.prod(values.shape[1:]))
+        add_weighted_sums(rows, self.indptr, self.indices, self.weights**power, sums.reshape(len(self), rows.shape[1]))
+        return sums
 
     def add_sums(self, values: Floats, weights: Floats, out: Floats) -> None:
         """Add weights[k] times `sums(values)` to out[k]."""

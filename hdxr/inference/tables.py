@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.inference.leading import N_LEADING, effects, leading_edge, leading_features, ranking
+from hdxr.inference.leading import N_LEADING, Ranking, effects, leading_edge, leading_features, ranking
 from hdxr.inference.method import OK, Test
 from hdxr.inference.panel import Panel
+from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Ints
 
 #: Named arrays. In a table of results, each has one row for each set.
@@ -62,7 +63,14 @@ def add_drivers(table: Table, panel: Panel, rows: Ints, tested: Ints, test: Test
     """Add the leading features and edges of the tested ones among the rows. A signed effect says which end leads."""
     sets, ranked = panel.sets.take(rows[tested]), ranking(panel, test)
     signs = np.where(test.method.signed & (table["effect"][tested] < 0), -1.0, 1.0)
-    table["leading"][tested], table["leading_group"][tested] = leading_features(panel, sets, ranked, signs)
+    columns = panel.features.columns
+    if test.method.signed and sets.weights is not None:  # each membership then ranks as a feature of its own
+        strength, columns = ranked.strength[sets.indices] * sets.weights, columns[sets.indices]
+        ranked, sets = (
+            Ranking(strength, strength, ranked.highest[sets.indices]),
+            Sets(sets.indptr, np.arange(len(columns))),
+        )
+    table["leading"][tested], table["leading_group"][tested] = leading_features(columns, sets, ranked, signs)
     if test.edges:
-        edges = leading_edge(panel, sets, ranked, signs)
+        edges = leading_edge(columns, sets, ranked, signs)
         table["edge"][tested] = ragged([edges.indices[first:end] for first, end in pairwise(edges.indptr.tolist())])

@@ -14,6 +14,7 @@ from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
 from hdxr.io.sets.collections import read_collections
 from hdxr.io.sets.record import GeneSet, SetCollection
+from hdxr.io.sets.translation import Translation
 from hdxr.labelled import variables as v
 from hdxr.labelled.gene_names import match_names, numbered_repeats
 from hdxr.labelled.gene_sets import attach_gene_sets, naming_coordinates
@@ -29,12 +30,14 @@ def add_gene_sets(
     ontology: Any = None,
     columns: Mapping[str, str | int] | None = None,
     set_layout: str | None = None,
+    species: str | None = None,
 ) -> xr.Dataset:
     """Replace a dataset's sets. The measurements are not touched, so a lazy dataset stays lazy.
 
     Args:
         ds: A dataset.
-        gene_sets: See `read`, as for `ontology`, `columns` and `set_layout`. None keeps the sets as they are.
+        gene_sets: See `read`, as for `ontology`, `columns`, `set_layout` and `species`. None keeps the sets as they
+            are.
         feature_map: A file, DataFrame or dict from feature ids to genes. It sets the `symbol` coordinate.
         encoding: The encoding of text files that have no byte-order mark.
 
@@ -46,12 +49,14 @@ def add_gene_sets(
         [0, 2]
     """
     v.measurements(ds)
-    options = ReadOptions(encoding=encoding, columns=columns, set_layout=set_layout)  # type: ignore[arg-type]
+    options = ReadOptions(encoding=encoding, columns=columns, set_layout=set_layout, species=species)  # type: ignore[arg-type]
     mapping = None if feature_map is None else read_feature_map(feature_map, encoding)
-    return join_sets(ds, read_collections(gene_sets, ontology, options), mapping)
+    return join_sets(ds, read_collections(gene_sets, ontology, options), mapping, options.species)
 
 
-def join_sets(ds: xr.Dataset, collections: list[SetCollection], feature_map: FeatureMap | None) -> xr.Dataset:
+def join_sets(
+    ds: xr.Dataset, collections: list[SetCollection], feature_map: FeatureMap | None, species: str | None
+) -> xr.Dataset:
     """Attach collections and a map that have been read."""
     mapped: Columns = []
     if feature_map is not None:
@@ -67,8 +72,14 @@ def join_sets(ds: xr.Dataset, collections: list[SetCollection], feature_map: Fea
         return set(listed[np.diff(match_names(listed, *namings).matrix.indptr) > 0])
 
     resolved = [(collection.resolve(matcher), collection.notes) for collection in collections]
-    sets = _distinct_sets(resolved)
-    through: list[str] = []
+    # A feature map alone says which gene a feature is.
+    named = [(name, as_text(ds[name])) for name in reversed(naming_coordinates(ds))]
+    translation = Translation(ds, [*named[:1], *others] if feature_map else [*named, *others], species, named)
+    resolved = [
+        (translation.of(own, notes, builtin=collection.builtin), notes)
+        for collection, (own, notes) in zip(collections, resolved, strict=True)
+    ]
+    ds, through, sets = translation.ds, translation.through, _distinct_sets(resolved)
     for own, notes in resolved:
         ds = _with_better_names(ds, own, notes, mapped or _gene_annotations(ds), through)
         _check_descriptions(ds, own, notes)
@@ -76,7 +87,8 @@ def join_sets(ds: xr.Dataset, collections: list[SetCollection], feature_map: Fea
     names = numbered_repeats(np.array([one.name for one in sets], dtype=object))
     members = {name: one.members for name, one in zip(names, sets, strict=True)}
     descriptions = {name: one.description for name, one in zip(names, sets, strict=True)}
-    ds = attach_gene_sets(ds, members, descriptions, through=through)
+    weights = {name: one.weights for name, one in zip(names, sets, strict=True) if one.weights}
+    ds = attach_gene_sets(ds, members, descriptions, through=through, weights=weights)
     return ds.assign_attrs({v.SET_SOURCES: [collection.source for collection in collections]})
 
 
@@ -88,7 +100,7 @@ def _distinct_sets(collections: list[tuple[list[GeneSet], Notes]]) -> list[GeneS
         copies, namesakes = [], []
         for one in own:
             earlier = by_name.setdefault(one.name, [])
-            if any(set(one.members) == set(other.members) for other in earlier[:50]):
+            if any(set(one.members) == set(other.members) and one.weights == other.weights for other in earlier[:50]):
                 copies.append(one.name)
                 continue
             namesakes += [one.name] if earlier else []

@@ -11,9 +11,27 @@ from hdxr.errors import InputError
 
 FEATURES_IN_ROWS = "features-in-rows"
 SAMPLES_IN_ROWS = "samples-in-rows"
-ROLES = ("feature", "sample", "value", "chromosome", "position", "start", "end", "set", "member", "description", "gene")
+ROLES = (
+    "feature",
+    "sample",
+    "value",
+    "chromosome",
+    "position",
+    "start",
+    "end",
+    "set",
+    "member",
+    "description",
+    "gene",
+    "weight",
+)
 SET_LAYOUTS = ("lines", "columns", "table")
 STRANDS = ("both", "forward", "reverse")
+
+OTHER_SPECIES = (
+    "hdxr has the ids of human and mouse only. For another species, or for probes, give gene sets with the data's own "
+    "ids, or a table from those ids to human symbols with feature_map= (--feature-map). Ensembl's BioMart exports one."
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +55,7 @@ class ReadOptions:
     gaps: str | None = None
     strand: str | None = None
     sex_numbers: bool | None = None
+    species: str | None = None
     lazy: bool = False
     storage_options: dict[str, Any] | None = None
 
@@ -51,6 +70,11 @@ class ReadOptions:
         for name, choices in (("set_layout", SET_LAYOUTS), ("gaps", ("missing", "neutral")), ("strand", STRANDS)):
             if getattr(self, name) is not None:
                 check_choice(flag(name), getattr(self, name), choices)
+        if self.species is not None:
+            spelled = {"homo sapiens": "human", "mus musculus": "mouse"}.get(name := str(self.species).lower(), name)
+            if spelled not in ("human", "mouse"):
+                raise InputError(f"{flag('species')} cannot be {self.species!r}. {OTHER_SPECIES}")
+            object.__setattr__(self, "species", spelled)
         if not isinstance(self.columns or {}, Mapping):
             raise InputError(f"columns must be a dict such as {{'value': 'tcn.em'}}, not {self.columns!r}.")
         for role in self.columns or ():

@@ -33,6 +33,7 @@ def read(
     gaps: str | None = None,
     strand: str | None = None,
     sex_numbers: bool | None = None,
+    species: str | None = None,
     lazy: bool = False,
     storage_options: dict[str, Any] | None = None,
 ) -> xr.Dataset:
@@ -45,8 +46,9 @@ def read(
             a list, pattern or folder of files with one sample or more each; a DataFrame or an AnnData. A Dataset or a
             Zarr store only gains the samples and sets, and stays lazy.
         samples: A sample table or CLS file, a DataFrame, or a Series of labels indexed by sample id.
-        gene_sets: A GMT, GMX, GAF or JSON file, a table or DataFrame of sets and members, a dict from set name to
-            members, or a list of these.
+        gene_sets: A built-in collection: "hallmark", "reactome", "wikipathways", "go", "go_bp", "go_mf" or "go_cc". Or
+            a GMT, GMX, GAF or JSON file, a table or DataFrame of sets and members, or a dict from set name to members.
+            Or a list of these. A table may have a column "weight", and a dict may map each member to its weight.
         feature_map: A file, DataFrame or dict from feature ids to genes. Transcripts in files of one sample each are
             summed to these.
         orientation: "features-in-rows" or "samples-in-rows". Default: decided from the sample table and the labels.
@@ -64,11 +66,13 @@ def read(
         duplicates: What to do when feature ids repeat: "keep" all and number them, keep the "first", or "error".
         ontology: An OBO file. Annotations to its terms are carried up is_a and part_of.
         columns: The name, or the number from 1, of the column that has a role, as in {"value": "tcn.em"}. The roles
-            are feature, sample, value, chromosome, position, start, end, set, member, description and gene.
+            are feature, sample, value, chromosome, position, start, end, set, member, description, gene and weight.
         set_layout: Whether a file's sets are "lines", "columns" or a "table". Default: told by where the genes stand.
         gaps: What no segment covers is "missing", or "neutral" if only altered segments are listed.
         strand: Which of STAR's counts to read: "both", "forward" or "reverse". Default: decided from the counts.
         sex_numbers: Whether chromosomes 23 and 24 are X and Y. Default: yes, unless the others show another species.
+        species: "human" or "mouse", whose ids and orthologues then match the features to the sets. Default: told from
+            the ids, for a built-in collection and for sets that would otherwise match nothing.
         lazy: Leave a sparse matrix in its file, as for `pseudobulk`. One too large for memory always stays there.
         storage_options: Passed to the file system, if `data` is the URL of a Zarr store.
 
@@ -103,6 +107,7 @@ def read(
         gaps=gaps,
         strand=strand,
         sex_numbers=sex_numbers,
+        species=species,
         lazy=lazy,
         storage_options=storage_options,
     )

@@ -57,4 +57,4 @@ def read_study(
             )
         ds, mapping = as_dataset(matrix, options), reader.feature_map
     v.measurements(ds)
-    return join_sets(ds if table is None else join_samples(ds, table), collections, mapping)
+    return join_sets(ds if table is None else join_samples(ds, table), collections, mapping, options.species)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from hdxr.errors import InputError, examples, quantity
 from hdxr.labelled import variables as v
 from hdxr.labelled.gene_names import ORIGINAL_ID, Matches, as_names, excel_dates, kind_of_names, match_names
 from hdxr.labelled.labels import as_text
-from hdxr.labelled.membership import with_sets
+from hdxr.labelled.membership import averaged, with_sets
 
 #: A small panel meets few members, and a few sets meet few features. Under this share of both, the ids differ.
 _FEW = 0.2
@@ -26,6 +27,7 @@ def attach_gene_sets(
     descriptions: Mapping[str, str] | None = None,
     *,
     through: Sequence[str] = (),
+    weights: Mapping[str, Sequence[float]] | None = None,
 ) -> xr.Dataset:
     """Replace the dataset's sets. A member matches every feature with that id or symbol, and counts once.
 
@@ -34,6 +36,7 @@ def attach_gene_sets(
         gene_sets: Each set's name and members. A set keeps its row even if no member matches.
         descriptions: Free text by set name.
         through: Further coordinates that name the features.
+        weights: Those of the members, by set name. Default: those of the sets that map their members to numbers.
     """
     if not isinstance(gene_sets, Mapping):
         raise InputError("gene_sets must be a dict from set name to members. For a file, use hdxr.add_gene_sets.")
@@ -48,7 +51,12 @@ def attach_gene_sets(
     matches = match_names(genes, *namings)
     membership = (matches.matrix.T.tocsr() @ sets.T.tocsr()).T.tocsr()  # turning it over sorts it, in linear time
     text = np.array([(descriptions or {}).get(name, "") for name in gene_sets], dtype=object)
-    ds = with_sets(ds, names, membership, {v.DESCRIPTION: text})
+    given = [(weights or {}).get(name) or listed_weights(genes) for name, genes in gene_sets.items()]
+    if weighted := any(own and (len(set(own)) > 1 or own[0] <= 0) for own in given):
+        values = np.concatenate([own or [1.0] * len(listed) for own, listed in zip(given, members, strict=True)])
+        listing = sparse.csr_array((values, np.arange(len(rows)), np.searchsorted(rows, np.arange(len(members) + 1))))
+        membership = averaged(listing, matches.matrix[codes])
+    ds = with_sets(ds, names, membership, {v.DESCRIPTION: text}, weighted=weighted)
     if n_repeats := len(rows) - sets.nnz:
         these = quantity(
             n_repeats,
@@ -71,6 +79,22 @@ def listed_members(name: Any, members: Any) -> list[Any]:
     return members.tolist() if isinstance(members, np.ndarray) else list(members)
 
 
+def listed_weights(members: Any) -> list[float] | None:
+    """The weights of a set that maps its members to numbers."""
+    if not isinstance(members, Mapping) or not all(isinstance(value, Real) for value in members.values()):
+        return None
+    if not np.isfinite(weights := list(map(float, members.values()))).all():
+        raise InputError(f"The weights of a set must be finite, and are {examples(weights)}. Correct them.")
+    return weights
+
+
+def matches_few(matches: Matches) -> bool:
+    """Whether the sets and the features seem to have different kinds of id."""
+    n_genes, n_features = matches.matrix.shape
+    matched = np.count_nonzero(np.diff(matches.matrix.indptr)), np.count_nonzero(np.bincount(matches.matrix.indices))
+    return bool(matched[0] < _FEW * max(n_genes, 1) and matched[1] < _FEW * n_features)
+
+
 def _with_match_notes(
     ds: xr.Dataset, genes: NDArray[Any], names: NDArray[Any], matches: Matches, n_empty: int
 ) -> xr.Dataset:
@@ -80,8 +104,7 @@ def _with_match_notes(
     summary += f"{n_features:,} of the {len(names):,} features."
     if n_empty:
         summary += f" {quantity(n_empty, 'set has', 'sets have')} no member in the data."
-    few = matched.sum() < _FEW * max(len(genes), 1) and n_features < _FEW * len(names)
-    if few:
+    if few := matches_few(matches):
         unmatched, ours = genes[~matched][:200], names[names != ""][:200]
         summary += (
             f" The sets list {kind_of_names(unmatched)} ({examples(unmatched, 3)}); the data have "

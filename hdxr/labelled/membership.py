@@ -25,9 +25,14 @@ def with_sets(
     names: Sequence[str] | NDArray[Any],
     members: sparse.sparray,
     annotations: Mapping[str, ArrayLike] | None = None,
+    *,
+    weighted: bool = False,
 ) -> xr.Dataset:
-    """Replace the dataset's sets. `members` is sparse, sets x features, and non-zero for a member."""
-    matrix = sparse.csr_array(members, dtype=bool, copy=True)
+    """Replace the dataset's sets. `members` is sparse, sets x features, and non-zero for a member.
+
+    With `weighted`, its values are kept as the members' weights.
+    """
+    matrix = sparse.csr_array(members, dtype=float if weighted else bool, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     pairs = matrix.tocoo()
@@ -39,6 +44,7 @@ def with_sets(
             v.FEATURE_KEY: (v.FEATURE, np.arange(n_features, dtype=np.int32)),
             v.MEMBER_SET: (v.MEMBERSHIP, pairs.row.astype(np.int32)),
             v.MEMBER_FEATURE: (v.MEMBERSHIP, pairs.col.astype(np.int32)),
+            **({v.MEMBER_WEIGHT: (v.MEMBERSHIP, pairs.data)} if weighted else {}),
             **{name: (v.SET, np.asarray(values)) for name, values in (annotations or {}).items()},
         }
     )
@@ -58,6 +64,19 @@ def membership(ds: xr.Dataset) -> sparse.csr_array:
         >>> hdxr.membership(ds.sel(feature=["c", "b"])).toarray()
         array([[ True, False]])
     """
+    return _matrix(ds, None)
+
+
+def member_weights(ds: xr.Dataset) -> sparse.csr_array:
+    """The same matrix with the members' weights. They are all 1 unless the sets `have_weights`."""
+    return _matrix(ds, ds[v.MEMBER_WEIGHT].to_numpy()) if have_weights(ds) else membership(ds).astype(float)
+
+
+def have_weights(ds: xr.Dataset) -> bool:
+    return v.MEMBER_WEIGHT in ds.variables
+
+
+def _matrix(ds: xr.Dataset, values: NDArray[Any] | None) -> sparse.csr_array:
     needed = (v.SET_KEY, v.FEATURE_KEY, v.MEMBER_SET, v.MEMBER_FEATURE)
     if lost := [name for name in needed if name not in ds.variables]:
         raise InputError(
@@ -67,7 +86,8 @@ def membership(ds: xr.Dataset) -> sparse.csr_array:
     set_keys, feature_keys, member_set, member_feature = (np.atleast_1d(ds[name].to_numpy()) for name in needed)
     set_keys, feature_keys = _whole(set_keys), _whole(feature_keys)
     shape = (_key_count(set_keys, member_set), _key_count(feature_keys, member_feature))
-    matrix = sparse.csr_array((np.ones(len(member_set), dtype=bool), (member_set, member_feature)), shape=shape)
+    values = np.ones(len(member_set), dtype=bool) if values is None else values
+    matrix = sparse.csr_array((values, (member_set, member_feature)), shape=shape)
     if not np.array_equal(set_keys, np.arange(shape[0] - 1)):
         matrix = matrix[set_keys]
     if not np.array_equal(feature_keys, np.arange(shape[1] - 1)):
@@ -84,3 +104,10 @@ def _whole(keys: NDArray[Any]) -> NDArray[np.integer]:
 
 def _key_count(keys: NDArray[np.integer], used: NDArray[np.integer]) -> int:
     return int(max(keys.max(initial=-1), used.max(initial=-1))) + 2
+
+
+def averaged(weights: sparse.sparray, mapping: sparse.sparray) -> sparse.csr_array:
+    """Carry sets x members weights over to what the members are mapped to, which gets the mean of its members'."""
+    mapping, counts = mapping.astype(float), sparse.csr_array((weights != 0).astype(float) @ mapping.astype(float))
+    counts.data = 1 / counts.data
+    return sparse.csr_array(counts.multiply(weights @ mapping))

@@ -18,6 +18,7 @@ feature_key,       feature, set       Integers that travel with their feature or
 set_key                               selection or sort.
 member_set,        membership         One pair of keys for each member of each set.
 member_feature
+member_weight      membership         Optional. A negative member counts the other way round.
 =================  =================  ==========================================================
 
 All but X are coordinates, so that arithmetic on a dataset leaves them alone.
@@ -51,6 +52,7 @@ FEATURE_KEY = "feature_key"
 SET_KEY = "set_key"
 MEMBER_SET = "member_set"
 MEMBER_FEATURE = "member_feature"
+MEMBER_WEIGHT = "member_weight"
 
 #: A lazy copy of the feature ids that large stores carry, so that tasks can name features without shipping the ids.
 STORED_ID = "stored_id"
@@ -58,7 +60,7 @@ STORED_ID = "stored_id"
 #: Names that an annotation read from a file cannot take.
 RESERVED = frozenset(
     {X, SAMPLE, FEATURE, SET, MEMBERSHIP, DESCRIPTION, SET_CHROMOSOME, SET_START, SET_END}
-    | {FEATURE_KEY, SET_KEY, MEMBER_SET, MEMBER_FEATURE, STORED_ID}
+    | {FEATURE_KEY, SET_KEY, MEMBER_SET, MEMBER_FEATURE, MEMBER_WEIGHT, STORED_ID}
 )
 
 #: Attribute: sentences on what reading and preparation did, oldest first. Results and reports repeat them.

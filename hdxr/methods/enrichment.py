@@ -7,11 +7,11 @@ set is nothing special: which genes it happens to hold, and the noise that corre
     excess = max(0, noise - what noise would be for uncorrelated genes)
 
 `noise` is the variance of D over directions of the samples that do not hold the effect. Each gene counts once, however
-many features measure it.
+many features measure it. If the members have weights, the signed test takes their weighted mean.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ from hdxr.inference.nulls.rotated import rotatable
 from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.panel import Panel
 from hdxr.inference.rotation import squared_effects
+from hdxr.inference.sets import Sets
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.products import times_draws
@@ -124,19 +125,27 @@ def _against(panel: Panel, test: Test) -> Competition:
     return panel.surveyed.summaries[test.method.name]
 
 
+def _as_weighed(panel: Panel, test: Test) -> Sets:
+    return panel.sets if test.method.signed else replace(panel.sets, weights=None)
+
+
 class _Departures(SharedNull):
     """D times the set's number of genes."""
 
     def __init__(self, scorer: Scorer, panel: Panel, test: Test) -> None:
-        self.sets, self.draws, self.draw = panel.sets, Draws(None, test.resamples, test.seed), scorer(panel, test)[1]
+        self.sets, self.draws, self.draw = (
+            _as_weighed(panel, test),
+            Draws(None, test.resamples, test.seed),
+            scorer(panel, test)[1],
+        )
         against, self.weights = _against(panel, test), panel.surveyed.weights[panel.features.columns]
         self.means = np.pad(against.drawn_means, (0, -test.resamples % BLOCK)).reshape(-1, BLOCK)
-        self.observed = self.sets.sums(self.weights * against.scores[panel.features.columns])[None, :, None]
+        self.observed = self.sets.weighted_sums(self.weights * against.scores[panel.features.columns])[None, :, None]
 
     def parts(self, block: int) -> Floats:
         drawn, sums = self.draw(block)[:, : (width := self.draws.width(block))], np.zeros((len(self.sets), BLOCK))
-        sums[:, :width] = self.sets.sums(drawn * self.weights[:, None].astype(drawn.dtype))
-        return (sums - self.sets.sums(self.weights)[:, None] * self.means[block])[None]
+        sums[:, :width] = self.sets.weighted_sums(drawn * self.weights[:, None].astype(drawn.dtype))
+        return (sums - self.sets.weighted_sums(self.weights)[:, None] * self.means[block])[None]
 
 
 class _Departure(NamedTuple):
@@ -150,12 +159,18 @@ class _Departure(NamedTuple):
 
 def _departure(panel: Panel, rows: Ints, test: Test) -> _Departure:
     background, against, columns = panel.surveyed, _against(panel, test), panel.features.columns
-    sets, weights = panel.sets.take(rows), background.weights[columns]
-    n_genes, of_features, total = sets.sums(np.c_[weights, weights**2, weights * against.scores[columns]]).T
-    gene_of = background.gene_of[columns]
-    of_genes = squared_class_sums(weights, gene_of, int(gene_of.max()) + 1, sets.indptr, sets.indices)
+    sets, weights = _as_weighed(panel, test).take(rows), background.weights[columns]
+    net, total = sets.weighted_sums(np.c_[weights, weights * against.scores[columns]]).T
+    n_genes, of_features = sets.weighted_sums(
+        np.c_[weights, weights**2], 2
+    ).T  # see `ordered_sets` for the weights' scale
+    gene_of, of_members = (
+        background.gene_of[columns],
+        weights[sets.indices] * (1 if sets.weights is None else sets.weights),
+    )
+    of_genes = squared_class_sums(of_members, gene_of, int(gene_of.max()) + 1, sets.indptr, sets.indices)
     n_genes = np.where(n_genes > 0, n_genes, np.nan)
-    factor = (1 - n_genes / max(background.weights.sum(), 1)) / n_genes**2
+    factor = (1 - net**2 / n_genes / max(background.weights.sum(), 1)) / n_genes**2
     genes, independent = (
         factor * (own.between * of_genes + own.within * of_features) for own in (against.observed, against.drawn)
     )

@@ -8,6 +8,7 @@ from hdxr.plot.pvalues import fdr, pvalue_histogram, qq
 from hdxr.plot.rates import power_curves, size_curves
 from hdxr.plot.regions import autocorrelation, genome
 from hdxr.plot.samples import library_sizes, principal_components
+from hdxr.plot.scores import scores
 from hdxr.plot.sets import change_points, dots, top_sets
 from hdxr.plot.trends import trend
 
@@ -28,6 +29,7 @@ __all__ = [
     "pvalue_histogram",
     "qq",
     "ranks",
+    "scores",
     "set_features",
     "size_curves",
     "top_sets",

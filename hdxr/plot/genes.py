@@ -104,7 +104,9 @@ def draw_heatmap(view: SetView, title: str, about: SetViews, *, ax: Axes | None 
     """Draw one of some `set_views`."""
     ax = style.axes(ax, 8, heatmap_height(len(view.names)))
     ax.set_title(title, fontsize="medium")
-    return draw_samples(ax, view.scores, view.names, about.samples, about.groups, "standard deviations from the mean")
+    return draw_samples(
+        ax, view.scores, list(map(label, view.names)), about.samples, about.groups, "standard deviations from the mean"
+    )
 
 
 def heatmap_height(n_rows: int) -> float:
@@ -124,7 +126,7 @@ def draw_samples(
     top = ax.secondary_xaxis("top")
     top.set_xticks(ends - np.diff(ends, prepend=0) / 2 - 0.5, [label(level, 20) for level in groups])
     top.tick_params(length=0, labelsize="small", labelrotation=90 if len(groups) > 6 else 0)
-    style.name_rows(ax, [label(own, 44) for own in rows])
+    style.name_rows(ax, rows)
     ax.figure.colorbar(image, ax=ax, label=unit, extend="both", shrink=0.8)
     return ax
 

@@ -51,11 +51,13 @@ def difference_unit(attrs: Mapping[Any, Any]) -> str:
 
 
 def set_labels(table: pd.DataFrame, most: int = 52) -> list[str]:
-    """Name sets by their descriptions, unless those are links or tell them apart no better than "na" does."""
+    """Name sets by their descriptions, unless those are links or ids, or tell them apart no better than "na" does."""
     if v.DESCRIPTION not in table:
         return [label(name, most) for name in table.index]
     descriptions = table[v.DESCRIPTION].fillna("").astype(str)
-    useless = descriptions.duplicated(keep=False) | descriptions.str.match(r"(?i)https?://|(na)?$")
+    useless = descriptions.duplicated(keep=False) | descriptions.str.match(
+        r"(?i)https?://|(na|GO:\d+|R-[A-Z]+-\d+|WP\d+)?$"
+    )
     return [label(name, most) for name in descriptions.mask(useless, table.index.to_series())]
 
 

@@ -16,7 +16,7 @@ from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.gene_names import split_names
 from hdxr.labelled.labels import as_text
-from hdxr.labelled.membership import has_sets, membership, with_sets, without_sets
+from hdxr.labelled.membership import averaged, has_sets, have_weights, member_weights, with_sets, without_sets
 from hdxr.preprocess.blocks import FeatureBlocks, block_width, float_type, observed_mean, with_values
 
 _METHODS = {
@@ -66,7 +66,7 @@ def collapse_probes(ds: xr.Dataset, *, by: str = v.SYMBOL, method: str = "max_me
     collapsed = collapsed.assign_coords({v.FEATURE: names[probes[starts]]})
     if has_sets(ds):
         genes = sparse.csr_array((np.ones(len(probes), dtype=bool), (probes, gene)), shape=(n_probes, len(starts)))
-        collapsed = _with_same_sets(collapsed, ds, membership(ds) @ genes)
+        collapsed = _with_same_sets(collapsed, ds, averaged(member_weights(ds), genes))
     note = (
         f"Collapsed {len(probes):,} probes to {len(starts):,} genes by {by}, each {_METHODS[method]}; left out "
         f"{quantity(n_probes - len(probes) - n_ambiguous, 'probe')} with no gene and {n_ambiguous:,} with several."
@@ -145,4 +145,7 @@ def _with_same_sets(collapsed: xr.Dataset, ds: xr.Dataset, members: sparse.sparr
         for name, values in ds.variables.items()
         if values.dims == (v.SET,) and name not in (v.SET, v.SET_KEY)
     }
-    return with_sets(collapsed, np.atleast_1d(ds[v.SET].to_numpy()), members, annotations)
+    collapsed = with_sets(
+        collapsed, np.atleast_1d(ds[v.SET].to_numpy()), members, annotations, weighted=have_weights(ds)
+    )
+    return collapsed.assign_attrs({name: own for name, own in ds.attrs.items() if name == v.SET_SOURCES})

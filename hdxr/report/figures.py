@@ -2,17 +2,25 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from hdxr import plot
 from hdxr.analyses.comparison.term import Term
+from hdxr.analyses.scores import score_sets
 from hdxr.analyses.summary import tested_term
 from hdxr.analyses.views.contrasts import sets_by_contrasts
 from hdxr.analyses.views.ranking import ranked_sets
+from hdxr.analyses.views.sets import MOST_SAMPLES
+from hdxr.errors import InputError, recorded_warnings
+from hdxr.labelled import variables as v
+from hdxr.labelled.labels import level_names
 from hdxr.plot.experiments import draw_contrasts, size_of
+from hdxr.plot.genes import heatmap_height
 from hdxr.plot.pvalues import backtest_shares
 from hdxr.plot.samples import draw_components, draw_library_sizes
+from hdxr.plot.scores import draw_scores
 from hdxr.plot.style import height_for
 from hdxr.report.pictures import FULL, HALF, Picture, picture
 
@@ -84,6 +92,32 @@ def of_samples(overview: xr.Dataset) -> list[Picture]:
             picture("library-sizes", partial(draw_library_sizes, overview), "Each sample's total count.", HALF, 3.8)
         )
     return pictures
+
+
+def of_scores(data: xr.Dataset, overview: xr.Dataset, names: list[str], counts: bool) -> list[Picture]:
+    """The scores of some sets in the samples of a `sample_overview`."""
+    known = pd.Index(np.atleast_1d(data[v.SET].to_numpy()))
+    rows = (
+        data.get_index(v.SAMPLE).get_indexer(overview[v.SAMPLE].to_numpy())
+        if data.get_index(v.SAMPLE).is_unique
+        else None
+    )
+    if rows is None or not known.is_unique or len(names := [name for name in names if name in known]) < 2:
+        return []
+    try:
+        with recorded_warnings(silent=True):
+            own = data.isel({v.SAMPLE: rows, v.SET: known.get_indexer(names)})
+            scored = score_sets(own, counts=counts, min_size=1).compute()
+    except InputError:  # as when no gene is high enough in a tenth of the samples
+        return []
+    levels, step = overview["level"].to_numpy(), -(-len(rows) // MOST_SAMPLES)
+    named = level_names(overview.attrs["group"], overview.attrs["levels"])
+    groups = {name: np.flatnonzero(levels == number)[::step] for number, name in enumerate(named)}
+    caption = (
+        "The best sets' scores in each sample. The scores use no labels, but these sets were chosen for their "
+        "evidence. The plot is not adjusted for pairs or covariates."
+    )
+    return [picture("set-scores", partial(draw_scores, scored, groups), caption, FULL, heatmap_height(len(names)))]
 
 
 def of_features(features: xr.Dataset, alpha: float) -> list[Picture]:

@@ -8,6 +8,8 @@ import jinja2
 import xarray as xr
 
 from hdxr.analyses.summary import contrast_table, loci_sentence, reading_advice
+from hdxr.analyses.views.contrasts import sets_by_contrasts
+from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.analyses.views.samples import experiment_overview, sample_overview
 from hdxr.atomic import check_writable, replacing
 from hdxr.errors import InputError
@@ -15,15 +17,18 @@ from hdxr.io.destinations import check_output
 from hdxr.io.results import is_loci, to_dataframe
 from hdxr.labelled import variables as v
 from hdxr.labelled.experiments import each_comparison, has_contrasts
+from hdxr.labelled.membership import has_sets
 from hdxr.plot.pvalues import check_backtest
 from hdxr.report import prose
-from hdxr.report.figures import of_contrasts, of_samples
+from hdxr.report.figures import of_contrasts, of_samples, of_scores
 from hdxr.report.parts import Part, part_of
 from hdxr.report.pictures import write_pictures
 from hdxr.report.references import cited_in
 from hdxr.report.rows import table_data
 from hdxr.urls import located
 from hdxr.version import __version__
+
+_SCORED_SETS = 20
 
 
 def write_report(
@@ -91,6 +96,8 @@ def publish(
     methods = list(table["method"].unique()) if has_contrasts(result) else []
     opening, overview = [of_contrasts(result, method, alpha) for method in methods], _overview(data, parts)
     samples = [] if overview is None else of_samples(overview)
+    if data is not None and overview is not None and has_sets(data) and "start" not in table:
+        samples += of_scores(data, overview, _best_sets(result, parts[0], alpha), bool(result.attrs.get("counts")))
     if folder:
         write_pictures([*opening, *samples, *(own for part in parts for own in part.pictures)], folder)
     if path is None:
@@ -138,6 +145,17 @@ def _overview(data: xr.Dataset | None, parts: list[Part]) -> xr.Dataset | None:
     if data is None or not (compared := [part.compared for part in parts if part.compared]):
         return None
     return experiment_overview(data, compared) if parts[0].label else sample_overview(data, compared[0])
+
+
+def _best_sets(result: xr.Dataset, first: Part, alpha: float) -> list[str]:
+    """Under the first method, with one set for each group of redundant ones."""
+    if has_contrasts(result):
+        return list(sets_by_contrasts(result, None, _SCORED_SETS, alpha).sets.index)
+    groups = first.sections[0].groups
+    best = [] if groups is None else list(groups.index)
+    grouped = {name for members in ([] if groups is None else groups["members"]) for name in members}
+    others = [name for name in ranked_sets(result, None).index if name not in grouped]
+    return [*best, *others[: max(0, _SCORED_SETS // 2 - len(best))]][:_SCORED_SETS]
 
 
 def _warnings(result: xr.Dataset, data: xr.Dataset | None, backtest: xr.Dataset | None) -> list[str]:

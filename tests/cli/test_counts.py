@@ -104,3 +104,9 @@ def test_cells_by_type_against_a_control_in_one_command(tmp_path):
 def test_the_recorded_command_keeps_no_secret(monkeypatch):
     monkeypatch.setattr(display, "arguments", ["test", "s3://me:secret@bucket/a b.zarr?token=secret"])
     assert display.command_line() == "hdxr test 's3://bucket/a b.zarr'"
+
+
+def test_scores_are_written_with_a_row_for_each_set():
+    assert run("--counts --scores-out scores.csv").exit_code == 0
+    scores = pd.read_csv("scores.csv", index_col="set")
+    assert scores.shape == (40, 6) and scores.loc["set0", list("ABC")].min() > scores.loc["set0", list("DEF")].max()

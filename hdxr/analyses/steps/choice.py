@@ -19,7 +19,7 @@ from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import positional_order
 from hdxr.labelled.labels import as_text
-from hdxr.labelled.membership import has_sets, membership, with_sets
+from hdxr.labelled.membership import has_sets, have_weights, member_weights, membership, with_sets
 from hdxr.methods.configure import check_design, check_term
 from hdxr.methods.multiplicity import ADJUSTMENTS
 from hdxr.methods.small_studies import for_design, warn_of_few_arrangements, warn_of_leverage
@@ -65,6 +65,11 @@ class Choice:
         self.genes = gene_numbers(self.ds) if any(test.procedure.survey for test in self.running) else None
         warn_of_few_arrangements(self.tests, design, self.wanted.sum(axis=1), adjust)
         warn_of_leverage(self.running, design)
+        if have_weights(ds) and (unsigned := [test.method.name for test in self.running if not test.method.signed]):
+            warn(
+                f"The sets' weights play no part in {', '.join(unsigned)}, for which a change in either direction "
+                "counts alike. To test whether the members move as their signs say, use enrichment."
+            )
         if comparison.counts:
             _warn_of_depth(self.running, comparison.design, comparison.counts.factors)
 
@@ -75,7 +80,9 @@ class Choice:
     def identity(self) -> dict[str, Any]:
         """What a checkpoint must share with this choice."""
         methods = [(test.method.name, _changed_options(test)) for test in self.tests]
-        identity = {"methods": methods, "sets": [self.sets.indptr, self.sets.indices, self.wanted]}
+        identity: dict[str, Any] = {"methods": methods, "sets": [self.sets.indptr, self.sets.indices, self.wanted]}
+        if self.sets.weights is not None:
+            identity["sets"] = [identity["sets"], self.sets.weights]
         return identity if self.genes is None else {**identity, "genes": self.genes}
 
     def recorded(self) -> dict[str, Any]:
@@ -86,7 +93,11 @@ class Choice:
 def with_set_dimension(ds: xr.Dataset) -> xr.Dataset:
     """Give a dataset without sets the one set of all its features."""
     if not has_sets(ds):
-        others = "use `hdxr segments`" if v.CHROMOSOME in ds.variables else "give gene_sets= (--gene-sets)"
+        others = (
+            "use `hdxr segments`"
+            if v.CHROMOSOME in ds.variables
+            else 'give sets, as in gene_sets="hallmark" (--gene-sets hallmark)'
+        )
         ds = v.with_step(ds, f"No sets were given, so all features are tested as one set. To test parts, {others}.")
         return with_sets(ds, [WHOLE_DATASET], sparse.csr_array(np.ones((1, ds.sizes[v.FEATURE]), dtype=bool)))
     if v.SET in ds.dims:
@@ -97,12 +108,19 @@ def with_set_dimension(ds: xr.Dataset) -> xr.Dataset:
 
 
 def ordered_sets(ds: xr.Dataset) -> Sets:
-    """List each set's features by position along the genome where there is one, and otherwise as they come."""
-    members, order = membership(ds), positional_order(ds)
-    if order is None:
-        return Sets(members.indptr.astype(np.int64), members.indices.astype(np.int64))
-    members = members[:, order].sorted_indices()
-    return Sets(members.indptr.astype(np.int64), order[members.indices].astype(np.int64))
+    """List each set's features by position along the genome where there is one, and otherwise as they come.
+
+    Any weights are scaled to a root mean square of 1 in each set.
+    """
+    members, order = member_weights(ds) if have_weights(ds) else membership(ds), positional_order(ds)
+    members = members if order is None else members[:, order].sorted_indices()
+    sets = Sets(
+        members.indptr.astype(np.int64), (members.indices if order is None else order[members.indices]).astype(np.int64)
+    )
+    if not have_weights(ds):
+        return sets
+    scales = np.sqrt(members.power(2).sum(axis=1) / np.maximum(sets.sizes, 1))
+    return replace(sets, weights=members.data / np.repeat(scales, sets.sizes))
 
 
 def gene_numbers(ds: xr.Dataset) -> Ints | None:

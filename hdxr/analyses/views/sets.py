@@ -17,7 +17,7 @@ from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text, level_names
 
 #: A heatmap with more columns than this shows nothing more.
-_MOST_SAMPLES = 240
+MOST_SAMPLES = 240
 
 
 class SetView(NamedTuple):
@@ -35,7 +35,7 @@ class SetViews(NamedTuple):
 
 def shown_samples(comparison: Comparison) -> list[Ints]:
     """Each group's rows of the dataset, evenly thinned if there are very many."""
-    step = -(-len(comparison.samples) // _MOST_SAMPLES)
+    step = -(-len(comparison.samples) // MOST_SAMPLES)
     return [comparison.samples[first:end:step] for first, end in pairwise(comparison.design.bounds)]
 
 

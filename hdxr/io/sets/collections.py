@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from hdxr.errors import InputError
-from hdxr.io import limits
+from hdxr.io import builtin, limits
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.sets import layouts
@@ -18,21 +18,36 @@ from hdxr.io.sets.ontology import GO_ID, Ontology, is_gaf, is_obo, read_gaf
 from hdxr.io.sets.record import GeneSet, SetCollection
 from hdxr.io.text.source import Source, is_path, open_source
 from hdxr.labelled.gene_names import as_names
-from hdxr.labelled.gene_sets import listed_members
+from hdxr.labelled.gene_sets import listed_members, listed_weights
 from hdxr.labelled.labels import as_text, label_text
 from hdxr.paths import expanded
 
 
 def read_collections(gene_sets: Any, ontology: Any, options: ReadOptions) -> list[SetCollection]:
-    """Read a path, dict or DataFrame, or a list of these. An ontology completes the sets that are its terms."""
+    """Read a name, path, dict or DataFrame, or a list of these. An ontology completes the sets that are its terms."""
     given = [] if gene_sets is None else gene_sets if isinstance(gene_sets, list | tuple) else [gene_sets]
-    collections = [_with_source(_collection(one, options, has_ontology=ontology is not None), one) for one in given]
+    collections = []
+    for one in given:
+        if isinstance(one, str) and not expanded(one).is_file() and (names := builtin.collections_named(one)):
+            collections += map(_builtin, names)
+        else:
+            collections.append(_with_source(_collection(one, options, has_ontology=ontology is not None), one))
     if ontology is None:
         return collections
     if not is_path(ontology) or not collections:
         raise InputError(f"{flag('ontology')} takes an OBO file, and needs its annotations as {flag('gene_sets')}.")
     terms = Ontology.read(ontology, options.encoding)
     return [_completed(collection, terms) for collection in collections]
+
+
+def _builtin(name: str) -> SetCollection:
+    lines, about = (
+        (line.split("\t") for line in builtin.unpacked(f"{name}.gmt").splitlines()),
+        builtin.catalogue()[name],
+    )
+    collection = SetCollection.of([GeneSet(cells[0], cells[1], cells[2:]) for cells in lines], Notes(name))
+    source = f"{about['title']}, in {about['version']} of {about['date']} [{about['citation']}]"
+    return replace(collection, source=source, builtin=True)
 
 
 def _with_source(collection: SetCollection, given: Any) -> SetCollection:
@@ -59,6 +74,11 @@ def _collection(given: Any, options: ReadOptions, *, has_ontology: bool) -> SetC
         raise InputError(
             f"gene_sets must be a path, a dict, a DataFrame or a list of these, not {type(given).__name__}."
         )
+    if isinstance(given, str) and given.isidentifier() and not expanded(given).exists():
+        raise InputError(
+            f"There is no file {given!r}, and no built-in collection of that name. Give a file of sets, or one of: "
+            f"{', '.join(builtin.catalogue())}, go."
+        )
     with open_source(given, options.encoding, size_limit=limits.SIDE_FILE_SIZE) as source:
         start = source.lines.peek(1)[0][1].lstrip()
         if start.startswith("{"):
@@ -76,7 +96,9 @@ def _collection(given: Any, options: ReadOptions, *, has_ontology: bool) -> SetC
 
 
 def _listed(name: Any, members: Any, description: str = "") -> GeneSet:
-    return GeneSet(label_text(name), description, list(as_names(listed_members(name, members))))
+    return GeneSet(
+        label_text(name), description, list(as_names(listed_members(name, members))), listed_weights(members)
+    )
 
 
 def _from_json(source: Source) -> SetCollection:

@@ -1,7 +1,7 @@
 """What every reader of sets returns."""
 
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 from hdxr.io.notes import Notes
 
@@ -16,6 +16,12 @@ class GeneSet:
     name: str
     description: str = ""
     members: list[str] = field(default_factory=list)
+    weights: list[float] | None = None  #: of the members
+
+    def renamed(self, names: Mapping[str, list[str]]) -> "GeneSet":
+        """Replace each member by those that it stands for."""
+        weights = self.weights and [w for old, w in zip(self.members, self.weights, strict=True) for _ in names[old]]
+        return replace(self, members=[new for old in self.members for new in names[old]], weights=weights)
 
 
 @dataclass
@@ -26,6 +32,7 @@ class SetCollection:
     names: Collection[str]  #: whatever in it could be a gene
     resolve: Callable[[Matcher], list[GeneSet]]  #: names may repeat
     source: str = "sets that were given in Python"  #: with a version or a checksum
+    builtin: bool = False
 
     @classmethod
     def of(cls, sets: list[GeneSet], notes: Notes) -> "SetCollection":

@@ -1,7 +1,9 @@
 """Tables with a row for each set and member."""
 
+import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 from hdxr.errors import examples, quantity
 from hdxr.io import vocabulary as words
@@ -60,10 +62,10 @@ def from_table(rows: Rows, matcher: Matcher, options: ReadOptions, notes: Notes,
     elif not named:
         notes.add(f"took line {line}, {examples(header)}, for a header.")
     notes.add(f"read set names from column {group + 1} and members from column {member + 1}.")
-    if roles.called({"weight", "mor"}):
-        notes.add("weights are not used: every member counts alike.")
+    if (weight := roles.named("weight", {"weight"}, {"mor"})) is not None:
+        notes.add(f"read the members' weights from column {roles.header[weight]!r}.")
     described = roles.named("description", *({name} for name in words.SET_DESCRIPTION if name != roles.names[group]))
-    return _grouped(roles, body, group, member, len(header) if described is None else described)
+    return _grouped(roles, body, group, member, len(header) if described is None else described, weight)
 
 
 def _member_column(roles: Roles, matcher: Matcher) -> int:
@@ -114,7 +116,7 @@ def _set_column(roles: Roles, member: int, matcher: Matcher, *, by_order: bool) 
     return roles.only("set", named or ids or others)
 
 
-def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int) -> list[GeneSet]:
+def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int, weight: int | None) -> list[GeneSet]:
     width, qualifiers = len(roles.header), roles.called({"qualifier"})
     # BioMart lists the genes that have no term too. Elsewhere, an empty cell is what a merged one leaves.
     optional, n_skipped = "stableid" in "".join(roles.names) or roles.names[group].startswith(("go", "reactome")), 0
@@ -129,8 +131,11 @@ def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int) 
             n_skipped += 1
             continue
         if name not in sets:
-            sets[name] = GeneSet(name, description(cells[described]))
-        sets[name].members += [cells[member]] if cells[member] else []
+            sets[name] = GeneSet(name, description(cells[described]), [], None if weight is None else [])
+        if cells[member]:
+            sets[name].members.append(cells[member])
+            if weight is not None and (weights := sets[name].weights) is not None:
+                weights.append(_weight(cells[weight], roles.notes, number))
     if not sets:
         raise roles.notes.error("the table has no row with a set. Export it again.")
     if n_skipped:
@@ -138,3 +143,10 @@ def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int) 
             f"left out {quantity(n_skipped, 'row that has no set, or says', 'rows that have no set, or say')} NOT."
         )
     return list(sets.values())
+
+
+def _weight(cell: str, notes: Notes, line: int) -> float:
+    with suppress(ValueError):
+        if math.isfinite(weight := float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))):
+            return weight
+    raise notes.error(f"the weight {cell[:60]!r} is not a number. Correct it, or rename the column to ignore it.", line)

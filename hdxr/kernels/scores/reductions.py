@@ -176,12 +176,26 @@ def _walk_edges(
 
 
 @kernel
+def add_weighted_sums(values: Floats, indptr: Ints, indices: Ints, weights: Floats, out: Floats) -> None:
+    """Add each member's row of values, times its weight, to its set's row."""
+    for s in range(len(out)):
+        total = out[s]
+        for place in range(indptr[s], indptr[s + 1]):
+            row, weight = values[indices[place]], weights[place]
+            for column in range(len(total)):
+                total[column] += weight * row[column]
+
+
+@kernel
 def squared_class_sums(weights: Floats, classes: Ints, n_classes: int, indptr: Ints, indices: Ints) -> Floats:
-    """For each set, add its members' weights within each class, and sum the squares of those totals."""
+    """For each set, add its members' weights within each class, and sum the squares of those totals.
+
+    The weights run along `indices`.
+    """
     sums, totals = np.zeros(len(indptr) - 1), np.zeros(n_classes)
     for s in range(len(sums)):
-        for feature in indices[indptr[s] : indptr[s + 1]]:
-            totals[classes[feature]] += weights[feature]
+        for place in range(indptr[s], indptr[s + 1]):
+            totals[classes[indices[place]]] += weights[place]
         for feature in indices[indptr[s] : indptr[s + 1]]:
             sums[s] += totals[classes[feature]] ** 2
             totals[classes[feature]] = 0
