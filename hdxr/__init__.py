@@ -18,6 +18,8 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from hdxr.analyses.features import autocorrelation, feature_statistics
     from hdxr.analyses.loci import loci
     from hdxr.analyses.overlap import group_sets, overlap
+    from hdxr.analyses.recurrence import recurrence
+    from hdxr.analyses.sample_calls import copy_number_calls
     from hdxr.analyses.scores import score_sets
     from hdxr.analyses.segments import add_regions, segments
     from hdxr.analyses.sets import test_sets
@@ -40,6 +42,7 @@ _HOMES = {
     "autocorrelation": "analyses.features",
     "backtest": "analyses.backtest",
     "change_points": "analyses.change_points",
+    "copy_number_calls": "analyses.sample_calls",
     "feature_statistics": "analyses.features",
     "from_arrays": "labelled.build",
     "group_sets": "analyses.overlap",
@@ -50,6 +53,7 @@ _HOMES = {
     "progress": "engine.progress",
     "read": "io.read",
     "read_results": "io.results",
+    "recurrence": "analyses.recurrence",
     "save": "io.store.datasets",
     "score_sets": "analyses.scores",
     "segments": "analyses.segments",

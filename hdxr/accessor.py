@@ -34,6 +34,10 @@ class Accessor:
         """See `hdxr.loci`."""
         return hdxr.loci(self._ds, **options)
 
+    def recurrence(self, **options: Any) -> xr.Dataset:
+        """See `hdxr.recurrence`."""
+        return hdxr.recurrence(self._ds, **options)
+
     def segments(self, *args: Any, **options: Any) -> xr.Dataset:
         """See `hdxr.segments`."""
         return hdxr.segments(self._ds, *args, **options)

@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.steps import gains_and_losses as calls
+from hdxr.analyses.copy_number import calls
+from hdxr.analyses.copy_number.artefacts import flags_of, in_normals, profile_warnings
+from hdxr.analyses.copy_number.naming import GeneList, file_name, marked_genes, peak_names
+from hdxr.analyses.copy_number.profiles import excluding, levelled, rows_of_kind
 from hdxr.analyses.steps.run import Run
 from hdxr.analyses.steps.values import prepared
 from hdxr.checks import check_share, check_whole_number
@@ -17,12 +19,14 @@ from hdxr.engine.scans import Found, add_scan
 from hdxr.errors import recorded_warnings, warn
 from hdxr.inference.design import Design
 from hdxr.inference.loci.changes import Changes, Thresholds
+from hdxr.inference.loci.events import FOCAL_SHARE
 from hdxr.inference.sets import Sets
 from hdxr.io.genomes import Intervals, landmarks_for
 from hdxr.kernels.scores.resamples import Draws
 from hdxr.labelled import variables as v
 from hdxr.labelled.landmarks import Landmarks
 from hdxr.labelled.regions import Genome, sex_notes
+from hdxr.labelled.sample_kinds import NORMAL
 from hdxr.urls import located
 
 _MOST_RESAMPLES = 1_000_000
@@ -39,6 +43,9 @@ MEANINGS = {
     "pvalue": "p-value, adjusted for the whole search",
     "statistic": "the score of the window that found the locus, on the scale of a chi-square",
     "size": "features from start to end",
+    "length": "bases from start to end",
+    "marked_genes": "those of the genes that were to be marked",
+    "flags": "why the locus may not be a somatic change",
     "extent_bands": "the bands from start to end",
     "mean_difference": "the difference from start to end",
     "within": "the narrowest locus that holds this one",
@@ -62,6 +69,9 @@ def loci(
     cytobands: Intervals | None = None,
     gain: float | None = None,
     loss: float | None = None,
+    exclude: Intervals | None = None,
+    mark: GeneList | None = None,
+    centre: bool = True,
     alpha: float = 0.05,
     resamples: int = 9999,
     seed: int = 0,
@@ -79,18 +89,23 @@ def loci(
         ds: A dataset whose features have a `chromosome` and a `position`, such as a SEG file gives.
         group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `subject`,
             `control`, `seed`, `missing`, `checkpoint`, `storage_options` and `memory_limit`.
-        genome: "hg19" or "hg38", to name bands and protein-coding genes.
+        genome: "hg19", "hg38" or "mm10", to name bands and protein-coding genes.
         genes: For any genome, a GTF, GFF3, BED or refFlat file, or a DataFrame of chromosome, start, end and name.
         cytobands: For any genome, a UCSC cytoband file.
         gain: A sample has a gain where its mean is above this. Default: 0.2 for log ratios, and 2.5 for copies.
         loss: It has a loss below this. Default: -0.2, or 1.5.
+        exclude: A BED file, or a DataFrame of chromosome, start and end, of regions to leave out.
+        mark: Genes to put first in `genes` and to list in `marked_genes`; or a file with one on each line.
+        centre: Move each sample's median to the neutral value, so that a difference in baseline gives no locus. This
+            is done only for data that cover 12 autosomes or more.
         alpha: Loci with a p-value up to this are listed.
         resamples: Permutations, up to 1,000,000. The smallest p-value is 1 / (resamples + 1).
 
     Returns:
         A dataset on `locus`, best first, with the extent (`chromosome`, `start`, `end`), the peak (`peak_start`,
         `peak_end`, `band`, `genes`), `difference`, `pvalue`, each group's share of gains and of losses, and the
-        `finding` in words. A focal peak on top of a broad change has a row of its own.
+        `finding` in words. A focal peak on top of a broad change has a row of its own. `flags` says why a locus may
+        not be a somatic change.
 
     Examples:
         >>> import hdxr
@@ -105,15 +120,22 @@ def loci(
 
     compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival, subject, control=control)
     with recorded_warnings() as warned:
+        ds, comparison, _ = prepared(levelled(excluding(ds, exclude), centre=centre), compared)
         places = Genome.of(ds)
-        ds, comparison, _ = prepared(ds, compared)
+        if one_level := comparison.design.n_groups == 1:
+            warn(
+                "With one level, loci are where the mean is not neutral, which a slight shift of whole chromosomes is "
+                "enough for. To find where a cohort gains or loses more often than chance, use hdxr recurrence."
+            )
         comparison.require_replicates()
         draws = _draws(comparison.tested_design, resamples, seed, alpha)
         landmarks, notes = landmarks_for(places, genome, genes, cytobands)
+        marked = marked_genes(mark, landmarks)
     thresholds = calls.thresholds_for(ds, gain, loss)
     ds = v.adding_notes(ds, [*notes, *_place_notes(places), calls.threshold_note(thresholds)])
 
-    run = Run(ds, comparison, warned, missing=missing, features=lambda: places.order, memory_limit=memory_limit)
+    mu = thresholds.neutral if one_level and thresholds.neutral else None
+    run = Run(ds, comparison, warned, missing=missing, features=lambda: places.order, mu=mu, memory_limit=memory_limit)
     settings = {"resamples": resamples, "seed": seed, "missing": missing}
     run.keep_in(
         checkpoint and located(checkpoint, storage_options),
@@ -123,10 +145,14 @@ def loci(
 
     found = run.now(run.compute(planned))
 
-    annotation = {"genome": genome, "genes": _file_name(genes), "cytobands": _file_name(cytobands)}
+    for text in profile_warnings(ds, comparison, places.chromosomes_at(found.events[:, 0])):
+        run.notes.warn(text)
+    files = {"genes": genes, "cytobands": cytobands, "exclude": exclude}
+    annotation = {"genome": genome, **{name: file_name(own) for name, own in files.items()}}
+    annotation["profiles"] = ds.attrs.get(v.LEVELLED)
     search = {"alpha": alpha, "n_permutations": draws.count, "best_pvalue": found.best_pvalue}
     recorded = {**settings, **search, **annotation, **calls.recorded_thresholds(thresholds)}
-    return run.record(_labelled(run, found, places, landmarks, thresholds), recorded)
+    return run.record(_labelled(run, found, places, landmarks, thresholds, marked, genome), recorded)
 
 
 def _draws(design: Design, resamples: int, seed: int, alpha: float) -> Draws:
@@ -147,19 +173,49 @@ def _place_notes(places: Genome) -> list[str]:
     return notes
 
 
-def _file_name(source: Intervals | None) -> str | None:
-    if source is None:
-        return None
-    return Path(source).name if isinstance(source, str | os.PathLike) else "a table"
+def _changes(run: Run, found: Found, places: Genome, thresholds: Thresholds) -> tuple[Changes, Changes, list[str]]:
+    """At the peaks, over the extents, and in any normals. A focal locus counts those who have more than its flanks."""
+    (first, last, peak_first, peak_last, _), comparison = found.events.T, run.comparison
+    chromosome = np.searchsorted(places.bounds, first, side="right")
+    low, high = places.bounds[chromosome - 1], places.bounds[chromosome]
+    flank = np.where(last - first <= FOCAL_SHARE * (high - low), np.ceil(FOCAL_SHARE * (high - low)), 0).astype(int)
+    ends = (
+        (peak_first, peak_last),
+        (first, last),
+        (np.maximum(low, first - flank), first),
+        (last, np.minimum(high, last + flank)),
+    )
+    stretches = Sets.of_sizes(*places.members(*np.hstack(ends)))
+    normals = np.setdiff1d(rows_of_kind(run.ds, NORMAL), comparison.samples)
+    means = calls.stretch_means(run.ds, stretches, np.r_[comparison.samples, normals], run.builder.resources.memory)
+    means, of_normals = np.split(means.reshape(4, len(first), means.shape[1]), [len(comparison.samples)], axis=2)
+    # Of two flanks, the nearer to neutral: an amplicon often ends a broader gain.
+    sides = np.nan_to_num(np.abs(means[2:] - thresholds.neutral), nan=np.inf)
+    beside = np.where(sides[0] <= sides[1], means[2], means[3])
+    found_in = [
+        thresholds.changes(means[0], comparison.design, beside),
+        thresholds.changes(means[1], comparison.design),
+    ]
+    if summaries := comparison.summaries:
+        tested = (thresholds.changes(summaries.apply(own.T).T, summaries.design).means for own in means[:2])
+        found_in = [own._replace(means=of_subjects) for own, of_subjects in zip(found_in, tested, strict=True)]
+    carriers = np.nan_to_num(found_in[0].gains + found_in[0].losses).max(axis=1)
+    return found_in[0], found_in[1], in_normals(of_normals[0], thresholds, carriers)
 
 
-def _labelled(run: Run, found: Found, places: Genome, landmarks: Landmarks, thresholds: Thresholds) -> xr.Dataset:
+def _labelled(
+    run: Run,
+    found: Found,
+    places: Genome,
+    landmarks: Landmarks,
+    thresholds: Thresholds,
+    marked: set[str],
+    genome: str | None,
+) -> xr.Dataset:
     first, last, peak_first, peak_last, summit = found.events.T
-    chromosomes = places.chromosomes_at(first)
-    (start, end), peak = places.span(first, last), places.span(peak_first, peak_last)
-    stretches = places.members(np.r_[peak_first, first], np.r_[peak_last, last])
-    changes = calls.changes_in(run, Sets.of_sizes(*stretches), thresholds).compute()
-    at_peak, overall = (Changes(*(np.split(values, 2)[half] for values in changes)) for half in (0, 1))
+    chromosomes, (start, end) = places.chromosomes_at(first), places.span(first, last)
+    at_peak, overall, of_normals = _changes(run, found, places, thresholds)
+    peak = peak_names(places, landmarks, peak_first, peak_last, summit, marked)
     names = np.array([f"{c}:{s}-{e}" for c, s, e in zip(chromosomes, start, end, strict=True)], dtype=object)
     holds = (first[:, None] >= first) & (last[:, None] <= last) & ((last - first)[:, None] < last - first)
     holders = [names[own][(last - first)[own].argmin()] if own.any() else "" for own in holds]
@@ -168,15 +224,14 @@ def _labelled(run: Run, found: Found, places: Genome, landmarks: Landmarks, thre
         "chromosome": chromosomes,
         "start": start,
         "end": end,
-        "band": landmarks.bands_of(chromosomes, *peak),
-        "peak_start": peak[0],
-        "peak_end": peak[1],
-        "genes": landmarks.genes_of(chromosomes, *places.reach(chromosomes, *peak), places.positions[summit]),
+        **peak,
         "difference": at_peak.differences,
         "pvalue": found.pvalues,
         **calls.change_columns(comparison.arguments["group"], comparison.levels, at_peak),
         "statistic": found.scores,
         "size": last - first,
+        "length": end - start + 1,
+        "flags": flags_of(chromosomes, peak["peak_start"], peak["peak_end"], peak["genes"], genome, of_normals),
         "extent_bands": landmarks.bands_of(chromosomes, start, end),
         "mean_difference": overall.differences,
         "within": np.array(holders, dtype=object),

@@ -8,11 +8,12 @@ import dask.array as da
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.compare import as_list, compare
 from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.copy_number import calls
+from hdxr.analyses.copy_number.cbs_regions import cbs_regions
+from hdxr.analyses.copy_number.profiles import excluding, levelled
 from hdxr.analyses.sets import test_sets
-from hdxr.analyses.steps import gains_and_losses as calls
-from hdxr.analyses.steps.cbs_regions import cbs_regions
 from hdxr.analyses.steps.choice import ordered_sets
 from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_choice, check_probability, check_whole_number
@@ -56,7 +57,7 @@ def add_regions(
         by: "cbs", "arm", "chromosome" or "window". Default: "arm" if cytobands are given, else "cbs".
         regions: Instead of `by`, a BED file, or a DataFrame of chromosome, start, end (1-based, closed) and name.
         cytobands: A UCSC cytoband file for "arm". Without it or `genome`, the features need an `arm` annotation.
-        genome: "hg19" or "hg38", whose bands then give the arms.
+        genome: "hg19", "hg38" or "mm10", whose bands then give the arms.
         window_size: The width of a "window", in base pairs.
         cbs_alpha: The level of each of CBS's tests for a cut. Default: 0.05, or 0.01 if calibration is "published".
         group: For "cbs", the annotation that holds the labels.
@@ -110,6 +111,8 @@ def segments(
     genes: Intervals | None = None,
     gain: float | None = None,
     loss: float | None = None,
+    exclude: Intervals | None = None,
+    centre: bool = True,
     **options: Any,
 ) -> xr.Dataset:
     """Cut the genome into regions with `add_regions`, and test each with `test_sets`.
@@ -118,8 +121,9 @@ def segments(
         ds: A dataset whose features have a `chromosome` and a `position`, such as a SEG file gives.
         methods: Any methods.
         by: See `add_regions`, as for `regions`, `cytobands`, `window_size` and `cbs_alpha`.
-        genome: See `loci`, as for `genes`, `gain` and `loss`. Bands name the regions however those are cut.
-        **options: Those of `test_sets`; here `min_size` is 2 by default.
+        genome: See `loci`, as for `genes`, `gain`, `loss`, `exclude` and `centre`. Bands name the regions however
+            those are cut. With calibration="published", the values are tested as they are.
+        **options: Those of `test_sets`; here `min_size` is 2 by default, or 1 for `regions` of a segment table.
 
     Returns:
         The result of `test_sets`, with each region's `chromosome`, `start` and `end` (1-based, closed); its `band`
@@ -133,10 +137,23 @@ def segments(
     """
     if options.get("counts"):
         raise InputError("Regions are tested on copy numbers or their log ratios. Leave out counts.")
-    options = {"min_size": LEAST_REGION, **options}
+    if options.get("contrasts") is not None or (options.get("control") is not None and options.get("formula") is None):
+        raise InputError(
+            "Regions are tested in one comparison. Name its groups with levels= (--levels), the control last."
+        )
+    v.measurements(ds)
+    ds = excluding(ds, exclude)
+    ds = (
+        ds
+        if options.get("calibration") == "published" or options.get("mu") is not None
+        else levelled(ds, centre=centre)
+    )
+    # One bin of a segment table already stands for many probes.
+    options = {"min_size": 1 if regions is not None and Genome.of(ds).binned else LEAST_REGION, **options}
     cutting: dict[str, Any] = {"window_size": window_size, "cbs_alpha": cbs_alpha}
     shared = {name: options[name] for name in ("group", "levels", "calibration", "min_size", "seed") if name in options}
-    v.measurements(ds)
+    if options.get("mu") is None and (len(as_list(options.get("levels"))) == 1 or options.get("group", "") is None):
+        options["mu"] = v.NEUTRAL.get(calls.scale_of(ds)) or None
     if model := {name: options[name] for name in ("formula", "term", "survival") if options.get(name) is not None}:
         with recorded_warnings(silent=True):  # CBS cuts by the same samples; the test will say the rest
             chosen = compare(
@@ -152,7 +169,7 @@ def segments(
     result = test_sets(v.adding_notes(ds, [*notes, calls.threshold_note(thresholds)]), methods, **options)
     annotation = _named(result, places, landmarks) | _changes(ds, result, thresholds, options.get("memory_limit"))
     recorded = {"by": kind, **cutting, "genome": genome, **calls.recorded_thresholds(thresholds)}
-    return result.assign(annotation).assign_attrs(recorded)
+    return result.assign(annotation).assign_attrs(recorded, profiles=ds.attrs.get(v.LEVELLED))
 
 
 def _arms(places: Genome, landmarks: Landmarks) -> xr.Dataset:

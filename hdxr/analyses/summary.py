@@ -13,10 +13,10 @@ from hdxr.analyses.steps.leading_names import without_ids
 from hdxr.analyses.views.loci import few_genes
 from hdxr.analyses.views.ranking import ranked_sets, significant_sets
 from hdxr.errors import quantity
-from hdxr.io.results import COMPETITIVE, is_loci, to_dataframe
+from hdxr.io.results import COMPETITIVE, is_loci, is_recurrence, to_dataframe
 from hdxr.labelled.experiments import CONTRAST, each_comparison, has_contrasts
 from hdxr.labelled.labels import level_names
-from hdxr.labelled.variables import NOTES, warning_notes
+from hdxr.labelled.variables import ARM_ROW, NOTES, warning_notes
 from hdxr.methods.registry import METHODS
 from hdxr.methods.small_studies import ROTATION_TAIL, ROTATION_TAIL_CAUTION, UNEVEN_GROUPS
 
@@ -33,7 +33,7 @@ _COLUMNS = [
     "genes",
     "finding",
 ]
-_OF_LOCI = ["locus", "band", "difference", "pvalue", "genes", "finding"]
+_OF_LOCI = ["locus", "band", "difference", "pvalue", "qvalue", "genes", "finding", "flags"]
 _MANY_SETS, _SETS_FOR_A_GENE, _SETS_IN_WORDS = 10, 2, 3
 
 
@@ -84,7 +84,7 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
 def findings(result: xr.Dataset, top: int, *, ids: bool = False) -> list[tuple[str, pd.DataFrame]]:
     """For each method, or for the loci: how many were found, and the best of them."""
     if is_loci(result):
-        table = _with_few_genes(to_dataframe(result)[_OF_LOCI].head(max(top, 0)))
+        table = _with_few_genes(to_dataframe(result).filter(_OF_LOCI).head(max(top, 0)))
         return [(loci_sentence(result), table.loc[:, (table != "").any() | table.empty])]
     result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
     return [
@@ -94,6 +94,12 @@ def findings(result: xr.Dataset, top: int, *, ids: bool = False) -> list[tuple[s
 
 def loci_sentence(result: xr.Dataset) -> str:
     count, attrs = result["pvalue"].size, result.attrs
+    if is_recurrence(result):
+        strict, low = (int((result[name] <= 0.05).sum()) for name in ("pvalue", "qvalue"))
+        peaks = quantity(count, "focal peak has", "focal peaks have")
+        return (
+            f"{peaks} q <= 0.25. Of these, {low:,} have q <= 0.05, and {strict:,} have p <= 0.05 for the whole genome."
+        )
     level = f" p <= {attrs['alpha']:g}, adjusted for the whole search" if "alpha" in attrs else " been listed"
     if count:
         return f"{count:,} {'locus has' if count == 1 else 'loci have'}{level}."
@@ -115,6 +121,10 @@ def comparison_sentences(result: xr.Dataset) -> list[str]:
         return [f"Tested {quantity(count, 'contrast')}{factor}{within}. Up means that a contrast is above 0."]
     if "levels" not in attrs:
         return []
+    if is_recurrence(result):
+        return [
+            f"Searched {attrs['group_sizes'][0]:,} samples for recurrent changes, on {attrs['n_features']:,} features."
+        ]
     subjects = f" of {attrs['n_subjects']:,} subjects" if attrs.get("subject") else ""
     if (what := tested_term(result)) is not None:
         who = f"Tested {what}, in {sum(attrs['group_sizes']):,} samples{subjects} and {attrs['n_features']:,} features."
@@ -163,13 +173,23 @@ def method_sentence(result: xr.Dataset, method: str) -> str:
 def reading_advice(result: xr.Dataset) -> list[str]:
     """Say how to read what was found."""
     if is_loci(result):
-        return []
+        return _recurrent_arms(result) if ARM_ROW in result.dims else []
     advice = [note for note in result.attrs.get(NOTES, []) if UNEVEN_GROUPS in note]
     for label, own in each_comparison(result):
         own = own.expand_dims([dim for dim in ("method", "set") if dim not in own.dims])
         advice += [f"{label}: {text}" if label else text for text in _interaction_in_words(own)]
         advice += [*_most_are_significant(own), *_rotated_tail(own)]
     return list(dict.fromkeys(advice))
+
+
+def _recurrent_arms(result: xr.Dataset) -> list[str]:
+    arms = to_dataframe(result, arms=True).query("qvalue <= 0.05")
+    listed = {
+        kind: ", ".join(f"{row.arm} ({row.share:.0%})" for row in own.itertuples())
+        for kind, own in arms.groupby("kind")
+    }
+    found = [f"Arms with a recurrent {kind}, at q <= 0.05: {names}." for kind, names in listed.items()]
+    return found or ["No arm is gained or lost more often than the others, at q <= 0.05."]
 
 
 def contrast_table(result: xr.Dataset, method: str, top: int) -> pd.DataFrame:

@@ -32,6 +32,7 @@ for _command in (
     example.demo,
     analyse.test,
     copy_number.loci,
+    copy_number.recurrence,
     copy_number.segments,
     analyse.change_points,
     analyse.backtest,

@@ -99,7 +99,7 @@ def analyse(
     analysis: Callable[..., "xr.Dataset"],
     data: list[str],
     inputs: Inputs,
-    groups: Groups,
+    groups: Groups | None,
     testing: Settings,
     output: Output,
     steps: Preparation,
@@ -110,11 +110,11 @@ def analyse(
     cuts_regions: bool = False,
     features_out: Path | None = None,
     experiment: Experiment = Experiment(),
-    more_tables: Mapping[Path, Callable[["xr.Dataset"], Any]] = {},
+    more_tables: Mapping[Path, Callable[["xr.Dataset", "xr.Dataset"], Any]] = {},
 ) -> None:
     """Read, prepare, test, write and show. With `cuts_regions`, the analysis replaces the sets of the data.
 
-    `more_tables` are made of the prepared dataset.
+    `more_tables` are made of the prepared dataset and the result.
     """
     from hdxr.io.results import check_result_path, check_table_path, write_table
     from hdxr.labelled.variables import SET_CHROMOSOME
@@ -142,7 +142,8 @@ def analyse(
             study.require_members(ds)
             for path in tables:  # a store may bring regions as its sets
                 check_result_path(path, overwrite=output.overwrite, of_regions=SET_CHROMOSOME in ds.variables)
-        ds, compared = study.comparison(ds, groups, testing.seed, counts=steps.counts and not cuts_regions)
+        counts = steps.counts and not cuts_regions
+        ds, compared = study.comparison(ds, groups, testing.seed, counts=counts) if groups else (ds, {})
         compared |= experiment.arguments()
         with shown(running, "Testing"):
             result = analysis(ds, **compared, **arguments).compute()
@@ -152,7 +153,7 @@ def analyse(
         for path in tables:
             hdxr.write_results(result, path, overwrite=output.overwrite)
         for path, make in more_tables.items():
-            write_table(make(ds), path)
+            write_table(make(ds, result), path)
         features = None
         if features_out is not None:
             shared = {name: arguments[name] for name in ("adjust", "missing", "mu")}
@@ -170,7 +171,7 @@ def analyse(
         print(f"\nWrote {', '.join(str(located(path)) for path in written if path)}.")
 
 
-def _score_table(ds: "xr.Dataset", **options: Any) -> Any:
+def _score_table(ds: "xr.Dataset", result: "xr.Dataset", **options: Any) -> Any:
     """A row for each set, and a column for each sample."""
     return hdxr.score_sets(ds, **options)["X"].to_pandas().T.rename_axis(index="set", columns=None).reset_index()
 

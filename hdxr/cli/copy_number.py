@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import hdxr
 from hdxr.cli.analyse import analyse
@@ -22,7 +22,11 @@ from hdxr.cli.options import (
     methods_option,
     option,
 )
+from hdxr.errors import InputError
 from hdxr.paths import local_path, real_path
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Bed = Annotated[Path | None, option("Output", "The results as BED.", "beside --out", metavar="FILE")]
 
@@ -31,11 +35,73 @@ Bed = Annotated[Path | None, option("Output", "The results as BED.", "beside --o
 class Annotation:
     """How loci and regions are named and described."""
 
-    genome: Annotated[str | None, option("Genome", "hg19 or hg38, for bands, arms and genes.", "none")] = None
+    genome: Annotated[str | None, option("Genome", "hg19, hg38 or mm10, for bands, arms and genes.", "none")] = None
     genes: Annotated[str | None, option("Genome", "Genes as GTF, GFF3, BED or refFlat.", "none", metavar="FILE")] = None
     cytobands: Annotated[str | None, option("Genome", "Bands as a UCSC cytoband file.", "none", metavar="FILE")] = None
+    exclude: Annotated[str | None, option("Genome", "Leave out these regions.", "none", metavar="BED")] = None
+
+    def files(self) -> list[str | None]:
+        return [self.genes, self.cytobands, self.exclude]
+
+
+@dataclass(frozen=True)
+class Calling:
+    """What counts as a change."""
+
     gain: Annotated[float | None, option("Genome", "A gain is above this.", "0.2; 2.5 for copies")] = None
     loss: Annotated[float | None, option("Genome", "A loss is below this.", "-0.2; 1.5 for copies")] = None
+    centre: Annotated[bool, option("Genome", "Move each sample's median to the neutral value.")] = True
+
+
+@dataclass(frozen=True)
+class BySample:
+    """Tables for cBioPortal."""
+
+    genes_out: Annotated[
+        Path | None,
+        option("Output", "Each sample's value in every gene, and beside it the calls.", "none", metavar="FILE"),
+    ] = None
+    arms_out: Annotated[Path | None, option("Output", "The same for every arm.", "none", metavar="FILE")] = None
+
+    def tables(self, annotation: Annotation, calling: Calling) -> dict[Path, Any]:
+        """Each file, and what makes its table of a dataset and a result."""
+        if self.genes_out and not (annotation.genome or annotation.genes):
+            raise InputError("--genes-out needs the genes' places. Give --genome or --genes.")
+        tables = {}
+        for by, path in (("gene", self.genes_out), ("arm", self.arms_out)):
+            if path:
+                table = _SampleCalls(by, {**vars(annotation), **vars(calling)})
+                tables |= {path: table.values, _beside(path, "calls"): table.calls}
+        return tables
+
+
+class _SampleCalls:
+    """The two tables of genes or of arms, from one pass."""
+
+    def __init__(self, by: Any, options: dict[str, Any]) -> None:
+        self.by, self.options = by, options
+        self._found: Any = None
+
+    def values(self, ds: "xr.Dataset", result: "xr.Dataset") -> Any:
+        self._found = hdxr.copy_number_calls(ds, self.by, **self.options)
+        return self._named(self._found["X"].to_pandas().T.round(4))
+
+    def calls(self, ds: "xr.Dataset", result: "xr.Dataset") -> Any:
+        calls = self._found["call"].to_pandas().T
+        if self.by == "gene":
+            return self._named(calls.astype("Int8"))
+        return self._named(calls.clip(-1, 1).map({-1: "Loss", 0: "Unchanged", 1: "Gain"}.get))
+
+    def _named(self, table: Any) -> Any:
+        table = table.rename_axis(index="Hugo_Symbol" if self.by == "gene" else "NAME", columns=None).reset_index()
+        if self.by == "arm":
+            table.insert(0, "ENTITY_STABLE_ID", table["NAME"] + "_status")
+        return table
+
+
+Mark = Annotated[
+    str | None, option("Genome", "Genes to name first: a list, or a file with one on each line.", "none", metavar="A,B")
+]
 
 
 @dataclass(frozen=True)
@@ -58,16 +124,73 @@ def loci(
     groups: Groups,
     *,
     annotation: Annotation,
+    calling: Calling,
+    mark: Mark = None,
     searching: Searching,
     output: Output,
+    by_sample: BySample,
     bed: Bed = None,
     steps: Preparation,
     running: Running,
 ) -> None:
     """Find where the groups' copy number differs: one row for each event, with its genes and who has it."""
-    files = [annotation.genes, annotation.cytobands]
-    analysis, bed = partial(hdxr.loci, **vars(annotation)), bed or _bed_beside(output.out, files)
-    analyse(analysis, data, inputs, groups, searching, output, steps, running, files, bed, cuts_regions=True)
+    files, more = [*annotation.files(), mark], by_sample.tables(annotation, calling)
+    analysis, bed = (
+        partial(hdxr.loci, **vars(annotation), **vars(calling), mark=mark),
+        bed or _bed_beside(output.out, files),
+    )
+    analyse(
+        analysis,
+        data,
+        inputs,
+        groups,
+        searching,
+        output,
+        steps,
+        running,
+        files,
+        bed,
+        cuts_regions=True,
+        more_tables=more,
+    )
+
+
+@dataclass(frozen=True)
+class Recurring:
+    """The remaining arguments of `hdxr.recurrence`."""
+
+    threshold: Annotated[float, option("Tests", "A change counts if its log2 ratio is beyond this.")] = 0.1
+    confidence: Annotated[float, option("Tests", "How sure it is that a peak's limits hold its target.")] = 0.95
+    resamples: Annotated[int, option("Tests", "Cyclic shifts of the samples' genomes.")] = 9999
+    seed: Seed = 0
+    checkpoint: Checkpoint = None
+
+    def arguments(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def recurrence(
+    data: Data,
+    inputs: Inputs,
+    *,
+    annotation: Annotation,
+    mark: Mark = None,
+    recurring: Recurring,
+    output: Output,
+    by_sample: BySample,
+    bed: Bed = None,
+    steps: Preparation,
+    running: Running,
+) -> None:
+    """Find where one cohort gains or loses more often than chance: focal peaks, and in a table beside them, arms."""
+    files, more = [*annotation.files(), mark], by_sample.tables(annotation, Calling())
+    is_table = not output.out.name.lower().endswith((".zarr", ".bed", ".bed.gz"))
+    arms = _beside(output.out if is_table else output.out.with_name(output.out.name.partition(".")[0] + ".csv"), "arms")
+    more[arms] = lambda ds, result: hdxr.to_dataframe(result, arms=True)
+    analysis, bed = partial(hdxr.recurrence, **vars(annotation), mark=mark), bed or _bed_beside(output.out, files)
+    analyse(
+        analysis, data, inputs, None, recurring, output, steps, running, files, bed, cuts_regions=True, more_tables=more
+    )
 
 
 def segments(
@@ -86,8 +209,12 @@ def segments(
         float | None, option("Regions", "The level of each of CBS's tests for a cut.", "0.05; 0.01 if published")
     ] = None,
     annotation: Annotation,
+    calling: Calling,
     methods: Annotated[list[str], methods_option()] = ["gct"],
-    min_size: Annotated[int, option("Tests", "Shorter regions are merged by CBS, and otherwise not tested.")] = 2,
+    min_size: Annotated[
+        int | None,
+        option("Tests", "Shorter regions are merged by CBS, and otherwise not tested.", "2; 1 for --regions of bins"),
+    ] = None,
     testing: Testing,
     output: Output,
     bed: Bed = None,
@@ -95,11 +222,17 @@ def segments(
     running: Running,
 ) -> None:
     """Test every region of a genome: arms, windows, those of a BED file, or cuts by CBS."""
-    files = [regions, annotation.genes, annotation.cytobands]
+    files, size = [regions, *annotation.files()], {} if min_size is None else {"min_size": min_size}
     cutting = {"by": by, "regions": regions, "window_size": window_size, "cbs_alpha": cbs_alpha, **vars(annotation)}
-    analysis = partial(hdxr.segments, methods=listed(methods), min_size=min_size, **cutting)
+    analysis = partial(hdxr.segments, methods=listed(methods), **size, **cutting, **vars(calling))
     bed = bed or _bed_beside(output.out, files)
     analyse(analysis, data, inputs, groups, testing, output, steps, running, files, bed, cuts_regions=True)
+
+
+def _beside(path: Path, word: str) -> Path:
+    """peaks.csv.gz becomes peaks.arms.csv.gz."""
+    name = path.name.removesuffix(".gz")
+    return path.with_name(f"{Path(name).stem}.{word}{Path(name).suffix}{path.name[len(name) :]}")
 
 
 def _bed_beside(out: Path, inputs: list[str | None]) -> Path | None:

@@ -104,7 +104,7 @@ def show_result(result: "xr.Dataset", top: int, *, ids: bool) -> None:
     for sentence, strongest in [] if has_contrasts(result) else findings(result, top, ids=ids):
         idle = ["method", "statistic", "leading_features"] if "finding" in strongest else ["method"]
         if len(strongest):
-            shrink = ["description", "leading_features", "genes", "finding"]
+            shrink = ["description", "leading_features", "genes", "finding", "flags"]
             show_table(strongest.drop(columns=idle, errors="ignore"), sentence, shrink=shrink)
         else:
             print(f"\n{sentence}")

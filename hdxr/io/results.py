@@ -21,10 +21,34 @@ from hdxr.urls import Url, located, readable, resolved
 _FIRST_COLUMNS = ["set", "method", "size", "statistic", "pvalue", "qvalue", "status"]
 _NEXT_COLUMNS = ["chromosome", "start", "end", "description", "changes", "direction", "leading_features", "effect"]
 _LOCUS_COLUMNS = [
-    *("locus", "chromosome", "start", "end", "band", "peak_start", "peak_end", "genes", "difference", "pvalue"),
-    *("statistic", "size", "extent_bands", "mean_difference", "within"),
+    *("locus", "kind", "chromosome", "start", "end", "band", "peak_start", "peak_end", "genes", "difference"),
+    *(
+        "carriers",
+        "share",
+        "high_level_share",
+        "pvalue",
+        "qvalue",
+        "statistic",
+        "size",
+        "extent_bands",
+        "mean_difference",
+    ),
+    *("within",),
 ]
-_ANNOTATIONS = ("band", "genes", "finding", "gains", "losses")
+_ANNOTATIONS = (
+    "band",
+    "genes",
+    "finding",
+    "gains",
+    "losses",
+    "amplifications",
+    "deep",
+    "length",
+    "marked",
+    "flags",
+    "carrier",
+)
+_ARM_COLUMNS = ("name", "kind", "carriers", "share", "pvalue", "qvalue")
 
 #: The methods that compare a set with the other features, and the one of them whose effect has a direction.
 COMPETITIVE, _SIGNED = ("enrichment", "enrichment_mixed"), "enrichment"
@@ -40,7 +64,18 @@ _TEXT_COLUMNS = {
     "calibration",
     "leading_edge",
     *_NEXT_COLUMNS[3:-1],
-    *("locus", "band", "extent_bands", "genes", "finding", "within"),
+    *(
+        "locus",
+        "band",
+        "extent_bands",
+        "genes",
+        "finding",
+        "within",
+        "kind",
+        "flags",
+        "marked_genes",
+        "carrier_samples",
+    ),
 }
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _ONLY_REGIONS = "Only regions can be written as BED. Write gene sets as .csv, .tsv or .zarr."
@@ -50,12 +85,19 @@ _ONLY_REGIONS = "Only regions can be written as BED. Write gene sets as .csv, .t
 _FORMULA = r"'*(?:\s*[=+\-@]|[\t\r])"
 
 
-def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
+def to_dataframe(result: xr.Dataset, *, arms: bool = False) -> pd.DataFrame:
     """Turn a result into a long table: one row for each set, method and any contrast, or for each locus.
 
     Within each contrast and method, gene sets are ranked by p-value, and regions stay in their order along the genome.
     The sets that pass a competitive test come first, by the size of their `effect`, whose sign is then their
     `direction`.
+
+    Args:
+        result: What a test or a search returned.
+        arms: Give the table of arms of a result of `recurrence`, in place of its peaks.
+
+    Returns:
+        A pandas table.
 
     Examples:
         >>> import hdxr
@@ -63,6 +105,14 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
         >>> list(hdxr.to_dataframe(result).columns[:7])
         ['set', 'method', 'size', 'statistic', 'pvalue', 'qvalue', 'status']
     """
+    if arms:
+        if not isinstance(result, xr.Dataset) or v.ARM_ROW not in result.dims:
+            raise InputError(
+                "Only a result of hdxr.recurrence has a table of arms, and only Zarr keeps it in one file."
+            )
+        return pd.DataFrame({name: result[v.ARM_PREFIX + name].to_numpy() for name in _ARM_COLUMNS}).rename(
+            columns={"name": "arm"}
+        )
     if is_loci(result):
         result = result.drop_dims(set(result.dims) - {v.LOCUS})
         table = (result if v.LOCUS in result.dims else result.expand_dims(v.LOCUS)).to_dataframe().reset_index()
@@ -101,9 +151,15 @@ def is_loci(result: object) -> bool:
     return isinstance(result, xr.Dataset) and {v.LOCUS, "pvalue"} <= set(result.variables)
 
 
+def is_recurrence(result: object) -> bool:
+    """Tell a result of `hdxr.recurrence`, which is also one of loci."""
+    return isinstance(result, xr.Dataset) and is_loci(result) and "carriers" in result.variables
+
+
 def _annotates(name: str) -> bool:
     """Whether a column names a region or says who has its change. Those come last."""
-    return name in _ANNOTATIONS[:3] or str(name).startswith(("gains_", "losses_"))
+    named = (*_ANNOTATIONS[:3], "length", "marked_genes", "flags", "carrier_samples")
+    return name in named or str(name).startswith(("gains_", "losses_", "amplifications_", "deep_deletions_"))
 
 
 def standing_out(table: pd.DataFrame, alpha: float) -> pd.Series:
@@ -144,7 +200,7 @@ def write_results(
     """Write a result as .csv, .tsv (either may end in .gz), .bed or .zarr. Only Zarr keeps the options and notes.
 
     Args:
-        result: From `test_sets`, `loci`, `segments` or `change_points`.
+        result: From `test_sets`, `loci`, `recurrence`, `segments` or `change_points`.
         path: A path or an fsspec URL, whose ending chooses the format. A file is replaced only by a whole one.
         overwrite: Also replace a Zarr store of results.
         storage_options: Passed to the URL's file system.

@@ -21,6 +21,7 @@ from hdxr.io.sets.collections import read_collections
 from hdxr.io.store import is_store
 from hdxr.io.text.source import is_path
 from hdxr.labelled import variables as v
+from hdxr.labelled.sample_kinds import with_sample_kinds
 
 
 def read_study(
@@ -57,4 +58,5 @@ def read_study(
             )
         ds, mapping = as_dataset(matrix, options), reader.feature_map
     v.measurements(ds)
+    ds = with_sample_kinds(ds)
     return join_sets(ds if table is None else join_samples(ds, table), collections, mapping, options.species)

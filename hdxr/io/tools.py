@@ -6,9 +6,9 @@ Names are in the form of `vocabulary.word`.
 from collections.abc import Collection
 from typing import NamedTuple
 
-from hdxr.labelled.variables import COPIES, LOG_RATIOS
+from hdxr.labelled.variables import COPIES, LOG_RATIOS, MINOR_COPIES
 
-#: The values are a segment's, on one of those two scales; or one sample's, for each of these.
+#: The values are a segment's, on one of those scales; or one sample's, for each of these.
 GENES, TRANSCRIPTS = "genes", "transcripts"
 
 
@@ -44,6 +44,7 @@ TOOLS = (
     *(Tool("", COPIES, name) for name in ("totalcn", "totalcopynumber", "tcn", "ntotal", "ntot", "modalcn", "cn")),
     Tool("ASCAT", COPIES, "nmajor+nminor", files=r"\.segments\.txt"),
     *(Tool("", COPIES, name) for name in ("majorcn+minorcn", "majorcopynumber+minorcopynumber", "nmaj+nmin", "na+nb")),
+    *(Tool("", MINOR_COPIES, name) for name in ("nminor", "minorcn", "minorcopynumber", "nmin", "lcnem", "lcn")),
     Tool("GDC", GENES, "unstranded|strandedfirst|strandedsecond", "geneid", r"star_gene_counts\.tsv"),
     Tool("STAR", GENES, "both|forward|reverse", "id", r"ReadsPerGene\.out\.tab"),
     Tool("RSEM", GENES, "expectedcount", "geneid transcriptids", r"\.genes\.results"),

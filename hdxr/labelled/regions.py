@@ -97,7 +97,23 @@ class Genome:
         return self.by_intervals(arms.assign(name=arms["chromosome"] + arms["arm"]))
 
     def by_intervals(self, regions: pd.DataFrame) -> xr.Dataset:
-        """Regions from a table of chromosome, start, end (1-based, closed) and perhaps name. They may overlap."""
+        """Regions from a table of chromosome, start, end (1-based, closed) and perhaps name. They may overlap.
+
+        A region has the features whose positions it holds. One too short for two bins has those that it overlaps.
+        """
+        first, last = self._between(regions, self.positions, self.positions)
+        if self.binned:
+            first, last = np.where(last - first < 2, self.overlapping(regions), (first, last))
+        chromosomes = as_named_in(regions["chromosome"], self.chromosomes)
+        start, end = (regions[name].to_numpy(dtype=np.int64) for name in ("start", "end"))
+        return self._with_regions(first, last, chromosomes, start, end, regions.get("name"))
+
+    def overlapping(self, regions: pd.DataFrame) -> tuple[Ints, Ints]:
+        """The places from which, and up to which, the features overlap each region."""
+        everywhere = np.arange(len(self.order))
+        return self._between(regions, *self.span(everywhere, everywhere + 1))
+
+    def _between(self, regions: pd.DataFrame, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
         if lacking := {"chromosome", "start", "end"} - set(regions.columns):
             raise InputError(f"The table of regions lacks the columns {examples(sorted(lacking))}. Add them.")
         chromosomes = as_named_in(regions["chromosome"], self.chromosomes)
@@ -108,10 +124,23 @@ class Genome:
                 f"{examples(self.chromosomes)}. Name the chromosomes alike."
             )
         start, end = (regions[name].to_numpy(dtype=np.int64) for name in ("start", "end"))
-        keys = self.codes.astype(np.int64) << 40 | self.positions
-        first = np.searchsorted(keys, (codes << 40) + np.maximum(start, 0))
-        last = np.maximum(first, np.searchsorted(keys, (codes << 40) + end, side="right"))
-        return self._with_regions(first, last, chromosomes, start, end, regions.get("name"))
+        origins = self.codes.astype(np.int64) << 40
+        first = np.searchsorted(origins + ends, (codes << 40) + np.maximum(start, 0))
+        return first, np.maximum(first, np.searchsorted(origins + starts, (codes << 40) + end, side="right"))
+
+    def arms(self, bands: pd.DataFrame | None) -> tuple[Ints, list[str]]:
+        """Where each arm starts and the last ends, and their names. Without bands or an `arm`, whole chromosomes."""
+        names = self.chromosomes_at(np.arange(len(self.order)))
+        if bands is not None:
+            long_arms = bands[bands["band"].str.startswith("q")]
+            starts = long_arms.groupby(as_named_in(long_arms["chromosome"], self.chromosomes))["start"].min()
+            centromeres = starts.reindex(self.chromosomes).to_numpy(dtype=float)[self.codes]
+            names = names + np.where(np.isnan(centromeres), "", np.where(self.positions < centromeres, "p", "q"))
+        elif ARM in self.ds.variables and self.ds[ARM].dims == (v.FEATURE,):
+            arms = pd.Series(as_text(self.ds[ARM])[self.order]).str.lower().str.extract("([pq])", expand=False)
+            names = names + np.where((arms == "q").groupby(self.codes).cummax(), "q", "p")
+        bounds = _run_bounds(pd.factorize(names)[0])
+        return bounds, list(names[bounds[:-1]])
 
     def cut_at(self, bounds: Ints, names: Any = None) -> xr.Dataset:
         """Regions between places in `order`, each reaching from its first feature to its last."""

@@ -40,6 +40,9 @@ SET = "set"
 MEMBERSHIP = "membership"
 LOCUS = "locus"
 
+#: In a result of `recurrence`: the rows of the table of arms, how its columns begin, and the places along the genome.
+ARM_ROW, ARM_PREFIX, PLACE = "arm_row", "arm_", "place"
+
 CHROMOSOME = "chromosome"
 POSITION = "position"
 SYMBOL = "symbol"
@@ -74,6 +77,16 @@ SET_SOURCES = "set_sources"
 
 #: Attribute: what copy-number values are, if the reader could tell.
 SCALE, COPIES, LOG_RATIOS = "copy_number_scale", "copies", "log ratios"
+RATIOS, MINOR_COPIES = "ratios", "copies of the minor allele"
+
+#: The value of no change on each scale.
+NEUTRAL = {LOG_RATIOS: 0.0, RATIOS: 1.0, COPIES: 2.0, MINOR_COPIES: 1.0}
+
+#: Attribute: the values have been through `analyses.copy_number.profiles`.
+LEVELLED = "copy_number_prepared"
+
+#: Sample coordinate: how many probes a segment table counts for the sample.
+N_PROBES = "n_probes"
 
 #: Attribute: False if chromosomes 23 and 24 are autosomes, and not X and Y.
 SEX_NUMBERS = "sex_numbers"

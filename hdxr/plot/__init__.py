@@ -1,6 +1,6 @@
 """Plots of results and their data. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
-from hdxr.plot.copy_number import frequencies, locus
+from hdxr.plot.copy_number import frequencies, locus, recurrence
 from hdxr.plot.experiments import contrasts
 from hdxr.plot.features import mean_curves, set_features
 from hdxr.plot.genes import heatmap, ranks, volcano
@@ -29,6 +29,7 @@ __all__ = [
     "pvalue_histogram",
     "qq",
     "ranks",
+    "recurrence",
     "scores",
     "set_features",
     "size_curves",

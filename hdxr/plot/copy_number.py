@@ -11,12 +11,14 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from hdxr.analyses.copy_number.profiles import as_analysed
 from hdxr.analyses.views import loci as views
 from hdxr.analyses.views.sets import shown_samples
 from hdxr.analyses.views.shown import shown_groups
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
+from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names
 from hdxr.labelled.regions import Genome
 from hdxr.plot import style
@@ -65,6 +67,8 @@ def frequencies(
         'chromosome'
     """
     check_whole_number("n", n, least=0)
+    v.measurements(ds)
+    ds = as_analysed(ds, result if isinstance(result, xr.Dataset) else None)
     groups, thresholds = (
         chosen_groups(ds, result, group, levels, pairs),
         views.chosen_thresholds(ds, result, gain, loss),
@@ -100,6 +104,45 @@ def frequencies_height(n_groups: int) -> float:
     return min(2.2 + 1.4 * n_groups, 14)
 
 
+def recurrence(result: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Axes:
+    """Draw a cohort's scores of focal gains (up) and losses (down) along the genome, and name the best peaks.
+
+    The dashed lines mark p = 0.05 for the whole genome. A star marks a peak that has a flag.
+
+    Args:
+        result: From `hdxr.recurrence`.
+        n: How many peaks of each kind to name.
+        ax: Default: a new figure.
+
+    Examples:
+        >>> import hdxr
+        >>> hdxr.plot.recurrence(hdxr.recurrence(hdxr.simulate.copy_number(), resamples=99)).get_ylabel()
+        'summed log2 ratios of focal changes'
+    """
+    check_whole_number("n", n, least=0)
+    if not isinstance(result, xr.Dataset) or v.PLACE not in result.dims:
+        raise InputError("Expected a result of hdxr.recurrence. Of its files, only Zarr keeps the scores.")
+    places = {name: (v.FEATURE, result[f"place_{name}"].to_numpy()) for name in (v.CHROMOSOME, v.POSITION)}
+    axis, ax = GenomeAxis.of(xr.Dataset(coords=places, attrs={v.SEX_NUMBERS: False}), None), style.axes(ax, 11, 6)
+    ends = []
+    for kind, sign, shade, least in zip(
+        ("gain", "loss"), (1, -1), (style.VERMILION, style.BLUE), result.attrs["significant_scores"], strict=True
+    ):
+        scores = result[f"{kind}_score"].to_numpy()
+        ax.fill_between(axis.x, 0, sign * scores, step="post", color=shade, linewidth=0.5, label=kind, rasterized=True)
+        ax.axhline(sign * least, color=style.DARK, linewidth=0.6, linestyle="--")
+        ends.append(sign * 1.05 * (max(scores.max(), least) or 1))
+    ax.set(ylim=ends[::-1], ylabel="summed log2 ratios of focal changes")
+    ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+    axis.draw(ax)
+    ax.set_xlabel("")
+    style.legend(ax, **style.BESIDE)
+    ranked = views.ranked_loci(result).query("significant")
+    for kind in ("gain", "loss"):
+        _name_loci(ax, axis, ranked[ranked["kind"] == kind], n, above=kind == "gain")
+    return ax
+
+
 def locus(
     ds: xr.Dataset,
     result: xr.Dataset,
@@ -125,7 +168,8 @@ def locus(
         >>> hdxr.plot.locus(ds, hdxr.loci(ds, resamples=999)).get_ylabel()
         'samples'
     """
-    groups, row = chosen_groups(ds, result, group, levels, pairs), _chosen(views.ranked_loci(result), which)
+    row, ds = _chosen(views.ranked_loci(result), which), as_analysed(ds, result)
+    groups = chosen_groups(ds, result, group, levels, pairs)
     comparison, thresholds = shown_groups(ds, groups), views.chosen_thresholds(ds, result, None, None)
     samples = shown_samples(comparison)
     view = views.locus_view(Genome.of(ds), samples, row, thresholds, 300)
@@ -162,7 +206,7 @@ def _chosen(ranked: pd.DataFrame, which: str | int) -> pd.Series:
 
 def _name(row: pd.Series, most: int) -> str:
     """Of many genes, the first says little."""
-    genes = row.get("genes", "")
+    genes = row.get("marked_genes") or row.get("genes", "")
     genes = "" if genes.count(views.SEPARATOR) >= 50 else views.few_genes(genes, most)
     return f"{row.get('band', '')} {genes}".strip() or str(row.name)
 
@@ -178,12 +222,12 @@ def _tallest(axis: GenomeAxis, shares: Floats) -> tuple[Floats, Floats]:
     return left[order], heights[order]
 
 
-def _name_loci(ax: Axes, axis: GenomeAxis, ranked: pd.DataFrame, n: int) -> None:
-    low, high = ax.get_xlim()
+def _name_loci(ax: Axes, axis: GenomeAxis, ranked: pd.DataFrame, n: int, *, above: bool = True) -> None:
+    (low, high), edge = ax.get_xlim(), ax.get_ylim()[above]
     ranked = ranked.assign(x=axis.at(ranked["chromosome"], (ranked["peak_start"] + ranked["peak_end"]) / 2))
     chosen: list[pd.Series] = []
     for _, row in ranked.dropna(subset="x").iterrows():
-        crowded = "qvalue" in row and any(abs(row.x - other.x) < (high - low) / 40 for other in chosen)
+        crowded = "method" in row and any(abs(row.x - other.x) < (high - low) / 40 for other in chosen)
         if len(chosen) == min(n, int(0.9 / _LABEL_WIDTH)):
             break
         chosen += [] if crowded else [row]
@@ -193,10 +237,9 @@ def _name_loci(ax: Axes, axis: GenomeAxis, ranked: pd.DataFrame, n: int) -> None
     places = np.minimum(np.maximum.accumulate([(row.x - low) / (high - low) for row in chosen] - room), 1 - room[-1:])
     for row, place in zip(chosen, places + room, strict=True):
         extent = axis.at([row.chromosome] * 2, np.array([row.start, row.end]))
-        ax.plot(extent, [1.05, 1.05], color=style.DARK, linewidth=3, solid_capstyle="projecting", clip_on=False)
+        ax.plot(extent, [edge, edge], color=style.DARK, linewidth=3, solid_capstyle="projecting", clip_on=False)
         ax.axvline(row.x, color=style.DARK, linewidth=0.4, linestyle=":")
-        line = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5, "relpos": (0.5, 0), "shrinkA": 1}
-        placing: dict[str, Any] = {"textcoords": "axes fraction", "rotation": 90, "ha": "center", "va": "bottom"}
-        ax.annotate(
-            label(_name(row, 1), 28), (row.x, 1.05), (place, 1.06), arrowprops=line, fontsize="x-small", **placing
-        )
+        line = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5, "relpos": (0.5, not above), "shrinkA": 1}
+        placing: dict[str, Any] = {"textcoords": "axes fraction", "rotation": 90, "ha": "center", "fontsize": "x-small"}
+        name, side = label(_name(row, 1), 28) + ("*" if row.get("flags") else ""), "bottom" if above else "top"
+        ax.annotate(name, (row.x, edge), (place, 1.06 if above else -0.16), arrowprops=line, va=side, **placing)

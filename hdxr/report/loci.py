@@ -36,6 +36,14 @@ def pictures(result: xr.Dataset, ds: xr.Dataset) -> list[Picture]:
     return found
 
 
+def recurrence_picture(result: xr.Dataset) -> Picture:
+    caption = (
+        "The sum of the samples' focal gains, and of their losses. The dashed lines mark p = 0.05 for the whole "
+        "genome. Peaks with q ≤ 0.05 are named, and a star marks one that may not be a somatic change."
+    )
+    return picture("recurrence", partial(plot.recurrence, result), caption, FULL, 6)
+
+
 def details_data(result: xr.Dataset, ds: xr.Dataset, compared: ComparisonOptions) -> dict[str, Any]:
     """Heatmaps of the best loci, laid out as `Details.data` lays out sets."""
     places, groups = Genome.of(ds), shown_groups(ds, compared)

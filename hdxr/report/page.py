@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 import xarray as xr
 
+from hdxr.analyses.copy_number.profiles import as_analysed
 from hdxr.analyses.summary import contrast_table, loci_sentence, reading_advice
 from hdxr.analyses.views.contrasts import sets_by_contrasts
 from hdxr.analyses.views.ranking import ranked_sets
@@ -14,7 +15,7 @@ from hdxr.analyses.views.samples import experiment_overview, sample_overview
 from hdxr.atomic import check_writable, replacing
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output
-from hdxr.io.results import is_loci, to_dataframe
+from hdxr.io.results import is_loci, is_recurrence, to_dataframe
 from hdxr.labelled import variables as v
 from hdxr.labelled.experiments import each_comparison, has_contrasts
 from hdxr.labelled.membership import has_sets
@@ -88,6 +89,7 @@ def publish(
     table, alpha = to_dataframe(result), result.attrs.get("alpha", 0.05)
     if table.empty and not is_loci(result):
         raise InputError("The result has no sets. Select at least one set and one method.")
+    data = data if data is None else as_analysed(data, result)
     of_features = {} if features is None else dict(each_comparison(features.compute()))
     parts = [
         part_of(label, own, data, of_features.get(label), backtest, views=bool(folder))
@@ -107,12 +109,19 @@ def publish(
     page = _template().render(
         title=title or prose.title(result),
         alpha=alpha,
-        noun="loci" if is_loci(result) else "regions" if "start" in table else "sets",
+        arms=to_dataframe(result, arms=True).to_dict("records") if v.ARM_ROW in result.dims else [],
+        noun="peaks"
+        if is_recurrence(result)
+        else "loci"
+        if is_loci(result)
+        else "regions"
+        if "start" in table
+        else "sets",
         opening=opening,
         counts={method: contrast_table(result, method, 3).to_dict("records") for method in methods},
         comparison=prose.comparison(result, table) | prose.provenance(result),
         parts=parts,
-        advice=[loci_sentence(result)] if is_loci(result) else reading_advice(result),
+        advice=[*([loci_sentence(result)] if is_loci(result) else []), *reading_advice(result)],
         table=table_data(table, groups, result.attrs.get("alpha", 1.0) if is_loci(result) else alpha),
         details={part.label: part.details for part in parts if part.details},
         notes=result.attrs.get(v.NOTES, []),

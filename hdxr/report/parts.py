@@ -75,6 +75,8 @@ def part_of(
         data = shown_data(data, compared)
         if "start" in table:
             part.overview, part.details = loci.pictures(result, data), loci.details_data(result, data, compared)
+    if v.PLACE in result.dims:
+        part.overview.insert(0, loci.recurrence_picture(result))
     if is_loci(result):
         return part
     for _, rows in table.groupby("method", sort=False):

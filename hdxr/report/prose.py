@@ -9,6 +9,8 @@ from hdxr.analyses.segments import CBS_ALPHA
 from hdxr.analyses.summary import comparison_sentences, tested_term
 from hdxr.analyses.views.samples import WILD
 from hdxr.errors import examples, quantity
+from hdxr.inference.recurrence.segments import CAP
+from hdxr.io.results import is_recurrence
 from hdxr.labelled import variables as v
 from hdxr.labelled.experiments import CONTRAST, each_comparison, has_contrasts
 from hdxr.labelled.labels import level_names
@@ -49,6 +51,8 @@ def title(result: xr.Dataset) -> str:
         return (
             quantity(result[CONTRAST].size, "contrast") + (f" of {what}" if what else "") + (f", by {by}" if by else "")
         )
+    if is_recurrence(result):
+        return "Recurrent gains and losses"
     if tested_term(result):
         return f"Association with {result.attrs['group']}"
     levels = level_names(result.attrs.get("group"), result.attrs.get("levels", []))
@@ -94,7 +98,7 @@ def comparison(result: xr.Dataset, table: pd.DataFrame) -> dict[str, str]:
         facts["Regions" if "start" in table else "Sets"] = f"{table[v.SET].nunique():,}"
     if attrs.get("genome"):
         facts["Genome"] = attrs["genome"]
-    if attrs.get("gain") is not None and attrs.get("loss") is not None:
+    if attrs.get("gain") is not None and attrs.get("loss") is not None and not is_recurrence(result):
         facts["Gain and loss"] = f"A sample's mean above {attrs['gain']:g}, and below {attrs['loss']:g}"
     return facts
 
@@ -243,6 +247,8 @@ def methods(result: xr.Dataset, table: pd.DataFrame, alpha: float) -> str:
 
 def loci_methods(result: xr.Dataset) -> str:
     """The paragraph for a search for loci, if the result records how it was made."""
+    if is_recurrence(result) and "threshold" in result.attrs:
+        return _recurrence_methods(result.attrs)
     if "n_permutations" not in (attrs := result.attrs):
         return "The loci were found with hdxr. This table does not record the options."
     how = "sign flips" if len(attrs["levels"]) == 1 else "permutations"
@@ -255,6 +261,25 @@ def loci_methods(result: xr.Dataset) -> str:
         "its best.",
     ]
     return " ".join(filter(None, [*sentences, _model(attrs), *_calls(attrs)]))
+
+
+def _recurrence_methods(attrs: dict[Any, Any]) -> str:
+    sentences = [
+        f"Recurrent changes in {attrs['group_sizes'][0]:,} samples were found with hdxr {attrs['hdxr_version']}.",
+        *_steps(attrs),
+        "The level that nine tenths of an arm reach was taken off each sample. A place's score is the sum of the "
+        f"remaining log2 ratios beyond {attrs['threshold']:g}, each counting for at most {CAP:g}.",
+        f"Scores were compared with those of {attrs['resamples']:,} cohorts in which each sample's genome was shifted "
+        f"cyclically (Walter et al. 2011; seed {attrs['seed']}). P-values control the family-wise error rate over "
+        "gains and losses, and q-values the false discovery rate over the places (Mermel et al. 2011).",
+        f"Peaks up to q = 0.25 were taken in turn, each after removing the events of the earlier ones. Their limits "
+        f"hold {attrs['confidence']:.0%} of the summits of bootstrapped cohorts.",
+        f"An arm counted as changed if its median was beyond {attrs['threshold']:g}, and was tested against each "
+        "sample's own share of changed arms (Benjamini and Hochberg 1995).",
+    ]
+    return " ".join(
+        [*sentences, *([f"Bands and genes are those of {attrs['genome']}."] if attrs.get("genome") else [])]
+    )
 
 
 def _calls(attrs: dict[Any, Any]) -> list[str]:

@@ -17,12 +17,16 @@ Gregory KB, Carroll RJ, Baladandayuthapani V, Lahiri SN (2015). A two-sample tes
 Guo W, Song X, Cui H (2022). Homogeneity tests for high-dimensional mean vectors and covariance matrices. Statistica
   Sinica, doi:10.5705/ss.202022.0048.
 Langsrud O (2005). Rotation tests. Statistics and Computing 15, 53-60.
+Mermel CH, Schumacher SE, Hill B, Meyerson ML, Beroukhim R, Getz G (2011). GISTIC2.0 facilitates sensitive and confident
+  localization of the targets of focal somatic copy-number alteration in human cancers. Genome Biology 12, R41.
 Olshen AB, Venkatraman ES, Lucito R, Wigler M (2004). Circular binary segmentation for the analysis of array-based DNA
   copy number data. Biostatistics 5, 557-572.
 Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential expression in microarray
   experiments. Statistical Applications in Genetics and Molecular Biology 3, article 3.
 Storey JD, Taylor JE, Siegmund D (2004). Strong control, conservative point estimation and simultaneous conservative
   consistency of false discovery rates: a unified approach. Journal of the Royal Statistical Society B 66, 187-205.
+Walter V, Nobel AB, Wright FA (2011). DiNAMIC: a method to identify recurrent DNA copy number aberrations in tumors.
+  Bioinformatics 27, 678-685.
 Wu D, Smyth GK (2012). Camera: a competitive gene set test accounting for inter-gene correlation. Nucleic Acids
   Research 40, e133.
 """

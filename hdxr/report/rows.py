@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdxr.analyses.steps.gains_and_losses import GAINS, LOSSES
+from hdxr.analyses.copy_number.calls import SHARES
 from hdxr.analyses.views.loci import few_genes
 
 _TEXT = (
@@ -24,8 +24,22 @@ _TEXT = (
     "band",
     "genes",
     "finding",
+    "marked_genes",
+    "flags",
 )
-_NUMBERS = ("start", "end", "size", "statistic", "effect", "difference", "pvalue", "qvalue", "qvalue_overall")
+_NUMBERS = (
+    "start",
+    "end",
+    "size",
+    "length",
+    "carriers",
+    "statistic",
+    "effect",
+    "difference",
+    "pvalue",
+    "qvalue",
+    "qvalue_overall",
+)
 
 #: Characters for each method, beyond which the page would be slow to open.
 _MOST_EDGE_TEXT = 6_000_000
@@ -42,7 +56,8 @@ def table_data(
     if "start" in table:
         table = _of_genome(table)
     contrasts = table.get("contrast", [""] * len(table))
-    shares = [name for name in table if name.startswith((GAINS, LOSSES)) and table[name].notna().any()]
+    shares = [name for name in table if name.startswith(tuple(SHARES)) and table[name].notna().any()]
+    shares = [name for name in shares if name.startswith(("gains_", "losses_")) or table[name].any()]
     texts = {name: table[name].fillna("").astype(str) for name in _TEXT if name in table}
     if "leading_edge" in texts:  # the first sets of each method keep theirs, and the written table has them all
         lengths = texts["leading_edge"].str.len().groupby([np.asarray(contrasts), table["method"]]).cumsum()
@@ -73,7 +88,13 @@ def _of_genome(table: pd.DataFrame) -> pd.DataFrame:
         table = table.iloc[np.lexsort((-strength, table["pvalue"], pd.factorize(table["method"])[0]))]
     if "genes" in table:
         table = table.assign(genes=[few_genes(genes, _MOST_GENES) for genes in table["genes"]])
-    idle = ["leading_features", "statistic", "effect", *(["direction"] if "finding" in table else [])]
+    idle = [
+        "leading_features",
+        "statistic",
+        "effect",
+        *(["size"] if "length" in table else []),
+        *(["direction"] if "finding" in table else []),
+    ]
     return table.rename(columns={"locus": "set"}).drop(columns=idle, errors="ignore")
 
 

@@ -58,7 +58,9 @@ def test_enrichment_honours_signs():
     ds = signed_study()
     row = hdxr.to_dataframe(hdxr.test_sets(ds, "enrichment")).iloc[0]
     assert (row["set"], row["direction"], row["qvalue"] < 1e-3) == ("TF", "up", True)
-    assert "(up)" in row["leading_features"] and len(row["leading_edge"].split("; ")) > 25
+    leaders = [own.split() for own in row["leading_features"].split("; ")]
+    assert all(way == ("(up)" if SIGNS[int(name[1:])] > 0 else "(down)") for name, way in leaders)
+    assert len(row["leading_edge"].split("; ")) > 25
     assert hdxr.test_sets(ds.drop_vars("member_weight"), "enrichment").pvalue.sel(set="TF") > 0.05
 
 
@@ -70,9 +72,14 @@ def test_a_negative_member_is_a_positive_one_turned_over():
     assert signed == pytest.approx(plain, rel=0.1)
 
 
-def test_signed_sets_keep_the_level_when_their_members_are_correlated():
-    pvalues = [hdxr.test_sets(signed_study(seed, 0, 0.7), "enrichment").pvalue.values for seed in range(40)]
-    assert np.mean(np.array(pvalues) <= 0.05) <= 0.07
+def test_signs_do_not_change_how_often_correlated_null_sets_are_rejected():
+    """Paired by McNemar's test."""
+    studies = [signed_study(seed, 0, 0.7) for seed in range(40)]
+    turned = [ds.assign(X=ds.X * np.tile(SIGNS, 30)).drop_vars("member_weight") for ds in studies]
+    signed, plain = (
+        np.array([hdxr.test_sets(ds, "enrichment").pvalue <= 0.05 for ds in own]) for own in (studies, turned)
+    )
+    assert abs(signed.sum() - plain.sum()) <= 3 * np.sqrt((signed != plain).sum())
 
 
 def test_weights_survive_a_table_a_store_a_selection_and_a_sweep(tmp_path):

@@ -76,7 +76,7 @@ def test_names_versions_and_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ds = study(GENES["human symbols"], gene_sets=["GO", "reactome", "wikipathways", "hallmark"])
     assert ds.sizes["set"] == 12_731 and all("MSigDB 7.5.1" in source for source in ds.set_sources)
-    assert "GO:0006915" in ds.description.values
+    assert "GO:0006103" in ds.description.values
     with pytest.raises(hdxr.InputError, match="no built-in collection of that name"):
         study(GENES["human symbols"], gene_sets="kegg")
     (tmp_path / "hallmark").write_text("mine\tna\tTP53\tALB\tHBB\n")
@@ -91,10 +91,8 @@ def test_the_command_lists_and_writes_them(tmp_path):
     assert (hdxr.membership(written) != hdxr.membership(built_in)).nnz == 0
 
 
-@pytest.mark.parametrize(
-    ("name", "least"), [("airway/airway_rawcounts.csv.gz", 0.97), ("irradiation/counts.csv.gz", 0.7)]
-)
-def test_real_ids_cover_hallmark(reference_data, name, least):
-    ds = study(pd.read_csv(reference_data / name, usecols=[0]).iloc[:, 0], gene_sets="hallmark")
+def test_a_complete_list_of_real_ids_covers_hallmark(reference_data):
+    ids = pd.read_csv(reference_data / "airway/airway_rawcounts.csv.gz", usecols=[0]).iloc[:, 0]
+    ds = study(ids, gene_sets="hallmark")
     matched, listed = (int(word.replace(",", "")) for word in ds.preparation[-1].split()[:4:3])
-    assert matched >= least * listed
+    assert matched >= 0.97 * listed

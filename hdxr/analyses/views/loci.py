@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.comparison.compare import Comparison
-from hdxr.analyses.steps.gains_and_losses import thresholds_for
+from hdxr.analyses.copy_number.calls import thresholds_for
 from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.errors import InputError
 from hdxr.inference.loci.changes import Thresholds
@@ -34,7 +34,8 @@ class LocusView(NamedTuple):
 def ranked_loci(result: xr.Dataset, method: str | None = None) -> pd.DataFrame:
     """Loci, or one method's tested regions, best first and indexed by name, with a peak and whether `significant`."""
     if is_loci(result):
-        return to_dataframe(result).set_index(v.LOCUS).assign(significant=True)
+        table = to_dataframe(result).set_index(v.LOCUS)
+        return table.assign(significant=table["qvalue"] <= 0.05 if "qvalue" in table else True)
     table = ranked_sets(result, method)
     if "start" not in table:
         raise InputError("The result has no loci or regions. Give one from hdxr.loci or hdxr.segments.")

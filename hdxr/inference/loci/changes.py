@@ -21,6 +21,8 @@ class Changes(NamedTuple):
     means: Floats  #: adjusted for any covariates
     gains: Floats
     losses: Floats
+    amplifications: Floats
+    deep_deletions: Floats
 
     @property
     def differences(self) -> Floats:
@@ -30,7 +32,7 @@ class Changes(NamedTuple):
 
     def words(self, levels: list[str]) -> NDArray[np.object_]:
         """Say how the group with the highest mean differs from that with the lowest."""
-        return np.array([_words(*own, levels) for own in zip(*self, strict=True)], dtype=object)
+        return np.array([_words(*own, levels) for own in zip(*self[:3], strict=True)], dtype=object)
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,21 @@ class Thresholds:
 
     gain: float
     loss: float
+    neutral: float = 0.0
+    amplification: float = np.nan
+    deep_deletion: float = np.nan
 
-    def changes(self, values: Floats, design: Design) -> Changes:
-        """From stretches x samples means. A sample without a value counts in no share."""
+    def calls(self, values: Floats) -> Floats:
+        """-2 for a deep deletion, -1 for a loss, and so on up to 2; NaN where a value is missing."""
+        above = 1.0 * (values > self.gain) + (values > max(self.amplification, self.gain))
+        below = 1.0 * (values < self.loss) + (values < min(self.deep_deletion, self.loss))
+        return np.where(np.isnan(values), np.nan, above - below)
+
+    def changes(self, values: Floats, design: Design, beside: Floats | None = None) -> Changes:
+        """From stretches x samples means. A sample without a value counts in no share.
+
+        Where its mean `beside` a focal stretch is given, a gain or loss must also stand out from that.
+        """
 
         def shares(called: NDArray[Any], threshold: float) -> Floats:
             counts = [(called[:, a:b].sum(axis=1), known[:, a:b].sum(axis=1)) for a, b in pairwise(design.bounds)]
@@ -49,11 +63,18 @@ class Thresholds:
             return found * np.nan if np.isnan(threshold) else found
 
         known = ~np.isnan(values)
+        step = values if beside is None else values - np.nan_to_num(beside - self.neutral)
         if design.plain:
-            means = shares(np.nan_to_num(values), 0)
+            means = shares(np.nan_to_num(values), 0) - (self.neutral if design.n_groups == 1 else 0)
         else:
             means = design.unit * fill(values, design, "mean") @ design.model.mean_weights
-        return Changes(means, shares(values > self.gain, self.gain), shares(values < self.loss, self.loss))
+        return Changes(
+            means,
+            shares(np.minimum(values, step) > self.gain, self.gain),
+            shares(np.maximum(values, step) < self.loss, self.loss),
+            shares(values > self.amplification, self.amplification),
+            shares(values < self.deep_deletion, self.deep_deletion),
+        )
 
 
 def _words(means: Floats, gains: Floats, losses: Floats, levels: list[str]) -> str:
@@ -61,7 +82,7 @@ def _words(means: Floats, gains: Floats, losses: Floats, levels: list[str]) -> s
         return ""
     if len(levels) == 1:
         verb, share = ("gained", gains[0]) if means[0] > 0 else ("lost", losses[0])
-        return f"{verb} in {share:.0%}" if share >= _NOTABLE else f"{'above' if means[0] > 0 else 'below'} zero"
+        return f"{verb} in {share:.0%}" if share >= _NOTABLE else f"{'above' if means[0] > 0 else 'below'} neutral"
     high, low = means.argmax(), means.argmin()
     excess = {
         f"gained more often in {levels[high]}": gains[high] - gains[low],

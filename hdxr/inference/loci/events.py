@@ -5,6 +5,7 @@ then subtracted from the profile, and a window can seed another only if it is si
 """
 
 from collections.abc import Iterable
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,12 @@ _NOMINAL = 3.84
 
 #: Extents that share more than this, as a Jaccard index, are one event.
 _SAME = 0.5
+
+#: Events that touch and go the same way are one if their widths differ by at most this factor, or if both are focal.
+_ALIKE_WIDTHS = 4
+
+#: A focal event takes at most this share of its chromosome's features.
+FOCAL_SHARE = 0.1
 
 
 class Event(NamedTuple):
@@ -77,6 +84,7 @@ def find_events(scan: Scan, evidence: Evidence, threshold: float) -> list[Event]
     at_most, untried = scan.scores(windows, observed), np.ones(len(first), dtype=bool)
     values, scores = observed, at_most
     events: list[Event] = []
+    directions: list[Floats] = []
     heights: Floats = np.empty((0, profile.shape[1]))
     while (untried & (scores > threshold)).any():
         stop_if_abandoned()
@@ -93,21 +101,40 @@ def find_events(scan: Scan, evidence: Evidence, threshold: float) -> list[Event]
         peak_first, peak_last = np.clip(peak, *extent).tolist()
         tops = peak_first + np.flatnonzero(along[peak_first:peak_last] >= along[peak_first:peak_last].max() - 1e-12)
         events.append(Event(*extent, peak_first, peak_last, int(tops[len(tops) // 2]), float(scores[seed])))
+        directions.append(direction)
         heights, fitted = _fit(events, profile, known)
         values = windows.values(profile - fitted)
         scores = np.minimum(at_most, scan.scores(windows, values)) * (np.einsum("ij,ij->i", values, observed) > 0)
+    return _merged(events, directions, FOCAL_SHARE * len(known))
+
+
+def _merged(events: list[Event], directions: list[Floats], focal: float) -> list[Event]:
+    """Join the shoulders and the pieces of one change. The best of them gives the peak."""
+    for one, other in combinations(range(len(events)), 2):
+        first, last = zip(events[one][:2], events[other][:2], strict=True)
+        narrow, wide = sorted(np.subtract(last, first))
+        touch = max(first) <= min(last) + 1 and directions[one] @ directions[other] > 0.5
+        if touch and (wide <= _ALIKE_WIDTHS * narrow or wide <= focal):
+            joined = max(events[one], events[other], key=lambda event: event.score)._replace(
+                first=min(first), last=max(last)
+            )
+            kept = [place for place in range(len(events)) if place != other]
+            return _merged([joined if i == one else events[i] for i in kept], [directions[i] for i in kept], focal)
     return events
 
 
 def _stands_out(evidence: Evidence, values: Floats) -> Mask:
-    """Tell a peak from the edge of a broad change: it is above zero, and on each side the step is half its mean."""
+    """Tell a peak from the edge of a broad change, and from an unchanged stretch beside one.
+
+    Its own height, and the step on each side, are at least half of the mean step.
+    """
     sums = running_sums(np.c_[evidence.profile, evidence.known])[evidence.windows.ends.T]
     parts = np.diff(sums, axis=0)  # left flank, inside, right flank
     counts = parts[..., -1]
     left, inside, right = np.einsum("pwk,wk->pw", parts[..., :-1], values) / np.maximum(counts, 1)
     steps = np.where(counts[::2] > 0, inside - [left, right], np.inf)
     mean_step = inside - (left * counts[0] + right * counts[2]) / np.maximum(counts[0] + counts[2], 1)
-    return (inside > 0) & (steps.min(axis=0) >= mean_step / 2)
+    return (inside >= mean_step / 2) & (steps.min(axis=0) >= mean_step / 2)
 
 
 def _extent(along: Floats, known: Mask, seed: Ints, earlier: list[tuple[Event, float]]) -> tuple[int, int] | None:

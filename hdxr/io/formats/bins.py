@@ -54,7 +54,7 @@ class Profiles:
 
     def scale(self, named: str | None) -> str | None:
         """What the values are. Without a loss among them, a name is in doubt: copies pass for segment means too."""
-        if named == v.COPIES or self._least < 0:
+        if named in (v.COPIES, v.MINOR_COPIES) or self._least < 0:
             return named or v.LOG_RATIOS
         if np.median(self._some) < 0.7:
             return named
@@ -85,7 +85,7 @@ def lay_onto_bins(
     scratch: Path | None,
 ) -> Matrix:
     """Give each bin the length-weighted mean of the segments on it. Keep the bins that half the samples have."""
-    notes, bin_size, neutral = profiles.notes, int(options.bin_size), 2.0 if scale == v.COPIES else 0.0
+    notes, bin_size, neutral = profiles.notes, int(options.bin_size), v.NEUTRAL.get(scale or "", 0.0)
     names = _renamed(profiles, len(samples), chromosomes, options)
     genome = _Genome(names, profiles.chromosome_ends, bin_size, neutral if options.gaps == "neutral" else None, notes)
     n_covering = np.zeros(genome.n_bins, dtype=np.int32)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -29,6 +30,11 @@ _PLACE = {"chromosome": words.SEGMENT_CHROMOSOME, "start": words.SEGMENT_START, 
 _SAMPLE = words.SAMPLE_ID, {"id"}, words.SUBJECT_ID
 _CHROMOSOME = re.compile(r"(chr)?(\d{1,2}|[XYZW]|MT?)", re.IGNORECASE)
 _SUFFIXES = (".seg", ".cns", ".cnr")
+_PROBES = {"nummark", "numprobes", "nummarkers", "nprobes", "probes", "markers", "numpointscopyratio"}
+
+#: What the logarithm of no copies is read as.
+_NO_COPIES = -10.0
+
 _BLOCK_ROWS, _MOST_COLUMNS = 200_000, 120
 
 
@@ -38,6 +44,7 @@ class _Columns(NamedTuple):
     values: list[int]  #: to be added up
     scale: str | None
     first_base: int = 1
+    probes: int | None = None
 
 
 def is_seg(table: Table, suffix: str, options: ReadOptions, samples: SampleTable | None) -> bool:
@@ -79,6 +86,7 @@ class Segments:
         self.chromosomes: dict[str, int] = {}
         self.scales: dict[str | None, str] = {}
         self._is_in_doubt = False
+        self._n_probes: Counter[int] = Counter()
 
     def add(self, table: Table, name: str) -> None:
         """Read a table. `name` is its sample's, if no column says."""
@@ -104,7 +112,10 @@ class Segments:
             if len(absent := np.delete(listed, [row for row in self.companion.rows_of(ids) if row >= 0])):
                 text = f"{examples(absent)} of the sample table have no segment, and are left out."
                 self.notes.add(f"{text} Give a sample that has no change one neutral row.", warning=True)
-        return lay_onto_bins(self.profiles, ids, list(self.chromosomes), scale, self.options, self.scratch)
+        matrix = lay_onto_bins(self.profiles, ids, list(self.chromosomes), scale, self.options, self.scratch)
+        if len(self._n_probes) == len(ids):
+            matrix.sample_columns.append((v.N_PROBES, np.array([self._n_probes[code] for code in range(len(ids))])))
+        return matrix
 
     def _rows(self, table: Table, columns: _Columns, name: str) -> Iterator[tuple[int, int, int, int, float]]:
         """Yield the rows that have a value, numbering samples and chromosomes as they appear."""
@@ -133,6 +144,11 @@ class Segments:
                     problem = f"the segment mean {cell[:60]!r} is not a number. {style.remedy(cell)}"
                     raise notes.error(problem, number) from None
             sample_code = self.samples.setdefault(sample, len(self.samples))
+            if columns.probes is not None and (count := cells[columns.probes]).isdecimal() and len(count) < 12:
+                self._n_probes[sample_code] += int(count)
+            if value == -math.inf:
+                notes.add(f"a value of minus infinity, the logarithm of no copies, is read as {_NO_COPIES:g}.")
+                value = _NO_COPIES
             if not math.isfinite(value):
                 n_missing += 1
                 continue
@@ -162,7 +178,9 @@ def _columns(roles: Roles, samples: SampleTable | None) -> _Columns:
     tool = find_tool(roles.names, v.LOG_RATIOS, v.COPIES)
     if given := roles.options.columns.get("value"):
         values = [roles.column("value", name) for name in ([given] if given in roles.header else given.split("+"))]
-        tool = find_tool([roles.names[i] for i in values], v.LOG_RATIOS, v.COPIES)
+        tool = find_tool(
+            [roles.names[i] for i in values], v.LOG_RATIOS, v.COPIES, *[v.MINOR_COPIES] * (len(values) == 1)
+        )
     else:
         values = [roles.only("value", roles.called({name})) for name in tool.values] if tool else []
     sample = _sample(roles, samples, {*place, *values}, by_order=None in named)
@@ -170,7 +188,9 @@ def _columns(roles: Roles, samples: SampleTable | None) -> _Columns:
     chosen = " + ".join(repr(roles.header[i]) for i in values)
     roles.notes.add(f"the values are {chosen}{f', as {tool.name} writes them' if tool and tool.name else ''}.")
     from_zero = sample is None and tool is not None and tool.name == "CNVkit"
-    return _Columns(sample, place, values, tool and tool.kind, 0 if from_zero else 1)
+    return _Columns(
+        sample, place, values, tool and tool.kind, 0 if from_zero else 1, next(iter(roles.called(_PROBES)), None)
+    )
 
 
 def _sample(roles: Roles, samples: SampleTable | None, taken: set[int], *, by_order: bool) -> int | None:

@@ -17,15 +17,15 @@ from hdxr.labelled.regions import Genome
 
 Intervals: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
-_BUNDLED = {"hg19": "hg19", "grch37": "hg19", "hg38": "hg38", "grch38": "hg38"}
+_BUNDLED = {"hg19": "hg19", "grch37": "hg19", "hg38": "hg38", "grch38": "hg38", "mm10": "mm10", "grcm38": "mm10"}
 
 
 def bundled(genome: str, part: str) -> pd.DataFrame:
     """The "bands" or the "genes" of a bundled genome."""
     if (name := _BUNDLED.get(str(genome).lower())) is None:
         raise InputError(
-            f"genome cannot be {genome!r}. Choose hg19 or hg38; for any other, give its files as genes (--genes) and "
-            "cytobands (--cytobands)."
+            f"genome cannot be {genome!r}. Choose hg19, hg38 or mm10; for any other, give its files as genes (--genes) "
+            "and cytobands (--cytobands)."
         )
     return _table(f"{name}_{part}").copy()
 

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hdxr.labelled.sample_kinds import KINDS, NORMAL, barcode_kinds
+
 _FILE_ENDING = re.compile(
-    r"([._]?Aligned.*|[._](sorted|sort|dedup|markdup))*\.(bam|sam|cram|cel|counts|txt)(\.gz)?$", re.IGNORECASE
+    r"([._]?Aligned.*|[._](sorted|sort|dedup|markdup))*\.(bam|sam|cram|cel|counts|txt|mzml|mzxml|raw|d|dia|wiff|rcc|idat)(\.gz|\.dia)?$",
+    re.IGNORECASE,
 )
 _BARCODE = re.compile(r"TCGA[-._]\w\w[-._]\w{4}", re.IGNORECASE)
 
@@ -72,11 +75,19 @@ def match_ids(
     return rows, used
 
 
+def as_barcode(name: str) -> str:
+    return name.upper().replace(".", "-").replace("_", "-")
+
+
 def _barcode_pairs(ids: Sequence[str] | NDArray[Any], listed: dict[str, int]) -> list[tuple[int, int]]:
-    """Pair barcodes of which one begins with the other, where neither has a second partner."""
+    """Pair barcodes of which one begins with the other, where neither has a second partner.
+
+    A patient's row describes the tumour. It goes to the primary tumour if there is one, and to a normal sample only if
+    the data hold nothing but normals.
+    """
 
     def barcodes(numbered: Iterable[tuple[str, int]]) -> list[tuple[str, int]]:
-        return [(re.sub("[._]", "-", name.upper()), i) for name, i in numbered if _BARCODE.match(name)]
+        return [(as_barcode(name), i) for name, i in numbered if _BARCODE.match(name)]
 
     theirs: dict[str, list[tuple[str, int]]] = {}
     for code, row in barcodes(listed.items()):
@@ -87,5 +98,13 @@ def _barcode_pairs(ids: Sequence[str] | NDArray[Any], listed: dict[str, int]) ->
         for other, row in theirs.get(code[:12], ())
         if code.startswith(other) or other.startswith(code)
     ]
+    kinds, first = barcode_kinds(ids), dict[int, int]()
+    if set(kinds) != {NORMAL}:
+        patients = {row for own in theirs.values() for code, row in own if len(code) == 12}
+        pairs = [(i, row) for i, row in pairs if kinds[i] != NORMAL or row not in patients]
+    ranks = [KINDS.index(kind) if kind else 0 for kind in kinds]
+    for i, row in pairs:
+        first[row] = min(first.get(row, ranks[i]), ranks[i])
+    pairs = [(i, row) for i, row in pairs if ranks[i] == first[row]]
     n_ours, n_theirs = Counter(i for i, _ in pairs), Counter(row for _, row in pairs)
     return [(i, row) for i, row in pairs if n_ours[i] == n_theirs[row] == 1]

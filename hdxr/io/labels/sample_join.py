@@ -1,5 +1,6 @@
 """Attach a sample table's columns to a dataset's samples."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +12,13 @@ from numpy.typing import NDArray
 from hdxr.errors import examples, quantity
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, typed_sample_columns, with_annotations
-from hdxr.io.labels.sample_ids import match_ids
+from hdxr.io.labels.sample_ids import as_barcode, match_ids
 from hdxr.io.labels.samples import SampleTable
 from hdxr.io.notes import Notes
 from hdxr.io.options import flag
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text
+from hdxr.labelled.sample_kinds import SAMPLE_KIND, TUMOUR, barcode_kinds
 
 
 def join_samples(ds: xr.Dataset, table: SampleTable) -> xr.Dataset:
@@ -129,6 +131,7 @@ def _report(
     used = {"", *listed[rows[found]]}
     if unused := [name for name in listed if name not in used]:
         notes.add(f"{len(unused):,} of its samples are not in the data ({examples(unused)}).")
+    found = found | _report_kinds(ids, listed, found, notes)
     if not found.all():
         spare = f" Its unused ids are {examples(unused)}." if unused else ""
         these = quantity(
@@ -139,6 +142,25 @@ def _report(
             f"{spare} Add them to the table, or if they are not samples, name them with {flag('annotation_columns')}.",
             warning=True,
         )
+
+
+def _report_kinds(ids: NDArray[Any], listed: NDArray[Any], found: NDArray[np.bool_], notes: Notes) -> NDArray[np.bool_]:
+    """Say which of a listed patient's samples took the patient's row, and mark those that did not."""
+    kinds, patients = barcode_kinds(ids), {as_barcode(name) for name in listed}
+    of_patient = (kinds != "") & np.array([as_barcode(name)[:12] in patients for name in ids], dtype=bool)
+    left = of_patient & ~found & (kinds != TUMOUR)
+    if left.any() or (kinds[of_patient & found] != TUMOUR).any():
+        kept, others = (
+            ", ".join(f"{kind}: {count:,}" for kind, count in Counter(kinds[own]).items())
+            for own in (of_patient & found, left)
+        )
+        rest = f" Their other samples have no labels ({others})." if others else ""
+        notes.add(
+            f"it lists patients, so each row went to one sample ({kept}).{rest} The annotation {SAMPLE_KIND} tells "
+            "the kinds apart. To label samples otherwise, list them by their own barcodes.",
+            warning=True,
+        )
+    return np.asarray(left)
 
 
 def _spread(values: NDArray[Any], found: NDArray[np.bool_]) -> NDArray[Any]:

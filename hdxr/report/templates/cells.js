@@ -69,7 +69,7 @@ function setName(row) {
 const description = (words) => element("small", words, /^\w+:\/\/\S*$/.test(words) ? "address" : "");
 
 const percent = (share) => `${Math.round(100 * share)}%`;
-const isNamedByPlace = columns.set.every((name, row) => name.startsWith(`${columns.chromosome?.[row]}:`));
+const isNamedByPlace = columns.set.every((name, row) => name.replace(/^(gain|loss) /, "").startsWith(`${columns.chromosome?.[row]}:`));
 
 function fewGenes(genes) {
   const names = genes.split("; ");
@@ -78,7 +78,7 @@ function fewGenes(genes) {
 
 const FIELDS = [
   {
-    ...text("set", !columns.qvalue ? "Locus" : columns.start ? "Region" : "Set"),
+    ...text("set", !columns.method ? "Locus" : columns.start ? "Region" : "Set"),
     show: (row) => [...setName(row), description(columns.description?.[row] ?? "")],
   },
   text("contrast", "Contrast"),
@@ -86,7 +86,10 @@ const FIELDS = [
   ...(isNamedByPlace ? [] : [text("chromosome", "Chr."), number("start", "Start", whole), number("end", "End", whole)]),
   text("band", "Band"),
   { ...text("genes", "Genes"), show: (row) => [fewGenes(columns.genes[row])] },
+  text("marked_genes", "Marked"),
   number("size", "Size", whole),
+  number("length", "Length", (bases) => (bases < 1e6 ? `${rounded(bases / 1e3)} kb` : `${rounded(bases / 1e6)} Mb`)),
+  number("carriers", "Carriers", whole),
   number("statistic", "Statistic", rounded),
   number("effect", "Effect", rounded),
   number("difference", "Difference", rounded),
@@ -95,7 +98,8 @@ const FIELDS = [
   number("qvalue_overall", "q, all contrasts", probability),
   text("direction", "Direction"),
   text("finding", "Finding"),
-  ...shares.map((name) => number(name, name.replace(/^./, (c) => c.toUpperCase()).replace("_", ", "), percent)),
+  text("flags", "Flags"),
+  ...shares.map((name) => number(name, name.replace(/^./, (c) => c.toUpperCase()).replace(/^Deep_/, "Deep ").replace("_", ", "), percent)),
   text("changes", "Changes"),
   {
     ...text("leading_features", columns.leading_features ? "Leading features" : "Status"),

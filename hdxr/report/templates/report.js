@@ -65,7 +65,7 @@ const table = new PagedTable(
   allRows,
   25,
 );
-const searchable = ["set", "description", "changes", "leading_features", "status", "band", "genes", "finding"];
+const searchable = ["set", "description", "changes", "leading_features", "status", "band", "genes", "finding", "flags"];
 const searched = searchable.filter((name) => columns[name]);
 const searchText = allRows.map((row) => searched.map((name) => columns[name][row]).join(" ").toLowerCase());
 let group = null;

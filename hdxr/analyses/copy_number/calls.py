@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,21 +13,31 @@ from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_number
 from hdxr.engine.builder import Builder
 from hdxr.engine.readers import Reading
+from hdxr.engine.resources import Resources
 from hdxr.engine.source import Source
-from hdxr.engine.stretches import add_changes
+from hdxr.engine.stretches import add_changes, add_means
 from hdxr.errors import InputError
+from hdxr.inference.design import Design
 from hdxr.inference.loci.changes import Changes, Thresholds
 from hdxr.inference.sets import Sets
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names
 
-GAINS, LOSSES = "gains_", "losses_"
+#: How the columns begin that hold a group's share of each kind of change.
+SHARES = {
+    "gains_": "a gain",
+    "losses_": "a loss",
+    "amplifications_": "an amplification",
+    "deep_deletions_": "a deep deletion",
+}
 
 #: Each scale's range of typical values, and its thresholds.
 _SCALES = {
-    v.LOG_RATIOS: ((-0.7, 0.7), Thresholds(0.2, -0.2)),
-    "ratios": ((0.7, 1.5), Thresholds(1.15, 0.87)),
-    v.COPIES: ((1.5, 5.0), Thresholds(2.5, 1.5)),
+    v.LOG_RATIOS: ((-0.7, 0.7), Thresholds(0.2, -0.2, 0, 0.9, -1.1)),
+    v.RATIOS: ((0.7, 1.5), Thresholds(1.15, 0.87, 1, 1.87, 0.47)),
+    v.COPIES: ((1.5, 5.0), Thresholds(2.5, 1.5, 2, 4.5, 0.5)),
+    v.MINOR_COPIES: ((np.nan, np.nan), Thresholds(1.5, 0.5, 1)),
 }
 
 
@@ -35,19 +46,18 @@ def thresholds_for(ds: xr.Dataset, gain: float | None, loss: float | None) -> Th
     for name, value in (("gain", gain), ("loss", loss)):
         if value is not None:
             check_number(name, value)
-    if gain is None or loss is None:
-        usual = _SCALES.get(ds.attrs.get(v.SCALE) or _scale_of(ds), (None, Thresholds(np.nan, np.nan)))[1]
-        gain, loss = usual.gain if gain is None else gain, usual.loss if loss is None else loss
+    usual = _SCALES.get(scale_of(ds), (None, Thresholds(np.nan, np.nan)))[1]
+    gain, loss = usual.gain if gain is None else gain, usual.loss if loss is None else loss
     if loss > gain:
         raise InputError(
             f"A loss lies below {loss:g} and a gain above {gain:g}, so they overlap. Give loss (--loss) and gain "
             "(--gain) on the data's scale, such as -0.2 and 0.2 for log ratios."
         )
-    return Thresholds(float(gain), float(loss))
+    return replace(usual, gain=float(gain), loss=float(loss))
 
 
 def recorded_thresholds(thresholds: Thresholds) -> dict[str, float | None]:
-    return {name: None if np.isnan(value) else value for name, value in vars(thresholds).items()}
+    return {name: None if np.isnan(value) else value for name, value in vars(thresholds).items() if name != "neutral"}
 
 
 def threshold_note(thresholds: Thresholds) -> str:
@@ -70,6 +80,15 @@ def changes_in(run: Run, sets: Sets, thresholds: Thresholds) -> Delayed:
     return delayed(_with_means)(builder.finish(add_changes(builder, sets, thresholds)), tested)
 
 
+def stretch_means(ds: xr.Dataset, sets: Sets, samples: Ints, memory_limit: str | int | None = None) -> Floats:
+    """Sets x samples means of the observed values."""
+    if not len(samples) or not len(sets.indices):
+        return np.full((len(sets), len(samples)), np.nan)
+    resources, reading = Resources.detect(memory_limit), Reading(samples, Design((len(samples),)), "mean")
+    builder = Builder(Source.of(v.measurements(ds).data, resources), reading, resources)
+    return np.asarray(builder.finish(add_means(builder, sets)).compute())
+
+
 def _with_means(shares: Changes, means: Changes) -> Changes:
     return shares._replace(means=means.means)
 
@@ -79,20 +98,20 @@ def change_meanings(levels: Sequence[str]) -> dict[str, str]:
     names = [re.sub(r"[/\\]", "_", level) for level in levels]
     names = [name if names.count(name) == 1 else f"{name}_{number + 1}" for number, name in enumerate(names)]
     meanings = {"finding": "who has the change, in words"}
-    for prefix, what in ((GAINS, "gain"), (LOSSES, "loss")):
-        meanings |= {
-            prefix + name: f"share of {level} with a {what}" for name, level in zip(names, levels, strict=True)
-        }
+    for prefix, what in SHARES.items():
+        meanings |= {prefix + name: f"share of {level} with {what}" for name, level in zip(names, levels, strict=True)}
     return meanings
 
 
 def change_columns(group: str | None, levels: Sequence[str], changes: Changes) -> dict[str, Any]:
-    values = [changes.words(level_names(group, levels)), *changes.gains.T, *changes.losses.T]
+    values = [changes.words(level_names(group, levels)), *np.hstack(changes[1:]).T]
     return dict(zip(change_meanings(levels), values, strict=True))
 
 
-def _scale_of(ds: xr.Dataset) -> str:
-    """Judge by the median of a few runs of features, which lie in few chunks."""
+def scale_of(ds: xr.Dataset) -> str:
+    """As the reader recorded it, or by the median of a few runs of features, which lie in few chunks; "" if unknown."""
+    if v.SCALE in ds.attrs:
+        return str(ds.attrs[v.SCALE])
     x = v.measurements(ds).variable
     columns = np.unique(np.add.outer(np.arange(1, 6) * x.shape[1] // 7, np.arange(min(20, x.shape[1] // 7 + 1))))
     values = x[:, columns[columns < x.shape[1]]].to_numpy().astype(float)

@@ -1,0 +1,1 @@
+"""The steps that `loci`, `segments` and `recurrence` share."""

@@ -1,0 +1,139 @@
+"""What can make a locus without a somatic change there: differences of the whole profile, and the germline."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import stats
+
+from hdxr.analyses.comparison.compare import Comparison
+from hdxr.analyses.copy_number.profiles import ALTERED_SHARE, AMPLITUDE
+from hdxr.inference.linear_model import adjusted
+from hdxr.inference.loci.changes import Thresholds
+from hdxr.kernels.arrays import Floats, Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.genome import SEX_CHROMOSOMES
+from hdxr.labelled.labels import as_text, level_names
+from hdxr.labelled.landmarks import SEPARATOR
+
+_MEASURES = {
+    AMPLITUDE: ("the size of their changes, as unequal purity makes", "a change that they share"),
+    ALTERED_SHARE: ("the share of the genome that is altered", "a change that is common in any unstable genome"),
+    v.N_PROBES: ("their number of probes", "a change that only the denser platform resolves"),
+}
+
+#: A measure is warned of if its p-value is below this, and the groups' medians differ by this factor.
+_CHANCE, _RATIO = 0.01, 1.15
+
+_SEX = re.compile(r"(?i)(.*[._ ])?(sex|gender)")
+
+#: Lymphocytes rearrange these, so a blood normal or an infiltrated tumour makes them look changed. From NCBI Gene.
+_RECEPTORS = {
+    "hg19": "IGK 2 89156874 90274235, IGH 14 106032614 107288051, IGL 22 22380474 23265085, "
+    "TRA 14 22090057 23021075, TRB 7 141998851 142510972, TRG 7 38279625 38407656",
+    "hg38": "IGK 2 88857361 90235368, IGH 14 105586437 106879844, IGL 22 22026076 22922913, "
+    "TRA 14 21621904 22552132, TRB 7 142299011 142813287, TRG 7 38240024 38368055",
+}
+
+#: Genes in well-known, common deletions and duplications of the human germline.
+_GERMLINE = re.compile(
+    r"UGT2B(17|28)|GSTM1|GSTT[12]B?|LCE3[BC]|RHD|CFHR[13]|HLA-DRB5|OR4C11|OR4P4|SIRPB1|APOBEC3B|AMY1[ABC]|"
+    r"DEFB(4[AB]|10[3-7][AB])|CYP2A6|KANSL1|PSG\d+|CCL3L[13]|FCGR3B"
+)
+
+#: Only peaks of at most so many bases are put down to a receptor locus, or to the germline.
+_LONGEST_RECEPTOR, _LONGEST_GERMLINE = 3_000_000, 1_000_000
+
+#: A change is flagged if so many normals have it, and at least this fraction of the share of tumours that do.
+_LEAST_NORMALS, _OF_TUMOURS = 3, 0.25
+
+
+def profile_warnings(ds: xr.Dataset, comparison: Comparison, chromosomes: Any) -> list[str]:
+    """Warn of what may explain the loci that were found on these chromosomes."""
+    if not len(chromosomes) or comparison.design.n_groups == 1:
+        return []
+    given = [
+        *(comparison.arguments.get("covariates") or []),
+        *re.findall(r"\w+", comparison.arguments.get("formula") or ""),
+    ]
+    found = [_measure_warning(ds, comparison, name) for name in _MEASURES if name in ds.variables and name not in given]
+    if sex := [name for name in SEX_CHROMOSOMES if name in set(chromosomes)]:
+        found.append(_sex_warning(ds, comparison, " and ".join(sex), given))
+    return [text for text in found if text]
+
+
+def _measure_warning(ds: xr.Dataset, comparison: Comparison, name: str) -> str | None:
+    design, values = comparison.design, ds[name].to_numpy()[comparison.samples]
+    if values.dtype.kind not in "fiu" or not np.isfinite(values).all() or not np.ptp(values):
+        return None
+    medians = np.array([np.median(own) for own in np.split(values, design.bounds[1:-1])])
+    if medians.max() <= _RATIO * medians.min() or _pvalue(stats.rankdata(values), comparison) > _CHANCE:
+        return None
+    names, (what, mimicked) = level_names(comparison.arguments["group"], comparison.levels), _MEASURES[name]
+    shown = ", ".join(
+        f"{median:,.{0 if median >= 100 else 3}f} in {own}" for own, median in zip(names, medians, strict=True)
+    )
+    return (
+        f"The groups differ in {what}: the median {name} is {shown}. So {mimicked} can come out as a locus. To see "
+        f"which loci remain, adjust for it with covariates={name!r} (--covariates {name})."
+    )
+
+
+def _pvalue(values: Floats, comparison: Comparison) -> float:
+    """The F test of what is compared, for one value of each sample."""
+    model, n_tested = comparison.design.model, comparison.design.n_groups - 1
+    total, left = np.square(adjusted(values[:, None], model.nuisance)).sum(), np.square(model.residuals(values)).sum()
+    return float(
+        stats.f.sf((total - left) / n_tested / max(left / model.residual_df, 1e-12), n_tested, model.residual_df)
+    )
+
+
+def _sex_warning(ds: xr.Dataset, comparison: Comparison, chromosomes: str, given: list[str]) -> str | None:
+    names = [str(name) for name, own in ds.variables.items() if own.dims == (v.SAMPLE,) and _SEX.fullmatch(str(name))]
+    if not names:
+        return (
+            f"There are loci on {chromosomes}, as there will be if the groups differ in sex. Add the sex to the sample "
+            "table, and adjust for it with covariates= (--covariates)."
+        )
+    sexes = as_text(ds[names[0]])[comparison.samples]
+    table = pd.crosstab(comparison.design.labels[sexes != ""], sexes[sexes != ""])
+    if set(names) & set(given) or min(table.shape) < 2 or stats.chi2_contingency(table, correction=False).pvalue > 0.2:
+        return None
+    groups, shares = level_names(comparison.arguments["group"], comparison.levels), table.iloc[:, 0] / table.sum(axis=1)
+    shown = ", ".join(f"{share:.0%} of {groups[group]}" for group, share in shares.items())
+    return (
+        f"The groups differ in sex: {names[0]} is {table.columns[0]} in {shown}. That can explain the loci on "
+        f"{chromosomes}. Adjust for it with covariates={names[0]!r} (--covariates {names[0]})."
+    )
+
+
+def flags_of(
+    chromosomes: Any, start: Ints, end: Ints, genes: Any, genome: str | None, in_normals: list[str]
+) -> NDArray[np.object_]:
+    """Say for each peak why it may not be a somatic change."""
+    build = {"grch37": "hg19", "grch38": "hg38"}.get(name := str(genome).lower(), name)
+    receptors = [entry.split() for entry in _RECEPTORS[build].split(", ")] if build in _RECEPTORS else []
+    flags = []
+    for chromosome, first, last, own, normals in zip(chromosomes, start, end, genes, in_normals, strict=True):
+        found = [
+            f"{'immunoglobulin' if locus[0] == 'I' else 'T-cell receptor'} locus {locus}"
+            for locus, on, low, high in receptors
+            if on == chromosome and first <= int(high) and last >= int(low) and last - first < _LONGEST_RECEPTOR
+        ]
+        if last - first < _LONGEST_GERMLINE and (
+            common := [g for g in own.split(SEPARATOR) if _GERMLINE.fullmatch(g.strip("[]"))]
+        ):
+            found.append(f"common germline variant at {common[0].strip('[]')}")
+        flags.append(SEPARATOR.join(filter(None, [*found, normals])))
+    return np.array(flags, dtype=object)
+
+
+def in_normals(means: Floats, thresholds: Thresholds, of_tumours: Floats) -> list[str]:
+    """From peaks x normals means, name the peaks that the normals have too. `of_tumours` are those shares."""
+    counts = np.count_nonzero(np.abs(thresholds.calls(means)) > 0, axis=1)
+    shares = counts / np.maximum(np.isfinite(means).sum(axis=1), 1)
+    flagged = (counts >= _LEAST_NORMALS) & (shares >= _OF_TUMOURS * of_tumours)
+    return [f"changed in {share:.0%} of the normals" if own else "" for share, own in zip(shares, flagged, strict=True)]

@@ -1,0 +1,261 @@
+"""Find where one cohort gains or loses more often than chance."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdxr.analyses.comparison.compare import compare
+from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.copy_number import calls
+from hdxr.analyses.copy_number.artefacts import flags_of, in_normals
+from hdxr.analyses.copy_number.naming import GeneList, file_name, marked_genes, peak_names
+from hdxr.analyses.copy_number.profiles import excluding, levelled, rows_of_kind
+from hdxr.analyses.steps.run import Run
+from hdxr.checks import check_number, check_share, check_whole_number
+from hdxr.engine.recurrence import Recurrent, Search, add_recurrence
+from hdxr.errors import InputError, quantity, recorded_warnings, warn
+from hdxr.inference.loci.changes import Thresholds
+from hdxr.inference.recurrence.arms import arm_pvalues
+from hdxr.inference.recurrence.segments import CAP, UNIT
+from hdxr.inference.sets import Sets
+from hdxr.io.genomes import Intervals, landmarks_for
+from hdxr.kernels.arrays import Floats, Ints
+from hdxr.labelled import variables as v
+from hdxr.labelled.gene_names import numbered_repeats
+from hdxr.labelled.labels import as_text
+from hdxr.labelled.landmarks import SEPARATOR, Landmarks
+from hdxr.labelled.regions import Genome
+from hdxr.labelled.sample_kinds import KINDS, NORMAL, SAMPLE_KIND
+from hdxr.methods.multiplicity import adjust_pvalues
+from hdxr.urls import located
+
+GAIN_AND_LOSS = np.array(["gain", "loss"], dtype=object)
+
+#: Peaks are listed up to this q-value, as GISTIC lists them.
+MOST_Q = 0.25
+
+#: An arm of fewer bases than this, such as an acrocentric one with a few probes, is not tested.
+_SHORTEST_ARM = 8_000_000
+
+_MEANINGS = {
+    "kind": "gain or loss",
+    "chromosome": "the peak's chromosome",
+    "start": "with end, the stretch in which the carriers' changes add up to half the peak's score",
+    "end": "its last base",
+    "band": "the bands of the peak",
+    "peak_start": "the first base of the peak's confidence limits, from 1",
+    "peak_end": "their last base",
+    "genes": "the genes within the limits, nearest to the summit first; or in brackets the nearest gene",
+    "marked_genes": "those of the genes that were to be marked",
+    "length": "bases from peak_start to peak_end",
+    "carriers": "samples with a focal change at the summit",
+    "share": "the carriers' share of the samples",
+    "high_level_share": "share of the samples that are carriers with an amplification, or with a deep deletion",
+    "finding": "the kind and the share in words",
+    "statistic": "the score: the sum of the carriers' changes, in log2 ratios",
+    "pvalue": "p-value for the whole genome, over gains and losses",
+    "qvalue": "false discovery rate over the features, within the kind",
+    "flags": "why the peak may not be a somatic change",
+    "carrier_samples": "the carriers' ids",
+}
+
+
+def recurrence(
+    ds: xr.Dataset,
+    *,
+    genome: str | None = None,
+    genes: Intervals | None = None,
+    cytobands: Intervals | None = None,
+    exclude: Intervals | None = None,
+    mark: GeneList | None = None,
+    threshold: float = 0.1,
+    confidence: float = 0.95,
+    resamples: int = 9999,
+    seed: int = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
+    storage_options: dict[str, Any] | None = None,
+    memory_limit: str | int | None = None,
+) -> xr.Dataset:
+    """Find the focal peaks and the arms that one cohort gains or loses more often than chance.
+
+    Each arm's level is taken off each tumour, and what is left is summed over the tumours. That score is compared with
+    the scores of cohorts in which each tumour's genome is shifted cyclically. If the dataset also holds normals or
+    relapses, as TCGA's barcodes show, only the primary tumours are searched, and the normals serve to flag peaks.
+
+    Args:
+        ds: Segmented log ratios or copy numbers, such as a SEG file gives.
+        genome: See `loci`, as for `genes`, `cytobands`, `exclude` and `mark`. Without bands, whole chromosomes take the
+            place of arms.
+        threshold: A change counts if its log2 ratio is beyond this.
+        confidence: How sure it is that a peak's limits hold its target.
+        resamples: Cyclic shifts, up to 1,000,000. The smallest p-value is 2 / (resamples + 1).
+        seed: See `test_sets`, as for `checkpoint`, `storage_options` and `memory_limit`.
+
+    Returns:
+        A dataset on `locus` with the peaks up to q = 0.25, best first: their `kind`, `chromosome`, `peak_start`,
+        `peak_end`, `band`, `genes`, `carriers`, `pvalue`, `qvalue` and `flags`. `to_dataframe(result, arms=True)` gives
+        the table of arms. `gain_score` and `loss_score` run along the genome.
+
+    References:
+        Walter, Nobel and Wright (2011), Bioinformatics 27, 678-685. Mermel et al. (2011), Genome Biology 12, R41.
+
+    Examples:
+        >>> import hdxr
+        >>> ds = hdxr.simulate.copy_number(n_first=60, n_second=2)
+        >>> best = hdxr.recurrence(ds, threshold=0.3, resamples=999).isel(locus=0)
+        >>> best.kind.item(), best.chromosome.item()
+        ('gain', '2')
+    """
+    v.measurements(ds)  # refuses what is no dataset
+    check_whole_number("resamples", resamples, 1, 1_000_000)
+    check_whole_number("seed", seed, least=0)
+    check_number("threshold", threshold, least=0)
+    check_share("confidence", confidence)
+    with recorded_warnings() as warned:
+        ds, compared = _tumours(_without_y(levelled(excluding(ds, exclude), centre=True)))
+        if v.LEVELLED not in ds.attrs:
+            raise InputError(
+                "The values look like neither log ratios nor copy numbers. Give a segment table of either."
+            )
+        comparison, places = compare(ds, compared), Genome.of(ds)
+        landmarks, notes = landmarks_for(places, genome, genes, cytobands)
+        marked, (arms, arm_names) = marked_genes(mark, landmarks), places.arms(landmarks.bands)
+        if len(arms) == len(places.bounds) and landmarks.bands is None:
+            warn("The arms are not known, so a change of a whole arm counts as focal. Give genome= (--genome).")
+    run = Run(v.adding_notes(ds, notes), comparison, warned, missing="mean", memory_limit=memory_limit)
+    settings = {"threshold": threshold, "resamples": resamples, "seed": seed}
+    identity = {"methods": "recurrence", **settings, "sets": [arms, places.order]}
+    run.keep_in(checkpoint and located(checkpoint, storage_options), identity)
+    thresholds, n_samples = calls.thresholds_for(ds, None, None), len(comparison.samples)
+    search = Search(n_samples, arms, places.bounds, thresholds.neutral, threshold, resamples, seed, MOST_Q, confidence)
+
+    *found, arm_levels = run.now(run.compute(add_recurrence(run.builder, places.order, search)))
+
+    result = _peak_table(run, found, places, landmarks, thresholds, marked, genome, threshold)
+    result = result.assign(_arm_table(arm_levels, places, arms, arm_names, threshold) | _profile(found, places))
+    files = {"genes": genes, "cytobands": cytobands, "exclude": exclude}
+    least = [min(own.null.least_score(0.05) * UNIT, CAP * n_samples) for own in found]
+    recorded = {"confidence": confidence, "alpha": 0.05, "significant_scores": least, "profiles": ds.attrs[v.LEVELLED]}
+    named = {"genome": genome, **{name: file_name(own) for name, own in files.items()}}
+    return run.record(result, {**settings, **recorded, **named, **calls.recorded_thresholds(thresholds)})
+
+
+def _without_y(ds: xr.Dataset) -> xr.Dataset:
+    """Women's values there are noise."""
+    if v.CHROMOSOME not in ds.variables or not (is_y := ds[v.CHROMOSOME].to_numpy() == "Y").any() or is_y.all():
+        return ds
+    return v.with_step(ds.isel({v.FEATURE: ~is_y}), "Chromosome Y was left out.")
+
+
+def _tumours(ds: xr.Dataset) -> tuple[xr.Dataset, ComparisonOptions]:
+    """Of several kinds of sample, take the commonest kind of tumour."""
+    counts = {kind: count for kind in KINDS if (count := len(rows_of_kind(ds, kind)))}
+    if len(counts) < 2:
+        return ds, ComparisonOptions(None)
+    kind = max((kind for kind in counts if kind != NORMAL), key=lambda kind: counts[kind])
+    others = ", ".join(
+        quantity(count, own, own.replace("is", "e") + "s") for own, count in counts.items() if own != kind
+    )
+    text = f"Searched the {counts[kind]:,} samples whose {SAMPLE_KIND} is {kind}, and left out {others}."
+    return v.with_step(ds, text), ComparisonOptions(None, stratum=(SAMPLE_KIND, kind))
+
+
+def _peak_table(
+    run: Run,
+    found: list[Recurrent],
+    places: Genome,
+    landmarks: Landmarks,
+    thresholds: Thresholds,
+    marked: set[str],
+    genome: str | None,
+    threshold: float,
+) -> xr.Dataset:
+    rows = [
+        (own.null.pvalue(p.score), own.null.qvalue(p.score), kind, p)
+        for kind, own in enumerate(found)
+        for p in own.peaks
+    ]
+    rows.sort(key=lambda row: (*row[:2], -row[3].score))
+    (pvalues, qvalues, kinds), peaks = np.array([row[:3] for row in rows]).reshape(-1, 3).T, [row[3] for row in rows]
+    first, last, peak_first, peak_last, summit, score = (
+        np.array([own[:6] for own in peaks], dtype=np.int64).reshape(-1, 6).T
+    )
+    samples, normals, kinds = (
+        run.comparison.samples,
+        np.setdiff1d(rows_of_kind(run.ds, NORMAL), run.comparison.samples),
+        kinds.astype(int),
+    )
+    summits = Sets.of_sizes(*places.members(summit, summit + 1))
+    means = calls.stretch_means(run.ds, summits, np.r_[samples, normals], run.builder.resources.memory)
+    carriers, ids = np.array([len(own.carriers) for own in peaks], dtype=np.int64), as_text(run.ds[v.SAMPLE])[samples]
+    high = [
+        np.sum(thresholds.calls(row[own.carriers]) == 2 - 4 * kind)
+        for row, own, kind in zip(means, peaks, kinds, strict=True)
+    ]
+    ratio = 2.0**threshold
+    limits = (thresholds.neutral * ratio, thresholds.neutral / ratio) if thresholds.neutral else (threshold, -threshold)
+    of_normals = in_normals(
+        means[:, len(samples) :], replace(thresholds, gain=limits[0], loss=limits[1]), carriers / len(samples)
+    )
+    chromosomes, peak = (
+        places.chromosomes_at(first),
+        peak_names(places, landmarks, peak_first, peak_last, summit, marked),
+    )
+    words = [
+        f"{('gained', 'lost')[kind]} in {count / len(samples):.0%}" for kind, count in zip(kinds, carriers, strict=True)
+    ]
+    values = {
+        "kind": GAIN_AND_LOSS[kinds],
+        "chromosome": chromosomes,
+        **dict(zip(("start", "end"), places.span(first, last), strict=True)),
+        **peak,
+        "length": peak["peak_end"] - peak["peak_start"] + 1,
+        "carriers": carriers,
+        "share": carriers / len(samples),
+        "high_level_share": np.array(high) / len(samples),
+        "finding": np.array(words, dtype=object),
+        "statistic": score * UNIT,
+        "pvalue": pvalues,
+        "qvalue": qvalues,
+        "flags": flags_of(chromosomes, peak["peak_start"], peak["peak_end"], peak["genes"], genome, of_normals),
+        "carrier_samples": np.array([SEPARATOR.join(ids[own.carriers]) for own in peaks], dtype=object),
+    }
+    described = zip(values["kind"], chromosomes, peak["peak_start"], peak["peak_end"], strict=True)
+    names = numbered_repeats(np.array(["{} {}:{}-{}".format(*own) for own in described], dtype=object))
+    return xr.Dataset(
+        {name: (v.LOCUS, own, {"long_name": _MEANINGS[name]}) for name, own in values.items()}, {v.LOCUS: names}
+    )
+
+
+def _arm_table(levels: Floats, places: Genome, arms: Ints, names: list[str], threshold: float) -> dict[str, Any]:
+    """The autosomes' arms, each for gain and for loss, best first."""
+    start, end = places.span(arms[:-1], arms[1:])
+    tested = np.flatnonzero([name[0].isdecimal() for name in names] & (end - start >= _SHORTEST_ARM))
+    known, changed = np.isfinite(levels[tested]), [sign * levels[tested] > threshold for sign in (1, -1)]
+    pvalues, carriers = (
+        np.concatenate([arm_pvalues(own, known) for own in changed]),
+        np.concatenate(changed).sum(axis=1),
+    )
+    table = {
+        "name": np.tile(np.array(names, dtype=object)[tested], 2),
+        "kind": np.repeat(GAIN_AND_LOSS, len(tested)),
+        "carriers": carriers,
+        "share": carriers / np.tile(np.maximum(known.sum(axis=1), 1), 2),
+        "pvalue": pvalues,
+        "qvalue": np.asarray(adjust_pvalues(pvalues)),
+    }
+    order = np.lexsort((-carriers, pvalues))
+    return {v.ARM_PREFIX + name: (v.ARM_ROW, own[order]) for name, own in table.items()}
+
+
+def _profile(found: list[Recurrent], places: Genome) -> dict[str, Any]:
+    """The scores along the genome, without the places where neither changes."""
+    scores = np.array([own.scores for own in found])
+    changes = np.flatnonzero(np.diff(scores).any(axis=0))
+    kept = np.unique(np.r_[changes, changes + 1, places.bounds[:-1], places.bounds[1:] - 1])
+    columns = {"chromosome": places.chromosomes_at(kept), "position": places.positions[kept]}
+    profile = {f"{kind}_score": own[kept] * UNIT for kind, own in zip(GAIN_AND_LOSS, scores, strict=True)}
+    return {name: (v.PLACE, own) for name, own in ({f"place_{n}": own for n, own in columns.items()} | profile).items()}

@@ -1,0 +1,1 @@
+"""Where one cohort gains or loses more often than chance."""
