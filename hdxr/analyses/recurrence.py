@@ -55,7 +55,7 @@ _MEANINGS = {
     "share": "the carriers' share of the samples",
     "high_level_share": "share of the samples that are carriers with an amplification, or with a deep deletion",
     "finding": "the kind and the share in words",
-    "statistic": "the score: the sum of the carriers' changes, in log2 ratios",
+    "statistic": "the score: the sum of the carriers' changes in log2 ratios, less what its arm has above the genome",
     "pvalue": "p-value for the whole genome, over gains and losses",
     "qvalue": "false discovery rate over the features, within the kind",
     "flags": "why the peak may not be a somatic change",
@@ -185,7 +185,7 @@ def _peak_table(
     )
     samples, normals, kinds = (
         run.comparison.samples,
-        np.setdiff1d(rows_of_kind(run.ds, NORMAL), run.comparison.samples),
+        rows_of_kind(run.ds, NORMAL),
         kinds.astype(int),
     )
     summits = Sets.of_sizes(*places.members(summit, summit + 1))

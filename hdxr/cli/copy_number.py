@@ -67,7 +67,7 @@ class BySample:
         """Each file, and what makes its table of a dataset and a result."""
         if self.genes_out and not (annotation.genome or annotation.genes):
             raise InputError("--genes-out needs the genes' places. Give --genome or --genes.")
-        tables = {}
+        tables: dict[Path, Any] = {}
         for by, path in (("gene", self.genes_out), ("arm", self.arms_out)):
             if path:
                 table = _SampleCalls(by, {**vars(annotation), **vars(calling)})
@@ -222,7 +222,8 @@ def segments(
     running: Running,
 ) -> None:
     """Test every region of a genome: arms, windows, those of a BED file, or cuts by CBS."""
-    files, size = [regions, *annotation.files()], {} if min_size is None else {"min_size": min_size}
+    files = [regions, *annotation.files()]
+    size: dict[str, Any] = {} if min_size is None else {"min_size": min_size}
     cutting = {"by": by, "regions": regions, "window_size": window_size, "cbs_alpha": cbs_alpha, **vars(annotation)}
     analysis = partial(hdxr.segments, methods=listed(methods), **size, **cutting, **vars(calling))
     bed = bed or _bed_beside(output.out, files)

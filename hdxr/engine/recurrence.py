@@ -18,7 +18,7 @@ from hdxr.engine.packing import Packed
 from hdxr.engine.readers import Reader, Reading
 from hdxr.errors import InputError
 from hdxr.inference.panel import HUGE, gathered
-from hdxr.inference.recurrence.peaks import Null, Peak, find_peaks, shifted
+from hdxr.inference.recurrence.peaks import Null, Peak, arm_excess, find_peaks, shifted
 from hdxr.inference.recurrence.segments import Cohort, Pieces, Segments
 from hdxr.inference.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
@@ -81,7 +81,7 @@ def _segments(reading: Reading, reader: Reader, packed: Packed, first: int, sear
         ascending, places = np.unique(columns[low:high], return_inverse=True)
         values = gathered(held.pieces(ascending), reading.samples, len(ascending))[0][places]
         parts.append(Segments.of(values, first + low, search.arms))
-    samples, places, values = Segments.joined(parts)
+    samples, starts, values = Segments.joined(parts)
     if len(values) > len(columns) * max(most, search.n_samples / 2) and len(columns) > 100:
         raise InputError(
             "The values change from each feature to the next, so they are not segmented, and there are too many to "
@@ -89,7 +89,7 @@ def _segments(reading: Reading, reader: Reader, packed: Packed, first: int, sear
         )
     values[~(np.abs(values) < HUGE)] = np.nan
     return Segments(
-        samples, places, np.log2(np.maximum(values / search.neutral, _LEAST_RATIO)) if search.neutral else values
+        samples, starts, np.log2(np.maximum(values / search.neutral, _LEAST_RATIO)) if search.neutral else values
     )
 
 
@@ -106,9 +106,12 @@ def _shift(pieces: Pieces, search: Search, blocks: range) -> list[Table]:
 
 
 def _find(pieces: Pieces, search: Search, *draws: list[Table]) -> Recurrent:
-    null = Null.of(scores := pieces.scores(0, int(search.arms[-1])), [table for (table,) in draws])
+    excess = arm_excess(scores := pieces.scores(0, int(search.arms[-1])), search.arms)
+    null = Null.of(scores, excess, [table for (table,) in draws])
     settings = search.n_samples, search.most_q, search.confidence, search.seed
-    return Recurrent(list(find_peaks(pieces, null, search.chromosomes, *settings)), scores, null)
+    return Recurrent(
+        list(find_peaks(pieces, excess, null, search.chromosomes, *settings)), np.maximum(scores - excess, 0), null
+    )
 
 
 def _joined(gains: Recurrent, losses: Recurrent, arm_levels: Floats) -> tuple[Recurrent, Recurrent, Floats]:

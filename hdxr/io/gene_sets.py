@@ -16,7 +16,7 @@ from hdxr.io.sets.collections import read_collections
 from hdxr.io.sets.record import GeneSet, SetCollection
 from hdxr.io.sets.translation import Translation
 from hdxr.labelled import variables as v
-from hdxr.labelled.gene_names import match_names, numbered_repeats
+from hdxr.labelled.gene_names import kind_of_names, match_names, numbered_repeats
 from hdxr.labelled.gene_sets import attach_gene_sets, naming_coordinates
 from hdxr.labelled.labels import as_text
 
@@ -121,7 +121,7 @@ def _distinct_sets(collections: list[tuple[list[GeneSet], Notes]]) -> list[GeneS
 
 def _gene_annotations(ds: xr.Dataset) -> Columns:
     """The matrix's own columns of gene ids. GTEx and others keep the symbols under Description."""
-    spellings = words.FEATURE_ID | {"description", "featuredescription", "name"}
+    spellings = words.FEATURE_ID | {"description", "featuredescription", "name", "assay"}
     return [
         (str(name), as_text(coordinate))
         for name, coordinate in ds.coords.items()
@@ -151,6 +151,8 @@ def _with_better_names(
     if name not in ds.coords or not np.array_equal(as_text(ds[name]), cells):
         name = free_name(name or "gene", v.FEATURE, {*v.RESERVED, *map(str, ds.variables)})
         ds = ds.assign_coords({name: (v.FEATURE, cells)})
+    if v.SYMBOL not in ds.variables and kind_of_names(cells[:: 1 + len(cells) // 200]) == "gene symbols":
+        ds = ds.assign_coords({v.SYMBOL: (v.FEATURE, cells)})
     through.append(name)
     return ds
 

@@ -14,6 +14,8 @@ COMPRESSION_RATIO = 900
 FREE_EXPANSION = 64 * 2**20
 #: Blank, comment or repeated lines beyond the others. A spreadsheet can export half as many empty rows.
 IDLE_LINES = 2**21
+#: Of those, lines that repeat the one before, which take the longest to read.
+REPEATED_LINES = 2**17
 #: Bins that a SEG file is laid onto: a human genome at 200 bp.
 BINS = 20_000_000
 #: Base pairs in a chromosome.

@@ -14,6 +14,7 @@ from hdxr.io.files import is_matrix_market, sample_names
 from hdxr.io.formats import gct, geo, h5ad, layered, long, seg, tenx
 from hdxr.io.formats.delimited import read_delimited
 from hdxr.io.formats.frames import read_frame
+from hdxr.io.formats.other_files import refuse_companion, refuse_results
 from hdxr.io.formats.parquet import is_parquet, read_parquet
 from hdxr.io.formats.quantified import Quantified, Shortcut, read_quantified
 from hdxr.io.labels.annotations import frame_columns, index_columns
@@ -24,13 +25,11 @@ from hdxr.io.matrix.record import Matrix
 from hdxr.io.notes import Notes
 from hdxr.io.options import FEATURES_IN_ROWS, SAMPLES_IN_ROWS, ReadOptions, flag
 from hdxr.io.roles import Roles
-from hdxr.io.sets.ontology import is_gaf, is_obo
 from hdxr.io.text.source import Source, open_source
 from hdxr.io.text.table import Table, find_table
 from hdxr.labelled.labels import as_text
 
 _SAM_HEADER = re.compile(r"@[A-Z]{2}\s")
-_COMPANIONS = {".gmt": "gene_sets", ".gmx": "gene_sets", ".cls": "samples", ".obo": "ontology"}
 
 
 @dataclass
@@ -70,7 +69,7 @@ class MatrixReader:
             part = quick or self._file(path, name, segments, self.scratch if len(paths) == 1 else None)
             if isinstance(part, Matrix) and len(paths) == 1:
                 return part
-            if isinstance(part, Quantified) and shortcut is None and len(paths) > 1:
+            if isinstance(part, Quantified) and part.columns and shortcut is None and len(paths) > 1:
                 shortcut = Shortcut(path, part, self.options)
             if part is not None:
                 joined.add(part)
@@ -98,11 +97,11 @@ class MatrixReader:
                 self._check_orientation(FEATURES_IN_ROWS, source.notes)
                 self._refuse_layer(source.notes)
                 return (gct.read_gct if is_gct else geo.read_series_matrix)(source, options, scratch)
-            _refuse_companion(source)
+            refuse_companion(source)
             _sam_header(source)
             table = find_table(source.lines, source.notes)
-            if layered.is_maxquant(table):
-                return layered.read_maxquant(table, options, samples)
+            if layered.has_layers(table, options, samples):
+                return layered.read_layer(table, options, samples, scratch)
             if layered.is_lesions(table):
                 return layered.read_lesions(table, options)
             self._refuse_layer(source.notes)
@@ -110,6 +109,8 @@ class MatrixReader:
                 segments.add(table, name)
                 segments.notes.take(table.notes)
                 return None
+            if len(table.header) <= long.MOST_COLUMNS and not options.columns:
+                refuse_results(Roles.of(table, options), source.suffix)
             return self._table(table, scratch)
 
     def _table(self, table: Table, scratch: Path | None) -> Matrix | Quantified:
@@ -135,19 +136,15 @@ class MatrixReader:
 
     def _refuse_layer(self, notes: Notes) -> None:
         if self.options.layer is not None:
-            raise notes.error(f"only h5ad, MaxQuant and GISTIC files have layers. Leave out {flag('layer')}.")
+            raise notes.error(
+                f"it has only one kind of value for each sample, and so no layers. Leave out {flag('layer')}."
+            )
 
     def _check_orientation(self, fixed: str, notes: Notes) -> None:
         if self.options.orientation not in (None, fixed):
             raise notes.error(
                 f"it has {fixed.replace('-', ' ')}, as its format requires. Leave out {flag('orientation')}."
             )
-
-
-def _refuse_companion(source: Source) -> None:
-    option = "gene_sets" if is_gaf(source) else "ontology" if is_obo(source) else _COMPANIONS.get(source.suffix)
-    if option:
-        raise source.notes.error(f"this is not a matrix. Give the matrix first, and this file as {flag(option)}.")
 
 
 def _sam_header(source: Source) -> str:

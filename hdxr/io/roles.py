@@ -31,6 +31,10 @@ class Roles:
     def cells(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows]
 
+    @property
+    def top(self) -> dict[int, list[str]]:
+        return {i: self.cells(i) for i in range(len(self.header))}
+
     def given(self, role: str) -> int | None:
         """The column that the user named, or numbered from 1."""
         return self.column(role, self.options.columns[role]) if role in self.options.columns else None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hdxr.labelled.variables import COPIES, LOG_RATIOS, MINOR_COPIES
 
 #: The values are a segment's, on one of those scales; or one sample's, for each of these.
-GENES, TRANSCRIPTS = "genes", "transcripts"
+GENES, TRANSCRIPTS, BINS = "genes", "transcripts", "bins"
 
 
 class Tool(NamedTuple):
@@ -53,6 +53,7 @@ TOOLS = (
     Tool("kallisto", TRANSCRIPTS, "estcounts", "targetid", r"abundance\.tsv"),
     Tool("GDC", GENES, "readcount", "mirnaid", r"mirnas\.quantification\.txt"),
     Tool("GDC", GENES, "copynumber", "geneid mincopynumber", r"gene_level_copy_number\.v\d+\.tsv"),
+    Tool("Control-FREEC", BINS, "medianratio", "chromosome start ratio", r"(\.bam)?_ratio\.txt"),
 )
 
 

@@ -21,14 +21,15 @@ PLACE = CHROMOSOME | POSITION | START | END | ARM
 
 SYMBOL = _words(
     "symbol symbols genesymbol genesymbols hugosymbol hgncsymbol mgisymbol prgenesymbol genename genenames "
-    "externalgenename"
+    "externalgenename ucscrefgenename"
 )
 GENE_ID = _words("geneid ensemblgeneid genestableid ensgene ensemblgene")
 FEATURE_ID = SYMBOL | _words(
     "gene genes geneid geneids feature features featureid featurename probe probes probeid probename probeset "
     "probesetid idref clone cloneid ensembl ensemblid ensemblgeneid ensgene entrez entrezid entrezgene entrezgeneid "
     "prgeneid transcript transcriptid targetid trackingid protein proteinid proteinids uniprot refseq peptide "
-    "metabolite compound mirna mirnaid cpg snp marker otu otuid compositeelementref hybridizationref"
+    "metabolite compound mirna mirnaid cpg snp marker otu otuid compositeelementref hybridizationref proteingroup "
+    "pgproteingroups pggenes"
 )
 #: Columns that describe a feature, even when they hold numbers.
 FEATURE_ANNOTATION = (
@@ -48,6 +49,8 @@ SAMPLE_ID = _words(
     "cellid array arrayid geoaccession run gdcaliquot aliquot"
 )
 SUBJECT_ID = _words("patient patientid subject subjectid donor individual mouse animal case caseid")
+#: GDC's tables repeat a case for each of its treatments and diagnoses.
+GDC_CASE_ID = _words("casessubmitterid casesubmitterid")
 GROUP = _words("group groups class label condition treatment phenotype subtype genotype diagnosis status response")
 #: Columns that describe a sample, even when they hold numbers.
 SAMPLE_ANNOTATION = (
@@ -67,6 +70,9 @@ NOT_A_VALUE = re.compile(
 
 #: The values of a long table, or of one sample's file.
 VALUE = _words("value values count counts rawcount readcount reads expression expr intensity abundance zscore")
+
+#: A tool's own name for its measurement, which goes before those.
+TOOL_VALUE = _words("npx")
 
 #: What differs between the rows that a sample sheet has for one sample.
 LANE = re.compile(r"fastq|lane|^run|file|path|^(bam|cram|url|fq[12]?|r[12]|read[12]|unit)|flowcell|index|md5")

@@ -21,6 +21,11 @@ SEPARATOR = " /// "
 # Only accessions have versions: AC027237.1 and AC027237.2 are different genes.
 _VERSIONED = re.compile(r"(ENS[A-Z]*\d+|[NX][MRP]_\d+)\.\d+|(\d+)\.0+")
 _JOINS = re.compile("[/;|,]")
+# A probe with EPIC v2's suffix, or an id and a symbol in either order.
+_DECORATED = re.compile(
+    r"(c[gh][\w.]+?)_[TB][CO]\d+|(ENS[A-Z]*\d+(?:\.\d+)?)(?:[_:~ -]+\(?|\.(?=[A-Za-z]))([^()]+)\)?"
+    r"|(.+?)[_:~ .(-]+(ENS[A-Z]*\d+(?:\.\d+)?)\)?|([A-Za-z][\w.-]*) \((\d+)\)"
+)
 _COMMA_LIST = re.compile(r"[A-Za-z][\w.@-]*(, ?[A-Za-z0-9][\w.@-]*)+,?|\d+(, ?\d+)+")
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|okt|dez"
 _DATE = re.compile(
@@ -31,6 +36,7 @@ _KINDS = {
     "Ensembl ids": re.compile(r"ENS[A-Z]*\d+(\.\d+)?"),
     "probe ids": re.compile(r".+_(at|st)|ILMN_\d+|A_\d+_P\d+|cg\d+"),
     "numbers, such as Entrez ids": re.compile(r"\d+"),
+    "UniProt accessions": re.compile(r"([OPQ]\d[A-Z\d]{3}|A0A[A-Z\d]{6})\d(-\d+)?"),
     "gene symbols": re.compile(r"[A-Za-z][A-Za-z0-9-]{1,11}"),
 }
 
@@ -49,13 +55,16 @@ def match_names(genes: NDArray[Any], *namings: NDArray[Any]) -> Matches:
 
     "A /// B" and "A;B" answer to A and to B. So do "A|B" and "A,B", but never to another such name through a shared
     part, as "sp|P1" would to "sp|P2". A gene with no exact match is matched ignoring letter case and accession
-    version, if that leads to a single name.
+    version, if that leads to a single name. "ENSG1_TP53" and "TP53 (7157)" answer to their id and to their symbol.
     """
     n_features = len(namings[0])
     joined = np.concatenate(namings)
     owners, names = _with_parts(joined, split_names)
     features, n_firm = owners % n_features, len(names)
     owners, parts = _with_parts(names, _listed_names)
+    if any(map(_DECORATED.fullmatch, joined[:: 1 + len(joined) // 50])):
+        places, parts = _with_parts(parts, _undecorated, always=True)
+        owners = owners[places]
     codes, names = pd.factorize(parts)
     index, features = pd.Index(names), features[owners]
 
@@ -86,13 +95,19 @@ def _listed_names(cell: str) -> list[str]:
     return re.split(r"\||, ?", cell) if "|" in cell or ("," in cell and _COMMA_LIST.fullmatch(cell)) else []
 
 
+def _undecorated(cell: str) -> list[str]:
+    return [part for part in found.groups() if part] if (found := _DECORATED.fullmatch(cell)) else []
+
+
 def _pairs(rows: NDArray[Any], columns: NDArray[Any], shape: tuple[int, int]) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=shape)
 
 
-def _with_parts(names: NDArray[Any], split: Callable[[str], list[str]]) -> tuple[NDArray[np.intp], NDArray[Any]]:
+def _with_parts(
+    names: NDArray[Any], split: Callable[[str], list[str]], always: bool = False
+) -> tuple[NDArray[np.intp], NDArray[Any]]:
     """List each name and then each part of a joined name, with the place that it came from."""
-    joined = _JOINS.search("".join(names))  # most lists have none, and this is many times faster than a loop
+    joined = always or _JOINS.search("".join(names))  # most lists have none, and this is much faster than a loop
     parts = [(i, part) for i, name in enumerate(names) for part in split(name)] if joined else []
     owners = np.concatenate([np.arange(len(names)), np.array([i for i, _ in parts], dtype=np.intp)])
     listed = np.concatenate([names, np.array([part for _, part in parts], dtype=object)])

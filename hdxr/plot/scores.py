@@ -1,5 +1,6 @@
 """Some sets' scores in every sample."""
 
+from collections.abc import Mapping
 from collections.abc import Sequence
 from typing import Any
 
@@ -44,7 +45,7 @@ def scores(
     return draw_scores(scored, dict(zip(level_names(group, shown.levels), shown_samples(shown), strict=True)), ax=ax)
 
 
-def draw_scores(scored: xr.Dataset, groups: dict[str, Ints], *, ax: Axes | None = None) -> Axes:
+def draw_scores(scored: xr.Dataset, groups: Mapping[str, Ints], *, ax: Axes | None = None) -> Axes:
     """`groups` has each one's rows of the dataset."""
     samples = np.concatenate(list(groups.values()))
     values = np.ma.masked_invalid(v.measurements(scored).to_numpy()[samples].T)

@@ -22,7 +22,7 @@ def glioma(**options):
 
 
 def moved(ds, n, rng):
-    """Some tumours, with each one's chromosomes read from a random place on and in a random order. No null of hdxr's."""
+    """Some tumours, with each one's chromosomes in a random order, and each read from a random place on."""
     x, chromosomes = ds.X.values[rng.choice(ds.sizes["sample"], n, replace=False)], ds.chromosome.values
     parts = [np.flatnonzero(chromosomes == name) for name in pd.unique(chromosomes)]
     for row in x:
@@ -63,7 +63,9 @@ def limits():
             peaks = hdxr.to_dataframe(hdxr.recurrence(own, genome="hg19", resamples=DRAWS, seed=run))
             for name, place in middles.items():
                 at = own.position.values[place]
-                near = peaks.query("kind == 'gain' and chromosome == @name and pvalue <= 0.05 and start <= @at <= end")
+                near = peaks[peaks.chromosome == name].query(
+                    "kind == 'gain' and pvalue <= 0.05 and start <= @at <= end"
+                )
                 inside += [row.peak_start <= at <= row.peak_end for row in near[:1].itertuples()]
         return len(inside), 100 * np.mean(inside)
 
@@ -76,7 +78,8 @@ def pancreas():
     folder = reference_data() / "formats"
     ours = hdxr.to_dataframe(hdxr.recurrence(hdxr.read(folder / "PDAC_CopyWriteR_segment.tsv.gz"), genome="hg38"))
     table = pd.read_csv(folder / "PDAC_all_lesions.conf_99.txt.gz", sep="\t").iloc[:, :7]
-    table = table[~table.iloc[:, 0].str.contains("CN values")]
+    table = table[~table.iloc[:, 0].str.contains("CN values") & table.iloc[:, 2].str.match(r"chr\d")]
+    ours = ours[ours.chromosome.str.isdecimal()]
     theirs = table.iloc[:, 2].str.extract(r"chr(\w+):(\d+)-(\d+)").astype({1: int, 2: int})
     kinds = np.where(table.iloc[:, 0].str.startswith("Amp"), "gain", "loss")
     meets = np.array(

@@ -44,6 +44,9 @@ _GERMLINE = re.compile(
     r"DEFB(4[AB]|10[3-7][AB])|CYP2A6|KANSL1|PSG\d+|CCL3L[13]|FCGR3B"
 )
 
+#: Where less of the genome than this is altered, a sample's amplitude and altered share are those of the loci themselves.
+_LEAST_ALTERED = 0.01
+
 #: Only peaks of at most so many bases are put down to a receptor locus, or to the germline.
 _LONGEST_RECEPTOR, _LONGEST_GERMLINE = 3_000_000, 1_000_000
 
@@ -71,6 +74,8 @@ def _measure_warning(ds: xr.Dataset, comparison: Comparison, name: str) -> str |
         return None
     medians = np.array([np.median(own) for own in np.split(values, design.bounds[1:-1])])
     if medians.max() <= _RATIO * medians.min() or _pvalue(stats.rankdata(values), comparison) > _CHANCE:
+        return None
+    if ALTERED_SHARE in ds.variables and name != "n_probes" and ds[ALTERED_SHARE].median() < _LEAST_ALTERED:
         return None
     names, (what, mimicked) = level_names(comparison.arguments["group"], comparison.levels), _MEASURES[name]
     shown = ", ".join(

@@ -6,6 +6,7 @@ and the next is looked for. Later peaks are judged against the same null, which 
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,15 @@ def shifted(pieces: Pieces, n_samples: int, length: int, resamples: int, seed: i
     return {"maxima": np.concatenate(maxima), "counts": counts}
 
 
+def arm_excess(scores: Ints, arms: Ints) -> Ints:
+    """At each place, how far its arm's median score is above the genome's. It is taken off the observed scores.
+
+    A broad change counts as focal on a long arm and not on a short one, whereas the shifts spread it over all arms.
+    """
+    medians = np.array([np.median(scores[low:high]) for low, high in pairwise(arms)])
+    return np.repeat(np.maximum(medians - np.median(scores), 0).astype(np.int64), np.diff(arms))
+
+
 class Null(NamedTuple):
     """For gains or for losses."""
 
@@ -54,10 +64,10 @@ class Null(NamedTuple):
     qvalues: Floats  #: for each cell of the histogram
 
     @classmethod
-    def of(cls, scores: Ints, draws: list[Table]) -> "Null":
+    def of(cls, scores: Ints, excess: Ints, draws: list[Table]) -> "Null":
         cell, counts = _cell(scores), np.sum([table["counts"] for table in draws], axis=0)
         expected = (1 + np.cumsum(counts[::-1])[::-1]) / (1 + counts.sum()) * len(scores)
-        observed = np.cumsum(np.bincount(scores >> cell, minlength=len(counts))[::-1])[::-1]
+        observed = np.cumsum(np.bincount(np.maximum(scores - excess, 0) >> cell, minlength=len(counts))[::-1])[::-1]
         qvalues = np.minimum.accumulate(np.minimum(1, expected / np.maximum(observed, 1e-9)))
         return cls(np.sort(np.concatenate([table["maxima"] for table in draws])), cell, qvalues)
 
@@ -85,18 +95,21 @@ class Peak(NamedTuple):
 
 
 def find_peaks(
-    pieces: Pieces, null: Null, bounds: Ints, n_samples: int, most_q: float, confidence: float, seed: int
+    pieces: Pieces, excess: Ints, null: Null, bounds: Ints, n_samples: int, most_q: float, confidence: float, seed: int
 ) -> Iterator[Peak]:
     """Go through the chromosomes, which begin at `bounds`."""
     for low, high in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
         own = pieces.take(np.flatnonzero((pieces.first >= low) & (pieces.first < high)))
-        while (score := int((scores := own.scores(low, high)).max())) > 0 and null.qvalue(score) <= most_q:
+        while (score := int((scores := own.scores(low, high) - excess[low:high]).max())) > 0 and null.qvalue(
+            score
+        ) <= most_q:
             stop_if_abandoned()
             top = _run_at(scores == score, int(scores.argmax()))
             summit = low + (top[0] + top[1] - 1) // 2
             holds = (own.first <= summit) & (own.last > summit)
             peeled = np.isin(own.events, own.events[holds])
-            near = _run_at(2 * own.take(np.flatnonzero(peeled)).scores(low, high) >= score, summit - low)
+            carried = own.take(np.flatnonzero(peeled)).scores(low, high)
+            near = _run_at(2 * carried >= carried[summit - low], summit - low)
             first, last = low + near[0], low + near[1]
             limits = _limits(own, first, last, summit, n_samples, confidence, np.random.default_rng([seed, 1, summit]))
             yield Peak(first, last, *limits, summit, score, own.samples[holds])

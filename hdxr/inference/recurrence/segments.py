@@ -67,16 +67,18 @@ class Cohort(NamedTuple):
     def of(cls, segments: Segments, n_samples: int, arms: Ints, chromosomes: Ints, threshold: float) -> "Cohort":
         """`arms` and `chromosomes` are the places where each begins, and where the last ends."""
         order = np.argsort(segments.samples, kind="stable")
-        samples, first, values = (own[order] for own in segments)
+        samples, first, values = segments.samples[order], segments.places[order], segments.values[order]
         last = np.where(np.r_[samples[1:] == samples[:-1], False], np.r_[first[1:], 0], arms[-1]).astype(np.int32)
-        samples, first, last, values = (own[np.isfinite(values)] for own in (samples, first, last, values))
+        known = np.isfinite(values)
+        samples, first, last, values = samples[known], first[known], last[known], values[known]
         cells = (np.searchsorted(arms, first, side="right") - 1) * n_samples + samples
         low, middle, high = _quantiles(cells, values, last - first, (len(arms) - 1) * n_samples, (_LOW, 0.5, _HIGH))
         focal = values - np.clip(0, low[cells], high[cells])
         focal[focal * values <= 0] = 0  # what a broad loss spares is no gain
 
         def pieces(heights: Floats) -> Pieces:
-            own, begin, end, heights = (column[heights > threshold] for column in (samples, first, last, heights))
+            counts = heights > threshold
+            own, begin, end, heights = samples[counts], first[counts], last[counts], heights[counts]
             touches = (own[1:] == own[:-1]) & (begin[1:] == end[:-1]) & ~np.isin(begin[1:], chromosomes)
             events = np.cumsum(np.r_[False, ~touches])[: len(own)].astype(np.int32)
             return Pieces(own, begin, end, np.rint(np.minimum(heights, CAP) / UNIT).astype(np.int32), events)

@@ -16,7 +16,7 @@ from hdxr.io.matrix.values import read_body, top_cells
 from hdxr.io.options import ReadOptions
 from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import MISSING_NUMBERS, NumberStyle, looks_numeric, looks_textual
-from hdxr.io.text.table import Table
+from hdxr.io.text.table import Table, lacks_header
 
 #: Rows that annotate the samples even when they hold numbers.
 _ANNOTATION_ROWS = words.GROUP | {"batch", "age", "sex", "pair"}
@@ -106,12 +106,11 @@ def _take_header_rows(table: Table, options: ReadOptions) -> tuple[Table, list[l
 def _check_has_header(table: Table, top: dict[int, list[str]], companions: Companions) -> None:
     """Refuse a first line of measurements. Numbers can name columns: whole and distinct, or in order, like times."""
     names = [table.header[i] for i in top][1:]
-    numbers = [name for name in names if looks_numeric(name)]
-    filled = [name for name in names if name.lower() not in MISSING_NUMBERS]
+    numbered = [i for i in top if i and looks_numeric(table.header[i])]
+    numbers = [table.header[i] for i in numbered]
+    mostly_numbers = 2 * len(numbers) > sum(name.lower() not in MISSING_NUMBERS for name in names)
     measured = [i for i in top if i and any(map(looks_numeric, top[i]))]
-    if not numbers or (2 * len(numbers) <= len(filled) and not all(looks_numeric(table.header[i]) for i in measured)):
-        return
-    if words.word(table.header[0]) in words.FEATURE_ANNOTATION | words.SAMPLE_ANNOTATION or not table.header[0]:
+    if not lacks_header(table.header, numbered if mostly_numbers else measured):
         return
     if companions.samples and companions.samples.share_of(names) > 0.5:
         return

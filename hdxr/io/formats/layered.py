@@ -1,7 +1,8 @@
-"""Matrices with several kinds of value for each sample, of which `layer` chooses: MaxQuant's, and GISTIC's peaks."""
+"""Matrices with several kinds of value for each sample, of which `layer` chooses one."""
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -9,50 +10,70 @@ from hdxr.errors import examples
 from hdxr.io import vocabulary as words
 from hdxr.io.formats.delimited import read_laid_out
 from hdxr.io.labels.samples import SampleTable
+from hdxr.io.labels.value_kinds import DECISIVE, INTENSITY, kinds_of_value, of_samples
 from hdxr.io.matrix.layout import Layout
 from hdxr.io.matrix.record import Matrix
 from hdxr.io.matrix.values import top_cells
 from hdxr.io.notes import Notes
-from hdxr.io.options import ReadOptions, flag
+from hdxr.io.options import SAMPLES_IN_ROWS, ReadOptions, flag
+from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import looks_textual
 from hdxr.io.text.table import Table
 from hdxr.labelled import variables as v
+from hdxr.labelled.labels import as_text
 
-#: A kind of value, and the sample. R turns the spaces into dots.
-_KIND = re.compile(
-    r"(LFQ.intensity|iBAQ(?!.peptides)|Reporter.intensity.corrected|Reporter.intensity(?!.count)|Intensity"
-    r"|Ratio.[HM].[LM].normalized|Top3).(.+)",
-    re.IGNORECASE,
-)
 _NOT_PROTEINS = {"reverse", "decoy", "potentialcontaminant", "contaminant", "onlyidentifiedbysite"}
 _CN_VALUES = re.compile(r"\W+CN values$")
 _OF_PEAKS = re.compile(r"uniquename|descriptor|limits$|qvalues|broadorfocal|amplitudethreshold|^$")
 
 
-def is_maxquant(table: Table) -> bool:
-    names = set(map(words.word, table.header[:2000]))
-    return bool(names & {"proteinids", "majorityproteinids"}) and any(map(_KIND.fullmatch, table.header[:2000]))
+def _is_maxquant(header: list[str]) -> bool:
+    return not {"proteinids", "majorityproteinids"}.isdisjoint(map(words.word, header[:2000]))
 
 
-def read_maxquant(table: Table, options: ReadOptions, samples: SampleTable | None) -> Matrix:
-    """Read proteinGroups.txt, in which 0 is a protein that was not measured."""
-    header, notes = table.header, table.notes
-    chosen = _sample_columns(header, options, samples, notes)
-    names = [words.word(name) for name in header]
-    id_column = names.index("proteinids" if "proteinids" in names else "majorityproteinids")
+def has_layers(table: Table, options: ReadOptions, samples: SampleTable | None) -> bool:
+    """Whether the samples have several columns each, and the sample table has not picked some by their whole names."""
+    header = table.header[:2000]
+    if not (kinds := kinds_of_value(header)) or options.orientation == SAMPLES_IN_ROWS:
+        return False
+    if options.layer is not None or (_is_maxquant(header) and any(map(INTENSITY.search, map(words.word, kinds)))):
+        return True
+    if (most := max(map(len, kinds.values()))) < 2 or len(of_samples(header, kinds)) < 2 * most - 1:
+        return False
+    listed = {name for _, cells in (samples.columns if samples else ()) for name in as_text(cells)}
+    first = {table.outer_cells(line, pad=True)[0] for line in table.lines.peek(5)} - {""}
+    in_rows = words.word(header[0]) in words.SAMPLE_ID | words.SUBJECT_ID or first <= listed
+    return not in_rows and listed.isdisjoint(header[i] for own in kinds.values() for i in own)
+
+
+def read_layer(table: Table, options: ReadOptions, samples: SampleTable | None, scratch: Path | None) -> Matrix:
+    """Read one kind of value. Among intensities, 0 is a protein that was not measured."""
+    header, notes, kinds = table.header, table.notes, kinds_of_value(table.header)
+    chosen = _sample_columns(header, kinds, options, samples, notes)
+    names, described = [words.word(name) for name in header], {header[i] for i in of_samples(header, kinds)}
+    roles = Roles(header, [], options, notes)
+    id_column = roles.named("feature", {"proteinids"}, {"majorityproteinids"}) or 0
     layout = Layout(True, id_column, [i for i in range(len(header)) if i not in chosen and i != id_column])
+    are_proteins = _is_maxquant(header) or any(
+        INTENSITY.search(words.word(kind)) and not chosen.keys().isdisjoint(own) for kind, own in kinds.items()
+    )
     table = replace(table, header=[chosen.get(i, name) for i, name in enumerate(header)])
-    matrix = read_laid_out(table, layout, top_cells(table), [], options, None)
+    matrix = read_laid_out(table, layout, top_cells(table), [], options, None if are_proteins else scratch)
+    matrix = replace(matrix, feature_columns=[own for own in matrix.feature_columns if own[0] not in described])
+    return _measured_proteins(matrix, names) if are_proteins else matrix
 
+
+def _measured_proteins(matrix: Matrix, names: list[str]) -> Matrix:
+    notes = matrix.notes
     marks = [
         own == "+" for name, own in matrix.feature_columns if words.word(name) in _NOT_PROTEINS and own.dtype == object
     ]
-    marks.append(np.array([name.startswith("REV__") for name in matrix.features]))
+    marks.append(np.array([name.startswith(("REV__", "rev_", "contam_")) for name in matrix.features]))
     if (dropped := np.any(marks, axis=0)).any():
         notes.add(
             f"dropped {dropped.sum():,} of {len(dropped):,} rows: decoys, contaminants and those found by a site only."
         )
-    columns = [column for column in matrix.feature_columns if not _KIND.fullmatch(column[0])]
+    columns = list(matrix.feature_columns)
     fasta = next((own for name, own in columns if words.word(name) == "fastaheaders" and own.dtype == object), None)
     if fasta is not None and not words.SYMBOL.intersection(names):
         genes = [";".join(dict.fromkeys(re.findall(r"\bGN=([^\s;]+)", text))) for text in fasta]
@@ -65,26 +86,27 @@ def read_maxquant(table: Table, options: ReadOptions, samples: SampleTable | Non
 
 
 def _sample_columns(
-    header: list[str], options: ReadOptions, samples: SampleTable | None, notes: Notes
+    header: list[str], kinds: dict[str, dict[int, str]], options: ReadOptions, samples: SampleTable | None, notes: Notes
 ) -> dict[int, str]:
     """The columns that the sample table lists, or else those of one kind; with each one's sample."""
-    if samples and samples.columns and options.layer is None:
+    if samples and samples.columns and options.layer is None and _is_maxquant(header):
         samples.face(header)
         if (listed := samples.rows_of(header) >= 0).any():
             return {i: header[i] for i in np.flatnonzero(listed).tolist()}
-    kinds: dict[str, dict[int, str]] = {}
-    for i, name in enumerate(header):
-        if found := _KIND.fullmatch(name):
-            whole = samples and samples.columns and samples.share_of([name])
-            kinds.setdefault(found[1], {})[i] = name if whole or not samples else found[2]
-    fitting = [kind for kind in kinds if options.layer is None or words.word(kind) == words.word(options.layer)]
+    wanted = DECISIVE if options.layer is None else {words.word(options.layer)}
+    fitting = [kind for kind in kinds if words.word(kind) in wanted] or ([] if options.layer else list(kinds))
     if len(fitting) != 1:
         raise notes.error(
             f"it has these kinds of value: {examples(kinds, 10)}. Choose one with {flag('layer')}, or name the "
             "samples' columns in the sample table."
         )
     notes.add(f"read the columns of {fitting[0]!r}.")
-    return kinds[fitting[0]]
+    whole = {i: header[i] for i in kinds[fitting[0]]}
+    if samples and samples.columns:
+        samples.face(list(kinds[fitting[0]].values()), list(whole.values()))
+        listed_names = {name for _, cells in samples.columns for name in map(words.word, as_text(cells))}
+        whole = {i: name if words.word(name) in listed_names else kinds[fitting[0]][i] for i, name in whole.items()}
+    return whole
 
 
 def is_lesions(table: Table) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdxr.errors import quantity
+from hdxr.errors import examples, quantity
 from hdxr.io import limits
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, typed, typed_sample_columns
@@ -58,7 +58,8 @@ def long_columns(roles: Roles, samples: SampleTable | None) -> LongColumns | Non
     features.sort(key=lambda i: (-len(set(roles.cells(i))), all(map(looks_numeric, roles.cells(i))), roles.names[i]))
     crossed, values = (
         repeats(of_samples[0]) and repeats(features[0]),
-        [i for i in numeric if roles.names[i] in words.VALUE],
+        [i for i in numeric if roles.names[i] in words.TOOL_VALUE]
+        or [i for i in numeric if roles.names[i] in words.VALUE],
     )
     one_run = 1 in (len(set(roles.cells(i))) for i in (of_samples[0], features[0])) and len(roles.rows) > 1
     if not (crossed and (of_samples[0] in text or len(numeric) == 1 or values)) and not (
@@ -128,6 +129,14 @@ def pivot(
 
     of_samples = typed_sample_columns(constant_by(sample, len(samples)), options, notes)
     of_features = [(name, typed(cells, options)) for name, cells in constant_by(feature, len(features))]
+    rivals = [i for i in codes if 2 * sum(map(looks_numeric, labels[i][:50])) > len(labels[i][:50])]
+    rivals = [i for i in rivals if roles.header[i] and not words.QUALITY_COLUMN.search(roles.names[i])]
+    if rivals and "value" not in options.columns and roles.names[columns.value] not in words.TOOL_VALUE:
+        notes.add(
+            f"{examples(roles.header[i] for i in rivals)} could be the values as well. To be sure of the column, name "
+            "it with columns={'value': ...} (--column value=NAME).",
+            warning=True,
+        )
     collector = Collector(scratch, notes, features_in_rows=False)
     collector.add(matrix)
     return Matrix(collector.finish(), samples, features, notes, of_samples, of_features)

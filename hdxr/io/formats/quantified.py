@@ -22,9 +22,9 @@ from hdxr.io.notes import Notes
 from hdxr.io.options import STRANDS, ReadOptions, flag
 from hdxr.io.roles import Roles
 from hdxr.io.text import compression
-from hdxr.io.text.numbers import looks_numeric, looks_textual
-from hdxr.io.text.table import Table
-from hdxr.io.tools import GENES, TRANSCRIPTS, Tool, find_tool
+from hdxr.io.text.numbers import looks_numeric, numeric_columns
+from hdxr.io.text.table import Table, lacks_header
+from hdxr.io.tools import BINS, GENES, TRANSCRIPTS, Tool, find_tool
 
 _MOST_COLUMNS = 30
 
@@ -40,7 +40,7 @@ class Quantified:
     values: NDArray[np.float64]  #: a row for each of the tool's values
     annotations: Columns
     notes: Notes
-    columns: list[int]  #: of the ids and the values
+    columns: list[int]  #: of the ids and the values; none if the ids are made from places
     header_line: int  #: 0 if there is none
 
     def strand(self) -> str:
@@ -65,7 +65,7 @@ def read_quantified(table: Table, options: ReadOptions) -> Quantified | None:
     if names := _missing_header(Roles.of(table, options)):
         table, header_line = table.headed(names), 0
     roles = Roles.of(table, options)
-    tool = find_tool(roles.names, GENES, TRANSCRIPTS)
+    tool = find_tool(roles.names, GENES, TRANSCRIPTS, BINS)
     if (value := roles.given("value")) is not None:
         tool, values = (tool or Tool("", GENES, ""))._replace(value=roles.header[value]), [value]
     elif tool or not header_line:
@@ -73,7 +73,9 @@ def read_quantified(table: Table, options: ReadOptions) -> Quantified | None:
         values = [roles.only("value", roles.called({name})) for name in tool.values]
     else:
         return None
-    id_column = roles.named("feature", tool.marks.split()[:1]) or 0
+    id_column: int | None = roles.named("feature", tool.marks.split()[:1]) or 0
+    if id_column == 0 and roles.names[0] in words.CHROMOSOME and "feature" not in options.columns:
+        id_column = None  # bins, which their places name
     others = [i for i in range(len(table.header)) if i != id_column and i not in values]
     matrix = read_laid_out(table, Layout(True, id_column, others), top_cells(table), [], options, None)
     if not header_line and others:
@@ -81,7 +83,10 @@ def read_quantified(table: Table, options: ReadOptions) -> Quantified | None:
     constant = words.FEATURE_ANNOTATION - {"length", "efflength", "effectivelength"}
     annotations = [c for c in matrix.feature_columns if c[1].dtype == object or words.word(c[0]) in constant]
     ordered = matrix.values[np.argsort(np.argsort(values))]
-    return Quantified(tool, matrix.features, ordered, annotations, table.notes, [id_column, *values], header_line)
+    if tool.kind == BINS:
+        ordered[ordered < 0] = np.nan  # Control-FREEC's mark of a bin without reads
+    columns = [] if id_column is None else [id_column, *values]
+    return Quantified(tool, matrix.features, ordered, annotations, table.notes, columns, header_line)
 
 
 def _check_one_sample(ids: NDArray[np.object_], notes: Notes) -> None:
@@ -99,11 +104,7 @@ def _missing_header(roles: Roles) -> list[str] | None:
     first, *rest = roles.header
     if first in UNASSIGNED and len(rest) == len(STRANDS) and all(map(looks_numeric, rest)):
         return ["id", *STRANDS]
-    numeric = [i for i in range(1, len(roles.header)) if not any(map(looks_textual, roles.cells(i)))]
-    numeric = [i for i in numeric if any(map(looks_numeric, roles.cells(i)))]
-    if not first or words.word(first) in words.FEATURE_ANNOTATION | words.SAMPLE_ANNOTATION:
-        return None
-    if len(numeric) != 1 or not looks_numeric(roles.header[numeric[0]]):
+    if len(numeric := numeric_columns(roles.top)) != 1 or not lacks_header(roles.header, numeric):
         return None
     return ["id", *("count" if i in numeric else f"column_{i + 1}" for i in range(1, len(roles.header)))]
 

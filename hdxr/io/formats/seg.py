@@ -21,7 +21,7 @@ from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
 from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import MISSING_NUMBERS, find_number_style, looks_numeric, looks_textual
-from hdxr.io.text.table import Table
+from hdxr.io.text.table import Table, lacks_header
 from hdxr.io.tools import find_tool
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import chromosome_name
@@ -68,7 +68,9 @@ def is_seg(table: Table, suffix: str, options: ReadOptions, samples: SampleTable
 def _is_headerless(roles: Roles) -> bool:
     """Every line, the first too, has a sample that recurs, a chromosome, a start and an end."""
     rows = [roles.header, *roles.rows]
-    if not 5 <= len(roles.header) <= 12 or 2 * len({row[0] for row in rows}) > len(rows):
+    if not 5 <= len(roles.header) <= 12 or not lacks_header(roles.header, [2, 3]):
+        return False
+    if 2 * len({row[0] for row in rows}) > len(rows):
         return False
     try:
         return all(_CHROMOSOME.fullmatch(row[1]) and float(row[2]) <= float(row[3]) for row in rows)

@@ -115,7 +115,7 @@ def genes_of_features(ds: xr.Dataset, feature_map: FeatureMap) -> Columns:
     columns, id_column, matches = _matched(ids, feature_map)
     # Features that are already symbols keep them, and the map may still lead to other ids.
     others = [column for i, column in enumerate(columns) if i != id_column or words.word(column[0]) in words.SYMBOL]
-    others.sort(key=_unlike_symbols)
+    others.sort(key=lambda column: (_repeats_ids(column, columns[id_column][1]), _unlike_symbols(column)))
     mapped = [(name, _joined(cells[matches.row], matches.col, len(ids))) for name, cells in others]
     n_listed = len(set(matches.col.tolist()))
     notes.add(
@@ -128,6 +128,14 @@ def genes_of_features(ds: xr.Dataset, feature_map: FeatureMap) -> Columns:
 
 def _count_known(cells: NDArray[Any], known: set[str]) -> int:
     return len(known.intersection(map(loose_key, cells[:: 1 + len(cells) // 100_000])))
+
+
+def _repeats_ids(column: tuple[str, NDArray[Any]], ids: NDArray[Any]) -> bool:
+    """An Illumina manifest has each probe's id twice, perhaps once with a suffix."""
+    name, cells = column
+    return words.word(name) not in words.SYMBOL and all(
+        cell and own.startswith(cell) for cell, own in zip(cells[:200], ids[:200], strict=True)
+    )
 
 
 def _unlike_symbols(column: tuple[str, NDArray[Any]]) -> tuple[bool, ...]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hdxr.io.labels.value_kinds import without_kind
 from hdxr.labelled.sample_kinds import KINDS, NORMAL, barcode_kinds
 
 _FILE_ENDING = re.compile(
@@ -32,8 +33,12 @@ def _as_number(name: str) -> str:
     return number[1].lstrip("0") or "0" if number else name
 
 
+def is_file_name(name: str) -> bool:
+    return _FILE_ENDING.search(name[-200:]) is not None
+
+
 def _file_stem(name: str) -> str:
-    stem, is_file = _FILE_ENDING.subn("", re.split(r"[/\\]", name)[-1][-200:])
+    stem, is_file = _FILE_ENDING.subn("", re.split(r"[/\\]", name := without_kind(name[-400:]))[-1])
     return _any_case(stem if is_file else name)
 
 
@@ -41,7 +46,7 @@ _RULES: dict[str, Callable[[str], str]] = {
     "as R rewrites names": _as_r_writes,
     "ignoring letter case": _any_case,
     "ignoring leading zeros": _as_number,
-    "by file name, without folder and ending": _file_stem,
+    "by file name, without folder and ending, or without the kind of value": _file_stem,
 }
 
 

@@ -42,7 +42,7 @@ def _by_order(ids: NDArray[Any], labels: list[str], notes: Notes) -> Columns:
 def _by_id(ids: NDArray[Any], table: SampleTable) -> Columns:
     notes, id_column = table.notes, table.id_column(ids)
     if id_column is None:
-        raise table.mismatch(examples(ids, 3))
+        raise table.mismatch(ids, examples(ids, 3))
     if table.is_text and (restored := _with_header_as_row(table, id_column, ids)):
         table = restored
     listed = as_text(table.columns[id_column][1])
@@ -53,7 +53,7 @@ def _by_id(ids: NDArray[Any], table: SampleTable) -> Columns:
         raise notes.error("it has ids but no other column. Add the groups, after a tab, comma or semicolon.")
     if not all(name for name, _ in columns):
         notes.add("a column has no name. If a cell holds the separator, put it in quotes.", warning=True)
-    columns = _agreed(listed, rows, columns, notes)
+    columns = _agreed(listed, rows, columns, notes, words.word(table.columns[id_column][0]) in words.GDC_CASE_ID)
     _report(ids, listed, rows, loose, notes)
     found = rows >= 0
     columns = [(name, _spread(values[rows], found)) for name, values in columns]
@@ -97,8 +97,8 @@ def _check_unrivalled(table: SampleTable, id_column: int, ids: NDArray[Any], row
             )
 
 
-def _agreed(listed: NDArray[Any], rows: NDArray[np.intp], columns: Columns, notes: Notes) -> Columns:
-    """Keep the columns in which a sample's rows agree. Only rows for several lanes or runs may differ."""
+def _agreed(listed: NDArray[Any], rows: NDArray[np.intp], columns: Columns, notes: Notes, is_gdc: bool) -> Columns:
+    """Keep the columns in which a sample's rows agree. Only rows for several lanes or runs, and GDC's, may differ."""
     index = pd.Index(listed)
     repeated = np.flatnonzero(index.duplicated(keep=False) & index.isin(listed[rows[rows >= 0]]))
     if not len(repeated):
@@ -112,7 +112,7 @@ def _agreed(listed: NDArray[Any], rows: NDArray[np.intp], columns: Columns, note
                 break
     others = [name for name in conflicts if not words.LANE.search(words.word(name))]
     fatal = [name for name in others if len(others) == len(conflicts) or words.word(name) in words.GROUP]
-    if fatal:
+    if fatal and not is_gdc:
         raise notes.error(f"{conflicts[fatal[0]]} Keep one row.")
     how = f"rows that differ in {examples(conflicts)}, which are left out" if conflicts else "equal rows"
     notes.add(f"{examples(pd.unique(listed[repeated]))} are listed more than once, in {how}.", warning=bool(others))

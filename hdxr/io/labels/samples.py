@@ -60,7 +60,7 @@ class SampleTable:
             i: ids
             for i, ids in enumerate(cells)
             if i == 0
-            or words.word(names[i]) in words.SAMPLE_ID
+            or words.word(names[i]) in words.SAMPLE_ID | words.GDC_CASE_ID
             or len(set(ids)) > 0.8 * np.count_nonzero(ids != "") > 0
         }
 
@@ -105,8 +105,14 @@ class SampleTable:
         n_rows = len(self.columns[0][1]) if self.columns else 0
         return len(set(self.rows_of(ids).tolist()) - {-1}) / max(min(len(ids), n_rows), 1)
 
-    def mismatch(self, theirs: str) -> InputError:
-        """Describe a table that lists none of the data's samples."""
+    def mismatch(self, ids: Ids, theirs: str) -> InputError:
+        """Describe a table in which no column of ids lists the data's samples."""
+        for name, cells in self.columns:
+            if name and 2 * np.count_nonzero(match_ids(ids, as_text(cells))[0] >= 0) > len(ids):
+                return self.notes.error(
+                    f"the data's samples ({theirs}) are in column {name!r}, which was not taken for the ids. Name it "
+                    f"with {flag('sample_column')}, and keep one row for each sample."
+                )
         named = [i for i in self.candidates if words.word(self.columns[i][0]) in words.SAMPLE_ID]
         i = (named or list(self.candidates))[0]
         return self.notes.error(

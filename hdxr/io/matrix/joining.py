@@ -15,7 +15,8 @@ from hdxr.io.matrix.collector import Collector
 from hdxr.io.matrix.record import Matrix
 from hdxr.io.notes import Notes
 from hdxr.io.options import STRANDS, ReadOptions, flag
-from hdxr.io.tools import TRANSCRIPTS
+from hdxr.io.tools import BINS, TRANSCRIPTS
+from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text
 
 #: Transcripts without a gene are warned of if they have this share of a sample's reads.
@@ -39,6 +40,7 @@ class Joined:
         self.described = "values"
         self._collector = Collector(scratch, notes, features_in_rows=False)
         self._annotations: list[pd.DataFrame] = []
+        self._attrs: dict[str, Any] = {}
         self._genes: NDArray[np.intp] | None = None
         self._kind, self._strand, self._unmapped = "", options.strand, 0.0
 
@@ -80,7 +82,9 @@ class Joined:
             self.notes.add(
                 f"joined {quantity(len(self.paths), 'file')}, such as {self.paths[0]} for sample {samples[0]!r}."
             )
-        return Matrix(self._collector.finish(), samples, self._features, self.notes, columns, self._columns)
+        return Matrix(
+            self._collector.finish(), samples, self._features, self.notes, columns, self._columns, self._attrs
+        )
 
     def _begin(self, ids: NDArray[Any], columns: Columns, part: Matrix | Quantified) -> None:
         self._ids, self._features, self._columns = ids, ids, columns
@@ -88,6 +92,11 @@ class Joined:
             return
         tool = part.tool
         self.described = f"{tool.name} counts".strip() + (", in three strand modes" if len(part.values) > 1 else "")
+        if tool.kind == BINS:
+            self.described, self._attrs = (
+                f"{tool.name} bins",
+                {v.SCALE: v.RATIOS} if "ratio" in tool.value.lower() else {},
+            )
         if part.header_line and len(part.values) == 1:
             self.notes.add(f"the values are the column {tool.value!r}{f' of {tool.name}' if tool.name else ''}.")
         if tool.kind == TRANSCRIPTS and self.feature_map is None:

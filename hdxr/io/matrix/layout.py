@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hdxr.errors import examples
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns
+from hdxr.io.labels.sample_ids import is_file_name
 from hdxr.io.matrix.orientation import Companions, find_orientation
 from hdxr.io.notes import Notes
 from hdxr.io.options import FEATURES_IN_ROWS, ReadOptions, flag
@@ -76,6 +77,7 @@ def find_layout(header: Sequence[str], top: Top, options: ReadOptions, companion
     annotations |= {header.index(name) for name in options.annotation_columns}
     if features_in_rows:
         annotations |= _among_annotations(header, annotations, listed, id_column, notes)
+        annotations |= _beside_runs(header, annotations | {id_column}) - listed
     layout = Layout(features_in_rows, id_column, sorted(i for i in annotations if i != id_column))
     if len(layout.labels) == len(header):
         shown = examples(top[len(header) - 1], 3)
@@ -144,7 +146,8 @@ def _feature_id_column(header: Sequence[str], top: Top, text: list[int], listed:
     if names[0] in words.PLACE or not any(top[0]):
         return other
     if 0 in text:
-        return 0
+        is_class = 2 * len(set(top[0])) <= len(top[0]) and named and len(set(top[named[0]])) > 0.9 * len(top[named[0]])
+        return other if is_class else 0
     if not header[0]:
         # Rows that R or pandas numbered may since have been filtered. Beside symbols, they may be Entrez ids.
         beside_ids = named and names[named[0]] not in words.SYMBOL and all(map(str.isdecimal, top[0]))
@@ -181,6 +184,15 @@ def _among_annotations(
             warning=True,
         )
     return found
+
+
+def _beside_runs(header: Sequence[str], labels: set[int | None]) -> set[int]:
+    """Where the samples are named by their files, the columns in front that are not so named are annotations."""
+    if len(header) > 10_000 or not is_file_name(header[-1]):
+        return set()
+    first = next(i for i, name in enumerate(header) if is_file_name(name))
+    front = set(range(first)) - labels
+    return front if len(front) < len(header) - first and all(map(is_file_name, header[first:])) else set()
 
 
 def _warn_of_codes(layout: Layout, header: Sequence[str], top: Top, notes: Notes) -> None:

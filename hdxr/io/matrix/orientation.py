@@ -47,7 +47,9 @@ def find_orientation(header: Sequence[str], labels: dict[int, list[str]], compan
     if companions.samples and companions.samples.by_order is None:
         shares = [companions.samples.share_of(ids) for ids in (across, *labels.values())]
         if not any(shares):
-            error = companions.samples.mismatch(f"columns {examples(across, 3)} and rows {examples(labels[0], 3)}")
+            error = companions.samples.mismatch(
+                across, f"columns {examples(across, 3)} and rows {examples(labels[0], 3)}"
+            )
             raise InputError(
                 f"{error} If the samples are rows further down, set {flag('orientation', SAMPLES_IN_ROWS)}."
             )

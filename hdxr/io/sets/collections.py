@@ -26,7 +26,7 @@ from hdxr.paths import expanded
 def read_collections(gene_sets: Any, ontology: Any, options: ReadOptions) -> list[SetCollection]:
     """Read a name, path, dict or DataFrame, or a list of these. An ontology completes the sets that are its terms."""
     given = [] if gene_sets is None else gene_sets if isinstance(gene_sets, list | tuple) else [gene_sets]
-    collections = []
+    collections: list[SetCollection] = []
     for one in given:
         if isinstance(one, str) and not expanded(one).is_file() and (names := builtin.collections_named(one)):
             collections += map(_builtin, names)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -110,7 +111,12 @@ def _set_column(roles: Roles, member: int, matcher: Matcher, *, by_order: bool) 
     others = [
         i for i in others if len(others) == 1 or roles.names[i] not in {*words.SET_MEMBER, *words.SET_DESCRIPTION}
     ]
-    ids = [i for i in others if all(_SET_ID.fullmatch(cell) for cell in roles.cells(i) if cell) and any(roles.cells(i))]
+    ids = [
+        i
+        for i in others
+        if all(_SET_ID.fullmatch(re.split(r"[;,| ]", cell)[0]) for cell in roles.cells(i) if cell)
+        and any(roles.cells(i))
+    ]
     if not named and not ids and by_order and member == 1 and not matching(roles.cells(0), matcher)[0]:
         return 0  # a header would have had names to go by
     return roles.only("set", named or ids or others)
@@ -121,6 +127,7 @@ def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int, 
     # BioMart lists the genes that have no term too. Elsewhere, an empty cell is what a merged one leaves.
     optional, n_skipped = "stableid" in "".join(roles.names) or roles.names[group].startswith(("go", "reactome")), 0
     sets: dict[str, GeneSet] = {}
+    lists = _lists_of_sets({cells[group] for _, cells in rows if len(cells) > group}, roles.notes)
     for number, cells in rows:
         if any(cells[width:]):
             raise roles.notes.error(f"found more than {width} cells. Give one member on each line.", number)
@@ -130,12 +137,14 @@ def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int, 
         if not name or any(cells[i].upper().startswith("NOT") for i in qualifiers):
             n_skipped += 1
             continue
-        if name not in sets:
-            sets[name] = GeneSet(name, description(cells[described]), [], None if weight is None else [])
-        if cells[member]:
-            sets[name].members.append(cells[member])
-            if weight is not None and (weights := sets[name].weights) is not None:
-                weights.append(_weight(cells[weight], roles.notes, number))
+        for own in lists.get(name, [name]):
+            if own not in sets:
+                text = "" if name in lists else description(cells[described])
+                sets[own] = GeneSet(own, text, [], None if weight is None else [])
+            if cells[member]:
+                sets[own].members.append(cells[member])
+                if weight is not None and (weights := sets[own].weights) is not None:
+                    weights.append(_weight(cells[weight], roles.notes, number))
     if not sets:
         raise roles.notes.error("the table has no row with a set. Export it again.")
     if n_skipped:
@@ -143,6 +152,29 @@ def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int, 
             f"left out {quantity(n_skipped, 'row that has no set, or says', 'rows that have no set, or say')} NOT."
         )
     return list(sets.values())
+
+
+def _lists_of_sets(names: set[str], notes: Notes) -> dict[str, list[str]]:
+    """The cells that list several sets. A name can hold the same marks, so the parts must be ids, or recur alone."""
+    for mark in (";", "///", "|", ","):
+        outside_brackets = re.compile(re.escape(mark) + r"(?![^(]*\))")
+        parts = {
+            name: [own.strip() for own in outside_brackets.split(name) if own.strip()] for name in names if mark in name
+        }
+        lists = {name: own for name, own in parts.items() if own != [name]}
+        counts = Counter(part for name in names for part in lists.get(name, [name]))
+        are_ids = [all(map(_SET_ID.fullmatch, own)) for own in lists.values()]
+        recur = [all(counts[part] > 1 for part in own) and not names.isdisjoint(own) for own in lists.values()]
+        if 2 * sum(are_ids) > len(lists) or (mark != "," and 4 * sum(recur) > len(lists)):
+            notes.add(f"cells such as {min(lists)[:60]!r} list several sets, and were split at {mark!r}.")
+            return lists
+        if mark == ";" and 4 * len(lists) > len(names):
+            notes.add(
+                f"set names such as {min(lists)[:60]!r} were kept whole. If they list several sets, give a row for "
+                "each.",
+                warning=True,
+            )
+    return {}
 
 
 def _weight(cell: str, notes: Notes, line: int) -> float:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,10 +18,24 @@ from hdxr.kernels.counts import parse_counts
 #: Missing wherever they stand, in any letter case.
 MISSING_LABELS = frozenset(
     {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "[not available]", "[not applicable]", "[not evaluated]"}
-    | {"[unknown]", "[discrepancy]", "[pending]"}
+    | {"[unknown]", "[discrepancy]", "[pending]", "'--"}
+    | {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv", "#wert!", "#zahl!"}
 )
 #: Missing among numbers, though some are fair labels: a treatment can be "None", and a receptor "-".
-MISSING_NUMBERS = MISSING_LABELS | {"none", "-", "--", "---", "\u2013", "\u2014", ".", "?", "n.a.", "-nan", "missing"}
+MISSING_NUMBERS = MISSING_LABELS | {
+    "none",
+    "-",
+    "--",
+    "---",
+    "\u2013",
+    "\u2014",
+    ".",
+    "?",
+    "n.a.",
+    "-nan",
+    "missing",
+    "filtered",
+}
 
 _COMMON_MISSING = ("", "NA", "na", "NaN", "nan", "N/A", "n/a", "#N/A", "null", "NULL", "None")
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.IGNORECASE)
@@ -37,6 +51,13 @@ _OTHER_MARK = {".": ",", ",": "."}
 def looks_numeric(cell: str) -> bool:
     """Tell whether a cell is a number under some convention."""
     return _NUMBER_LIKE.fullmatch(cell) is not None
+
+
+def numeric_columns(top: Mapping[int, Sequence[str]]) -> list[int]:
+    """The columns after the first whose top cells are numbers or missing."""
+    return [
+        i for i, cells in top.items() if i and any(map(looks_numeric, cells)) and not any(map(looks_textual, cells))
+    ]
 
 
 def looks_textual(cell: str) -> bool:

@@ -133,15 +133,15 @@ def open_source(
 
 
 def _filled(lines: Iterable[Line], size_limit: float, notes: Notes) -> Iterator[Line]:
-    size, n_idle, previous = 0, 0, ""
+    size, n_idle, n_repeats, previous = 0, 0, 0, ""
     for number, line in lines:
         size += len(line) + 1
         if size > size_limit:
             raise notes.error(f"it is over the limit of {size_limit:,} characters. Check that it is the right file.")
         blank = not line or _BLANK.fullmatch(line)
         if blank or line[0] in "#!" or line == previous:  # readers skip these, so no other limit would stop them
-            n_idle += 1
-            if n_idle > limits.IDLE_LINES + 3 * (number - n_idle):
+            n_idle, n_repeats = n_idle + 1, n_repeats + (line == previous)
+            if max(n_idle - limits.IDLE_LINES, n_repeats - limits.REPEATED_LINES) > 3 * (number - n_idle):
                 raise notes.error(
                     f"{n_idle:,} of the lines up to here are blank, comments or repeats. Remove them, or check that "
                     "it is the right file.",

@@ -1,7 +1,7 @@
 """Find a delimited table in a file: its delimiter, and its header among titles and comments."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
@@ -67,6 +67,12 @@ class Table:
         return self.notes.error(
             f"found {width} cells, but the header on line {self.header_line} has {len(self.header)}. {remedy}", number
         )
+
+
+def lacks_header(first: Sequence[str], numeric: Sequence[int]) -> bool:
+    """Whether a first line has numbers in these columns, as the rows below do, and begins with no column's name."""
+    is_named = not first[0] or words.word(first[0]) in words.FEATURE_ANNOTATION | words.SAMPLE_ANNOTATION
+    return not is_named and bool(numeric) and all(looks_numeric(first[i]) for i in numeric)
 
 
 def outer_columns(width: int) -> list[int]:
