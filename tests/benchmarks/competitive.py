@@ -21,6 +21,7 @@ from tests.benchmarks.null_splits import STUDIES, both_levels, planted, pvalues,
 from tests.benchmarks.peers import in_r, limma, prerank
 
 BOTH = ["enrichment", "enrichment_mixed"]
+OURS = ["enrichment", "chen_qin"]
 PEERS = ["camera", "camera, estimated", "fry"]
 
 
@@ -76,9 +77,11 @@ def random_sets(n_sets=4000):
 
 def everyone(ds, rng):
     """Tests x sets p-values, and each test's seconds."""
-    start = time.perf_counter()
-    ours = pvalues(ds, "enrichment", rng)[0], time.perf_counter() - start
-    return tuple(map(np.array, zip(ours, *limma(ds, PEERS).values(), prerank(ds), strict=True)))
+    ours = []
+    for method in OURS:
+        start = time.perf_counter()
+        ours.append((pvalues(ds, method, rng)[0], time.perf_counter() - start))
+    return tuple(map(np.array, zip(*ours, *limma(ds, PEERS).values(), prerank(ds), strict=True)))
 
 
 def one_comparison(name, rng):
@@ -95,7 +98,7 @@ def peers():
     def rows():
         for name in STUDIES:
             found = repeat(partial(one_comparison, name), 40)
-            for t, test in enumerate(["`enrichment`", *PEERS, "prerank"]):
+            for t, test in enumerate([*OURS, *PEERS, "prerank"]):
                 yield name, test, *map(rate_and_error, found[:, t, :3].T), float(np.median(found[:, t, 3]))
 
     show(["3 v 3", "Test", "Null", "Any discovery", "Power", "Seconds"], rows())
