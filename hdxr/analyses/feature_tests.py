@@ -114,10 +114,10 @@ def features_behind(result: xr.Dataset | None, ds: xr.Dataset, compared: Compari
 def _start(ds: xr.Dataset, settings: _Settings, compared: ComparisonOptions) -> Started:
     check_choice("adjust", settings.adjust, ADJUSTMENTS)
     with recorded_warnings() as warned:
-        own, comparison, shift = prepared(ds, for_tests(compared, [], settings.missing), settings.mu)
+        tested_data, comparison, shift = prepared(ds, for_tests(compared, [], settings.missing), settings.mu)
         comparison.require_replicates()
-    run = Run(own, comparison, warned, missing=settings.missing, mu=shift, memory_limit=settings.memory_limit)
-    return Started(run, dict, partial(_finish, ds if compared.label else own, run, settings))
+    run = Run(tested_data, comparison, warned, missing=settings.missing, mu=shift, memory_limit=settings.memory_limit)
+    return Started(run, dict, partial(_finish, ds if compared.label else tested_data, run, settings))
 
 
 def _finish(listing: xr.Dataset, run: Run, settings: _Settings) -> xr.Dataset:
@@ -138,12 +138,12 @@ def _finish(listing: xr.Dataset, run: Run, settings: _Settings) -> xr.Dataset:
     result = xr.Dataset(
         {name: (v.FEATURE, values[name], {"long_name": meaning}) for name, meaning in VARIABLES.items()},
         {
-            name: own
-            for name, own in listing.coords.variables.items()
-            if own.dims == (v.FEATURE,) and name not in hidden
+            name: variable
+            for name, variable in listing.coords.variables.items()
+            if variable.dims == (v.FEATURE,) and name not in hidden
         },
     )
-    return run.record(result, {name: own for name, own in settings._asdict().items() if name != "memory_limit"})
+    return run.record(result, {name: setting for name, setting in settings._asdict().items() if name != "memory_limit"})
 
 
 def _tested(

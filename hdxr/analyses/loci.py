@@ -148,7 +148,7 @@ def loci(
     for text in profile_warnings(ds, comparison, places.chromosomes_at(found.events[:, 0])):
         run.notes.warn(text)
     files = {"genes": genes, "cytobands": cytobands, "exclude": exclude}
-    annotation = {"genome": genome, **{name: file_name(own) for name, own in files.items()}}
+    annotation = {"genome": genome, **{name: file_name(file) for name, file in files.items()}}
     annotation["profiles"] = ds.attrs.get(v.LEVELLED)
     search = {"alpha": alpha, "n_permutations": draws.count, "best_pvalue": found.best_pvalue}
     recorded = {**settings, **search, **annotation, **calls.recorded_thresholds(thresholds)}
@@ -197,8 +197,13 @@ def _changes(run: Run, found: Found, places: Genome, thresholds: Thresholds) -> 
         thresholds.changes(means[1], comparison.design),
     ]
     if summaries := comparison.summaries:
-        tested = (thresholds.changes(summaries.apply(own.T).T, summaries.design).means for own in means[:2])
-        found_in = [own._replace(means=of_subjects) for own, of_subjects in zip(found_in, tested, strict=True)]
+        tested = (
+            thresholds.changes(summaries.apply(kind_means.T).T, summaries.design).means for kind_means in means[:2]
+        )
+        found_in = [
+            stretch_means._replace(means=of_subjects)
+            for stretch_means, of_subjects in zip(found_in, tested, strict=True)
+        ]
     carriers = np.nan_to_num(found_in[0].gains + found_in[0].losses).max(axis=1)
     return found_in[0], found_in[1], in_normals(of_normals[0], thresholds, carriers)
 
@@ -218,7 +223,7 @@ def _labelled(
     peak = peak_names(places, landmarks, peak_first, peak_last, summit, marked)
     names = np.array([f"{c}:{s}-{e}" for c, s, e in zip(chromosomes, start, end, strict=True)], dtype=object)
     holds = (first[:, None] >= first) & (last[:, None] <= last) & ((last - first)[:, None] < last - first)
-    holders = [names[own][(last - first)[own].argmin()] if own.any() else "" for own in holds]
+    holders = [names[holding][(last - first)[holding].argmin()] if holding.any() else "" for holding in holds]
     comparison = run.comparison
     values = {
         "chromosome": chromosomes,
@@ -238,5 +243,5 @@ def _labelled(
     }
     meanings = MEANINGS | calls.change_meanings(comparison.levels)
     return xr.Dataset(
-        {name: (v.LOCUS, own, {"long_name": meanings[name]}) for name, own in values.items()}, {v.LOCUS: names}
+        {name: (v.LOCUS, column, {"long_name": meanings[name]}) for name, column in values.items()}, {v.LOCUS: names}
     )

@@ -87,11 +87,11 @@ def group_sets(
     check_share("similarity", similarity, 0.5)
     if has_contrasts(result):
         found = {
-            label: group_sets(ds, own, method=method, alpha=alpha, similarity=similarity)
-            for label, own in each_comparison(result.compute())
+            label: group_sets(ds, single, method=method, alpha=alpha, similarity=similarity)
+            for label, single in each_comparison(result.compute())
         }
         groups = pd.concat(found, names=[CONTRAST]).reset_index(CONTRAST)
-        groups.attrs["weighted"] = any(own.attrs["weighted"] for own in found.values())
+        groups.attrs["weighted"] = any(table.attrs["weighted"] for table in found.values())
         return groups
     significant = significant_sets(result, method, alpha)
     ds = _as_tested(ds, result)
@@ -102,7 +102,7 @@ def group_sets(
     leaders = representatives(both_ways(members), weights, needed)
     rows, counts = np.unique(leaders, return_counts=True)
     names = np.split(significant.index.to_numpy()[np.argsort(leaders, kind="stable")], np.cumsum(counts))[:-1]
-    groups = significant.iloc[rows].assign(n_sets=counts, members=[own.tolist() for own in names])
+    groups = significant.iloc[rows].assign(n_sets=counts, members=[set_name.tolist() for set_name in names])
     groups.attrs["weighted"] = signal is not None
     return groups[[name for name in _GROUP_COLUMNS if name in groups]]
 

@@ -137,9 +137,9 @@ def recurrence(
     result = _peak_table(run, found, places, landmarks, thresholds, marked, genome, threshold)
     result = result.assign(_arm_table(arm_levels, places, arms, arm_names, threshold) | _profile(found, places))
     files = {"genes": genes, "cytobands": cytobands, "exclude": exclude}
-    least = [min(own.null.least_score(0.05) * UNIT, CAP * n_samples) for own in found]
+    least = [min(recurrent.null.least_score(0.05) * UNIT, CAP * n_samples) for recurrent in found]
     recorded = {"confidence": confidence, "alpha": 0.05, "significant_scores": least, "profiles": ds.attrs[v.LEVELLED]}
-    named = {"genome": genome, **{name: file_name(own) for name, own in files.items()}}
+    named = {"genome": genome, **{name: file_name(file) for name, file in files.items()}}
     return run.record(result, {**settings, **recorded, **named, **calls.recorded_thresholds(thresholds)})
 
 
@@ -157,7 +157,7 @@ def _tumours(ds: xr.Dataset) -> tuple[xr.Dataset, ComparisonOptions]:
         return ds, ComparisonOptions(None)
     kind = max((kind for kind in counts if kind != NORMAL), key=lambda kind: counts[kind])
     others = ", ".join(
-        quantity(count, own, own.replace("is", "e") + "s") for own, count in counts.items() if own != kind
+        quantity(count, other, other.replace("is", "e") + "s") for other, count in counts.items() if other != kind
     )
     text = f"Searched the {counts[kind]:,} samples whose {SAMPLE_KIND} is {kind}, and left out {others}."
     return v.with_step(ds, text), ComparisonOptions(None, stratum=(SAMPLE_KIND, kind))
@@ -174,14 +174,14 @@ def _peak_table(
     threshold: float,
 ) -> xr.Dataset:
     rows = [
-        (own.null.pvalue(p.score), own.null.qvalue(p.score), kind, p)
-        for kind, own in enumerate(found)
-        for p in own.peaks
+        (recurrent.null.pvalue(p.score), recurrent.null.qvalue(p.score), kind, p)
+        for kind, recurrent in enumerate(found)
+        for p in recurrent.peaks
     ]
     rows.sort(key=lambda row: (*row[:2], -row[3].score))
     (pvalues, qvalues, kinds), peaks = np.array([row[:3] for row in rows]).reshape(-1, 3).T, [row[3] for row in rows]
     first, last, peak_first, peak_last, summit, score = (
-        np.array([own[:6] for own in peaks], dtype=np.int64).reshape(-1, 6).T
+        np.array([peak[:6] for peak in peaks], dtype=np.int64).reshape(-1, 6).T
     )
     samples, normals, kinds = (
         run.comparison.samples,
@@ -190,10 +190,10 @@ def _peak_table(
     )
     summits = Sets.of_sizes(*places.members(summit, summit + 1))
     means = calls.stretch_means(run.ds, summits, np.r_[samples, normals], run.builder.resources.memory)
-    carriers, ids = np.array([len(own.carriers) for own in peaks], dtype=np.int64), as_text(run.ds[v.SAMPLE])[samples]
+    carriers, ids = np.array([len(peak.carriers) for peak in peaks], dtype=np.int64), as_text(run.ds[v.SAMPLE])[samples]
     high = [
-        np.sum(thresholds.calls(row[own.carriers]) == 2 - 4 * kind)
-        for row, own, kind in zip(means, peaks, kinds, strict=True)
+        np.sum(thresholds.calls(row[peak.carriers]) == 2 - 4 * kind)
+        for row, peak, kind in zip(means, peaks, kinds, strict=True)
     ]
     ratio = 2.0**threshold
     limits = (thresholds.neutral * ratio, thresholds.neutral / ratio) if thresholds.neutral else (threshold, -threshold)
@@ -221,12 +221,12 @@ def _peak_table(
         "pvalue": pvalues,
         "qvalue": qvalues,
         "flags": flags_of(chromosomes, peak["peak_start"], peak["peak_end"], peak["genes"], genome, of_normals),
-        "carrier_samples": np.array([SEPARATOR.join(ids[own.carriers]) for own in peaks], dtype=object),
+        "carrier_samples": np.array([SEPARATOR.join(ids[peak.carriers]) for peak in peaks], dtype=object),
     }
     described = zip(values["kind"], chromosomes, peak["peak_start"], peak["peak_end"], strict=True)
-    names = numbered_repeats(np.array(["{} {}:{}-{}".format(*own) for own in described], dtype=object))
+    names = numbered_repeats(np.array(["{} {}:{}-{}".format(*place) for place in described], dtype=object))
     return xr.Dataset(
-        {name: (v.LOCUS, own, {"long_name": _MEANINGS[name]}) for name, own in values.items()}, {v.LOCUS: names}
+        {name: (v.LOCUS, column, {"long_name": _MEANINGS[name]}) for name, column in values.items()}, {v.LOCUS: names}
     )
 
 
@@ -236,7 +236,7 @@ def _arm_table(levels: Floats, places: Genome, arms: Ints, names: list[str], thr
     tested = np.flatnonzero([name[0].isdecimal() for name in names] & (end - start >= _SHORTEST_ARM))
     known, changed = np.isfinite(levels[tested]), [sign * levels[tested] > threshold for sign in (1, -1)]
     pvalues, carriers = (
-        np.concatenate([arm_pvalues(own, known) for own in changed]),
+        np.concatenate([arm_pvalues(calls_of_kind, known) for calls_of_kind in changed]),
         np.concatenate(changed).sum(axis=1),
     )
     table = {
@@ -248,14 +248,19 @@ def _arm_table(levels: Floats, places: Genome, arms: Ints, names: list[str], thr
         "qvalue": np.asarray(adjust_pvalues(pvalues)),
     }
     order = np.lexsort((-carriers, pvalues))
-    return {v.ARM_PREFIX + name: (v.ARM_ROW, own[order]) for name, own in table.items()}
+    return {v.ARM_PREFIX + name: (v.ARM_ROW, column[order]) for name, column in table.items()}
 
 
 def _profile(found: list[Recurrent], places: Genome) -> dict[str, Any]:
     """The scores along the genome, without the places where neither changes."""
-    scores = np.array([own.scores for own in found])
+    scores = np.array([recurrent.scores for recurrent in found])
     changes = np.flatnonzero(np.diff(scores).any(axis=0))
     kept = np.unique(np.r_[changes, changes + 1, places.bounds[:-1], places.bounds[1:] - 1])
     columns = {"chromosome": places.chromosomes_at(kept), "position": places.positions[kept]}
-    profile = {f"{kind}_score": own[kept] * UNIT for kind, own in zip(GAIN_AND_LOSS, scores, strict=True)}
-    return {name: (v.PLACE, own) for name, own in ({f"place_{n}": own for n, own in columns.items()} | profile).items()}
+    profile = {
+        f"{kind}_score": kind_scores[kept] * UNIT for kind, kind_scores in zip(GAIN_AND_LOSS, scores, strict=True)
+    }
+    return {
+        name: (v.PLACE, column)
+        for name, column in ({f"place_{n}": column for n, column in columns.items()} | profile).items()
+    }

@@ -70,7 +70,7 @@ def copy_number_calls(
     thresholds = calls.thresholds_for(ds, gain, loss)
     if np.isnan(thresholds.gain + thresholds.loss):
         raise InputError(calls.threshold_note(thresholds))
-    coords = {name: own for name, own in ds.coords.variables.items() if own.dims == (v.SAMPLE,)}
+    coords = {name: variable for name, variable in ds.coords.variables.items() if variable.dims == (v.SAMPLE,)}
     coords[v.FEATURE] = xr.Variable(v.FEATURE, numbered_repeats(np.array(names, dtype=object)))
     coords[v.CHROMOSOME] = xr.Variable(v.FEATURE, places.chromosomes_at(first))
     values = {v.X: ((v.SAMPLE, v.FEATURE), means), "call": ((v.SAMPLE, v.FEATURE), thresholds.calls(means))}

@@ -85,7 +85,7 @@ def score_sets(
         builder.source.require_rereading(resources)
     values = da.hstack([da.from_delayed(builder.finish(task), (n_samples, size), dtype) for task, size in batches])
 
-    coords = {name: own for name, own in ds.coords.variables.items() if own.dims == (v.SAMPLE,)}
+    coords = {name: variable for name, variable in ds.coords.variables.items() if variable.dims == (v.SAMPLE,)}
     of_sets = {v.SET: v.FEATURE, v.DESCRIPTION: "feature_description"}
     coords |= {
         new: xr.Variable(v.FEATURE, ds[old].to_numpy()[kept]) for old, new in of_sets.items() if old in ds.variables

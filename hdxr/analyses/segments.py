@@ -197,10 +197,10 @@ def _changes(ds: xr.Dataset, result: xr.Dataset, thresholds: Thresholds, memory_
     label = partial(calls.change_columns, result.attrs["group"], comparison.levels)
     values, columns = run.label(label, changes if run.lazy else changes.compute()), {}
     for name, meaning in calls.change_meanings(comparison.levels).items():
-        own, dtype = values[name], object if name == "finding" else float
+        column, dtype = values[name], object if name == "finding" else float
         columns[name] = (
             v.SET,
-            da.from_delayed(own, (ds.sizes[v.SET],), dtype) if run.lazy else own,
+            da.from_delayed(column, (ds.sizes[v.SET],), dtype) if run.lazy else column,
             {"long_name": meaning},
         )
     return columns

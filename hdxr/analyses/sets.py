@@ -130,8 +130,8 @@ def test_sets(
         # 1. Choose the samples, the tests and the sets.
         with recorded_warnings() as warned:
             tests = configure(methods, options, **drawing)
-            own, comparison, shift = prepared(ds, for_tests(compared, tests, missing), mu)
-            choice = Choice(own, comparison, tests, adjust, min_size, max_size)
+            tested_data, comparison, shift = prepared(ds, for_tests(compared, tests, missing), mu)
+            choice = Choice(tested_data, comparison, tests, adjust, min_size, max_size)
         run = Run(
             choice.ds,
             comparison,

@@ -69,12 +69,12 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
     to_dataframe(result)  # refuses anything but a result
     found = [
         (f"{label}, {count}", table.assign(contrast=label)) if label else (count, table)
-        for label, own in each_comparison(result)
-        for count, table in findings(own, top)
+        for label, single in each_comparison(result)
+        for count, table in findings(single, top)
     ]
     counts, tables = zip(*found, strict=True)
     sentences = [*comparison_sentences(result), *counts, *reading_advice(result), *warning_notes(result)]
-    table = pd.concat([own for own in tables if len(own)] or tables)
+    table = pd.concat([table for table in tables if len(table)] or tables)
     return Summary(
         sentences,
         table if is_loci(result) else table[[name for name in _COLUMNS if name in table]].fillna({"pvalue_is": ""}),
@@ -152,22 +152,22 @@ def tested_term(result: xr.Dataset) -> str | None:
     if not (result.attrs["survival"] or result.attrs["formula"]):
         return f"the contrast {term}"
     return (
-        f"survival ({', '.join(own)})" if (own := result.attrs["survival"]) else f"{term} in {result.attrs['formula']}"
+        f"survival ({', '.join(survival)})"
+        if (survival := result.attrs["survival"])
+        else f"{term} in {result.attrs['formula']}"
     )
 
 
 def method_sentence(result: xr.Dataset, method: str) -> str:
     """How many sets one method tested, found and left out."""
-    own, alpha = result.sel({"method": method}), result.attrs.get("alpha", 0.05)
-    tested = np.isfinite(own["pvalue"].to_numpy())
-    reasons = Counter(own["status"].to_numpy()[~tested])
+    of_method, alpha = result.sel({"method": method}), result.attrs.get("alpha", 0.05)
+    tested = np.isfinite(of_method["pvalue"].to_numpy())
+    reasons = Counter(of_method["status"].to_numpy()[~tested])
     left_out = (
         f" Not tested: {', '.join(f'{n:,} ({reason})' for reason, n in reasons.most_common())}." if reasons else ""
     )
-    found, what = int((own["qvalue"] <= alpha).sum()), "regions" if "chromosome" in own.coords else "sets"
-    return (
-        f"{method} ({own['calibration'].item()}): {found:,} of {tested.sum():,} {what} have q <= {alpha:g}.{left_out}"
-    )
+    found, what = int((of_method["qvalue"] <= alpha).sum()), "regions" if "chromosome" in of_method.coords else "sets"
+    return f"{method} ({of_method['calibration'].item()}): {found:,} of {tested.sum():,} {what} have q <= {alpha:g}.{left_out}"
 
 
 def reading_advice(result: xr.Dataset) -> list[str]:
@@ -175,18 +175,18 @@ def reading_advice(result: xr.Dataset) -> list[str]:
     if is_loci(result):
         return _recurrent_arms(result) if ARM_ROW in result.dims else []
     advice = [note for note in result.attrs.get(NOTES, []) if UNEVEN_GROUPS in note]
-    for label, own in each_comparison(result):
-        own = own.expand_dims([dim for dim in ("method", "set") if dim not in own.dims])
-        advice += [f"{label}: {text}" if label else text for text in _interaction_in_words(own)]
-        advice += [*_most_are_significant(own), *_rotated_tail(own)]
+    for label, single in each_comparison(result):
+        single = single.expand_dims([dim for dim in ("method", "set") if dim not in single.dims])
+        advice += [f"{label}: {text}" if label else text for text in _interaction_in_words(single)]
+        advice += [*_most_are_significant(single), *_rotated_tail(single)]
     return list(dict.fromkeys(advice))
 
 
 def _recurrent_arms(result: xr.Dataset) -> list[str]:
     arms = to_dataframe(result, arms=True).query("qvalue <= 0.05")
     listed = {
-        kind: ", ".join(f"{row.arm} ({row.share:.0%})" for row in own.itertuples())
-        for kind, own in arms.groupby("kind")
+        kind: ", ".join(f"{row.arm} ({row.share:.0%})" for row in kind_arms.itertuples())
+        for kind, kind_arms in arms.groupby("kind")
     }
     found = [f"Arms with a recurrent {kind}, at q <= 0.05: {names}." for kind, names in listed.items()]
     return found or ["No arm is gained or lost more often than the others, at q <= 0.05."]
@@ -195,15 +195,15 @@ def _recurrent_arms(result: xr.Dataset) -> list[str]:
 def contrast_table(result: xr.Dataset, method: str, top: int) -> pd.DataFrame:
     """A row for each contrast: its samples, how many sets one method found, and the first few of them."""
     rows, alpha = [], result.attrs.get("alpha", 0.05)
-    for label, own in each_comparison(result):
-        found = significant_sets(own, method, alpha)
-        sizes, reason = own.attrs.get("group_sizes", []), own.attrs.get("not_tested")
+    for label, single in each_comparison(result):
+        found = significant_sets(single, method, alpha)
+        sizes, reason = single.attrs.get("group_sizes", []), single.attrs.get("not_tested")
         names = [f"{name} ({way})" if way else name for name, way in found["direction"].head(max(top, 0)).items()]
         rows.append(
             {
                 CONTRAST: label,
-                "samples": str(sum(sizes)) if tested_term(own) else " v ".join(map(str, sizes)),
-                "tested": int(own["pvalue"].sel(method=method).count()),
+                "samples": str(sum(sizes)) if tested_term(single) else " v ".join(map(str, sizes)),
+                "tested": int(single["pvalue"].sel(method=method).count()),
                 **{way: int((found["direction"] == way).sum()) for way in ("up", "down")},
                 "significant": len(found),
                 "best_sets": f"Not tested. {reason}" if reason else "; ".join(names),

@@ -188,7 +188,7 @@ def _feature_table(features: "xr.Dataset") -> Any:
     table = table.sort_values("pvalue", kind="stable")
     if CONTRAST in dims:
         table = table.sort_values(
-            CONTRAST, kind="stable", key=lambda own: features.get_index(CONTRAST).get_indexer(own)
+            CONTRAST, kind="stable", key=lambda labels: features.get_index(CONTRAST).get_indexer(labels)
         )
     first = [*dims, *({"symbol"} & set(table)), *features.data_vars]
     return table[first + [name for name in table if name not in first]]

@@ -25,7 +25,9 @@ arguments: list[str] = []
 
 def command_line() -> str:
     """The command, for the record. A URL's password and query can be secrets."""
-    return shlex.join(["hdxr", *(re.sub(r"(?<=://)(?:[^/]*@)?([^?]*)(?:\?.*)?", r"\1", own) for own in arguments)])
+    return shlex.join(
+        ["hdxr", *(re.sub(r"(?<=://)(?:[^/]*@)?([^?]*)(?:\?.*)?", r"\1", argument) for argument in arguments)]
+    )
 
 
 def show_warning(text: str) -> None:

@@ -101,9 +101,11 @@ def collections(
     check_output(out := out or Path(f"{name}.gmt"))
     if out.suffix.lower() != ".gmt":
         raise InputError(f"A collection is written as GMT, and {out} is not named so. End its name with .gmt.")
-    lines = [line.split("\t") for own in names for line in builtin.unpacked(f"{own}.gmt").splitlines()]
+    lines = [line.split("\t") for collection in names for line in builtin.unpacked(f"{collection}.gmt").splitlines()]
     with replacing(out) as draft:
-        draft.write_text("".join("\t".join([own, about or "na", *genes]) + "\n" for own, about, *genes in lines))
+        draft.write_text(
+            "".join("\t".join([set_name, about or "na", *genes]) + "\n" for set_name, about, *genes in lines)
+        )
     print(f"Wrote {located(out)}: {quantity(len(lines), 'set')} of human symbols.")
 
 

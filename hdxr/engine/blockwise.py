@@ -47,14 +47,14 @@ def add_blockwise(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Ite
         RUN_BYTES // 2 // (width * builder.source.column_bytes),
     )
     waiting, cost = [], 0.0
-    for number, own in enumerate(batches, 1):
-        sizes = sets.sizes[own]
+    for number, batch in enumerate(batches, 1):
+        sizes = sets.sizes[batch]
         costs = {i: plan.seconds(sizes, min(sizes.sum(), width, n_used), design, test) for i, test in tests.items()}
         shares = {i: plan.count_shares(seconds, len(batches), threads) for i, seconds in costs.items()}
         if max(shares.values()) > 1:
-            yield from _share_out(builder, sets.take(own), rows[own], tests, shares)
+            yield from _share_out(builder, sets.take(batch), rows[batch], tests, shares)
         else:
-            waiting.append(own)
+            waiting.append(batch)
             cost += sum(costs.values())
         if waiting and (len(waiting) >= together or cost > _TASK_SECONDS or number == len(batches)):
             chosen, waiting, cost = np.concatenate(waiting), [], 0.0
@@ -65,9 +65,9 @@ def add_blockwise(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Ite
 
 def add_gathered(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iterator[TaskRef]:
     """Each task reads the chunks again, keeps the raw values of as many sets as fit, and tests them in batches."""
-    for own in plan.pack(sets, gather_width(builder), len(sets)):
-        taken, identity = sets.take(own), (rows[own], list(tests))
-        arguments = Layout.of(taken, rows[own]), tests, batch_limits(builder), True
+    for batch in plan.pack(sets, gather_width(builder), len(sets)):
+        taken, identity = sets.take(batch), (rows[batch], list(tests))
+        arguments = Layout.of(taken, rows[batch]), tests, batch_limits(builder), True
         yield builder.add_gather(identity, "test-sets", _test_batches, taken.columns(), *arguments)
 
 
@@ -84,8 +84,8 @@ def batch_limits(builder: Builder) -> tuple[int, int]:
 
 def panels(reading: Reading, reader: Reader, sets: Sets, limits: tuple[int, int]) -> Iterator[tuple[Panel, Ints]]:
     """Load the sets batch by batch."""
-    for own in plan.pack(sets, *limits):
-        yield reading.panel(reader, *sets.take(own).compact()), own
+    for batch in plan.pack(sets, *limits):
+        yield reading.panel(reader, *sets.take(batch).compact()), batch
 
 
 def placed(table: Table, number: int, rows: Ints) -> Table:
@@ -105,9 +105,9 @@ def _test_batches(
 ) -> list[Table]:
     sets = layout.sets()
     reader, tables = reader.holding(sets.columns()) if scattered else reader, [empty_table(len(sets)) for _ in tests]
-    for panel, own in panels(reading, reader, sets, limits):
+    for panel, rows in panels(reading, reader, sets, limits):
         for table, part in zip(tables, procedure.run_all(panel, list(tests.values())), strict=True):
-            fill(table, own, part)
+            fill(table, rows, part)
     return [placed(table, number, layout.rows.unpack()) for table, number in zip(tables, tests, strict=True)]
 
 
@@ -140,8 +140,10 @@ def _add_rounds(
     for stage in plan.stages([schedule], at_once if builder.threads else n_blocks // shares, n_blocks):
         count = at_once * math.ceil(shares * len(stage) / n_blocks / at_once)
         outcomes = [
-            builder.add_kept((identity, stage.start, own.start, own.stop), step, _resample, panel, job, tally, own)
-            for own in plan.evenly(stage, count)
+            builder.add_kept(
+                (identity, stage.start, blocks.start, blocks.stop), step, _resample, panel, job, tally, blocks
+            )
+            for blocks in plan.evenly(stage, count)
         ]
         tally = builder.add("tally", _tally, tally, stage.stop, *outcomes)
     return tally

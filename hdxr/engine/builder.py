@@ -112,7 +112,7 @@ class Builder:
         size = self.source.bytes_of(chunks)
         count = max(threads * -(-size // (threads * run_bytes)), min(_LEAST_RUNS, size // _LEAST_RUN_BYTES))
         count = min(len(chunks), count, most)
-        firsts = [own[0] for own in np.array_split(chunks, count)]
+        firsts = [run[0] for run in np.array_split(chunks, count)]
         return np.split(columns, np.searchsorted(columns, self.source.starts[firsts[1:]]))
 
     def gathering(self, columns: Ints, wanted: TaskRef | None = None, after: TaskRef | None = None) -> Task:

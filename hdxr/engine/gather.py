@@ -59,9 +59,9 @@ def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests) -> Iterato
     if by_samples < by_features:
         threads = builder.threads or 1
         most_features = gather_width(builder) // 2 if builder.moves_chunks else len(columns)
-        for own in plan.pack(sets, most_features, math.ceil(len(sets) / threads / math.ceil(n_tasks / threads))):
-            taken, identity = sets.take(own), (rows[own], int(own[0]), number)
-            yield builder.add_gather(identity, "traces", _by_samples, taken.columns(), Layout.of(taken, own), *shared)
+        for batch in plan.pack(sets, most_features, math.ceil(len(sets) / threads / math.ceil(n_tasks / threads))):
+            taken, identity = sets.take(batch), (rows[batch], int(batch[0]), number)
+            yield builder.add_gather(identity, "traces", _by_samples, taken.columns(), Layout.of(taken, batch), *shared)
         return
     blocks = [(run, Layout.of(sets.within(run[0], run[-1] + 1), run[:1])) for run in np.array_split(columns, n_blocks)]
     for (left, ours), (right, theirs) in combinations_with_replacement(blocks, 2):
@@ -136,10 +136,10 @@ def _plan_tails(layout: Layout, limits: tuple[int, int, int], *concluded: list[T
     sets, rows = layout.sets().take(wanted), layout.rows.unpack()[wanted]
     return [
         (
-            Layout.of(sets.take(own), rows[own]).shrunk(),
-            {number: needs[wanted[own]] for number, needs in needed.items()},
+            Layout.of(sets.take(batch), rows[batch]).shrunk(),
+            {number: needs[wanted[batch]] for number, needs in needed.items()},
         )
-        for own in plan.pack(sets, *limits)
+        for batch in plan.pack(sets, *limits)
     ]
 
 
@@ -156,9 +156,9 @@ def _refine(
     sets, rows = layout.sets(), layout.rows.unpack()
     tables: list[Table] = []
     held = reader.holding(sets.columns())
-    for own in plan.pack(sets, *limits):
-        panel = reading.panel(held, *sets.take(own).compact())
-        tables += _tails(panel, {test: needs[own] for test, needs in needed.items()}, tests, rows[own])
+    for batch in plan.pack(sets, *limits):
+        panel = reading.panel(held, *sets.take(batch).compact())
+        tables += _tails(panel, {test: needs[batch] for test, needs in needed.items()}, tests, rows[batch])
         del panel  # before the next is loaded
         release_freed_memory()
     return tables

@@ -83,13 +83,13 @@ class Partial:
     summaries: list[Summary]  #: by view, in the first stage
 
     def merged(self, later: "Partial") -> "Partial":
-        parts = {number: own.merged(self.parts[number]) for number, own in later.parts.items()}
+        parts = {number: part.merged(self.parts[number]) for number, part in later.parts.items()}
         return Partial(parts, list(map(Summary.merged, self.summaries, later.summaries)))
 
 
 @sizeof.register(Partial)
 def _partial_bytes(found: Partial) -> int:
-    return sum(own.nbytes for own in found.parts.values()) + sum(own.nbytes for own in found.summaries)
+    return sum(part.nbytes for part in found.parts.values()) + sum(summary.nbytes for summary in found.summaries)
 
 
 def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, summed: bool) -> Iterator[TaskRef]:
@@ -106,7 +106,7 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
         raise InputError(f"These draws would take {passes:,} passes over the data. Ask for fewer resamples.")
     run_columns = builder.runs(sets.columns(), _SWEEP_BYTES, most=max(1, _MOST_TASKS // (2 * passes)))
     runs = [(builder.reader(run), _piece(sets, run), builder.source.edges(run)) for run in run_columns]
-    tallies = builder.constant("tally", {number: own.start(sets.sizes) for number, own in schedules.items()})
+    tallies = builder.constant("tally", {number: schedule.start(sets.sizes) for number, schedule in schedules.items()})
     traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
     settled: list[TaskRef] = []
     width, room = plan.panel_width(design, resources), most_blocks * len(sets) * len(schedules)
@@ -121,7 +121,7 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
             for place in range(len(neighbours)):
                 stage = Stage(views, neighbours, place, room, sets.sizes, width, summed)
                 inputs = ((builder.reading, *run, stage, still_open) for run in runs)
-                level = [builder.add_before(kept, "sweep", _sweep, *own) for own in inputs]
+                level = [builder.add_before(kept, "sweep", _sweep, *entry) for entry in inputs]
                 whole = builder.add_tree(level, partial(builder.add_before, kept, "merge", _merge))
                 ends.append(builder.add_before(kept, "end-stage", _end_stage, whole, stage, still_open))
             settled.append(builder.add_kept(*kept, _settle, *ends))
@@ -136,8 +136,8 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
 
 
 def _piece(sets: Sets, run: Ints) -> Layout:
-    rows, own = sets.within(run[0], run[-1] + 1).nonempty()
-    return Layout.of(own.moved(run[0]), rows)
+    rows, inside = sets.within(run[0], run[-1] + 1).nonempty()
+    return Layout.of(inside.moved(run[0]), rows)
 
 
 def _open(tallies: dict[int, Tally], *awaited: object) -> Open:
@@ -168,8 +168,8 @@ def _sweep(reading: Reading, reader: Reader, piece: Layout, edges: Ints, stage: 
     if stage.is_joint(still_open):
         start, stop = edges[(len(edges) - 1) * np.array([stage.place, stage.place + 1]) // len(stage.neighbours)]
         sets = sets.within(start, stop).moved(start)
-    for tile, own in reading.tiles(reader, sets, stage.width):
-        touched = rows[wanted[own]]
+    for tile, tile_sets in reading.tiles(reader, sets, stage.width):
+        touched = rows[wanted[tile_sets]]
         for place, view in enumerate(stage.views):
             seen = next(iter(view.values())).view(replace(tile, whole_sizes=stage.sizes[touched]))
             if stage.first:
@@ -204,7 +204,7 @@ def _tally(tallies: dict[int, Tally], done: int, *stages: list[Table]) -> dict[i
     outcomes: dict[int, list[Outcome]] = {}
     for table in (table for settled in stages for table in settled if "outcome" in table):
         outcomes.setdefault(int(table["test"]), []).append(table["outcome"])
-    return {**tallies, **{number: tallies[number].after_all(own, done) for number, own in outcomes.items()}}
+    return {**tallies, **{number: tallies[number].after_all(outcome, done) for number, outcome in outcomes.items()}}
 
 
 def _conclude(
@@ -223,8 +223,8 @@ def _conclude(
             design, background = test.design(reading.design), reading.background
             background = background.of_differences if background and design is not reading.design else background
             panel = replace(summarized(summary, design, sets, number), background=background)
-            if own := [share for (share,) in shares if int(share["test"]) in view and test.reads == "traces"]:
-                traces = trace_sums.traces(own, panel, int(places[0]))
+            if matching := [share for (share,) in shares if int(share["test"]) in view and test.reads == "traces"]:
+                traces = trace_sums.traces(matching, panel, int(places[0]))
                 panel = replace(panel, summaries={"traces": traces, **(panel.summaries or {})})
             if number in tallies:
                 table = procedure.conclude(Job(panel, test, None), tallies[number].take(places))

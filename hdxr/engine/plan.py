@@ -102,7 +102,7 @@ def _by_need(
     limits = [Schedule.of(test, design).most_sets for test in swept.values() if test.shares_draws]
     most_sets = min(filter(None, [*limits, max(1, most_blocks(1, swept, resources))]))
     count = max(len(rows) / most_sets, _MEMBERSHIP_BYTES * sizes.sum() / resources.task_bytes)
-    sweeps = [Group(own, swept, route) for own in np.array_split(rows, min(len(rows), math.ceil(count)))]
+    sweeps = [Group(part, swept, route) for part in np.array_split(rows, min(len(rows), math.ceil(count)))]
     return [*sweeps, Group(rows, whole, "gather")]
 
 

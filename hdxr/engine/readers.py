@@ -62,12 +62,12 @@ class ChunkReader(Reader):
     def holding(self, columns: Ints) -> "Held":
         columns = columns[(columns >= self.starts[0]) & (columns < self.ends[-1])]
         kept, first = None, 0
-        for values, own in self.pieces(columns):
+        for values, places in self.pieces(columns):
             # One allocation, which goes back to the system as one.
             kept = np.empty((len(values), len(columns)), values.dtype) if kept is None else kept
-            in_a_row = own[-1] - own[0] < len(own)
-            cut = values[:, own[0] : own[-1] + 1] if in_a_row else np.take(values, own, axis=1)
-            kept[:, first : (first := first + len(own))] = cut
+            in_a_row = places[-1] - places[0] < len(places)
+            cut = values[:, places[0] : places[-1] + 1] if in_a_row else np.take(values, places, axis=1)
+            kept[:, first : (first := first + len(places))] = cut
         self.recent.clear()
         return Held([] if kept is None else [(columns, kept)])
 
@@ -94,9 +94,11 @@ class Held(Reader):
         return cls([run for part in parts for run in part.runs])
 
     def pieces(self, columns: Ints) -> Iterator[Piece]:
-        for own, values in self.runs:
-            wanted = columns[np.searchsorted(columns, own[0]) : np.searchsorted(columns, own[-1], side="right")]
-            yield Piece(values, np.searchsorted(own, wanted))
+        for run_columns, values in self.runs:
+            wanted = columns[
+                np.searchsorted(columns, run_columns[0]) : np.searchsorted(columns, run_columns[-1], side="right")
+            ]
+            yield Piece(values, np.searchsorted(run_columns, wanted))
 
     def holding(self, columns: Ints) -> "Held":
         return self
@@ -130,5 +132,5 @@ class Reading:
         """Walk the sets' features, about `width` at a time. With each panel come the sets that it has a piece of."""
         columns, local = sets.compact()
         for places in np.array_split(np.arange(len(columns)), -(-len(columns) // width)) if len(columns) else ():
-            rows, own = local.within(places[0], places[-1] + 1).nonempty()
-            yield self.panel(reader, columns[places], own), rows
+            rows, inside = local.within(places[0], places[-1] + 1).nonempty()
+            yield self.panel(reader, columns[places], inside), rows

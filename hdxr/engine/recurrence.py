@@ -66,8 +66,8 @@ def add_recurrence(builder: Builder, order: Ints, search: Search) -> TaskRef:
     for kind in (0, 1):
         pieces = builder.add("choose-kind", _kind, cohort, kind)
         draws = [
-            builder.add_kept([kind, own.start, own.stop], "shift", _shift, pieces, search, own)
-            for own in plan.evenly(blocks, builder.threads or max(plan.SOME_TASKS, len(blocks) // 8))
+            builder.add_kept([kind, share.start, share.stop], "shift", _shift, pieces, search, share)
+            for share in plan.evenly(blocks, builder.threads or max(plan.SOME_TASKS, len(blocks) // 8))
         ]
         found.append(builder.add("find-peaks", _find, pieces, search, *draws))
     return builder.add("join-peaks", _joined, *found, builder.add("choose-kind", _kind, cohort, 2))

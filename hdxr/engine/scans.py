@@ -111,21 +111,21 @@ def add_scan(builder: Builder, order: Ints, bounds: Ints, draws: Draws, alpha: f
                 for ends in pairwise(cuts)
             ]
         )
-    null = builder.add("join-maxima", _null, draws.count, *(task for own in maxima for task in own))
+    null = builder.add("join-maxima", _null, draws.count, *(task for part_maxima in maxima for task in part_maxima))
     found = [
-        builder.add("find-events", _find, *reading(part), surveyed, null, alpha, own[0])
-        for part, own in zip(parts, maxima, strict=True)
+        builder.add("find-events", _find, *reading(part), surveyed, null, alpha, part_maxima[0])
+        for part, part_maxima in zip(parts, maxima, strict=True)
     ]
     return builder.add("join-events", _joined, null, *found)
 
 
 def _parts(order: Ints, bounds: Ints, n_samples: int, most_held: int) -> Iterator[_Part]:
-    own = [0]
+    firsts = [0]
     for end in bounds[1:].tolist():
-        own.append(end)
-        if (end - own[0]) * n_samples >= _PART_VALUES or end == len(order):
-            yield _Part(Packed(order[own[0] : end]), own, most_held)
-            own = [end]
+        firsts.append(end)
+        if (end - firsts[0]) * n_samples >= _PART_VALUES or end == len(order):
+            yield _Part(Packed(order[firsts[0] : end]), firsts, most_held)
+            firsts = [end]
 
 
 def _survey(reading: Reading, reader: Reader, part: _Part, scan: Scan) -> Floats:
@@ -140,8 +140,8 @@ def _draw(reading: Reading, reader: Reader, part: _Part, scan: Scan, blocks: ran
 def _null(count: int, *partials: list[Table]) -> Maxima:
     maxima = np.zeros(count)
     for (table,) in partials:
-        own = maxima[table["first"][0] :][: len(table["maxima"])]
-        np.maximum(own, table["maxima"], out=own)
+        span = maxima[table["first"][0] :][: len(table["maxima"])]
+        np.maximum(span, table["maxima"], out=span)
     return Maxima(np.sort(maxima))
 
 
@@ -157,7 +157,7 @@ def _find(
 
 
 def _joined(null: Maxima, *found: tuple[float, list[Event]]) -> Found:
-    events = sorted((event for _, own in found for event in own), key=lambda event: -event.score)
+    events = sorted((event for _, found_events in found for event in found_events), key=lambda event: -event.score)
     scores, best = np.array([event.score for event in events]), np.array([max(best for best, _ in found)])
     places = np.array([event[:-1] for event in events], dtype=np.int64).reshape(-1, len(Event._fields) - 1)
     return Found(places, scores, null.pvalues(scores), float(null.pvalues(best)[0]))

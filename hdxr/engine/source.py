@@ -92,9 +92,9 @@ class Source:
 
     def reader(self, chunks: Ints) -> Task:
         """An argument for a task, which arrives as a `ChunkReader` of these chunks."""
-        own = [self.chunks[chunk] for chunk in chunks]
-        needs = list(dict.fromkeys(need for chunk in own for need in chunk.needs))
-        unread = ChunkReader(own, self.starts[chunks], self.starts[chunks + 1], needs)
+        chosen = [self.chunks[chunk] for chunk in chunks]
+        needs = list(dict.fromkeys(need for chunk in chosen for need in chunk.needs))
+        unread = ChunkReader(chosen, self.starts[chunks], self.starts[chunks + 1], needs)
         return Task(None, unread.given, List(*map(TaskRef, needs)))
 
     def require_rereading(self, resources: Resources) -> None:

@@ -30,9 +30,9 @@ def _add_batches(builder: Builder, sets: Sets, step: str, function: Callable[...
     most_sets, width = builder.resources.most_sets(n), max(1, min(2**20 // n, builder.resources.most_features(n)))
     batches = np.cumsum(sets.sizes) * builder.source.column_bytes // RUN_BYTES + np.arange(len(sets)) // most_sets
     for rows in np.split(np.arange(len(sets)), 1 + np.flatnonzero(np.diff(batches))):
-        own = sets.take(rows)
-        reader = builder.reader(own.columns())
-        tasks.append(builder.add(step, function, builder.reading, reader, Layout.of(own, rows), width, *args))
+        batch = sets.take(rows)
+        reader = builder.reader(batch.columns())
+        tasks.append(builder.add(step, function, builder.reading, reader, Layout.of(batch, rows), width, *args))
     return tasks
 
 
@@ -41,9 +41,9 @@ def _means(reading: Reading, reader: Reader, layout: Layout, width: int) -> Floa
     sums, counts = np.zeros((2, len(sets), len(reading.samples)))
     first = 0
     for chunk, wanted in reader.pieces(columns):
-        for own in np.split(wanted, range(width, len(wanted), width)):
-            values = gathered([Piece(chunk, own)], reading.samples, len(own))[0]
-            (rows, within), known = sets.within(first, first := first + len(own)).nonempty(), np.abs(values) < HUGE
+        for run in np.split(wanted, range(width, len(wanted), width)):
+            values = gathered([Piece(chunk, run)], reading.samples, len(run))[0]
+            (rows, within), known = sets.within(first, first := first + len(run)).nonempty(), np.abs(values) < HUGE
             sums[rows] += within.sums(np.where(known, values, 0))
             counts[rows] += within.sums(known.astype(float))
     return sums / np.where(counts, counts, np.nan)

@@ -39,26 +39,26 @@ class _WithBorrowed(Design):
 class Borrowed:
     """Values are rows x features: first the compared rows, in the order of `own`, and then the other groups'."""
 
-    own: Design
+    design: Design
     bases: list[Floats]  #: for each source, other rows x directions: an orthonormal basis of its residuals
     scales: Floats  #: for each source
 
     @classmethod
-    def fit(cls, values: Floats, own: Design, others: Design) -> "Borrowed | None":
+    def fit(cls, values: Floats, design: Design, others: Design) -> "Borrowed | None":
         """Choose the sources and their scales from some features. Plain groups are a source each."""
         groups = [others.labels == g for g in range(others.n_groups)] if others.plain else [others.labels >= 0]
-        unscaled = cls(own, [_residual_basis(others, rows) for rows in groups], np.ones(len(groups)))
+        unscaled = cls(design, [_residual_basis(others, rows) for rows in groups], np.ones(len(groups)))
         variances, df = unscaled._effect_variances(values)
         bases, scales = [], []
         for basis in unscaled.bases:
-            residuals, known = _residuals(values[own.n_samples :], basis)
+            residuals, known = _residuals(values[design.n_samples :], basis)
             known &= variances > 0
             if basis.size and known.sum() >= max(_LEAST_SHARE * (variances > 0).sum(), _LEAST_FEATURES):
                 ratio = np.median(np.square(residuals[:, known]).mean(axis=0) / variances[known])
                 ratio /= fdtri(basis.shape[1], df, 0.5)
                 bases.append(basis)
                 scales.append(np.sqrt(np.clip(ratio, 1, _MOST_EXCESS) / ratio))
-        return cls(own, bases, np.array(scales)) if bases else None
+        return cls(design, bases, np.array(scales)) if bases else None
 
     @property
     def df(self) -> int:
@@ -71,7 +71,7 @@ class Borrowed:
 
     @cached_property
     def _labels(self) -> Ints:
-        return np.r_[self.own.labels, np.arange(self.df + 1) % 2]
+        return np.r_[self.design.labels, np.arange(self.df + 1) % 2]
 
     @property
     def order(self) -> Ints:
@@ -80,39 +80,39 @@ class Borrowed:
 
     @cached_property
     def design(self) -> Design:
-        own, order = self.own, self.order
-        tested = np.pad(own.effect_columns - own.effect_columns.mean(axis=0), ((0, self.df + 1), (0, 0)))
-        nuisance = linalg.block_diag(own.model.nuisance, np.ones((self.df + 1, 1)))
-        strata = np.r_[own.strata, np.full(self.df + 1, own.strata.max() + 1)]
+        design, order = self.design, self.order
+        tested = np.pad(design.effect_columns - design.effect_columns.mean(axis=0), ((0, self.df + 1), (0, 0)))
+        nuisance = linalg.block_diag(design.model.nuisance, np.ones((self.df + 1, 1)))
+        strata = np.r_[design.strata, np.full(self.df + 1, design.strata.max() + 1)]
         joined = _WithBorrowed.of_columns(self._labels[order], strata[order], nuisance[order], tested[order])
-        return replace(joined, own_unit=own.unit)  # type: ignore[call-arg]
+        return replace(joined, own_unit=design.unit)  # type: ignore[call-arg]
 
     def apply(self, values: Floats) -> Floats:
         """Replace the other groups' rows by their scaled residuals, around each feature's own mean."""
-        own, others = np.split(values, [self.own.n_samples])
+        compared, others = np.split(values, [self.design.n_samples])
         spreads = np.sqrt(self._effect_variances(values)[0])
         borrowed = []
         for basis, scale in zip(self.bases, self.scales, strict=True):
             residuals, known = _residuals(others, basis)
             # A feature that the source lacks, or that is switched off there, keeps the variance that it has.
             borrowed.append(np.where(known, scale * residuals, spreads))
-        observed = np.isfinite(own)
-        level = np.where(observed, own, 0).sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
-        return np.vstack([own, level + linalg.helmert(self.df + 1).T @ np.vstack(borrowed)])
+        observed = np.isfinite(compared)
+        level = np.where(observed, compared, 0).sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
+        return np.vstack([compared, level + linalg.helmert(self.df + 1).T @ np.vstack(borrowed)])
 
     def _effect_variances(self, values: Floats) -> tuple[Floats, float]:
         """The compared rows' variances, with the groups weighed as in the effect; and their degrees of freedom."""
-        model, own = self.own.model, values[: self.own.n_samples].T
-        own = np.nan_to_num(fill(np.where(np.isinf(own), np.nan, own), self.own, "mean"))
+        model, compared = self.design.model, values[: self.design.n_samples].T
+        compared = np.nan_to_num(fill(np.where(np.isinf(compared), np.nan, compared), self.design, "mean"))
         shares = model.variance_shares / np.square(model.between).sum()
         form = model.residuals(model.residuals(np.diag(shares)).T)
-        variances = np.square(model.residuals(own - own[:, :1])) @ shares
+        variances = np.square(model.residuals(compared - compared[:, :1])) @ shares
         return variances, float(np.trace(form) ** 2 / np.square(form).sum())
 
 
 def _residual_basis(design: Design, rows: Mask) -> Floats:
-    basis = np.zeros((design.n_samples, (own := linalg.null_space(design.model.span[rows].T, 1e-9)).shape[1]))
-    basis[rows] = own
+    basis = np.zeros((design.n_samples, (null_space := linalg.null_space(design.model.span[rows].T, 1e-9)).shape[1]))
+    basis[rows] = null_space
     return basis
 
 
@@ -125,6 +125,6 @@ def _residuals(values: Floats, basis: Floats) -> tuple[Floats, Mask]:
     return residuals, whole & (np.abs(residuals).max(axis=0, initial=0) > 1e-6 * np.abs(values).max(axis=0, initial=0))
 
 
-def may_borrow(own: Design, sizes: Sequence[int]) -> bool:
+def may_borrow(design: Design, sizes: Sequence[int]) -> bool:
     """Pooled variances suit an effect of one direction, between groups of about these equal sizes."""
-    return own.n_groups == 2 and own.model.residual_df > 0 and max(sizes) <= 1.5 * min(sizes)
+    return design.n_groups == 2 and design.model.residual_df > 0 and max(sizes) <= 1.5 * min(sizes)

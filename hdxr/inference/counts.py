@@ -61,8 +61,10 @@ class CountModel:
         levels = model._levels(counts)
         bins = np.array_split(np.argsort(levels, kind="stable"), np.clip(len(levels) // _LEAST_BIN, 1, _BINS))
         for _ in range(2):
-            own = model._null_fit(counts)[2]
-            typical = [np.minimum(own[genes], np.quantile(own[genes], 0.9)).mean() for genes in bins]
+            sample_spread = model._null_fit(counts)[2]
+            typical = [
+                np.minimum(sample_spread[genes], np.quantile(sample_spread[genes], 0.9)).mean() for genes in bins
+            ]
             middles = np.array([np.median(levels[genes]) for genes in bins])
             model = replace(model, trend=(middles, np.maximum(typical, _LEAST_DISPERSION)))
         return model
@@ -116,8 +118,8 @@ class CountModel:
 
         So a gene that is more variable than others of its level stays so, and the tests moderate its variance.
         """
-        means, usual, own = self._null_fit(counts)
-        shrunk = (_PRIOR_DF * usual + self._df * np.maximum(own, 0)) / (_PRIOR_DF + self._df)
+        means, usual, sample_spread = self._null_fit(counts)
+        shrunk = (_PRIOR_DF * usual + self._df * np.maximum(sample_spread, 0)) / (_PRIOR_DF + self._df)
         means = np.maximum(means, 1e-6)
         inflation = 1 + shrunk[:, None] * means
         return means, means / inflation * (inflation / (1 + usual[:, None] * means)).mean(axis=1, keepdims=True)

@@ -33,12 +33,12 @@ class Parts:
 
     def adding(self, piece: Panel, rows: Ints) -> Iterator[None]:
         """Take in a panel that holds some more features of the sets `rows`, and pause after each block."""
-        test, own = self.schedule.test, np.flatnonzero(np.isin(rows, self.rows))
-        if not len(own):
+        test, wanted = self.schedule.test, np.flatnonzero(np.isin(rows, self.rows))
+        if not len(wanted):
             return
         assert test.procedure.null is not None and piece.whole_sizes is not None
-        piece = replace(piece, listed=piece.listed.take(own), whole_sizes=piece.whole_sizes[own])
-        null, places = test.procedure.null(piece, test), np.searchsorted(self.rows, rows[own])
+        piece = replace(piece, listed=piece.listed.take(wanted), whole_sizes=piece.whole_sizes[wanted])
+        null, places = test.procedure.null(piece, test), np.searchsorted(self.rows, rows[wanted])
         assert isinstance(null, SharedNull)
         if self.observed is None:
             self.kind, self.observed = type(null), np.zeros((len(null.observed), len(self.rows), 1))
@@ -69,7 +69,9 @@ class Parts:
         scores = map(self.kind.score, self.drawn)
         if not self.schedule.keeps_scores:
             return self.schedule.counted(observed, scores, self.blocks)
-        kept = (own[..., : draws.width(block)] for block, own in zip(self.blocks, scores, strict=True))
+        kept = (
+            block_scores[..., : draws.width(block)] for block, block_scores in zip(self.blocks, scores, strict=True)
+        )
         return np.concatenate([observed, *kept], axis=-1, dtype=self.kind.kept_type(draws))
 
     @property
@@ -80,7 +82,7 @@ class Parts:
 def add_piece(parts: Sequence[Parts], piece: Panel, rows: Ints) -> None:
     """Add a piece to several tests' parts. They go through the blocks in step, and so share the products."""
     piece = replace(piece, shared={} if len(parts) > 1 else None)
-    for _ in zip_longest(*(own.adding(piece, rows) for own in parts)):
+    for _ in zip_longest(*(part.adding(piece, rows) for part in parts)):
         pass
 
 
@@ -95,10 +97,12 @@ class Summary:
 
     def add(self, piece: Panel) -> None:
         """Take in the next features."""
-        own = {f"per_feature_{i}": test.per_feature(piece) for i, test in self.tests.items() if test.method.per_feature}
+        per_feature = {
+            f"per_feature_{i}": test.per_feature(piece) for i, test in self.tests.items() if test.method.per_feature
+        }
         if any((bound := test.procedure.tail_bound) and bound.deviates and test.adapts for test in self.tests.values()):
-            own["shapes"] = feature_shapes(piece)
-        self.by_feature.append({**vars(piece.features), **own})
+            per_feature["shapes"] = feature_shapes(piece)
+        self.by_feature.append({**vars(piece.features), **per_feature})
         if self.gram:
             feature_set = FeatureSet(piece, 0)
             self.sums = _added(self.sums, {name: getattr(feature_set, name)[None] for name in FeatureSet.ADDITIVE})
@@ -109,7 +113,7 @@ class Summary:
     def table(self) -> Table:
         """Everything as plain arrays, for `summarized`."""
         return {
-            **{name: np.concatenate([own[name] for own in self.by_feature]) for name in self.by_feature[0]},
+            **{name: np.concatenate([values[name] for values in self.by_feature]) for name in self.by_feature[0]},
             **self.sums,
         }
 
@@ -123,7 +127,7 @@ def summarized(summary: Table, design: Design, sets: Sets, number: int) -> Panel
     summaries = {name: summary[name] for name in (*FeatureSet.ADDITIVE, "shapes") if name in summary}
     if f"per_feature_{number}" in summary:
         summaries["per_feature"] = summary[f"per_feature_{number}"]
-    return Panel(design, sets, Features(*(summary[own.name] for own in fields(Features))), None, summaries)
+    return Panel(design, sets, Features(*(summary[field.name] for field in fields(Features))), None, summaries)
 
 
 def _added(first: Table, second: Table) -> Table:

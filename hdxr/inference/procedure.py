@@ -105,15 +105,15 @@ def run_all(panel: Panel, tests: Sequence[Test]) -> list[Table]:
             in_step.setdefault(design, []).append(number)
     tables: dict[int, Table] = {}
     for numbers in (numbers for numbers in in_step.values() if len(numbers) > 1):
-        own = [tests[number] for number in numbers]
-        tables.update(zip(numbers, _run_in_step(own[0].view(panel), own), strict=True))
+        chosen = [tests[number] for number in numbers]
+        tables.update(zip(numbers, _run_in_step(chosen[0].view(panel), chosen), strict=True))
     return [tables[number] if number in tables else run(panel, test) for number, test in enumerate(tests)]
 
 
 def _run_in_step(panel: Panel, tests: Sequence[Test]) -> list[Table]:
-    def prepared(own: Panel) -> list[Job]:
-        own = replace(own, shared={})
-        return [prepare(own, test) for test in tests]
+    def prepared(batch: Panel) -> list[Job]:
+        batch = replace(batch, shared={})
+        return [prepare(batch, test) for test in tests]
 
     with single_threaded_blas():
         jobs = prepared(panel)
@@ -126,11 +126,11 @@ def _run_in_step(panel: Panel, tests: Sequence[Test]) -> list[Table]:
                 narrowed = zip(drawings, prepared(panel.take(wanted)), strict=True)
                 drawings = [Drawing(drawing.tally, job, wanted) for drawing, job in narrowed]
             outcomes = zip(
-                *([own.outcome(range(block, block + 1)) for own in drawings] for block in blocks), strict=True
+                *([drawing.outcome(range(block, block + 1)) for drawing in drawings] for block in blocks), strict=True
             )
             drawings = [
-                replace(own, tally=own.tally.after_all(outcome, blocks.stop))
-                for own, outcome in zip(drawings, outcomes, strict=True)
+                replace(drawing, tally=drawing.tally.after_all(outcome, blocks.stop))
+                for drawing, outcome in zip(drawings, outcomes, strict=True)
             ]
         return [conclude(job, drawing.tally) for job, drawing in zip(jobs, drawings, strict=True)]
 
@@ -144,9 +144,12 @@ def survey_share(panel: Panel, test: Test) -> Share:
 def surveyed(background: Background, tests: Sequence[Test], shares: Sequence[Sequence[Share]]) -> Background:
     """Finish the tests' surveys, from the shares (runs of features x tests) of all features in order."""
     summaries = {}
-    for test, own in zip(tests, zip(*shares, strict=True), strict=True):
+    for test, test_shares in zip(tests, zip(*shares, strict=True), strict=True):
         assert test.procedure.survey is not None
-        joined = np.concatenate([share[0] for share in own]), np.sum([share[1] for share in own], axis=0)
+        joined = (
+            np.concatenate([share[0] for share in test_shares]),
+            np.sum([share[1] for share in test_shares], axis=0),
+        )
         summaries[test.method.name] = test.procedure.survey.finish(*joined, background.gene_of, background.weights)
     return replace(background, summaries=summaries)
 

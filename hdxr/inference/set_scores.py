@@ -27,7 +27,10 @@ def sums(panel: Panel) -> Floats:
     standard /= np.where(varies, deviations, 1)[:, None]
     np.clip(standard, -_LARGEST, _LARGEST, out=standard)
     assert sets.weights is not None
-    masses = (own.weighted_sums(np.ones(len(standard))) for own in (sets, replace(sets, weights=np.abs(sets.weights))))
+    masses = (
+        weighted.weighted_sums(np.ones(len(standard)))
+        for weighted in (sets, replace(sets, weights=np.abs(sets.weights)))
+    )
     return np.column_stack([sets.weighted_sums(standard), *masses])
 
 

@@ -48,9 +48,9 @@ class Subjects:
         """The columns of `within`, centred and free of `lower` in each subject. Zero in a subject with no change."""
         centred = centred_by(self.codes, self.within)
         for subject in range(self.codes.max() + 1) if self.lower.size else ():
-            own = self.codes == subject
-            basis = independent_columns(self.lower[own])
-            centred[own] -= basis @ (basis.T @ centred[own])
+            of_subject = self.codes == subject
+            basis = independent_columns(self.lower[of_subject])
+            centred[of_subject] -= basis @ (basis.T @ centred[of_subject])
         return np.where(np.abs(centred) > 1e-9 * np.ptp(self.within, axis=0).max(initial=0), centred, 0)
 
 
@@ -162,7 +162,10 @@ class Summaries:
         if unadjusted and (not blocks.size or are_pairs):
             design = Design(sizes, paired=bool(blocks.size))
         else:
-            columns = (own if own is None else own[order] for own in (np.c_[nuisance, blocks], tested, survival))
+            columns = (
+                columns if columns is None else columns[order]
+                for columns in (np.c_[nuisance, blocks], tested, survival)
+            )
             design = Design.of_columns(labels[order], strata[order], *columns)  # type: ignore[arg-type]
         return replace(self, units=np.argsort(order)[self.units], design=design)
 

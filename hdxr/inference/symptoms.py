@@ -61,11 +61,11 @@ class Symptoms:
         if design.paired or design.n_groups == 1:
             return None
         per_log_ratio = _SAMPLES_PER_LOG_RATIO if design.n_groups == 2 else _SAMPLES_PER_LOG_RATIO_OF_SEVERAL
-        for name, n, own in self._groups(below=_CLEARLY_LARGER):
+        for name, n, in_group in self._groups(below=_CLEARLY_LARGER):
             logs = self._log_variances
-            excess = logs[own].mean() - logs[~own].mean()
+            excess = logs[in_group].mean() - logs[~in_group].mean()
             least = n / per_log_ratio if design.n_groups == 2 else min(n / per_log_ratio, np.log(2))
-            if excess >= least and self._beyond_chance(excess, self._unmixed(logs), own, _CHANCE_OF_SPREAD):
+            if excess >= least and self._beyond_chance(excess, self._unmixed(logs), in_group, _CHANCE_OF_SPREAD):
                 return f"The {n} samples of {name} are {np.exp(excess / 2):.1f} times as spread as the others"
         return None
 
@@ -107,10 +107,10 @@ class Symptoms:
         if self.design.n_groups == 1 or not marked.any():
             return None
         shares = marked.mean(axis=0)
-        for name, _, own in self._groups():
-            here, elsewhere = shares[own].mean(), shares[~own].mean()
+        for name, _, in_group in self._groups():
+            here, elsewhere = shares[in_group].mean(), shares[~in_group].mean()
             if here - elsewhere >= _GAP_SHARE and self._beyond_chance(
-                here - elsewhere, self._centred(shares), own, chance
+                here - elsewhere, self._centred(shares), in_group, chance
             ):
                 return f"{here:.0%} of the values of {name} {what}, against {elsewhere:.0%} of the others"
         return None
@@ -126,24 +126,27 @@ class Symptoms:
             return None
         order = np.argsort(levels[varies], kind="stable")
         x = (x - levels[:, None])[varies][order] / levels[varies].std()
-        fifths = np.array([own.mean(axis=0) for own in np.array_split(x, 5)])
+        fifths = np.array([fifth.mean(axis=0) for fifth in np.array_split(x, 5)])
         for fifth in fifths[:3] - fifths[3:].mean(axis=0):
-            for name, _, own in self._groups():
-                shift = fifth[~own].mean() - fifth[own].mean()
-                if shift >= _LOW_SHIFT and self._beyond_chance(shift, self._centred(fifth), own, _CHANCE_OF_LEANING):
+            for name, _, in_group in self._groups():
+                shift = fifth[~in_group].mean() - fifth[in_group].mean()
+                if shift >= _LOW_SHIFT and self._beyond_chance(
+                    shift, self._centred(fifth), in_group, _CHANCE_OF_LEANING
+                ):
                     return f"The low features are lower in {name} all together, and the high ones are not"
         return None
 
     def heavy_tails(self) -> str | None:
         """Tails are heavy if whole samples vary in spread, or if single values stand out within the samples."""
-        for name, n, own in self._groups(below=1):
+        for name, n, in_group in self._groups(below=1):
             uneven, df = np.square(self._centred(self._log_variances)), self._df
-            here, elsewhere = uneven[own].sum() / (n - 1), uneven[~own].sum() / (df - n + 1)
+            here, elsewhere = uneven[in_group].sum() / (n - 1), uneven[~in_group].sum() / (df - n + 1)
             peaked = self._log_variances - 2 * self._log_magnitudes
-            excess = peaked[own].mean() - peaked[~own].mean()
+            excess = peaked[in_group].mean() - peaked[~in_group].mean()
             chance = fdtrc(n - 1, df - n + 1, here / elsewhere) * (self.design.n_groups - 1)
             if (here - elsewhere >= _UNEVEN_SAMPLES and chance <= _CHANCE_OF_SPREAD) or (
-                excess >= _PEAKED_VALUES * max(1, 10 / n) and self._beyond_chance(excess, self._centred(peaked), own)
+                excess >= _PEAKED_VALUES * max(1, 10 / n)
+                and self._beyond_chance(excess, self._centred(peaked), in_group)
             ):
                 return f"The {n} samples of {name} have heavier tails than the others"
         return None
@@ -197,9 +200,9 @@ class Symptoms:
         n = self.design.sizes[self.design.labels]
         return self._centred(log_variances) * (n - 1) / np.maximum(n - 2, 1)
 
-    def _beyond_chance(self, excess: float, deviations: Floats, own: Mask, chance: float = _CHANCE) -> bool:
+    def _beyond_chance(self, excess: float, deviations: Floats, in_group: Mask, chance: float = _CHANCE) -> bool:
         """A one-sided pooled t test of one group against the rest, from each sample's deviation within its group."""
-        error = np.sqrt(deviations @ deviations / self._df * (1 / own.sum() + 1 / (~own).sum()))
+        error = np.sqrt(deviations @ deviations / self._df * (1 / in_group.sum() + 1 / (~in_group).sum()))
         # Stricter than Bonferroni's rule for several groups, since real samples' variances have a long upper tail.
         return bool(stdtr(self._df, -excess / error) <= chance / (self.design.n_groups - 1) ** 3)
 

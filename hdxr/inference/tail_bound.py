@@ -77,7 +77,7 @@ def union_pvalues(panel: Panel, shaped: Floats, digest: Floats, bound: TailBound
     sets, design = panel.sets, panel.design
     assert bound.deviates is not None
     owners = np.repeat(np.arange(len(sets)), sets.sizes)
-    far, near = (bound.deviates(panel, own[owners]) for own in digest.T[:2])
+    far, near = (bound.deviates(panel, column[owners]) for column in digest.T[:2])
     n, share = design.n_samples, design.group_sizes[0] / design.n_samples if design.n_groups > 1 else 0.5
     spread = share * (1 - share)
     chances, x = 2 * ndtr(-far), np.minimum(far, 7)
@@ -86,8 +86,8 @@ def union_pvalues(panel: Panel, shaped: Floats, digest: Floats, bound: TailBound
     )
     peaked = np.exp(np.minimum(np.abs(x**4 / 24 * shaped[sets.indices, 1] * (1 / spread - 6)) / n, 50))
     plain, pvalues, worst, expected = (
-        np.bincount(owners, own, len(sets))
-        for own in (chances, chances * skewed, chances * skewed * peaked, 2 * ndtr(-near))
+        np.bincount(owners, term, len(sets))
+        for term in (chances, chances * skewed, chances * skewed * peaked, 2 * ndtr(-near))
     )
     agreement = expected / -np.log1p(-_TOP_SHARE)
     trusted = (agreement >= _AGREEMENT[0]) & (agreement <= _AGREEMENT[1]) & (worst <= _MOST_CORRECTION * plain)

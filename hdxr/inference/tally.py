@@ -71,18 +71,21 @@ class Schedule:
 
     def within(self, blocks: range) -> list[range]:
         """Each round's share of some consecutive blocks."""
-        return [range(max(own.start, blocks.start), min(own.stop, blocks.stop)) for own in self.rounds]
+        return [
+            range(max(round_blocks.start, blocks.start), min(round_blocks.stop, blocks.stop))
+            for round_blocks in self.rounds
+        ]
 
     def counted(self, observed: Floats, scores: Iterable[Floats], blocks: range) -> Outcome:
         """From the sets x draws scores of some blocks: each round's exceedances, then any `tail_digest`. All add up."""
         outcome = np.zeros((len(observed), len(self.rounds) + 3 * bool(self.bound)))
-        for block, own in zip(blocks, scores, strict=True):
+        for block, block_scores in zip(blocks, scores, strict=True):
             number = next(number for number, blocks in enumerate(self.rounds) if block in blocks)
             outcome[:, number] += np.count_nonzero(
-                exceeds(own[:, : self.draws.width(block)], observed, self.draws), axis=1
+                exceeds(block_scores[:, : self.draws.width(block)], observed, self.draws), axis=1
             )
             if self.bound and block < BOUND_BLOCKS:
-                outcome[:, -3:] += tail_digest(observed, own, self.bound.power)
+                outcome[:, -3:] += tail_digest(observed, block_scores, self.bound.power)
         return outcome
 
     def start(self, sizes: Ints) -> "Tally":
@@ -163,13 +166,17 @@ class Tally:
     def after_all(self, outcomes: Sequence[Outcome], done: int) -> "Tally":
         """Take in the outcomes of consecutive runs of blocks."""
         if self.schedule.keeps_scores:
-            return self.after(np.concatenate([outcomes[0], *(own[..., 1:] for own in outcomes[1:])], axis=-1), done)
+            return self.after(
+                np.concatenate([outcomes[0], *(outcome[..., 1:] for outcome in outcomes[1:])], axis=-1), done
+            )
         return self.after(np.sum(outcomes, axis=0), done)
 
     def take(self, rows: Ints) -> "Tally":
         """Some sets of a finished tally."""
         by_set: dict[str, Any] = {
-            name: own[rows] for name, own in vars(self).items() if isinstance(own, np.ndarray) and name != "scores"
+            name: array[rows]
+            for name, array in vars(self).items()
+            if isinstance(array, np.ndarray) and name != "scores"
         }
         return replace(self, scores=None, **by_set)
 

@@ -32,9 +32,9 @@ def by_samples(pieces: Pieces, n_sets: int, design: Design, dtype: type[np.float
         scaled = np.multiply(
             piece.values, 1 / (unit or 1), out=np.empty(piece.values.shape, dtype), casting="same_kind"
         )
-        for own, s in enumerate(rows):
+        for place, s in enumerate(rows):
             stop_if_abandoned()
-            grams.add(s, scaled[piece.listed[own]])
+            grams.add(s, scaled[piece.listed[place]])
     sums = _zeros(n_sets, design)
     for s in range(n_sets):
         triangle = grams.triangle(s)
@@ -52,9 +52,9 @@ def feature_block(
     block = Block(np.empty(shapes[0], dtype), np.empty(n_features), np.empty(shapes[1]), sets.indptr, sets.indices)
     first = 0
     for piece in pieces:
-        own = slice(first, first := first + len(piece.values))
-        block.scales[own] = scale_rows(piece.values)  # in place: nothing else reads the piece
-        block.scaled[own], block.squares[own] = piece.values, piece.features.squares * piece.features.usable[:, None]
+        span = slice(first, first := first + len(piece.values))
+        block.scales[span] = scale_rows(piece.values)  # in place: nothing else reads the piece
+        block.scaled[span], block.squares[span] = piece.values, piece.features.squares * piece.features.usable[:, None]
     return block
 
 

@@ -59,8 +59,8 @@ def _in_folder(folder: Path, taken: set[str]) -> list[Path]:
     hidden = {path for path in files if any(part[0] == "." for part in path.relative_to(folder).parts)}
     files = [path for path in files if path not in hidden and os.path.realpath(path) not in taken]
     for ending in (r"filtered_feature_bc_matrix\.h5", r"\.mtx", *_KNOWN):
-        if own := [path for path in files if re.search(ending + _COMPRESSED, path.name)]:
-            return own
+        if matching := [path for path in files if re.search(ending + _COMPRESSED, path.name)]:
+            return matching
     text = [path for path in files if _TEXT.search(path.name)]
     endings = {path.name.removeprefix(_stem(path)) for path in text}
     if len(endings) != 1:

@@ -76,13 +76,13 @@ def join_sets(
     named = [(name, as_text(ds[name])) for name in reversed(naming_coordinates(ds))]
     translation = Translation(ds, [*named[:1], *others] if feature_map else [*named, *others], species, named)
     resolved = [
-        (translation.of(own, notes, builtin=collection.builtin), notes)
-        for collection, (own, notes) in zip(collections, resolved, strict=True)
+        (translation.of(gene_sets, notes, builtin=collection.builtin), notes)
+        for collection, (gene_sets, notes) in zip(collections, resolved, strict=True)
     ]
     ds, through, sets = translation.ds, translation.through, _distinct_sets(resolved)
-    for own, notes in resolved:
-        ds = _with_better_names(ds, own, notes, mapped or _gene_annotations(ds), through)
-        _check_descriptions(ds, own, notes)
+    for gene_sets, notes in resolved:
+        ds = _with_better_names(ds, gene_sets, notes, mapped or _gene_annotations(ds), through)
+        _check_descriptions(ds, gene_sets, notes)
         ds = notes.record(ds)
     names = numbered_repeats(np.array([one.name for one in sets], dtype=object))
     members = {name: one.members for name, one in zip(names, sets, strict=True)}
@@ -96,9 +96,9 @@ def _distinct_sets(collections: list[tuple[list[GeneSet], Notes]]) -> list[GeneS
     """Drop a set that repeats both the name and the members of an earlier one."""
     by_name: dict[str, list[GeneSet]] = {}
     sets = []
-    for own, notes in collections:
+    for gene_sets, notes in collections:
         copies, namesakes = [], []
-        for one in own:
+        for one in gene_sets:
             earlier = by_name.setdefault(one.name, [])
             if any(set(one.members) == set(other.members) and one.weights == other.weights for other in earlier[:50]):
                 copies.append(one.name)
@@ -106,7 +106,7 @@ def _distinct_sets(collections: list[tuple[list[GeneSet], Notes]]) -> list[GeneS
             namesakes += [one.name] if earlier else []
             earlier.append(one)
             sets.append(one)
-        notes.add(f"read {quantity(len(own), 'set')}.")
+        notes.add(f"read {quantity(len(gene_sets), 'set')}.")
         if copies:
             notes.add(f"dropped {len(copies):,} exact copies of earlier sets ({examples(copies)}).")
         if namesakes:
@@ -130,12 +130,12 @@ def _gene_annotations(ds: xr.Dataset) -> Columns:
 
 
 def _with_better_names(
-    ds: xr.Dataset, own: list[GeneSet], notes: Notes, columns: Columns, through: list[str]
+    ds: xr.Dataset, gene_sets: list[GeneSet], notes: Notes, columns: Columns, through: list[str]
 ) -> xr.Dataset:
     """Add to `through` the column that names more of the collection's members than the ids and symbols do."""
     if not columns:
         return ds
-    members = np.array(list(set().union(*(one.members for one in own))), dtype=object)
+    members = np.array(list(set().union(*(one.members for one in gene_sets))), dtype=object)
 
     def count(names: Any) -> int:
         return int(np.count_nonzero(np.diff(match_names(members, names).matrix.indptr)))
@@ -157,9 +157,9 @@ def _with_better_names(
     return ds
 
 
-def _check_descriptions(ds: xr.Dataset, own: list[GeneSet], notes: Notes) -> None:
+def _check_descriptions(ds: xr.Dataset, gene_sets: list[GeneSet], notes: Notes) -> None:
     """Warn of a file that lacks descriptions, whose first members were therefore taken for them."""
-    described = {one.description for one in own if one.description not in ("", one.name)}
+    described = {one.description for one in gene_sets if one.description not in ("", one.name)}
     found = {name for key in naming_coordinates(ds) for name in described.intersection(ds[key].to_numpy())}
     if 2 * len(found) > len(described):
         notes.add(

@@ -45,10 +45,10 @@ class MatrixReader:
         notes = Notes(name)
         if 0 < frame.shape[1] <= long.MOST_COLUMNS and len(frame) and frame.columns.nlevels == 1:
             columns = [column for column in index_columns(frame) if column[0]] + frame_columns(frame)
-            top = list(zip(*(as_text(own[:1000]) for _, own in columns), strict=True))
+            top = list(zip(*(as_text(cells[:1000]) for _, cells in columns), strict=True))
             roles = Roles([name for name, _ in columns], top, self.options, notes)
             if found := long.long_columns(roles, self.companions.samples):
-                return long.pivot(roles, found, [[own for _, own in columns]], "\t", self.scratch)
+                return long.pivot(roles, found, [[cells for _, cells in columns]], "\t", self.scratch)
         return read_frame(frame, notes, self.options, self.companions, self.scratch)
 
     def anndata(self, data: Any) -> Matrix:

@@ -33,11 +33,11 @@ def each_comparison(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
         return
     result = result if CONTRAST in result.dims else result.expand_dims(CONTRAST)
     for place, label in enumerate(result[CONTRAST].to_numpy()):
-        own = result.isel({CONTRAST: place})
-        record = json.loads(own[RECORD].item()) if RECORD in own.coords else {"attrs": {}, "coords": {}}
-        own = own.drop_vars([CONTRAST, STRATUM, RECORD, OVERALL], errors="ignore")
+        single = result.isel({CONTRAST: place})
+        record = json.loads(single[RECORD].item()) if RECORD in single.coords else {"attrs": {}, "coords": {}}
+        single = single.drop_vars([CONTRAST, STRATUM, RECORD, OVERALL], errors="ignore")
         coordinates = {name: (dims, np.array(values)) for name, (dims, values) in record["coords"].items()}
-        yield str(label), own.assign_coords(coordinates).assign_attrs(record["attrs"])
+        yield str(label), single.assign_coords(coordinates).assign_attrs(record["attrs"])
 
 
 def one_comparison(result: Any) -> Any:

@@ -52,8 +52,12 @@ def attach_gene_sets(
     membership = (matches.matrix.T.tocsr() @ sets.T.tocsr()).T.tocsr()  # turning it over sorts it, in linear time
     text = np.array([(descriptions or {}).get(name, "") for name in gene_sets], dtype=object)
     given = [(weights or {}).get(name) or listed_weights(genes) for name, genes in gene_sets.items()]
-    if weighted := any(own and (len(set(own)) > 1 or own[0] <= 0) for own in given):
-        values = np.concatenate([own or [1.0] * len(listed) for own, listed in zip(given, members, strict=True)])
+    if weighted := any(
+        weights_of_set and (len(set(weights_of_set)) > 1 or weights_of_set[0] <= 0) for weights_of_set in given
+    ):
+        values = np.concatenate(
+            [weights_of_set or [1.0] * len(listed) for weights_of_set, listed in zip(given, members, strict=True)]
+        )
         listing = sparse.csr_array((values, np.arange(len(rows)), np.searchsorted(rows, np.arange(len(members) + 1))))
         membership = averaged(listing, matches.matrix[codes])
     ds = with_sets(ds, names, membership, {v.DESCRIPTION: text}, weighted=weighted)

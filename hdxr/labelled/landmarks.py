@@ -26,8 +26,8 @@ class Landmarks:
         """Name each stretch as "17q12" or "3q26.1-q29"; "" if it is in no band."""
         named = np.full(len(start), "", dtype=object)
         for row, (first, last, names) in _on_chromosomes(self.bands, "band", chromosomes):
-            if own := [name for name in names[(first <= end[row]) & (last >= start[row])] if name]:
-                named[row] = chromosomes[row] + "-".join(dict.fromkeys([own[0], own[-1]]))
+            if inside := [name for name in names[(first <= end[row]) & (last >= start[row])] if name]:
+                named[row] = chromosomes[row] + "-".join(dict.fromkeys([inside[0], inside[-1]]))
         return named
 
     def genes_of(self, chromosomes: Any, start: Ints, end: Ints, summits: Ints | None = None) -> NDArray[np.object_]:
@@ -35,13 +35,13 @@ class Landmarks:
         without genes has its nearest one in brackets."""
         named = np.full(len(start), "", dtype=object)
         for row, (first, last, names) in _on_chromosomes(self.genes, "name", chromosomes):
-            own = np.flatnonzero((first <= end[row]) & (last >= start[row]))
+            inside = np.flatnonzero((first <= end[row]) & (last >= start[row]))
             if summits is not None:
                 distances = np.maximum(np.maximum(first - summits[row], summits[row] - last), 0)
-                own = own[np.argsort(distances[own], kind="stable")]
+                inside = inside[np.argsort(distances[inside], kind="stable")]
                 named[row] = f"[{names[distances.argmin()]}]"
-            if len(own):
-                named[row] = SEPARATOR.join(dict.fromkeys(names[own]))
+            if len(inside):
+                named[row] = SEPARATOR.join(dict.fromkeys(names[inside]))
         return named
 
     def misfit(self, places: Genome) -> str | None:
@@ -67,7 +67,11 @@ class Landmarks:
 
 def _on_chromosomes(table: pd.DataFrame | None, label: str, chromosomes: Any) -> Iterator[tuple[int, list[Any]]]:
     """For each stretch whose chromosome the table has: its row, and that chromosome's starts, ends and labels."""
-    for name, own in () if table is None else table.sort_values("start").groupby("chromosome"):
-        columns = [own["start"].to_numpy(np.int64), own["end"].to_numpy(np.int64), own[label].to_numpy(object)]
+    for name, on_chromosome in () if table is None else table.sort_values("start").groupby("chromosome"):
+        columns = [
+            on_chromosome["start"].to_numpy(np.int64),
+            on_chromosome["end"].to_numpy(np.int64),
+            on_chromosome[label].to_numpy(object),
+        ]
         for row in np.flatnonzero(np.asarray(chromosomes, dtype=object) == name).tolist():
             yield row, columns

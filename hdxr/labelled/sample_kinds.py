@@ -36,9 +36,9 @@ def with_sample_kinds(ds: xr.Dataset, *, by_annotation: bool = False) -> xr.Data
         return ds
     ids = ds[v.SAMPLE].to_numpy()
     kinds = barcode_kinds(ids if _BARCODE.match(ids[len(ids) // 2]) else [])
-    for name, own in ds.variables.items() if by_annotation and not len(kinds) else ():
-        if own.dims == (v.SAMPLE,) and _ANNOTATION.fullmatch(str(name)):
-            kinds = np.array([NORMAL if _NORMAL.search(text) else TUMOUR for text in as_text(own)], dtype=object)
+    for name, variable in ds.variables.items() if by_annotation and not len(kinds) else ():
+        if variable.dims == (v.SAMPLE,) and _ANNOTATION.fullmatch(str(name)):
+            kinds = np.array([NORMAL if _NORMAL.search(text) else TUMOUR for text in as_text(variable)], dtype=object)
     return ds.assign_coords({SAMPLE_KIND: (v.SAMPLE, kinds)}) if len(set(kinds) - {""}) > 1 else ds
 
 

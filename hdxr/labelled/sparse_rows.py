@@ -60,7 +60,7 @@ class SparseRows:
     def pieces(self) -> list[tuple[Block, int, int]]:
         """Runs of rows that are small even when dense."""
         step = max(1, _CHUNK_VALUES // self.n_columns)
-        return [(own, i, min(i + step, own.n_rows)) for own in self.blocks for i in range(0, own.n_rows, step)]
+        return [(block, i, min(i + step, block.n_rows)) for block in self.blocks for i in range(0, block.n_rows, step)]
 
     def dense(self, block: Block, first: int, end: int) -> Any:
         return block.load(first, end).toarray().astype(self.dtype, copy=False)
@@ -69,7 +69,7 @@ class SparseRows:
         name, pieces = f"sparse-rows-{uuid.uuid4().hex}", self.pieces()
         alone = SparseRows([], self.n_columns, self.dtype)
         layer = MaterializedLayer(
-            {(name, i, 0): Task((name, i, 0), partial(alone.dense, *own)) for i, own in enumerate(pieces)}
+            {(name, i, 0): Task((name, i, 0), partial(alone.dense, *piece)) for i, piece in enumerate(pieces)}
         )
         _layers[name], layer.blocks = layer, self.blocks  # type: ignore[attr-defined]
         chunks = tuple(end - first for _, first, end in pieces), (self.n_columns,)
@@ -106,10 +106,10 @@ def sparse_selection(ds: xr.Dataset) -> tuple[SparseSource, Ints, Ints] | None:
         return None
     ours = [ds.get_index(dim) for dim in (v.SAMPLE, v.FEATURE)]
     places = [
-        np.arange(len(own)) if own.equals(ids) else ids.get_indexer(own)
-        for own, ids in zip(ours, source[2:], strict=True)
+        np.arange(len(our_ids)) if our_ids.equals(ids) else ids.get_indexer(our_ids)
+        for our_ids, ids in zip(ours, source[2:], strict=True)
     ]
-    if min(own.min(initial=0) for own in places) < 0 or np.bincount(places[0]).max(initial=0) > 1:
+    if min(place.min(initial=0) for place in places) < 0 or np.bincount(places[0]).max(initial=0) > 1:
         return None
     return source, places[0], places[1]
 

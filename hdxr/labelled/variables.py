@@ -144,7 +144,10 @@ def annotation_name(ds: xr.Dataset, name: str) -> str | None:
     """The variable that holds a sample annotation, if one does. Reading renames a column such as `arm`."""
     stored = re.sub(r"[/\\]", "_", name) if isinstance(name, str) else name
     spellings = (name, stored, f"{SAMPLE}_{stored}")
-    return next((own for own in spellings if own in ds.variables and ds.variables[own].dims == (SAMPLE,)), None)
+    return next(
+        (spelling for spelling in spellings if spelling in ds.variables and ds.variables[spelling].dims == (SAMPLE,)),
+        None,
+    )
 
 
 def sample_annotation(ds: xr.Dataset, name: str) -> xr.DataArray:

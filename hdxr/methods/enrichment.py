@@ -172,7 +172,8 @@ def _departure(panel: Panel, rows: Ints, test: Test) -> _Departure:
     n_genes = np.where(n_genes > 0, n_genes, np.nan)
     factor = (1 - net**2 / n_genes / max(background.weights.sum(), 1)) / n_genes**2
     genes, independent = (
-        factor * (own.between * of_genes + own.within * of_features) for own in (against.observed, against.drawn)
+        factor * (scores.between * of_genes + scores.within * of_features)
+        for scores in (against.observed, against.drawn)
     )
     return _Departure(total / n_genes, n_genes, np.where(genes * n_genes > 1e-9, genes, np.nan), independent)
 

@@ -81,8 +81,8 @@ def frequencies(
 
     ax = style.axes(ax, 11, frequencies_height(len(shares)))
     for row, (gains, losses) in enumerate(shares):
-        for own, sign, shade in ((gains, 1, style.VERMILION), (losses, -1, style.BLUE)):
-            left, heights = _tallest(axis, own)
+        for kind_shares, sign, shade in ((gains, 1, style.VERMILION), (losses, -1, style.BLUE)):
+            left, heights = _tallest(axis, kind_shares)
             ax.fill_between(left, -_ROW * row, sign * heights - _ROW * row, step="post", color=shade, linewidth=0.4)
         ax.axhline(-_ROW * row, color=style.DARK, linewidth=0.5)
     names = level_names(groups.name, comparison.levels)
@@ -197,7 +197,9 @@ def _chosen(ranked: pd.DataFrame, which: str | int) -> pd.Series:
     if isinstance(which, int | np.integer) and 0 <= which < len(ranked):
         return ranked.iloc[which]
     genes = ranked.get("genes", pd.Series("", ranked.index))
-    matches = (ranked.index == which) | np.array([which in own.split(views.SEPARATOR) for own in genes], dtype=bool)
+    matches = (ranked.index == which) | np.array(
+        [which in gene_list.split(views.SEPARATOR) for gene_list in genes], dtype=bool
+    )
     if not matches.any():
         choices = f"Give a rank from 0, a gene, or a name such as {examples(ranked.index, 3)}."
         raise InputError(f"The result has no locus {which!r}. {choices if len(ranked) else 'It is empty.'}")

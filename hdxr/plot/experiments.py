@@ -70,7 +70,7 @@ def draw_contrasts(view: SetsByContrasts, result: xr.Dataset, alpha: float, *, a
 
     sets = view.sets.iloc[order]
     more = [f" +{count - 1:,}" if count > 1 else "" for count in sets["n_sets"]]
-    style.name_rows(ax, [name + own for name, own in zip(set_labels(sets), more, strict=True)])
+    style.name_rows(ax, [name + n_more for name, n_more in zip(set_labels(sets), more, strict=True)])
     _name_contrasts(ax, list(view.changes.columns), result)
     keys = [(1.0, f"q > {alpha:g}"), *((q, f"q = {q:g}") for q in (alpha, 0.001)), (_LEAST_Q, f"q ≤ {_LEAST_Q:g}")]
     handles = [
@@ -91,7 +91,7 @@ def _alike_together(changes: Floats) -> Ints:
     """Order the rows by clustering. Of two clusters, the one with the better set comes first."""
     clusters = [[row] for row in range(len(changes))]
     for pair in hierarchy.linkage(changes, "average")[:, :2].astype(int) if len(changes) > 1 else ():
-        first, second = sorted(clusters[own] for own in pair)
+        first, second = sorted(clusters[side] for side in pair)
         clusters.append(first + second)
     return np.array(clusters[-1])
 

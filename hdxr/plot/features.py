@@ -61,14 +61,14 @@ def set_features(
     groups = chosen_groups(ds, result, group, levels, pairs)
     ds = shown_data(ds, groups)
     (columns, title), comparison = find_set(ds, name, result), shown_groups(ds, groups)
-    own = ds.isel({v.FEATURE: columns})
-    means = group_means(own, comparison)
+    of_set = ds.isel({v.FEATURE: columns})
+    means = group_means(of_set, comparison)
     spread = np.abs(means[0]) if len(means) == 1 else np.fmax.reduce(means) - np.fmin.reduce(means)
     if isinstance(groups.group, Term) and groups.group.cells is not None:  # the main effects would decide
-        spread = np.abs(statistics_of(own, groups).get("t", spread))
+        spread = np.abs(statistics_of(of_set, groups).get("t", spread))
     shown = np.argsort(-np.asarray(spread), kind="stable")[:n]
-    own = own.isel({v.FEATURE: shown})
-    values, rows = v.measurements(own).to_numpy()[comparison.samples], np.arange(len(shown))
+    of_set = of_set.isel({v.FEATURE: shown})
+    values, rows = v.measurements(of_set).to_numpy()[comparison.samples], np.arange(len(shown))
 
     ax = style.axes(ax, 8, style.height_for(len(shown) * max(len(means), 3) // 2))
     band, names = 0.8 / len(means), level_names(groups.name, comparison.levels)
@@ -88,7 +88,7 @@ def set_features(
         key = "mean" if number == len(means) - 1 else ""
         ax.vlines(means[number, shown], centres - band / 2, centres + band / 2, color="black", zorder=3, label=key)
     ax.hlines(rows[1:] - 0.5, 0, 1, transform=ax.get_yaxis_transform(), color=style.LIGHT, linewidth=0.5)
-    style.name_rows(ax, [label(name) for name in feature_names(own, rows)])
+    style.name_rows(ax, [label(name) for name in feature_names(of_set, rows)])
     unit = COUNT_UNIT if groups.counts else "log2 value" if is_logged(ds.attrs) else "value"
     ax.set_xlabel(unit if len(shown) == len(columns) else f"{unit} ({len(shown)} of {len(columns):,} features)")
     ax.set_title(title, fontsize="medium")

@@ -51,9 +51,9 @@ def volcano(features: xr.Dataset, *, alpha: float = 0.05, n: int = 10, ax: Axes 
     kinds = {f"q > {alpha:g}": (~passes & np.isfinite(places[:, 0]), style.GREY)}
     for direction, meaning in (direction_labels(features) if signed else {"up": f"q ≤ {alpha:g}"}).items():
         kinds[meaning] = passes & ((places[:, 0] > 0) == (direction == "up")), style.DIRECTIONS[direction]
-    for meaning, (own, colour) in kinds.items():
-        text = f"{meaning} ({own.sum():,})"
-        ax.plot(*places[own].T, ".", color=colour, markersize=4.5, markeredgewidth=0, rasterized=True, label=text)
+    for meaning, (chosen, colour) in kinds.items():
+        text = f"{meaning} ({chosen.sum():,})"
+        ax.plot(*places[chosen].T, ".", color=colour, markersize=4.5, markeredgewidth=0, rasterized=True, label=text)
     best = np.argsort(-np.nan_to_num(places[:, 1]))[: min(5 * n, np.isfinite(places[:, 1]).sum())]
     genes = [name.partition(" [")[0] for name in feature_names(features, best)]
     firsts = [genes.index(gene) for gene in dict.fromkeys(genes)][:n]

@@ -140,8 +140,8 @@ def backtest_shares(backtest: xr.Dataset, table: pd.DataFrame) -> pd.Series:
     shares = shares.expand_dims([dim for dim in ("method", "calibration") if dim not in shares.dims])
     rows = shares.to_dataframe().reset_index().dropna()
     calibration = table["calibration"].iloc[0] if "calibration" in table and len(table) else "auto"
-    own = rows[(rows["method"] == table.attrs["method"]) & (rows["calibration"] == calibration)]
-    return own.set_index("nominal")["share_below"]
+    of_method = rows[(rows["method"] == table.attrs["method"]) & (rows["calibration"] == calibration)]
+    return of_method.set_index("nominal")["share_below"]
 
 
 def _null_distribution(backtest: xr.Dataset | None, table: pd.DataFrame) -> Floats | None:

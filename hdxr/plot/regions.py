@@ -68,8 +68,16 @@ def genome(
     visible = _uncovered(x, t)
     size = np.interp(len(visible), [200, 5000], [7, 3])
     for parity, shade in enumerate((style.DARK, style.GREY)):
-        own = visible[codes[visible] % 2 == parity]
-        ax.plot(x[own], t[own], ".", color=shade, markersize=size, markeredgewidth=0, rasterized=len(own) > 5000)
+        alternate = visible[codes[visible] % 2 == parity]
+        ax.plot(
+            x[alternate],
+            t[alternate],
+            ".",
+            color=shade,
+            markersize=size,
+            markeredgewidth=0,
+            rasterized=len(alternate) > 5000,
+        )
     ax.axhline(0, **style.REFERENCE)
     compared = level_names(groups.name, statistics[features.LEVEL].to_numpy().tolist())
     ax.set_ylabel("t, " + " minus ".join(label(level, 14) for level in compared))

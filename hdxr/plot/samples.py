@@ -51,8 +51,8 @@ def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax, places = style.axes(ax), overview["components"].to_numpy()
     look: dict[str, Any] = {"markersize": 6 if len(places) < 200 else 2.5, "alpha": 0.8}
     strata = overview[STRATUM].to_numpy() if STRATUM in overview else None
-    for number, (name, own) in enumerate(_groups(overview)):
-        shown = own if strata is None else own[:0]
+    for number, (name, group_rows) in enumerate(_groups(overview)):
+        shown = group_rows if strata is None else group_rows[:0]
         ax.plot(
             *places[shown].T,
             style.marker(number if strata is None else 0),
@@ -62,8 +62,13 @@ def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         )
     for shape, name in enumerate(dict.fromkeys([] if strata is None else strata)):
         ax.plot([], [], style.marker(shape), color=style.GREY, label=label(name, 20), **look)
-        for number, (_, own) in enumerate(_groups(overview)):
-            ax.plot(*places[own[strata[own] == name]].T, style.marker(shape), color=style.colour(number), **look)  # type: ignore[index]
+        for number, (_, group_rows) in enumerate(_groups(overview)):
+            ax.plot(
+                *places[group_rows[strata[group_rows] == name]].T,
+                style.marker(shape),
+                color=style.colour(number),
+                **look,
+            )  # type: ignore[index]
     wild = np.flatnonzero(overview["distance"].to_numpy() >= WILD)
     if len(wild):
         ax.plot(
@@ -110,11 +115,17 @@ def draw_library_sizes(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw a `sample_overview`."""
     ax, millions = style.axes(ax), overview["library_size"].to_numpy() / 1e6
     few = len(millions) <= _MOST_NAMED_BARS
-    for number, (name, own) in enumerate(_groups(overview)):
+    for number, (name, group_rows) in enumerate(_groups(overview)):
         if few:
-            ax.bar(own, millions[own], color=style.colour(number), label=name)
+            ax.bar(group_rows, millions[group_rows], color=style.colour(number), label=name)
         else:
-            ax.stairs(millions[own], np.r_[own, own[-1] + 1], fill=True, color=style.colour(number), label=name)
+            ax.stairs(
+                millions[group_rows],
+                np.r_[group_rows, group_rows[-1] + 1],
+                fill=True,
+                color=style.colour(number),
+                label=name,
+            )
     names = [label(name, 16) for name in overview[v.SAMPLE].to_numpy()] if few else []
     ax.set_xticks(range(len(names)), names, rotation=90, fontsize="x-small")
     ax.set(xlabel="" if few else "samples", ylabel="counts (millions)")

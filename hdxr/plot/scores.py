@@ -1,7 +1,6 @@
 """Some sets' scores in every sample."""
 
-from collections.abc import Mapping
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +51,9 @@ def draw_scores(scored: xr.Dataset, groups: Mapping[str, Ints], *, ax: Axes | No
     standard = ((values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)).filled(np.nan)
     about = {v.DESCRIPTION: scored["feature_description"].to_numpy()} if "feature_description" in scored.coords else {}
     names = set_labels(pd.DataFrame(about, index=scored[v.FEATURE].to_numpy()), 44)
-    ax, sizes = style.axes(ax, 10, heatmap_height(len(names))), {name: len(own) for name, own in groups.items()}
+    ax, sizes = (
+        style.axes(ax, 10, heatmap_height(len(names))),
+        {name: len(group_rows) for name, group_rows in groups.items()},
+    )
     ids = list(as_text(scored[v.SAMPLE].to_numpy()[samples]))
     return draw_samples(ax, standard, names, ids, sizes, "set score, in standard deviations")

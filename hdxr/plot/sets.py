@@ -155,15 +155,17 @@ def change_points(result: xr.Dataset, *, method: str | None = None, n: int = 15,
     ax.set_xlabel(f"{label(result.attrs.get('group'))} (p-values of {label(method)})")
     if table.empty:
         return style.say(ax, "No set changes at any one boundary")
-    own = result.sel(method=method) if "method" in result.dims else result
-    own = own.sel(set=table.index.to_numpy()) if "set" in own.dims else own.expand_dims("set")
-    own = own.transpose("set", BOUNDARY)
-    x = np.array([places[name] for name in own[BOUNDARY].to_numpy()])
-    rows, columns = np.nonzero(own["change"].to_numpy())
+    of_method = result.sel(method=method) if "method" in result.dims else result
+    of_method = of_method.sel(set=table.index.to_numpy()) if "set" in of_method.dims else of_method.expand_dims("set")
+    of_method = of_method.transpose("set", BOUNDARY)
+    x = np.array([places[name] for name in of_method[BOUNDARY].to_numpy()])
+    rows, columns = np.nonzero(of_method["change"].to_numpy())
     ax.hlines(range(len(table)), 0, len(stages) - 1, color=style.LIGHT, zorder=0)
     ax.plot(*np.meshgrid(range(len(stages)), range(len(table))), "o", color=style.GREY, markersize=3)
     ax.barh(rows, 0.8, left=x[columns] - 0.4, height=0.7, color=style.BLUE)
-    for row, place, pvalue in zip(rows, x[columns], own["boundary_pvalue"].to_numpy()[rows, columns], strict=True):
+    for row, place, pvalue in zip(
+        rows, x[columns], of_method["boundary_pvalue"].to_numpy()[rows, columns], strict=True
+    ):
         ax.text(place, float(row), f"{pvalue:.1g}", ha="center", va="center", color="white", fontsize="small")
     ax.set_xticks(range(len(stages)), [label(stage, 12) for stage in stages])
     ax.set_xlim(-0.2, len(stages) - 0.8)

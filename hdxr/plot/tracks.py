@@ -27,9 +27,9 @@ def draw_tracks(ax: Axes, regions: pd.DataFrame, alpha: float, meanings: dict[st
     colours = directions.map({key: style.DIRECTIONS[key] for key in meanings}).fillna(style.GREEN)
     regions = regions.assign(colour=colours.where(significant, style.GREY))
     for number, method in enumerate(methods):
-        centre, own = 1 - (number + 0.5) * height, regions["method"] == method
-        _draw_spans(ax, regions[own & ~significant], centre, 0.15 * height)
-        _draw_spans(ax, regions[own & significant], centre, 0.38 * height)
+        centre, of_method = 1 - (number + 0.5) * height, regions["method"] == method
+        _draw_spans(ax, regions[of_method & ~significant], centre, 0.15 * height)
+        _draw_spans(ax, regions[of_method & significant], centre, 0.38 * height)
         ax.text(1.005, centre, label(method), transform=ax.transAxes, va="center", fontsize="small")
 
     keys = {style.DIRECTIONS[key]: meaning for key, meaning in meanings.items()}

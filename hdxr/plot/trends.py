@@ -42,10 +42,12 @@ def trend(ds: xr.Dataset, name: str, result: xr.Dataset, *, ax: Axes | None = No
         raise InputError("The result is not of a slope, a single interaction or survival. Use plot.set_features.")
     ds = shown_data(ds, ComparisonOptions.recorded_in(result, ds))
     columns, title = find_set(ds, name, result)
-    own = ds.isel({v.FEATURE: columns})
-    best = np.nan_to_num(np.abs(features_behind(None, own, ComparisonOptions(term))["statistic"].to_numpy())).argmax()
-    values = v.measurements(own)[:, best].to_numpy()[term.rows(ds)].astype(float)
-    known, feature = np.isfinite(values), label(feature_names(own, np.array([best]))[0])
+    of_set = ds.isel({v.FEATURE: columns})
+    best = np.nan_to_num(
+        np.abs(features_behind(None, of_set, ComparisonOptions(term))["statistic"].to_numpy())
+    ).argmax()
+    values = v.measurements(of_set)[:, best].to_numpy()[term.rows(ds)].astype(float)
+    known, feature = np.isfinite(values), label(feature_names(of_set, np.array([best]))[0])
     ax = style.axes(ax)
     ax.set_title(title, fontsize="medium")
     if term.survival is not None:

@@ -67,9 +67,9 @@ def pseudobulk(ds: xr.Dataset, by: str | Sequence[str], *, min_cells: int = 10) 
 
     first = np.unique(owners, return_index=True)[1][-int(kept.sum()) :]
     coords = {
-        name: own.variable[first]
-        for name, own in ds.coords.items()
-        if own.dims == (v.SAMPLE,) and _constant(own, owners, first)
+        name: coordinate.variable[first]
+        for name, coordinate in ds.coords.items()
+        if coordinate.dims == (v.SAMPLE,) and _constant(coordinate, owners, first)
     }
     coords |= {v.SAMPLE: np.array(labels, dtype=object)[kept], N_CELLS: (v.SAMPLE, counts[kept])}  # type: ignore[dict-item]
     summed = ds.drop_dims(v.SAMPLE).assign_coords(coords).assign({v.X: ((v.SAMPLE, v.FEATURE), sums)})
@@ -92,10 +92,12 @@ def pseudobulk(ds: xr.Dataset, by: str | Sequence[str], *, min_cells: int = 10) 
 def _samples(ds: xr.Dataset, names: list[str]) -> tuple[Ints, list[str]]:
     """Each cell's sample, or -1, and the samples' names in order."""
     columns = [pd.factorize(v.sample_annotation(ds, name).to_numpy(), use_na_sentinel=False) for name in names]
-    combined, _ = pd.factorize(np.ravel_multi_index([codes for codes, _ in columns], [len(own) for _, own in columns]))
+    combined, _ = pd.factorize(
+        np.ravel_multi_index([codes for codes, _ in columns], [len(column) for _, column in columns])
+    )
     firsts = np.unique(combined, return_index=True)[1]
     parts = list(zip(*(as_text(distinct)[codes[firsts]] for codes, distinct in columns), strict=True))
-    order = sorted((i for i, own in enumerate(parts) if all(own)), key=lambda i: list(map(natural_key, parts[i])))
+    order = sorted((i for i, part in enumerate(parts) if all(part)), key=lambda i: list(map(natural_key, parts[i])))
     places = np.full(len(parts), -1)
     places[order] = np.arange(len(order))
     labels = ["_".join(parts[i]) for i in order]
@@ -120,7 +122,8 @@ def _sums(ds: xr.Dataset, owners: Ints, n_samples: int) -> Floats:
         blocks, cuts = x.to_delayed(), np.cumsum(x.chunks[0])[:-1]
         rows = list(zip(blocks, np.split(owners, cuts), strict=True))
         columns = [
-            sum(dask.delayed(_dense_sums)(row[j], own, n_samples) for row, own in rows) for j in range(blocks.shape[1])
+            sum(dask.delayed(_dense_sums)(row[j], sums, n_samples) for row, sums in rows)
+            for j in range(blocks.shape[1])
         ]
         return np.hstack(dask.compute(*columns))
     source, cells, features = found
@@ -154,9 +157,11 @@ class _Lane:
     def __call__(self, shape: tuple[int, int]) -> Floats:
         sums, features = np.zeros(shape), np.arange(shape[1])
         for start, block in self.blocks:
-            own = slice(start, start + block.n_rows)
-            if self.by_feature or (self.owners[own] >= 0).any():
+            span = slice(start, start + block.n_rows)
+            if self.by_feature or (self.owners[span] >= 0).any():
                 rows = block.load(0, block.n_rows)
-                places = (features[own], self.owners, sums.T) if self.by_feature else (self.owners[own], features, sums)
+                places = (
+                    (features[span], self.owners, sums.T) if self.by_feature else (self.owners[span], features, sums)
+                )
                 add_rows(rows.indptr, rows.indices, rows.data, *places)
         return sums

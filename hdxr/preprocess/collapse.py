@@ -148,4 +148,4 @@ def _with_same_sets(collapsed: xr.Dataset, ds: xr.Dataset, members: sparse.sparr
     collapsed = with_sets(
         collapsed, np.atleast_1d(ds[v.SET].to_numpy()), members, annotations, weighted=have_weights(ds)
     )
-    return collapsed.assign_attrs({name: own for name, own in ds.attrs.items() if name == v.SET_SOURCES})
+    return collapsed.assign_attrs({name: value for name, value in ds.attrs.items() if name == v.SET_SOURCES})

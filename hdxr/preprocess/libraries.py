@@ -38,8 +38,10 @@ class Libraries:
         """Mark the libraries that are not far too small beside their group, or beside all if they are alone in it."""
         usual = np.empty(len(groups))
         for group in np.unique(groups):
-            own = groups == group
-            usual[own] = np.quantile(self.sizes[own] if own.sum() > 1 else self.sizes, 0.5, method="higher")
+            in_group = groups == group
+            usual[in_group] = np.quantile(
+                self.sizes[in_group] if in_group.sum() > 1 else self.sizes, 0.5, method="higher"
+            )
         return self.sizes >= FAR_TOO_SMALL * usual
 
 

@@ -106,8 +106,8 @@ def of_scores(data: xr.Dataset, overview: xr.Dataset, names: list[str], counts: 
         return []
     try:
         with recorded_warnings(silent=True):
-            own = data.isel({v.SAMPLE: rows, v.SET: known.get_indexer(names)})
-            scored = score_sets(own, counts=counts, min_size=1).compute()
+            chosen = data.isel({v.SAMPLE: rows, v.SET: known.get_indexer(names)})
+            scored = score_sets(chosen, counts=counts, min_size=1).compute()
     except InputError:  # as when no gene is high enough in a tenth of the samples
         return []
     levels, step = overview["level"].to_numpy(), -(-len(rows) // MOST_SAMPLES)

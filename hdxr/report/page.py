@@ -92,8 +92,8 @@ def publish(
     data = data if data is None else as_analysed(data, result)
     of_features = {} if features is None else dict(each_comparison(features.compute()))
     parts = [
-        part_of(label, own, data, of_features.get(label), backtest, views=bool(folder))
-        for label, own in each_comparison(result)
+        part_of(label, single, data, of_features.get(label), backtest, views=bool(folder))
+        for label, single in each_comparison(result)
     ]
     methods = list(table["method"].unique()) if has_contrasts(result) else []
     opening, overview = [of_contrasts(result, method, alpha) for method in methods], _overview(data, parts)
@@ -101,7 +101,7 @@ def publish(
     if data is not None and overview is not None and has_sets(data) and "start" not in table:
         samples += of_scores(data, overview, _best_sets(result, parts[0], alpha), bool(result.attrs.get("counts")))
     if folder:
-        write_pictures([*opening, *samples, *(own for part in parts for own in part.pictures)], folder)
+        write_pictures([*opening, *samples, *(picture for part in parts for picture in part.pictures)], folder)
     if path is None:
         return
     groups = {(part.label, section.method): section.groups for part in parts for section in part.sections}
@@ -169,9 +169,11 @@ def _best_sets(result: xr.Dataset, first: Part, alpha: float) -> list[str]:
 
 def _warnings(result: xr.Dataset, data: xr.Dataset | None, backtest: xr.Dataset | None) -> list[str]:
     """Each warning once. A result read from a table has lost its notes, but the data still have theirs."""
-    own = dict.fromkeys(note for source in (result, data) if source is not None for note in v.warning_notes(source))
-    others = [] if backtest is None else [note for note in v.warning_notes(backtest) if note not in own]
-    return [*own, *(f"{v.WARNING}In the back-test: {note.removeprefix(v.WARNING)}" for note in others)]
+    all_notes = dict.fromkeys(
+        note for source in (result, data) if source is not None for note in v.warning_notes(source)
+    )
+    others = [] if backtest is None else [note for note in v.warning_notes(backtest) if note not in all_notes]
+    return [*all_notes, *(f"{v.WARNING}In the back-test: {note.removeprefix(v.WARNING)}" for note in others)]
 
 
 def _template() -> jinja2.Template:
@@ -184,7 +186,7 @@ def _template() -> jinja2.Template:
     )
     environment.filters["thousands"] = "{:,}".format
     environment.filters["differing"] = lambda facts, others: {
-        k: own for k, own in facts.items() if others.get(k) != own
+        k: fact for k, fact in facts.items() if others.get(k) != fact
     }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template("report.html")

@@ -53,7 +53,12 @@ class Part:
 
     @property
     def pictures(self) -> list[Picture]:
-        return [*self.overview, *(p for own in self.sections for p in own.pictures), *self.features, *self.views]
+        return [
+            *self.overview,
+            *(p for section in self.sections for p in section.pictures),
+            *self.features,
+            *self.views,
+        ]
 
 
 def part_of(
@@ -99,7 +104,9 @@ def part_of(
 
 def _best(part: Part, table: pd.DataFrame, n_sets: int, n_groups: int) -> list[str]:
     best = [*table.dropna(subset="pvalue").groupby("method", sort=False).head(n_sets)[v.SET]]
-    return best + [name for own in part.sections if own.groups is not None for name in own.groups.index[:n_groups]]
+    return best + [
+        name for section in part.sections if section.groups is not None for name in section.groups.index[:n_groups]
+    ]
 
 
 def _checked_comparison(data: xr.Dataset, result: xr.Dataset) -> ComparisonOptions | None:

@@ -70,7 +70,7 @@ def _drop_hidden_points(line: Line2D) -> None:
 
 def under(prefix: str, pictures: Iterable[Picture]) -> list[Picture]:
     """Name the pictures after the contrast or method that they belong to."""
-    return [replace(own, name=file_name(f"{prefix} {own.name}")) for own in pictures]
+    return [replace(picture, name=file_name(f"{prefix} {picture.name}")) for picture in pictures]
 
 
 def file_name(text: str) -> str:
@@ -80,10 +80,10 @@ def file_name(text: str) -> str:
 
 def write_pictures(pictures: list[Picture], folder: str | os.PathLike[str]) -> None:
     """Write each as PDF and as SVG."""
-    lowered = numbered_repeats(np.array([own.name.lower() for own in pictures], dtype=object))
-    for own, distinct in zip(pictures, lowered, strict=True):
-        name = own.name + distinct[len(own.name) :].replace("#", "_")
-        for suffix, content in (("svg", own.svg), ("pdf", _saved(own.figure, "pdf"))):
+    lowered = numbered_repeats(np.array([picture.name.lower() for picture in pictures], dtype=object))
+    for picture, distinct in zip(pictures, lowered, strict=True):
+        name = picture.name + distinct[len(picture.name) :].replace("#", "_")
+        for suffix, content in (("svg", picture.svg), ("pdf", _saved(picture.figure, "pdf"))):
             with replacing(resolved(folder) / f"{name}.{suffix}") as draft:
                 draft.write_bytes(content)
 

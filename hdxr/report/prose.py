@@ -160,15 +160,15 @@ def _who(result: xr.Dataset) -> list[str]:
     """Who was compared."""
     if not has_contrasts(result):
         return comparison_sentences(result)[:1]
-    tested = {label: own.attrs for label, own in each_comparison(result) if "levels" in own.attrs}
+    tested = {label: single.attrs for label, single in each_comparison(result) if "levels" in single.attrs}
     if not tested:
         return []
-    sizes, by = [size for own in tested.values() for size in own["group_sizes"]], result.attrs.get("by")
+    sizes, by = [size for single in tested.values() for size in single["group_sizes"]], result.attrs.get("by")
     names = dict.fromkeys(label.partition(": ")[2] if by else label for label in tested)
     what = f"The contrasts {'; '.join(names)} were" if any(names) else "The comparison was"
     each = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
     sentences = [f"{what} tested{f' within each {by}' if by else ''}, with {each} samples in a group."]
-    if any(own.get("borrowed_from") for own in tested.values()):
+    if any(single.get("borrowed_from") for single in tested.values()):
         sentences.append(
             "A contrast of few samples also used the residuals of the other groups for its variances. They were scaled "
             "to be no smaller than its own."
@@ -209,8 +209,8 @@ def backtest(rates: xr.Dataset) -> dict[str, Any]:
     rates = rates.expand_dims([dim for dim in ("method", "calibration", "alpha") if dim not in rates.dims])
     table = rates[["rate", "low", "high"]].to_dataframe(["method", "calibration", "alpha"]).dropna()
     rows = [
-        [*test, *(f"{row.rate:.2%} ({row.low:.2%} to {row.high:.2%})" for row in own.itertuples())]
-        for test, own in table.groupby(level=["method", "calibration"], sort=False)
+        [*test, *(f"{row.rate:.2%} ({row.low:.2%} to {row.high:.2%})" for row in of_test.itertuples())]
+        for test, of_test in table.groupby(level=["method", "calibration"], sort=False)
     ]
     return {"design": rates.attrs, "alphas": rates["alpha"].to_numpy().tolist(), "rows": rows}
 
@@ -311,8 +311,8 @@ def _method(result: xr.Dataset, name: str, rows: pd.DataFrame) -> str:
         text = f"The test {name}, {of_what}, follows {method.reference}."
     if "procedure" in result.coords:
         procedure = result["procedure"]
-        own = (procedure.sel(method=name) if "method" in procedure.dims else procedure).to_numpy().ravel()
-        text += f" Its p-values came from {', or '.join(dict.fromkeys(own))}"
+        described = (procedure.sel(method=name) if "method" in procedure.dims else procedure).to_numpy().ravel()
+        text += f" Its p-values came from {', or '.join(dict.fromkeys(described))}"
     elif "calibration" in rows:
         text += f" Its p-values came from the calibration “{rows['calibration'].iloc[0]}”"
     else:

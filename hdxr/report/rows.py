@@ -72,8 +72,8 @@ def table_data(
         else {}
     )
     representative = [-1] * len(table)
-    for test, own in groups.items():
-        for name, members in () if own is None else own["members"].items():
+    for test, grouped in groups.items():
+        for name, members in () if grouped is None else grouped["members"].items():
             for member in members:
                 representative[row_of[(*test, member)]] = row_of[(*test, name)]
     return {"columns": columns, "representative": representative, "alpha": alpha, "shares": shares}

@@ -106,7 +106,10 @@ def compare(ds: xr.Dataset, options: ComparisonOptions) -> Comparison:
     if isinstance(term := options.group, Term):
         comparison = _of_term(ds, term, [])
         if term.subjects is not None:
-            columns = (np.empty((len(term.samples), 0)) if own is None else own for own in (term.within, term.lower))
+            columns = (
+                np.empty((len(term.samples), 0)) if columns is None else columns
+                for columns in (term.within, term.lower)
+            )
             subjects = Subjects(pd.factorize(term.subjects)[0], *columns)
             comparison = replace(comparison, subjects=subjects, summaries=Summaries.of(comparison.design, subjects))
     elif subject is None:
@@ -123,7 +126,9 @@ def compare(ds: xr.Dataset, options: ComparisonOptions) -> Comparison:
 
 def _described(ds: xr.Dataset) -> xr.Dataset:
     """The samples' annotations alone, which are quick to select from."""
-    described = xr.Dataset({name: own for name, own in ds.variables.items() if own.dims == (v.SAMPLE,)}, attrs=ds.attrs)
+    described = xr.Dataset(
+        {name: variable for name, variable in ds.variables.items() if variable.dims == (v.SAMPLE,)}, attrs=ds.attrs
+    )
     return described.assign_coords({v.SAMPLE: ds[v.SAMPLE].to_numpy()})
 
 
@@ -210,9 +215,9 @@ def _of_subjects(ds: xr.Dataset, options: ComparisonOptions) -> Comparison:
     summaries, n_subjects = Summaries.of(comparison.design, subjects), int(subjects.codes.max()) + 1
     require_subjects(summaries.design, n_subjects, subject)
     notes = [
-        v.warning_note(f"Left out {quantity(len(own), 'sample')} {reason}: {_named(ds, own)}.")
-        for reason, own in reasons.items()
-        if len(own)
+        v.warning_note(f"Left out {quantity(len(concerned), 'sample')} {reason}: {_named(ds, concerned)}.")
+        for reason, concerned in reasons.items()
+        if len(concerned)
     ]
     return replace(
         comparison,

@@ -37,8 +37,12 @@ def list_contrasts(
         raise InputError(f"No sample has a value of {by}. Name another annotation with by= (--by).")
     _check_count(len(values) * len(within))
     return [
-        replace(own, stratum=(by, value), label=f"{by}={value}: {own.label}" if own.label else f"{by}={value}")
-        for value, own in product(values, within)
+        replace(
+            contrast,
+            stratum=(by, value),
+            label=f"{by}={value}: {contrast.label}" if contrast.label else f"{by}={value}",
+        )
+        for value, contrast in product(values, within)
     ]
 
 

@@ -61,15 +61,15 @@ def formula_term(ds: xr.Dataset, model: Model, levels: list[str] | None, covaria
         "up": None,
     }
     if levels:
-        labels, own = pd.Index(levels).get_indexer(as_text(table[model.variable(name)])), None
+        labels, factor_cells = pd.Index(levels).get_indexer(as_text(table[model.variable(name)])), None
     else:
-        own = tested if tested.shape[1] == 1 else independent_columns(tested, nuisance)
-        labels, levels = _shown_parts(model, adjusted(own, nuisance))
+        factor_cells = tested if tested.shape[1] == 1 else independent_columns(tested, nuisance)
+        labels, levels = _shown_parts(model, adjusted(factor_cells, nuisance))
         heading = model.headings[0] if len(model.headings) == 1 else name
         if tested.shape[1] == 1:
             arguments |= {"up": f"rises with {heading}", **meaning_of(model)}
     cells, arguments["cells"] = cells_of(model) or (None, None)
-    columns = {"nuisance": nuisance, "tested": own, "cells": cells}
+    columns = {"nuisance": nuisance, "tested": factor_cells, "cells": cells}
     return sorted_term({**arguments, "levels": levels}, table.index.to_numpy(), labels, strata, **columns)
 
 

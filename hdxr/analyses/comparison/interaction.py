@@ -28,7 +28,7 @@ def cells_of(model: Model) -> tuple[Ints, list[str]] | None:
         return None
     codes, names = zip(*(_shown_levels(model, variable) for variable in variables), strict=True)
     present, cells = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
-    listed = [" ".join(own[code] for own, code in zip(names, cell, strict=True)) for cell in present]
+    listed = [" ".join(factor[code] for factor, code in zip(names, cell, strict=True)) for cell in present]
     return (cells.ravel(), listed) if len(listed) <= _MOST_CELLS else None
 
 

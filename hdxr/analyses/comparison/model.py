@@ -42,11 +42,19 @@ class Model:
             text.check_size(text.ds.sizes[v.SAMPLE])
             if not isinstance(parsed := Formula(text.fixed), SimpleFormula):
                 raise InputError(f"The formula {self.formula!r} must have only a right side, such as '~ batch + age'.")
-            self.terms = {text.plain(own): own for own in parsed if own.degree and subject not in text.variables(own)}
+            self.terms = {
+                text.plain(parsed_term): parsed_term
+                for parsed_term in parsed
+                if parsed_term.degree and subject not in text.variables(parsed_term)
+            }
             self.name = self._chosen(term)
             self.table = self._table(text.ds, levels, control)
-            factors = {text.plain(factor): factor for own in self.terms.values() for factor in own.factors}
-            self.blocks = {name: self._matrix([type(parsed[0])([own])]).iloc[:, 1:] for name, own in factors.items()}
+            factors = {
+                text.plain(factor): factor for term_factors in self.terms.values() for factor in term_factors.factors
+            }
+            self.blocks = {
+                name: self._matrix([type(parsed[0])([factor])]).iloc[:, 1:] for name, factor in factors.items()
+            }
             if sum(self._width(name) for name in self.terms) > _MOST_COLUMNS * len(self.table):
                 raise text.too_large(len(self.table))
             matrix = self._matrix(self.terms.values())
@@ -59,7 +67,7 @@ class Model:
         if not np.isfinite(values).all():
             wrong = map(text.plain, matrix.columns[~np.isfinite(values).all(axis=0)])
             raise InputError(f"{examples(wrong)} is not finite. Correct it.")
-        self.columns = {name: values[:, spec.term_indices[own]] for name, own in self.terms.items()}
+        self.columns = {name: values[:, spec.term_indices[term_factors]] for name, term_factors in self.terms.items()}
         self.headings = [text.plain(spec.column_names[i]) for i in spec.term_indices[self.terms[self.name]]]
         self.factors = {text.plain(factor) for factor in spec.factor_contrasts}  #: the categorical ones
 
@@ -78,7 +86,7 @@ class Model:
     def variable(self, name: str) -> str | None:
         """The annotation that a term or factor is, bare or as C(name)."""
         inner = name[2:-1] if name.startswith("C(") and name.endswith(")") else name
-        return next((own for own in (name, inner) if own in self.table), None)
+        return next((term for term in (name, inner) if term in self.table), None)
 
     def block(self, factor: str) -> Floats:
         """A factor's own columns, without that of its reference level."""
@@ -163,9 +171,17 @@ def _references(levels: dict[str, list[str]], control: list[Any], ds: xr.Dataset
     """Each factor's reference level, from values such as "mock" or "treatment=mock"."""
     references: dict[str, str] = {}
     for wanted in map(label_text, control):
-        found = {name: level for name, own in levels.items() for level in own if wanted in (level, f"{name}={level}")}
+        found = {
+            name: level
+            for name, factor_levels in levels.items()
+            for level in factor_levels
+            if wanted in (level, f"{name}={level}")
+        }
         if not found:
-            known = "; ".join(f"{name} has {examples(own, 8)}" for name, own in levels.items()) or "it has no factor"
+            known = (
+                "; ".join(f"{name} has {examples(factor_levels, 8)}" for name, factor_levels in levels.items())
+                or "it has no factor"
+            )
             hint = next(filter(None, (v.missing_hint(ds, name) for name in levels)), "")
             raise InputError(f"No factor of the formula has the level {wanted!r} for control: {known}.{hint}")
         if twice := [name for name in found if references.get(name, found[name]) != found[name]]:

@@ -68,7 +68,7 @@ def outcomes(ds: xr.Dataset, names: Sequence[str]) -> Floats:
 def _lost_outcome(ds: xr.Dataset, names: Sequence[str], outcome: Floats) -> str | None:
     """Say so if the missing times are mostly those of the censored, or mostly those of the events."""
     lacking, sides = np.isnan(outcome[:, 0]), {"censored samples": outcome[:, 1] == 0, "events": outcome[:, 1] == 1}
-    shares = {side: (lacking & own).sum() / max(own.sum(), 1) for side, own in sides.items()}
+    shares = {side: (lacking & side_values).sum() / max(side_values.sum(), 1) for side, side_values in sides.items()}
     side = max(shares, key=lambda side: shares[side])
     if shares[side] - min(shares.values()) < _UNEVEN_LOSS:
         return None

@@ -64,10 +64,10 @@ class Term:
 
     def coordinates(self) -> dict[str, Any]:
         """For a result. Zarr has no use for an array without columns."""
-        arrays = {name: own for name in _ARRAYS if (own := getattr(self, name)) is not None and own.size}
+        arrays = {name: array for name in _ARRAYS if (array := getattr(self, name)) is not None and array.size}
         return {
-            _PREFIX + name: ([f"{_PREFIX}{d}_index" for d in ("sample", *_ARRAYS[name])], own)
-            for name, own in arrays.items()
+            _PREFIX + name: ([f"{_PREFIX}{d}_index" for d in ("sample", *_ARRAYS[name])], array)
+            for name, array in arrays.items()
         }
 
     @classmethod
@@ -86,8 +86,8 @@ def sorted_term(arguments: dict[str, Any], ids: NDArray[Any], labels: Ints, stra
     """Put the samples in order of label, and within that of the first tested column."""
     tested = columns.get("tested")
     order = np.lexsort((np.zeros(len(ids)) if tested is None else -tested[:, 0], labels))
-    own = {name: values[order] for name, values in columns.items() if values is not None}
-    return Term(arguments, ids[order], labels[order], strata[order], **own)
+    ordered = {name: values[order] for name, values in columns.items() if values is not None}
+    return Term(arguments, ids[order], labels[order], strata[order], **ordered)
 
 
 def equal_parts(values: Floats, count: int) -> Ints:

@@ -44,7 +44,8 @@ _GERMLINE = re.compile(
     r"DEFB(4[AB]|10[3-7][AB])|CYP2A6|KANSL1|PSG\d+|CCL3L[13]|FCGR3B"
 )
 
-#: Where less of the genome than this is altered, a sample's amplitude and altered share are those of the loci themselves.
+#: Where less of the genome than this is altered, a sample's amplitude and altered share are those of the loci
+#: themselves.
 _LEAST_ALTERED = 0.01
 
 #: Only peaks of at most so many bases are put down to a receptor locus, or to the germline.
@@ -72,14 +73,14 @@ def _measure_warning(ds: xr.Dataset, comparison: Comparison, name: str) -> str |
     design, values = comparison.design, ds[name].to_numpy()[comparison.samples]
     if values.dtype.kind not in "fiu" or not np.isfinite(values).all() or not np.ptp(values):
         return None
-    medians = np.array([np.median(own) for own in np.split(values, design.bounds[1:-1])])
+    medians = np.array([np.median(group_values) for group_values in np.split(values, design.bounds[1:-1])])
     if medians.max() <= _RATIO * medians.min() or _pvalue(stats.rankdata(values), comparison) > _CHANCE:
         return None
     if ALTERED_SHARE in ds.variables and name != "n_probes" and ds[ALTERED_SHARE].median() < _LEAST_ALTERED:
         return None
     names, (what, mimicked) = level_names(comparison.arguments["group"], comparison.levels), _MEASURES[name]
     shown = ", ".join(
-        f"{median:,.{0 if median >= 100 else 3}f} in {own}" for own, median in zip(names, medians, strict=True)
+        f"{median:,.{0 if median >= 100 else 3}f} in {level}" for level, median in zip(names, medians, strict=True)
     )
     return (
         f"The groups differ in {what}: the median {name} is {shown}. So {mimicked} can come out as a locus. To see "
@@ -97,7 +98,11 @@ def _pvalue(values: Floats, comparison: Comparison) -> float:
 
 
 def _sex_warning(ds: xr.Dataset, comparison: Comparison, chromosomes: str, given: list[str]) -> str | None:
-    names = [str(name) for name, own in ds.variables.items() if own.dims == (v.SAMPLE,) and _SEX.fullmatch(str(name))]
+    names = [
+        str(name)
+        for name, variable in ds.variables.items()
+        if variable.dims == (v.SAMPLE,) and _SEX.fullmatch(str(name))
+    ]
     if not names:
         return (
             f"There are loci on {chromosomes}, as there will be if the groups differ in sex. Add the sex to the sample "
@@ -122,14 +127,14 @@ def flags_of(
     build = {"grch37": "hg19", "grch38": "hg38"}.get(name := str(genome).lower(), name)
     receptors = [entry.split() for entry in _RECEPTORS[build].split(", ")] if build in _RECEPTORS else []
     flags = []
-    for chromosome, first, last, own, normals in zip(chromosomes, start, end, genes, in_normals, strict=True):
+    for chromosome, first, last, gene_list, normals in zip(chromosomes, start, end, genes, in_normals, strict=True):
         found = [
             f"{'immunoglobulin' if locus[0] == 'I' else 'T-cell receptor'} locus {locus}"
             for locus, on, low, high in receptors
             if on == chromosome and first <= int(high) and last >= int(low) and last - first < _LONGEST_RECEPTOR
         ]
         if last - first < _LONGEST_GERMLINE and (
-            common := [g for g in own.split(SEPARATOR) if _GERMLINE.fullmatch(g.strip("[]"))]
+            common := [g for g in gene_list.split(SEPARATOR) if _GERMLINE.fullmatch(g.strip("[]"))]
         ):
             found.append(f"common germline variant at {common[0].strip('[]')}")
         flags.append(SEPARATOR.join(filter(None, [*found, normals])))
@@ -141,4 +146,7 @@ def in_normals(means: Floats, thresholds: Thresholds, of_tumours: Floats) -> lis
     counts = np.count_nonzero(np.abs(thresholds.calls(means)) > 0, axis=1)
     shares = counts / np.maximum(np.isfinite(means).sum(axis=1), 1)
     flagged = (counts >= _LEAST_NORMALS) & (shares >= _OF_TUMOURS * of_tumours)
-    return [f"changed in {share:.0%} of the normals" if own else "" for share, own in zip(shares, flagged, strict=True)]
+    return [
+        f"changed in {share:.0%} of the normals" if is_flagged else ""
+        for share, is_flagged in zip(shares, flagged, strict=True)
+    ]

@@ -36,19 +36,21 @@ def cbs_regions(
     x = da.asarray(v.measurements(genome.ds).data)
     if not np.array_equal(genome.order, np.arange(x.shape[1])):
         x = x[:, genome.order]
-    blocks = iter(x.rechunk((-1, tuple(length for own in lengths for length in own))).to_delayed().ravel())
+    blocks = iter(
+        x.rechunk((-1, tuple(length for span in lengths for length in one_length))).to_delayed().ravel()
+    )
     profile = (_blind_profiles if design.n_groups > 1 else _magnitude_profile) if blind else _difference_profile
     chromosomes = [
         dask.delayed(_segment_chromosome)(
             [
                 dask.delayed(_profiles)(profile, block, comparison.samples, design.bounds)
-                for block in islice(blocks, len(own))
+                for block in islice(blocks, len(length))
             ],
             alpha,
             min_size,
             seed,
         )
-        for own in lengths
+        for length in lengths
     ]
     cuts = [first + np.r_[0, found] for first, found in zip(genome.bounds, dask.compute(*chromosomes), strict=False)]
     ds = genome.cut_at(np.concatenate([*cuts, genome.bounds[-1:]]))

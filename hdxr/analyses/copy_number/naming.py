@@ -51,10 +51,10 @@ def peak_names(
         "genes": genes,
     }
     if marked:
-        listed = [sorted(own.split(SEPARATOR), key=lambda gene: gene not in marked) for own in genes]
+        listed = [sorted(gene_list.split(SEPARATOR), key=lambda gene: gene not in marked) for gene_list in genes]
         columns["genes"] = np.array(list(map(SEPARATOR.join, listed)), dtype=object)
         columns["marked_genes"] = np.array(
-            [SEPARATOR.join(g for g in own if g in marked) for own in listed], dtype=object
+            [SEPARATOR.join(g for g in peak_genes if g in marked) for peak_genes in listed], dtype=object
         )
     return columns
 

@@ -121,7 +121,9 @@ def _with_measures(ds: xr.Dataset, departures: Floats) -> xr.Dataset:
         ALTERED_SHARE: (sizes > least).mean(axis=1).filled(0),
         AMPLITUDE: amplitude.filled(np.ma.median(amplitude) if amplitude.count() else 0),
     }
-    return ds.assign_coords({name: (v.SAMPLE, own) for name, own in measures.items() if name not in ds.variables})
+    return ds.assign_coords(
+        {name: (v.SAMPLE, measure) for name, measure in measures.items() if name not in ds.variables}
+    )
 
 
 def rows_of_kind(ds: xr.Dataset, kind: str) -> Any:

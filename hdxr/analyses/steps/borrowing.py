@@ -33,8 +33,11 @@ def other_groups(ds: xr.Dataset, options: ComparisonOptions, comparison: Compari
     """The groups whose residuals the contrast may borrow, in a model like its own. Only small studies need them."""
     if not (options.other_levels and options.borrows) or comparison.design.hazards:
         return None
-    own = comparison.tested_design
-    if not may_borrow(own, comparison.by_cells().design.group_sizes) or distinct_arrangements(own) > FEW_ARRANGEMENTS:
+    design = comparison.tested_design
+    if (
+        not may_borrow(design, comparison.by_cells().design.group_sizes)
+        or distinct_arrangements(design) > FEW_ARRANGEMENTS
+    ):
         return None
     group = comparison.arguments["factor"] if options.weights else comparison.arguments["group"]
     labels = as_text(v.sample_annotation(ds, str(group).removeprefix("C(").removesuffix(")")))
@@ -64,7 +67,7 @@ def with_borrowed(ds: xr.Dataset, comparison: Comparison, others: Comparison) ->
         if not factors.min() > FAR_TOO_SMALL * np.median(factors):
             return comparison
         others = replace(others, counts=_count_model(others, factors, comparison.counts))
-    values = np.vstack([own.tested_rows(some[own.samples]) for own in (comparison, others)])
+    values = np.vstack([compared.tested_rows(some[compared.samples]) for compared in (comparison, others)])
     if (borrowed := Borrowed.fit(values, comparison.tested_design, others.tested_design)) is None:
         return comparison
     rows = others.summaries.first_samples if others.summaries else np.arange(len(others.samples))
@@ -83,11 +86,11 @@ def _size_factors(normalized: Floats, counts: Floats) -> Floats:
     return np.median(np.nan_to_num(counts[:, genes]) / typical[genes], axis=1)
 
 
-def _count_model(others: Comparison, factors: Floats, own: CountModel) -> CountModel:
+def _count_model(others: Comparison, factors: Floats, fitted: CountModel) -> CountModel:
     """With the groups among the nuisance, and with the compared samples' trend, so that the units agree."""
     design, subjects = others.design, others.subjects
     if design.plain and not _within_subjects(others):
-        return replace(CountModel.of(factors, design, design.labels), trend=own.trend)
+        return replace(CountModel.of(factors, design, design.labels), trend=fitted.trend)
     strata = subjects.codes if subjects and subjects.within.size else design.strata
     adjusted = replace(design, covariates=np.c_[design.model.nuisance, design.effect_columns])
-    return replace(CountModel.of(factors, adjusted, strata), trend=own.trend)
+    return replace(CountModel.of(factors, adjusted, strata), trend=fitted.trend)

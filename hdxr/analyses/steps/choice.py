@@ -61,7 +61,7 @@ class Choice:
             [exclusions_of(test, design, ds.sizes[v.FEATURE], self.sets, *limits) for test in self.tests]
         )
         self.wanted = self.exclusions == ""
-        self.running = [test for test, own in zip(self.tests, self.wanted, strict=True) if own.any()]
+        self.running = [test for test, wanted in zip(self.tests, self.wanted, strict=True) if wanted.any()]
         self.genes = gene_numbers(self.ds) if any(test.procedure.survey for test in self.running) else None
         warn_of_few_arrangements(self.tests, design, self.wanted.sum(axis=1), adjust)
         warn_of_leverage(self.running, design)

@@ -40,20 +40,20 @@ def run_experiment(
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> xr.Dataset:
     """A contrast that cannot be tested keeps its rows, with the reason. If none can, the first reason is raised."""
-    listed = {str(own.label): own for own in list_contrasts(ds, options, contrasts, by)}
+    listed = {str(contrast.label): contrast for contrast in list_contrasts(ds, options, contrasts, by)}
     started: dict[str, Started] = {}
     failed: dict[str, InputError] = {}
     with recorded_warnings(silent=True):  # the notes have them, and what many contrasts say is said once
-        for label, own in listed.items():
+        for label, contrast in listed.items():
             try:
-                started[label] = start(own)
+                started[label] = start(contrast)
             except InputError as error:
                 failed[label] = error
         if not started:
             raise next(iter(failed.values()))
         kept = _keep_in(checkpoint, ds, started) if checkpoint else None
-        results = {label: own.finish() for label, own in started.items()}
-    lazy, runs = v.measurements(ds).chunks is not None, {label: own.run for label, own in started.items()}
+        results = {label: start.finish() for label, start in started.items()}
+    lazy, runs = v.measurements(ds).chunks is not None, {label: start.run for label, start in started.items()}
     notes: list[str] = []
     for label, run in runs.items():
         run.notes.announce = partial(_announce, label, notes) if lazy else lambda text: None
@@ -73,13 +73,13 @@ def run_experiment(
 
 
 def _keep_in(folder: str | os.PathLike[str], ds: xr.Dataset, started: dict[str, Started]) -> Checkpoint:
-    identities = {label: {**own.identity(), **own.run.identity()} for label, own in started.items()}
+    identities = {label: {**start.identity(), **start.run.identity()} for label, start in started.items()}
     names = dict.fromkeys(name for identity in identities.values() for name in identity)
-    identity = {name: [own.get(name) for own in identities.values()] for name in names}
+    identity = {name: [identity.get(name) for identity in identities.values()] for name in names}
     source = Source.of(v.measurements(ds).data, next(iter(started.values())).run.builder.resources)
     checkpoint = Checkpoint(folder, source, {**identity, "contrasts": list(started)})
-    for label, own in started.items():
-        own.run.builder.keep_in(checkpoint, label)
+    for label, start in started.items():
+        start.run.builder.keep_in(checkpoint, label)
     return checkpoint
 
 
@@ -90,12 +90,12 @@ def _announce(label: str, notes: list[str], text: str) -> None:
 def _gathered(notes: dict[str, list[str]]) -> list[str]:
     """Each note once, with the contrasts that it is about unless that is all."""
     labels: dict[str, list[str]] = {}
-    for label, own in notes.items():
-        for note in dict.fromkeys(own):
+    for label, contrast_notes in notes.items():
+        for note in dict.fromkeys(contrast_notes):
             labels.setdefault(note, []).append(label)
     gathered = []
-    for note, own in labels.items():
-        where = "" if len(own) == len(notes) else f"In {'; '.join(own)}: "
+    for note, contrast_notes in labels.items():
+        where = "" if len(contrast_notes) == len(notes) else f"In {'; '.join(contrast_notes)}: "
         gathered.append(
             v.WARNING + where + note.removeprefix(v.WARNING) if note.startswith(v.WARNING) else where + note
         )
@@ -112,16 +112,16 @@ def _joined(
     shared = {
         name: value
         for name, value in first.attrs.items()
-        if name not in _OF_ONE_COMPARISON and all(own.attrs.get(name) == value for own in rest)
+        if name not in _OF_ONE_COMPARISON and all(other.attrs.get(name) == value for other in rest)
     }
     shared[v.PREPARATION] = [
-        s for s in first.attrs[v.PREPARATION] if all(s in own.attrs[v.PREPARATION] for own in rest)
+        s for s in first.attrs[v.PREPARATION] if all(s in other.attrs[v.PREPARATION] for other in rest)
     ]
     parts, records = {}, {}
     for label, result in results.items():
-        own = term.coordinates() if (term := runs[label].comparison.term) else {}
+        term_coordinates = term.coordinates() if (term := runs[label].comparison.term) else {}
         attrs = {name: value for name, value in result.attrs.items() if name != v.NOTES}
-        parts[label], records[label] = result.drop_vars(own), record_of(attrs, own)
+        parts[label], records[label] = result.drop_vars(term_coordinates), record_of(attrs, term_coordinates)
     for label, error in failed.items():
         parts[label] = _untested(next(iter(parts.values())), str(error))
         records[label] = record_of({"not_tested": str(error)}, {})
@@ -135,20 +135,24 @@ def _joined(
         combine_attrs="drop",
     )
     labels = {CONTRAST: list(listed), RECORD: [records[label] for label in listed]}
-    if all(own.stratum for own in listed.values()):
-        labels[STRATUM] = [own.stratum[1] for own in listed.values() if own.stratum]
-    joined = joined.assign_coords({name: (CONTRAST, np.array(own, dtype=object)) for name, own in labels.items()})
+    if all(contrast.stratum for contrast in listed.values()):
+        labels[STRATUM] = [contrast.stratum[1] for contrast in listed.values() if contrast.stratum]
+    joined = joined.assign_coords(
+        {name: (CONTRAST, np.array(label_values, dtype=object)) for name, label_values in labels.items()}
+    )
     for name, variable in first.data_vars.items():
         joined[name].attrs = variable.attrs
     return _with_overall(joined, str(shared["adjust"])).assign_attrs(shared)
 
 
 def _untested(like: xr.Dataset, reason: str) -> xr.Dataset:
-    def blank(name: Any, own: xr.Variable) -> xr.Variable:
-        nothing = reason if name == "status" else {"f": np.nan, "O": ""}.get(own.dtype.kind, 0)
-        return xr.Variable(own.dims, da.from_array(np.full(own.shape, nothing, own.dtype), -1))
+    def blank(name: Any, variable: xr.Variable) -> xr.Variable:
+        nothing = reason if name == "status" else {"f": np.nan, "O": ""}.get(variable.dtype.kind, 0)
+        return xr.Variable(variable.dims, da.from_array(np.full(variable.shape, nothing, variable.dtype), -1))
 
-    return like.assign({name: blank(name, own.variable) for name, own in like.data_vars.items() if name != "size"})
+    return like.assign(
+        {name: blank(name, variable.variable) for name, variable in like.data_vars.items() if name != "size"}
+    )
 
 
 def _with_overall(result: xr.Dataset, adjust: str) -> xr.Dataset:

@@ -65,5 +65,7 @@ class InSets:
             columns: Table = {"mean_difference": mean}
             if test.method.leading == "difference":
                 columns["effect"] = mean_effects(changes[1], changes[2], design.differenced or design, sets, test)
-            found.append(table | {name: np.where(np.isnan(table[name]), np.nan, own) for name, own in columns.items()})
+            found.append(
+                table | {name: np.where(np.isnan(table[name]), np.nan, column) for name, column in columns.items()}
+            )
         return found

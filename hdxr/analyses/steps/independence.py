@@ -93,7 +93,7 @@ def repeats_in(ds: xr.Dataset, comparison: Comparison) -> list[Repeats]:
     for name, codes in _annotations(ds, comparison, rows):
         is_named = name in declared or _is_named(name)
         found += [_nested(name, codes, factors, is_named), _crossed(name, codes, design, factors, is_named)]
-    return [own for own in found if own]
+    return [finding for finding in found if finding]
 
 
 def dependence_warning(values: Floats, design: Design, repeats: Sequence[Repeats]) -> str | None:
@@ -101,12 +101,12 @@ def dependence_warning(values: Floats, design: Design, repeats: Sequence[Repeats
     if not repeats:
         return None
     residuals, found = Residuals(values, design), []
-    for own in repeats:
-        n_tests = sum(len(other.directions) for other in repeats if other.is_named == own.is_named)
-        chance = (_CHANCE_OF_NAMED if own.is_named else _CHANCE_OF_OTHERS) / n_tests
-        for excess, pvalue in map(residuals.excess, own.directions):
+    for repeat in repeats:
+        n_tests = sum(len(other.directions) for other in repeats if other.is_named == repeat.is_named)
+        chance = (_CHANCE_OF_NAMED if repeat.is_named else _CHANCE_OF_OTHERS) / n_tests
+        for excess, pvalue in map(residuals.excess, repeat.directions):
             if excess >= _LEAST_EXCESS and pvalue <= chance:
-                found.append((not own.is_named, pvalue, own.warning))
+                found.append((not repeat.is_named, pvalue, repeat.warning))
     return min(found)[-1] if found else None
 
 
@@ -117,10 +117,10 @@ def _is_named(name: str) -> bool:
 
 def _annotations(ds: xr.Dataset, comparison: Comparison, rows: Ints) -> Iterator[tuple[str, Ints]]:
     """Number the values of each annotation that has repeats. A missing value is like no other."""
-    for name, own in ds.variables.items():
-        if own.dims != (v.SAMPLE,) or name in (v.SAMPLE, comparison.arguments["group"]):
+    for name, variable in ds.variables.items():
+        if variable.dims != (v.SAMPLE,) or name in (v.SAMPLE, comparison.arguments["group"]):
             continue
-        values = own.to_numpy()[rows]
+        values = variable.to_numpy()[rows]
         if values.dtype.kind == "f" and (values % 1 > 0).any():
             continue
         codes = pd.factorize(labels := as_text(values))[0]

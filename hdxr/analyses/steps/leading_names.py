@@ -38,10 +38,15 @@ def name_sources(ds: xr.Dataset, lazy: bool) -> list[tuple[int, Any, Any]]:
         places = [slice(*ends) for ends in pairwise(np.cumsum([0, *stored.chunks[0]]).tolist())]
         # The store's ids serve only where the dataset has not renamed them.
         runs = [
-            (own, unread if unread.unpack().tolist() == ids[own].tolist() else Packed(ids[own]))
-            for own, unread in zip(places, map(_Unread, stored.blocks), strict=True)
+            (
+                block_places,
+                unread if unread.unpack().tolist() == ids[block_places].tolist() else Packed(ids[block_places]),
+            )
+            for block_places, unread in zip(places, map(_Unread, stored.blocks), strict=True)
         ]
-    return [(own.start, run, None if symbols is None else Packed(symbols[own])) for own, run in runs]
+    return [
+        (run_places.start, run, None if symbols is None else Packed(symbols[run_places])) for run_places, run in runs
+    ]
 
 
 class Names(NamedTuple):
@@ -54,18 +59,20 @@ class Names(NamedTuple):
 
 def leading_columns(tables: Sequence[Table]) -> Ints:
     """The features that lead any set."""
-    listed = np.concatenate([own for table in tables for own in (table["leading"].ravel(), *table["edge"].tolist())])
+    listed = np.concatenate(
+        [features for table in tables for features in (table["leading"].ravel(), *table["edge"].tolist())]
+    )
     return np.flatnonzero(np.bincount(listed + 1)[1:])
 
 
 def look_up(columns: Ints, start: int, ids: Packed | _Unread, symbols: Packed | None) -> Names:
     """Name the wanted features of one run."""
     run = ids.unpack()
-    own = columns[(columns >= start) & (columns < start + len(run))]
-    names = genes = np.array(list(map(str, run[own - start])), dtype=object)
+    inside = columns[(columns >= start) & (columns < start + len(run))]
+    names = genes = np.array(list(map(str, run[inside - start])), dtype=object)
     if symbols is not None:
-        genes = np.where((genes := as_text(symbols.unpack()[own - start])) == "", names, genes)
-    return Names(own, names, genes)
+        genes = np.where((genes := as_text(symbols.unpack()[inside - start])) == "", names, genes)
+    return Names(inside, names, genes)
 
 
 def leading_names(ds: xr.Dataset, tables: Any, lazy: bool) -> list[Any]:

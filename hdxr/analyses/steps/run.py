@@ -112,13 +112,13 @@ class Run:
         design = asdict(comparison.design)
         if design["tested"] is None:  # as format 1 described it from the start
             del design["tested"], design["hazards"]
-        own: dict[str, Any] = {"samples": [comparison.samples, design], "mu": self.mu}
+        identified: dict[str, Any] = {"samples": [comparison.samples, design], "mu": self.mu}
         if comparison.subjects or comparison.counts:
-            own["subjects"] = comparison.subjects and asdict(comparison.subjects)
-            own["counts"] = comparison.counts and np.round(np.log(comparison.counts.factors), 6)
+            identified["subjects"] = comparison.subjects and asdict(comparison.subjects)
+            identified["counts"] = comparison.counts and np.round(np.log(comparison.counts.factors), 6)
         if comparison.borrowed and comparison.others:
-            own["borrowed"] = [comparison.others.samples, np.round(comparison.borrowed.scales, 6)]
-        return own
+            identified["borrowed"] = [comparison.others.samples, np.round(comparison.borrowed.scales, 6)]
+        return identified
 
     def compute(self, last: TaskRef, tests: Sequence[Test] = ()) -> Any:
         """End the graph, and look at the data. Give the last task's value, which is delayed if X is lazy."""

@@ -33,9 +33,9 @@ def prepared(ds: xr.Dataset, options: ComparisonOptions, mu: Any = None) -> tupl
     if mu is not None or (others := other_groups(ds, options, comparison)) is None:
         return _on_its_scale(ds, comparison, options, mu)
     numbered = ds.assign_coords({_COLUMN: (v.FEATURE, np.arange(ds.sizes[v.FEATURE]))})
-    own, modelled, _ = _on_its_scale(numbered, comparison, options, None)
+    scaled, modelled, _ = _on_its_scale(numbered, comparison, options, None)
     if options.counts:  # the other samples have been dropped, along with the genes too low to measure
-        ds = ds.isel({v.FEATURE: own[_COLUMN].to_numpy()}).assign_attrs(own.attrs)
+        ds = ds.isel({v.FEATURE: scaled[_COLUMN].to_numpy()}).assign_attrs(scaled.attrs)
     return ds, with_borrowed(ds, replace(modelled, samples=comparison.samples), others), None
 
 
@@ -116,8 +116,8 @@ def _in_slabs(step: Callable[[Floats], Floats], samples: Ints, n_rows: int, dtyp
 
 
 def _tested(comparison: Comparison, needs_all: bool, values: Floats) -> Floats:
-    own, others = np.split(values, [len(comparison.samples)])
-    own = comparison.tested_rows(own, needs_all=needs_all)
+    compared, others = np.split(values, [len(comparison.samples)])
+    compared = comparison.tested_rows(compared, needs_all=needs_all)
     if comparison.borrowed is None or comparison.others is None:
-        return own
-    return comparison.borrowed.apply(np.vstack([own, comparison.others.tested_rows(others)]))
+        return compared
+    return comparison.borrowed.apply(np.vstack([compared, comparison.others.tested_rows(others)]))

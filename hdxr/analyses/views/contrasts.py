@@ -43,7 +43,7 @@ def sets_by_contrasts(result: xr.Dataset, method: str | None, n: int, alpha: flo
         leaders = _gathered(significant.groupby(v.SET, sort=False)["leading_edge"].agg("; ".join))
     rows, counts = np.unique(leaders, return_counts=True)
     shown = [sets.iloc[rows].assign(n_sets=counts), others.head(max(0, _LEAST_SETS - len(rows)))]
-    sets = pd.concat([own for own in shown if len(own)] or shown[:1]).head(n)
+    sets = pd.concat([names for names in shown if len(names)] or shown[:1]).head(n)
 
     def spread(name: str) -> pd.DataFrame:
         return table.pivot(index=v.SET, columns=CONTRAST, values=name).loc[sets.index, table[CONTRAST].unique()]
@@ -55,7 +55,7 @@ def sets_by_contrasts(result: xr.Dataset, method: str | None, n: int, alpha: flo
 def _gathered(edges: Iterable[str]) -> Ints:
     """Each set's representative: the first set that holds half of its leading genes."""
     genes = [dict.fromkeys(edge.split("; ")) for edge in edges]
-    codes, distinct = pd.factorize(np.array([gene for own in genes for gene in own], dtype=object))
+    codes, distinct = pd.factorize(np.array([gene for set_genes in genes for gene in set_genes], dtype=object))
     sizes = np.array(list(map(len, genes)))
     members = sparse.csr_array((np.ones(len(codes), dtype=bool), codes, np.r_[0, sizes.cumsum()])).sorted_indices()
     return representatives(both_ways(members), np.ones(len(distinct)), sizes / 2)

@@ -59,8 +59,14 @@ def frequencies(ds: xr.Dataset, comparison: Comparison, thresholds: Thresholds) 
     """Groups x (gains, losses) x features: the shares among the samples that have a value. X is read once."""
     x, counts = v.measurements(ds).data, []
     for first, end in pairwise(comparison.design.bounds):
-        own = x[comparison.samples[first:end]]
-        counts.append([(own > thresholds.gain).sum(0), (own < thresholds.loss).sum(0), (own == own).sum(0)])
+        group_values = x[comparison.samples[first:end]]
+        counts.append(
+            [
+                (group_values > thresholds.gain).sum(0),
+                (group_values < thresholds.loss).sum(0),
+                (group_values == group_values).sum(0),
+            ]
+        )
     found = np.array(dask.compute(*counts))
     return found[:, :2] / np.maximum(found[:, 2:], 1)
 
@@ -79,7 +85,7 @@ def locus_view(places: Genome, groups: Sequence[Ints], locus: Any, thresholds: T
     columns, back = np.unique(places.order[lo:hi], return_inverse=True)
     values = v.measurements(places.ds).variable[:, columns][np.concatenate(groups)].to_numpy().T[back].astype(float)
     known = np.isfinite(values)
-    sums, counts = (np.add.reduceat(own, edges[:-1] - lo) for own in (np.where(known, values, 0), 1.0 * known))
+    sums, counts = (np.add.reduceat(addend, edges[:-1] - lo) for addend in (np.where(known, values, 0), 1.0 * known))
     means = sums / np.where(counts, counts, np.nan)
 
     neutral, unit = (thresholds.gain + thresholds.loss) / 2, (thresholds.gain - thresholds.loss) / 2

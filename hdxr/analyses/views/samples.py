@@ -39,7 +39,9 @@ def sample_overview(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
     values = np.nan_to_num(fill(np.where(np.abs(values) < HUGE, values, np.nan), design, "mean"))
     components, explained = _principal_components(values - values.mean(axis=1, keepdims=True))
     groups = (values[:, first:end] for first, end in pairwise(design.bounds))
-    distances = np.concatenate([np.linalg.norm(own - np.median(own, axis=1, keepdims=True), axis=0) for own in groups])
+    distances = np.concatenate(
+        [np.linalg.norm(group_rows - np.median(group_rows, axis=1, keepdims=True), axis=0) for group_rows in groups]
+    )
     found = {
         "components": ((v.SAMPLE, "component"), components),
         "explained": ("component", explained),
@@ -61,8 +63,8 @@ def experiment_overview(ds: xr.Dataset, comparisons: Sequence[ComparisonOptions]
     cells: dict[tuple[str, str], Ints] = {}
     for compared in comparisons:
         shown, (by, stratum) = shown_groups(ds, compared), compared.stratum or ("", "")
-        for level, own in zip(shown.levels, np.split(shown.samples, shown.design.bounds[1:-1]), strict=True):
-            cells[level, level_names(by, [stratum])[0]] = own
+        for level, group_rows in zip(shown.levels, np.split(shown.samples, shown.design.bounds[1:-1]), strict=True):
+            cells[level, level_names(by, [stratum])[0]] = group_rows
     levels = list(dict.fromkeys(level for level, _ in cells))
     ordered, numbers = sorted(cells, key=lambda cell: levels.index(cell[0])), np.full(ds.sizes[v.SAMPLE], np.nan)
     for number, cell in enumerate(ordered):

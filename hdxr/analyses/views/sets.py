@@ -43,7 +43,12 @@ def group_means(ds: xr.Dataset, comparison: Comparison) -> Floats:
     """Groups x features means of the observed values."""
     x = v.measurements(ds).variable.astype(float)
     groups = [x[comparison.samples[first:end]] for first, end in pairwise(comparison.design.bounds)]
-    return np.array([own.sum(v.SAMPLE) / own.count(v.SAMPLE).where(own.count(v.SAMPLE) > 0) for own in groups])
+    return np.array(
+        [
+            group_rows.sum(v.SAMPLE) / group_rows.count(v.SAMPLE).where(group_rows.count(v.SAMPLE) > 0)
+            for group_rows in groups
+        ]
+    )
 
 
 def set_views(
@@ -57,15 +62,17 @@ def set_views(
     tested = np.flatnonzero(np.isfinite(statistics))
     places = np.full(len(statistics), np.nan)
     places[tested[np.argsort(-statistics[tested], kind="stable")]] = (np.arange(len(tested)) + 0.5) / len(tested)
-    sets = [own[np.isfinite(statistics[own])] for own in sets]
-    shown = [own[np.argsort(-np.abs(statistics[own]), kind="stable")[:n]] for own in sets]
-    shown = [own[np.argsort(places[own])] for own in shown]
+    sets = [members[np.isfinite(statistics[members])] for members in sets]
+    shown = [members[np.argsort(-np.abs(statistics[members]), kind="stable")[:n]] for members in sets]
+    shown = [set_features[np.argsort(places[set_features])] for set_features in shown]
     columns = np.unique(np.concatenate([np.zeros(0, dtype=int), *shown]))
     values = np.ma.masked_invalid(v.measurements(ds).variable[:, columns].to_numpy()[samples].T.astype(float))
     scores = ((values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)).filled(np.nan)
     views = [
-        SetView(feature_names(ds, own), scores[np.searchsorted(columns, own)], np.sort(places[members]))
-        for own, members in zip(shown, sets, strict=True)
+        SetView(
+            feature_names(ds, set_features), scores[np.searchsorted(columns, set_features)], np.sort(places[members])
+        )
+        for set_features, members in zip(shown, sets, strict=True)
     ]
     sizes = dict(zip(level_names(compared.name, comparison.levels), map(len, groups), strict=True))
     return SetViews(views, features, list(as_text(ds[v.SAMPLE].to_numpy()[samples])), sizes)
@@ -78,6 +85,6 @@ def feature_names(ds: xr.Dataset, columns: Ints) -> list[str]:
     symbols = as_text(ds[v.SYMBOL].to_numpy()[columns]) if has_symbols else ids
     repeats = Counter(symbols)
     return [
-        feature_name(own, gene) if repeats[gene] > 1 or not gene else gene
-        for own, gene in zip(ids, symbols, strict=True)
+        feature_name(feature_id, gene) if repeats[gene] > 1 or not gene else gene
+        for feature_id, gene in zip(ids, symbols, strict=True)
     ]

@@ -32,7 +32,7 @@ class Changes(NamedTuple):
 
     def words(self, levels: list[str]) -> NDArray[np.object_]:
         """Say how the group with the highest mean differs from that with the lowest."""
-        return np.array([_words(*own, levels) for own in zip(*self[:3], strict=True)], dtype=object)
+        return np.array([_words(*counted, levels) for counted in zip(*self[:3], strict=True)], dtype=object)
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Thresholds:
 
         def shares(called: NDArray[Any], threshold: float) -> Floats:
             counts = [(called[:, a:b].sum(axis=1), known[:, a:b].sum(axis=1)) for a, b in pairwise(design.bounds)]
-            found = np.array([own / np.where(of, of, np.nan) for own, of in counts]).T
+            found = np.array([count / np.where(of, of, np.nan) for count, of in counts]).T
             return found * np.nan if np.isnan(threshold) else found
 
         known = ~np.isnan(values)

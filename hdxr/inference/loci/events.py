@@ -62,8 +62,8 @@ class Evidence(NamedTuple):
             if strip.step == 1:
                 profile[strip.origin : strip.origin + len(effects)] = effects
             scores = scan.scores(windows, windows.values(effects))
-            own = windows.take((scores > threshold - _SUPPORT) & _differs(scan, strip, effects, scores))
-            kept.append(own._replace(ends=np.minimum(strip.origin + strip.step * own.ends, len(known))))
+            supporting = windows.take((scores > threshold - _SUPPORT) & _differs(scan, strip, effects, scores))
+            kept.append(supporting._replace(ends=np.minimum(strip.origin + strip.step * supporting.ends, len(known))))
         return cls(profile, known, Windows(*map(np.concatenate, zip(*kept, strict=True))))
 
 
@@ -188,8 +188,8 @@ def _fit(events: list[Event], profile: Floats, known: Mask) -> tuple[Floats, Flo
 def _joined(stretches: Ints, first: int, last: int) -> tuple[int, int]:
     """Grow first:last by the stretches that overlap it, and those that overlap them."""
     while True:
-        own = stretches[(stretches[:, 0] < last) & (stretches[:, 1] > first)]
-        if (grown := (own[:, 0].min(), own[:, 1].max())) == (first, last):
+        overlapping = stretches[(stretches[:, 0] < last) & (stretches[:, 1] > first)]
+        if (grown := (overlapping[:, 0].min(), overlapping[:, 1].max())) == (first, last):
             return grown
         first, last = grown
 

@@ -68,13 +68,13 @@ class Rearranged(SharedNull):
         return self.sets.nested() if self._many_blocks else self.sets
 
     def tail(self, s: int) -> Tail:
-        own = Resampled(self.resampled.data[self.sets[s]], self.design)
-        whole, threshold = Sets.whole(len(own.data)), self._threshold(s)
+        of_set = Resampled(self.resampled.data[self.sets[s]], self.design)
+        whole, threshold = Sets.whole(len(of_set.data)), self._threshold(s)
 
         def exceeds(places: Ints, features: Ints) -> Floats:
-            return 1.0 * (self.score(self.reduce(own, whole, self._splitter.classes(places)))[0] >= threshold)
+            return 1.0 * (self.score(self.reduce(of_set, whole, self._splitter.classes(places)))[0] >= threshold)
 
-        climb = partial(self._splitter.climb_sum, self._guide(len(own.data)), self._scaled(own.data))
+        climb = partial(self._splitter.climb_sum, self._guide(len(of_set.data)), self._scaled(of_set.data))
         return permutation_tail(climb, exceeds, self.design.arrangements.count)
 
     def _guide(self, n_features: int) -> Kind:
@@ -165,20 +165,20 @@ class FeatureMaximum(Maximum, Rearranged):
         members, threshold = self.sets[s], self._threshold(s)
 
         def best() -> Ints:
-            own = Resampled(self.resampled.data[members], self.design)
-            return members[[self.feature_score(own, self.draws.classes(None)).argmax()]]
+            of_set = Resampled(self.resampled.data[members], self.design)
+            return members[[self.feature_score(of_set, self.draws.classes(None)).argmax()]]
 
-        return maximum_tail(lambda own: self._tail_of(own, threshold), members, best)
+        return maximum_tail(lambda resampled: self._tail_of(resampled, threshold), members, best)
 
     def _tail_of(self, members: Ints, threshold: Floats) -> Tail:
-        own = Resampled(self.resampled.data[members], self.design)
+        of_set = Resampled(self.resampled.data[members], self.design)
 
         def shares(places: Ints, features: Ints) -> Floats:
             """An arrangement is reached through each of the features that exceed in it, so they share its weight."""
-            exceeds = self.feature_score(own, self._splitter.classes(places)) >= threshold
+            exceeds = self.feature_score(of_set, self._splitter.classes(places)) >= threshold
             return exceeds[features, np.arange(len(features))] / np.maximum(np.count_nonzero(exceeds, axis=0), 1)
 
-        climb = partial(self._splitter.climb_maximum, self._scaled(own.data), self._first_ratios[members])
+        climb = partial(self._splitter.climb_maximum, self._scaled(of_set.data), self._first_ratios[members])
         return permutation_tail(climb, shares, self.design.arrangements.count)
 
     @cached_property

@@ -137,11 +137,13 @@ class Resampled:
         contrast = self.design.contrast
         difference, variance = self.squared_terms(classes, np.column_stack([contrast.signal, contrast.noise]))
         usual = float(contrast.diagonal[self.design.arrangements.observed].sum())
-        own = usual * self._mean_squares[:, None]
+        scaled_squares = usual * self._mean_squares[:, None]
         variance += (
-            own if np.ptp(contrast.diagonal) <= 1e-12 * usual else self.square_product(contrast.diagonal, classes)
+            scaled_squares
+            if np.ptp(contrast.diagonal) <= 1e-12 * usual
+            else self.square_product(contrast.diagonal, classes)
         )
-        np.maximum(variance, _VARIANCE_FLOOR * own, out=variance)
+        np.maximum(variance, _VARIANCE_FLOOR * scaled_squares, out=variance)
         difference /= variance
         return difference
 

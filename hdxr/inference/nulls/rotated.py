@@ -107,13 +107,13 @@ class RotatedRatio(Rotated):
         return TailSampler(self.rotations, self.draws.seed, len(self.sandwich.excess))
 
     def tail(self, s: int) -> Tail:
-        own, totals, whole = self.data[self.sets[s]], self._totals[self.sets[s]], Sets.whole(len(self.sets[s]))
+        of_set, totals, whole = self.data[self.sets[s]], self._totals[self.sets[s]], Sets.whole(len(self.sets[s]))
         if len(self._frame) > 1:
             return self.sampler.of_sum(
-                own, lambda frames: _ratio(*self._parts(own, totals, whole, frames))[0], self._frame
+                of_set, lambda frames: _ratio(*self._parts(of_set, totals, whole, frames))[0], self._frame
             )
-        effects = squared_effects(own, self._frame)[:, 0]
-        pvalue = set_direction_tails(own, effects, self.rotations.n_dimensions, whole.indptr, whole.indices)[0]
+        effects = squared_effects(of_set, self._frame)[:, 0]
+        pvalue = set_direction_tails(of_set, effects, self.rotations.n_dimensions, whole.indptr, whole.indices)[0]
         return Tail(max(pvalue, 1e-300), 0.0, "formula")
 
 
@@ -128,9 +128,9 @@ class RotatedSum(Rotated):
         return self.sets.sums(_odds(self.effects(block)))[None]
 
     def tail(self, s: int) -> Tail:
-        own = self.data[self.sets[s]]
+        of_set = self.data[self.sets[s]]
         return self.sampler.of_sum(
-            own, lambda frames: _odds(squared_effects(own, frames)).sum(axis=0), self.rotations.effect
+            of_set, lambda frames: _odds(squared_effects(of_set, frames)).sum(axis=0), self.rotations.effect
         )
 
 

@@ -45,8 +45,8 @@ class TailSampler:
         effect = rotations.effect[:, :, 0]
         families = (axes, shares / (1 + gaps - shares)), (effect, np.repeat(10 / gaps, len(effect), axis=1))
         stretched = [
-            own + along.T @ (np.repeat(np.sqrt(1 + gains.T) - 1, _DRAWS_EACH, axis=1) * (along @ own))
-            for own, (along, gains) in zip(np.split(self.normals, 2, axis=2), families, strict=True)
+            normals + along.T @ (np.repeat(np.sqrt(1 + gains.T) - 1, _DRAWS_EACH, axis=1) * (along @ normals))
+            for normals, (along, gains) in zip(np.split(self.normals, 2, axis=2), families, strict=True)
         ]
         frames = rotations.frames(np.concatenate([np.concatenate(stretched, axis=2), self.unaimed]))
         scores = score(frames)
@@ -82,9 +82,9 @@ class TailSampler:
         if not chances.sum() > 1e-300:
             return Tail(1e-300, np.nan, "upper bound")
         picks = np.minimum(np.searchsorted(np.cumsum(chances), picking * chances.sum()), len(chances) - 1)
-        left_out, own = betaincinv(*shape, placing * chances[picks]), (data[picks] / np.sqrt(squares[picks, None])).T
-        frames = rotations.frames(np.concatenate([own[None], self.normals[..., :_MAXIMUM_DRAWS]]))[1:]
-        frames[0] = np.sqrt(1 - left_out) * own + np.sqrt(left_out) * frames[0]
+        left_out, picked = betaincinv(*shape, placing * chances[picks]), (data[picks] / np.sqrt(squares[picks, None])).T
+        frames = rotations.frames(np.concatenate([picked[None], self.normals[..., :_MAXIMUM_DRAWS]]))[1:]
+        frames[0] = np.sqrt(1 - left_out) * picked + np.sqrt(left_out) * frames[0]
         exceeding = squared_effects(data, frames) >= threshold
         exceeding[picks, np.arange(len(picks))] = True  # by construction, whatever the rounding
         shares = 1 / np.count_nonzero(exceeding, axis=0)

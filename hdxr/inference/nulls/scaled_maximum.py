@@ -91,19 +91,21 @@ class ScaledMaximum(Rearranged):
         members, threshold = self.sets[s], self._threshold(s)
         best = members[[self._first_squares[members, -1].argmax()]]
         members = np.union1d(best, members[self._reach[members] >= threshold * self._bounds(self._shares[s])[0]])
-        return maximum_tail(lambda own: self._tail_of(own, self._shares[s], threshold), members, lambda: best)
+        return maximum_tail(
+            lambda resampled: self._tail_of(resampled, self._shares[s], threshold), members, lambda: best
+        )
 
     def _tail_of(self, members: Ints, shares: Floats, threshold: Floats) -> Tail:
-        own, splitter = Resampled(self.resampled.data[members], self.design), self._splitter
+        of_set, splitter = Resampled(self.resampled.data[members], self.design), self._splitter
 
         def counted(places: Ints, features: Ints) -> Floats:
             """An arrangement is reached through each of the features that exceed in it, so they share its weight."""
             classes = splitter.classes(places)
             hurdles = threshold * np.sqrt(shares @ deal(self._diagonal, classes))
-            exceeds = np.abs(own.product(self._vector, classes)) >= hurdles
+            exceeds = np.abs(of_set.product(self._vector, classes)) >= hurdles
             return exceeds[features, np.arange(len(features))] / np.maximum(np.count_nonzero(exceeds, axis=0), 1)
 
-        data = np.vstack([self._scaled(own.data), np.sqrt(shares / shares.mean())])
+        data = np.vstack([self._scaled(of_set.data), np.sqrt(shares / shares.mean())])
         scales = np.maximum(shares @ deal(self._diagonal, splitter.first_classes), np.finfo(np.float32).tiny)
         climb = partial(splitter.climb_maximum, data, self._first_squares[members] / scales, shared=True)
         return permutation_tail(climb, counted, self.design.arrangements.count)

@@ -11,8 +11,8 @@ def arm_pvalues(changed: Mask, known: Mask) -> Floats:
     counts, pvalues = changed.sum(axis=1), np.empty(len(changed))
     patterns, inverse = np.unique(known, axis=0, return_inverse=True)
     for number, pattern in enumerate(patterns):
-        own = inverse.ravel() == number
-        pvalues[own] = _upper_tails(chances[pattern & (chances > 0)], int(counts[own].max()))[counts[own]]
+        alike = inverse.ravel() == number
+        pvalues[alike] = _upper_tails(chances[pattern & (chances > 0)], int(counts[alike].max()))[counts[alike]]
     return np.clip(pvalues, np.finfo(float).tiny, 1)
 
 

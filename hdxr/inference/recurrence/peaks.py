@@ -99,21 +99,23 @@ def find_peaks(
 ) -> Iterator[Peak]:
     """Go through the chromosomes, which begin at `bounds`."""
     for low, high in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
-        own = pieces.take(np.flatnonzero((pieces.first >= low) & (pieces.first < high)))
-        while (score := int((scores := own.scores(low, high) - excess[low:high]).max())) > 0 and null.qvalue(
+        remaining = pieces.take(np.flatnonzero((pieces.first >= low) & (pieces.first < high)))
+        while (score := int((scores := remaining.scores(low, high) - excess[low:high]).max())) > 0 and null.qvalue(
             score
         ) <= most_q:
             stop_if_abandoned()
             top = _run_at(scores == score, int(scores.argmax()))
             summit = low + (top[0] + top[1] - 1) // 2
-            holds = (own.first <= summit) & (own.last > summit)
-            peeled = np.isin(own.events, own.events[holds])
-            carried = own.take(np.flatnonzero(peeled)).scores(low, high)
+            holds = (remaining.first <= summit) & (remaining.last > summit)
+            peeled = np.isin(remaining.events, remaining.events[holds])
+            carried = remaining.take(np.flatnonzero(peeled)).scores(low, high)
             near = _run_at(2 * carried >= carried[summit - low], summit - low)
             first, last = low + near[0], low + near[1]
-            limits = _limits(own, first, last, summit, n_samples, confidence, np.random.default_rng([seed, 1, summit]))
-            yield Peak(first, last, *limits, summit, score, own.samples[holds])
-            own = own.take(np.flatnonzero(~peeled))
+            limits = _limits(
+                remaining, first, last, summit, n_samples, confidence, np.random.default_rng([seed, 1, summit])
+            )
+            yield Peak(first, last, *limits, summit, score, remaining.samples[holds])
+            remaining = remaining.take(np.flatnonzero(~peeled))
 
 
 def _run_at(passes: np.ndarray, place: int) -> tuple[int, int]:

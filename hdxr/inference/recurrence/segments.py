@@ -50,11 +50,11 @@ class Pieces(NamedTuple):
     events: Ints
 
     def take(self, rows: Ints) -> "Pieces":
-        return Pieces(*(own[rows] for own in self))
+        return Pieces(*(column[rows] for column in self))
 
     def scores(self, first: int, last: int) -> Ints:
         """The summed heights at each place from `first` up to `last`, which hold all the pieces."""
-        rises, falls = (np.bincount(own - first, self.heights, last - first + 1) for own in (self.first, self.last))
+        rises, falls = (np.bincount(ends - first, self.heights, last - first + 1) for ends in (self.first, self.last))
         return np.cumsum(rises - falls)[:-1].astype(np.int64)
 
 
@@ -78,10 +78,10 @@ class Cohort(NamedTuple):
 
         def pieces(heights: Floats) -> Pieces:
             counts = heights > threshold
-            own, begin, end, heights = samples[counts], first[counts], last[counts], heights[counts]
-            touches = (own[1:] == own[:-1]) & (begin[1:] == end[:-1]) & ~np.isin(begin[1:], chromosomes)
-            events = np.cumsum(np.r_[False, ~touches])[: len(own)].astype(np.int32)
-            return Pieces(own, begin, end, np.rint(np.minimum(heights, CAP) / UNIT).astype(np.int32), events)
+            carriers, begin, end, heights = samples[counts], first[counts], last[counts], heights[counts]
+            touches = (carriers[1:] == carriers[:-1]) & (begin[1:] == end[:-1]) & ~np.isin(begin[1:], chromosomes)
+            events = np.cumsum(np.r_[False, ~touches])[: len(carriers)].astype(np.int32)
+            return Pieces(carriers, begin, end, np.rint(np.minimum(heights, CAP) / UNIT).astype(np.int32), events)
 
         return cls(pieces(focal), pieces(-focal), middle.reshape(-1, n_samples))
 

@@ -17,4 +17,4 @@ def catalogue() -> dict[str, dict[str, Any]]:
 
 def collections_named(name: str) -> list[str]:
     """The collections that a name stands for, if any. "go" stands for three."""
-    return [own for own in catalogue() if name.strip().lower() in (own, own.partition("_")[0])]
+    return [entry for entry in catalogue() if name.strip().lower() in (entry, entry.partition("_")[0])]

@@ -37,12 +37,21 @@ def identify(names: NDArray[Any], species: str | None = None) -> Naming | None:
     if not some:
         return None
     keys, candidates = list(map(loose_key, some)), SPECIES if species is None else [species]
-    shares = {Naming(own, "ensembl"): np.mean([bool(_ENSEMBL[own].match(key)) for key in keys]) for own in candidates}
+    shares = {
+        Naming(candidate, "ensembl"): np.mean([bool(_ENSEMBL[candidate].match(key)) for key in keys])
+        for candidate in candidates
+    }
     if 2 * sum(map(str.isdecimal, keys)) > len(keys):
         if not _are_row_numbers(named):
-            shares |= {Naming(own, "entrez"): pd.Index(keys).isin(_symbols(own, "entrez")).mean() for own in candidates}
+            shares |= {
+                Naming(candidate, "entrez"): pd.Index(keys).isin(_symbols(candidate, "entrez")).mean()
+                for candidate in candidates
+            }
     elif max(shares.values()) < 0.5:
-        shares |= {Naming(own, "symbol"): pd.Index(some).isin(_table(own)["symbol"]).mean() for own in candidates}
+        shares |= {
+            Naming(candidate, "symbol"): pd.Index(some).isin(_table(candidate)["symbol"]).mean()
+            for candidate in candidates
+        }
         if species and len(some) and not shares[Naming(species, "symbol")] >= _LEAST_SHARE["symbol"]:
             known = _table(species)["symbol"].str.upper()  # the user knows better than the letter case
             shares[Naming(species, "symbol")] = pd.Index(keys).isin(known).mean()
@@ -99,6 +108,6 @@ def _symbols(species: str, column: str) -> dict[str, str]:
     """From each id of a column to its symbol, or its several symbols joined."""
     symbols: dict[str, str] = {}
     for symbol, ids in zip(_table(species)["symbol"], _table(species)[column], strict=True):
-        for own in ids.split():
-            symbols[own] = f"{symbols[own]}{SEPARATOR}{symbol}" if own in symbols else symbol
+        for one_id in ids.split():
+            symbols[one_id] = f"{symbols[one_id]}{SEPARATOR}{symbol}" if one_id in symbols else symbol
     return symbols

@@ -43,7 +43,7 @@ def has_layers(table: Table, options: ReadOptions, samples: SampleTable | None) 
     listed = {name for _, cells in (samples.columns if samples else ()) for name in as_text(cells)}
     first = {table.outer_cells(line, pad=True)[0] for line in table.lines.peek(5)} - {""}
     in_rows = words.word(header[0]) in words.SAMPLE_ID | words.SUBJECT_ID or first <= listed
-    return not in_rows and listed.isdisjoint(header[i] for own in kinds.values() for i in own)
+    return not in_rows and listed.isdisjoint(header[i] for columns in kinds.values() for i in columns)
 
 
 def read_layer(table: Table, options: ReadOptions, samples: SampleTable | None, scratch: Path | None) -> Matrix:
@@ -55,18 +55,22 @@ def read_layer(table: Table, options: ReadOptions, samples: SampleTable | None, 
     id_column = roles.named("feature", {"proteinids"}, {"majorityproteinids"}) or 0
     layout = Layout(True, id_column, [i for i in range(len(header)) if i not in chosen and i != id_column])
     are_proteins = _is_maxquant(header) or any(
-        INTENSITY.search(words.word(kind)) and not chosen.keys().isdisjoint(own) for kind, own in kinds.items()
+        INTENSITY.search(words.word(kind)) and not chosen.keys().isdisjoint(columns) for kind, columns in kinds.items()
     )
     table = replace(table, header=[chosen.get(i, name) for i, name in enumerate(header)])
     matrix = read_laid_out(table, layout, top_cells(table), [], options, None if are_proteins else scratch)
-    matrix = replace(matrix, feature_columns=[own for own in matrix.feature_columns if own[0] not in described])
+    matrix = replace(
+        matrix, feature_columns=[column for column in matrix.feature_columns if column[0] not in described]
+    )
     return _measured_proteins(matrix, names) if are_proteins else matrix
 
 
 def _measured_proteins(matrix: Matrix, names: list[str]) -> Matrix:
     notes = matrix.notes
     marks = [
-        own == "+" for name, own in matrix.feature_columns if words.word(name) in _NOT_PROTEINS and own.dtype == object
+        cells == "+"
+        for name, cells in matrix.feature_columns
+        if words.word(name) in _NOT_PROTEINS and cells.dtype == object
     ]
     marks.append(np.array([name.startswith(("REV__", "rev_", "contam_")) for name in matrix.features]))
     if (dropped := np.any(marks, axis=0)).any():
@@ -74,7 +78,9 @@ def _measured_proteins(matrix: Matrix, names: list[str]) -> Matrix:
             f"dropped {dropped.sum():,} of {len(dropped):,} rows: decoys, contaminants and those found by a site only."
         )
     columns = list(matrix.feature_columns)
-    fasta = next((own for name, own in columns if words.word(name) == "fastaheaders" and own.dtype == object), None)
+    fasta = next(
+        (cells for name, cells in columns if words.word(name) == "fastaheaders" and cells.dtype == object), None
+    )
     if fasta is not None and not words.SYMBOL.intersection(names):
         genes = [";".join(dict.fromkeys(re.findall(r"\bGN=([^\s;]+)", text))) for text in fasta]
         columns.append((v.SYMBOL, np.array(genes, dtype=object)))
@@ -130,5 +136,5 @@ def read_lesions(table: Table, options: ReadOptions) -> Matrix:
 
 
 def _kept(matrix: Matrix, rows: np.ndarray) -> Matrix:
-    columns = [(name, own[rows]) for name, own in matrix.feature_columns]
+    columns = [(name, cells[rows]) for name, cells in matrix.feature_columns]
     return replace(matrix, values=matrix.values[:, rows], features=matrix.features[rows], feature_columns=columns)

@@ -121,9 +121,9 @@ def pivot(
     def constant_by(owners: NDArray[Any], count: int) -> Columns:
         found = []
         for i in list(codes):
-            (own := np.zeros(count, dtype=np.int32))[owners] = codes[i]
-            if roles.header[i] and np.array_equal(own[owners], codes[i]):
-                found.append((roles.header[i], labels[i][own]))
+            (by_owner := np.zeros(count, dtype=np.int32))[owners] = codes[i]
+            if roles.header[i] and np.array_equal(by_owner[owners], codes[i]):
+                found.append((roles.header[i], labels[i][by_owner]))
                 del codes[i]
         return found
 
@@ -164,4 +164,4 @@ def _gathered(
         size = sum(map(len, values)) * (8 + 4 * len(seen)) + 100 * sum(map(len, seen.values()))
         limits.check_fits_in_memory(roles.notes.name, size, "Pivot it first, and convert that")
     labels = {i: np.array(list(known), dtype=object) for i, known in seen.items()}
-    return labels, {i: np.concatenate(own) for i, own in codes.items()}, np.concatenate(values)
+    return labels, {i: np.concatenate(parts) for i, parts in codes.items()}, np.concatenate(values)

@@ -59,7 +59,7 @@ def is_seg(table: Table, suffix: str, options: ReadOptions, samples: SampleTable
     if samples and samples.columns and np.count_nonzero(samples.rows_of(table.header) >= 0) > 1:
         return False  # a matrix of probes
     ids = [roles.cells(i) for i in roles.called(set().union(*_SAMPLE))]
-    repeats = any(any(own) and 2 * len(set(own)) <= len(own) for own in ids)
+    repeats = any(any(sample_id) and 2 * len(set(sample_id)) <= len(sample_id) for sample_id in ids)
     if find_tool(roles.names, v.LOG_RATIOS, v.COPIES):
         return bool(ids) or roles.names[0] not in words.FEATURE_ID
     return len(table.header) <= 30 and (bool(roles.called(words.SAMPLE_ID)) or repeats)

@@ -42,7 +42,9 @@ def is_tenx(path: Path) -> bool:
         import h5py
 
         with h5py.File(path, "r") as file:
-            return "obs" not in file and any("barcodes" in own for own in file.values() if isinstance(own, h5py.Group))
+            return "obs" not in file and any(
+                "barcodes" in group for group in file.values() if isinstance(group, h5py.Group)
+            )
     except (ImportError, OSError):
         return False
 
@@ -68,7 +70,7 @@ def read_tenx(
         names = [re.sub(r"[._-]?(filtered_feature_bc_)?matrix$", "", name) or name for name in names]
         library = np.repeat(np.array(names, dtype=object), [len(run.barcodes) for run in runs])
         cells, columns = library + "_" + cells, [("library", library)]
-    symbols = [(v.SYMBOL, own) for own in described[:1]]
+    symbols = [(v.SYMBOL, column) for column in described[:1]]
     return Matrix(values, cells, ids, notes, columns, symbols, kept=kept)
 
 
@@ -78,7 +80,7 @@ def _read_hdf5(path: Path) -> _Run:
     notes = Notes(path.name)
     try:
         with h5py.File(path, "r") as file:
-            genomes = [name for name, own in file.items() if isinstance(own, h5py.Group) and "barcodes" in own]
+            genomes = [name for name, group in file.items() if isinstance(group, h5py.Group) and "barcodes" in group]
             if len(genomes) != 1:
                 raise notes.error(f"it holds the genomes {examples(genomes)}. Give one genome's Matrix Market folder.")
             group = file[genomes[0]]
@@ -97,7 +99,7 @@ def _read_market(path: Path, options: ReadOptions) -> _Run:
 
     notes, prefix = Notes(path.name), re.sub(r"(matrix)?\.mtx.*", "", path.name)
     (barcodes, *_), features = (
-        _list_beside(path, prefix, own, options) for own in (["barcodes"], ["features", "genes"])
+        _list_beside(path, prefix, stems, options) for stems in (["barcodes"], ["features", "genes"])
     )
     with ExitStack() as stack:
         try:

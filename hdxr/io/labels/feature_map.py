@@ -89,7 +89,7 @@ def genes_of_transcripts(
     others = [column for i, column in enumerate(columns) if i != id_column]
     roles = Roles(
         [name for name, _ in columns],
-        list(zip(*(own[:1000] for _, own in columns), strict=True)),
+        list(zip(*(cells[:1000] for _, cells in columns), strict=True)),
         options,
         feature_map.notes,
     )
@@ -134,7 +134,7 @@ def _repeats_ids(column: tuple[str, NDArray[Any]], ids: NDArray[Any]) -> bool:
     """An Illumina manifest has each probe's id twice, perhaps once with a suffix."""
     name, cells = column
     return words.word(name) not in words.SYMBOL and all(
-        cell and own.startswith(cell) for cell, own in zip(cells[:200], ids[:200], strict=True)
+        cell and probe_id.startswith(cell) for cell, probe_id in zip(cells[:200], ids[:200], strict=True)
     )
 
 

@@ -105,7 +105,7 @@ def _barcode_pairs(ids: Sequence[str] | NDArray[Any], listed: dict[str, int]) ->
     ]
     kinds, first = barcode_kinds(ids), dict[int, int]()
     if set(kinds) != {NORMAL}:
-        patients = {row for own in theirs.values() for code, row in own if len(code) == 12}
+        patients = {row for patient_rows in theirs.values() for code, row in patient_rows if len(code) == 12}
         pairs = [(i, row) for i, row in pairs if kinds[i] != NORMAL or row not in patients]
     ranks = [KINDS.index(kind) if kind else 0 for kind in kinds]
     for i, row in pairs:

@@ -151,8 +151,8 @@ def _report_kinds(ids: NDArray[Any], listed: NDArray[Any], found: NDArray[np.boo
     left = of_patient & ~found & (kinds != TUMOUR)
     if left.any() or (kinds[of_patient & found] != TUMOUR).any():
         kept, others = (
-            ", ".join(f"{kind}: {count:,}" for kind, count in Counter(kinds[own]).items())
-            for own in (of_patient & found, left)
+            ", ".join(f"{kind}: {count:,}" for kind, count in Counter(kinds[chosen]).items())
+            for chosen in (of_patient & found, left)
         )
         rest = f" Their other samples have no labels ({others})." if others else ""
         notes.add(

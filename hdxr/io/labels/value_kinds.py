@@ -42,8 +42,8 @@ def kinds_of_value(header: Sequence[str]) -> dict[str, dict[int, str]]:
 
 def of_samples(header: Sequence[str], kinds: dict[str, dict[int, str]]) -> set[int]:
     """The columns of those kinds, and the others that begin with a sample's name or judge its quality."""
-    samples = {name for own in kinds.values() for name in own.values()}
-    return {i for own in kinds.values() for i in own} | {
+    samples = {name for columns in kinds.values() for name in columns.values()}
+    return {i for columns in kinds.values() for i in columns} | {
         i
         for i, name in enumerate(header)
         if words.QUALITY_COLUMN.search(words.word(name))

@@ -35,8 +35,8 @@ class StoredRows:
     def blocks(self) -> list[Block]:
         cut = [(first, end, self.indptr[first : end + 1]) for first, end in pairwise(row_cuts(self.indptr))]
         return [
-            Block(end - first, partial(_load, self.path, self.group, self.stamp, self.n_columns, own))
-            for first, end, own in cut
+            Block(end - first, partial(_load, self.path, self.group, self.stamp, self.n_columns, block))
+            for first, end, block in cut
         ]
 
 

@@ -72,7 +72,8 @@ class Joined:
         if self._annotations:
             table = pd.concat(self._annotations)
             columns = [
-                (str(n), own.to_numpy() if own.dtype.kind in "fiu" else as_text(own)) for n, own in table.items()
+                (str(n), column.to_numpy() if column.dtype.kind in "fiu" else as_text(column))
+                for n, column in table.items()
             ]
         if self._genes is not None and (count := np.count_nonzero(self._genes < 0)):
             these = quantity(count, "transcript has", "transcripts have")

@@ -137,13 +137,13 @@ def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int, 
         if not name or any(cells[i].upper().startswith("NOT") for i in qualifiers):
             n_skipped += 1
             continue
-        for own in lists.get(name, [name]):
-            if own not in sets:
+        for set_name in lists.get(name, [name]):
+            if set_name not in sets:
                 text = "" if name in lists else description(cells[described])
-                sets[own] = GeneSet(own, text, [], None if weight is None else [])
+                sets[set_name] = GeneSet(set_name, text, [], None if weight is None else [])
             if cells[member]:
-                sets[own].members.append(cells[member])
-                if weight is not None and (weights := sets[own].weights) is not None:
+                sets[set_name].members.append(cells[member])
+                if weight is not None and (weights := sets[set_name].weights) is not None:
                     weights.append(_weight(cells[weight], roles.notes, number))
     if not sets:
         raise roles.notes.error("the table has no row with a set. Export it again.")
@@ -159,12 +159,14 @@ def _lists_of_sets(names: set[str], notes: Notes) -> dict[str, list[str]]:
     for mark in (";", "///", "|", ","):
         outside_brackets = re.compile(re.escape(mark) + r"(?![^(]*\))")
         parts = {
-            name: [own.strip() for own in outside_brackets.split(name) if own.strip()] for name in names if mark in name
+            name: [part.strip() for part in outside_brackets.split(name) if part.strip()]
+            for name in names
+            if mark in name
         }
-        lists = {name: own for name, own in parts.items() if own != [name]}
+        lists = {name: listed for name, listed in parts.items() if listed != [name]}
         counts = Counter(part for name in names for part in lists.get(name, [name]))
-        are_ids = [all(map(_SET_ID.fullmatch, own)) for own in lists.values()]
-        recur = [all(counts[part] > 1 for part in own) and not names.isdisjoint(own) for own in lists.values()]
+        are_ids = [all(map(_SET_ID.fullmatch, listed)) for listed in lists.values()]
+        recur = [all(counts[part] > 1 for part in listed) and not names.isdisjoint(listed) for listed in lists.values()]
         if 2 * sum(are_ids) > len(lists) or (mark != "," and 4 * sum(recur) > len(lists)):
             notes.add(f"cells such as {min(lists)[:60]!r} list several sets, and were split at {mark!r}.")
             return lists

@@ -85,4 +85,4 @@ class Translation:
 
 
 def _is_among(cells: NDArray[Any], others: Sequence[NDArray[Any]]) -> bool:
-    return any(np.array_equal(cells, own) for own in others)
+    return any(np.array_equal(cells, column) for column in others)

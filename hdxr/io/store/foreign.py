@@ -49,7 +49,9 @@ def read_store(path: Location, options: ReadOptions) -> xr.Dataset:
 
 
 def _with_layer(ds: xr.Dataset, options: ReadOptions, notes: Notes) -> xr.Dataset:
-    choices = [str(name) for name, own in ds.data_vars.items() if own.ndim == 2 and own.dtype.kind in "fiub"]
+    choices = [
+        str(name) for name, variable in ds.data_vars.items() if variable.ndim == 2 and variable.dtype.kind in "fiub"
+    ]
     if (layer := options.layer or v.X) not in choices:
         remedy = (
             f"Set {flag('layer')} to one of {examples(choices, 20)}." if choices else "It has no matrix of numbers."
@@ -66,7 +68,9 @@ def _with_layer(ds: xr.Dataset, options: ReadOptions, notes: Notes) -> xr.Datase
         )
     x = x.transpose(named[0] if options.orientation is None else x.dims[options.orientation != SAMPLES_IN_ROWS], ...)
     labels = in_memory_labels(
-        ds.drop_vars([name for name, own in ds.variables.items() if own.ndim != 1 or own.dims[0] not in x.dims])
+        ds.drop_vars(
+            [name for name, variable in ds.variables.items() if variable.ndim != 1 or variable.dims[0] not in x.dims]
+        )
     )
     (samples, of_samples), (features, of_features) = (
         _ids_and_columns(labels, str(dim), x.sizes[dim]) for dim in x.dims
@@ -77,7 +81,9 @@ def _with_layer(ds: xr.Dataset, options: ReadOptions, notes: Notes) -> xr.Datase
 
 def _ids_and_columns(labels: xr.Dataset, dim: str, size: int) -> tuple[Any, Any]:
     """The ids are the dimension's coordinate, a variable such as sgkit's `sample_id`, or else the numbers from 0."""
-    table = pd.DataFrame({name: own.to_numpy() for name, own in labels.variables.items() if own.dims == (dim,)})
+    table = pd.DataFrame(
+        {name: variable.to_numpy() for name, variable in labels.variables.items() if variable.dims == (dim,)}
+    )
     name = next((name for name in (dim, f"{dim.removesuffix('s')}_id") if name in table), None)
     return as_names(np.arange(size) if name is None else table.pop(name)), frame_columns(table)
 

@@ -32,21 +32,21 @@ def add_tables(total: Floats, ranking: Floats, first: int, labels: Ints, sizes: 
     n_draws, others = len(total), len(labels) - 2
     inside, counted, share, summed = np.empty(n_draws), np.empty(n_draws), np.empty(n_draws), np.empty(n_draws)
     for i in range(ranking.shape[1]):
-        own = labels[first + i]
+        label = labels[first + i]
         for draw in range(n_draws):
             inside[draw] = counted[draw] = -1.0  # j itself is in no cell of its table
-            share[draw], summed[draw] = (sizes[own[draw]] - 2) / others, 0.0
+            share[draw], summed[draw] = (sizes[label[draw]] - 2) / others, 0.0
         for nearer in range(others):  # the farthest sample's table has an empty margin
             other = labels[int(ranking[0, i, nearer])]
             if nearer == 0 or ranking[1, i, nearer]:
                 for draw in range(n_draws):
-                    inside[draw] += other[draw] == own[draw]
+                    inside[draw] += other[draw] == label[draw]
                 if not ranking[1, i, nearer]:  # and so has the nearest one's
                     counted[:] = inside
                 continue
             weight = others / (nearer * (others - nearer))
             for draw in range(n_draws):
-                count = inside[draw] + (other[draw] == own[draw])
+                count = inside[draw] + (other[draw] == label[draw])
                 excess = count - nearer * share[draw]
                 summed[draw] += (count - counted[draw]) * weight * excess * excess  # once for each of the tied
                 inside[draw] = counted[draw] = count

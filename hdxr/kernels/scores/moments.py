@@ -55,8 +55,8 @@ def shifted_groups(residuals: Floats, offsets: Floats, bounds: Ints, shifted: Fl
     """Add each group's offset to its samples. NumPy allocates the result, since it asks for huge pages."""
     for feature in range(len(residuals)):
         for group in range(len(bounds) - 1):
-            own = slice(bounds[group], bounds[group + 1])
-            row, out, offset = residuals[feature, own], shifted[feature, own], offsets[feature, group]
+            group_span = slice(bounds[group], bounds[group + 1])
+            row, out, offset = residuals[feature, group_span], shifted[feature, group_span], offsets[feature, group]
             for i in range(len(row)):
                 out[i] = row[i] + offset
     return shifted

@@ -53,9 +53,9 @@ def _welch(sums: Floats, squares: Floats, mean_squares: Floats, constants: Float
         sum_row, square_row = sums[feature], squares[feature]
         unit = one / mean_squares[feature]
         for draw in range(len(sum_row)):
-            between, own = sum_row[draw] * sum_row[draw] * (unit * per_step), square_row[draw] * unit
-            a = max(own - between * per_n, zero) * (per_n * per_df_n) + floor
-            b = max(n + m - own - between * per_m, zero) * (per_m * per_df_m) + floor
+            between, scaled_square = sum_row[draw] * sum_row[draw] * (unit * per_step), square_row[draw] * unit
+            a = max(scaled_square - between * per_n, zero) * (per_n * per_df_n) + floor
+            b = max(n + m - scaled_square - between * per_m, zero) * (per_m * per_df_m) + floor
             variance, spread = a + b, a * a * per_df_n + b * b * per_df_m  # df = variance^2 / spread
             if unit_mean:
                 sum_row[draw] = between * gain * variance / (variance * variance + spread + spread)

@@ -16,9 +16,9 @@ def running_sums(rows: Floats, out: Floats) -> Floats:
     """Fill `out`, which has one row more, with the sums of the rows before each."""
     out[0] = 0
     for row in range(len(rows)):
-        before, own, after = out[row], rows[row], out[row + 1]
-        for column in range(len(own)):
-            after[column] = before[column] + own[column]
+        before, current, after = out[row], rows[row], out[row + 1]
+        for column in range(len(current)):
+            after[column] = before[column] + current[column]
     return out
 
 
@@ -57,19 +57,19 @@ def raise_maxima(sums: Floats, ends: Ints, weights: Floats, shapes: Ints, whiten
         inner, outer = weights[w, 0], weights[w, 1]
         for j in range(k):
             lo, first, last, hi = sums[j, ends[w, 0]], sums[j, ends[w, 1]], sums[j, ends[w, 2]], sums[j, ends[w, 3]]
-            own, factor = values[j], whiteners[shapes[w], j, j]
+            weighted, factor = values[j], whiteners[shapes[w], j, j]
             if k == 1:  # two groups need no buffers
                 for d in range(n_draws):
                     value = (factor[d] * (inner * (last[d] - first[d]) + outer * (hi[d] - lo[d]))) ** 2
                     best[d] = value if value > best[d] else best[d]
                 continue
             for d in range(n_draws):
-                own[d] = inner * (last[d] - first[d]) + outer * (hi[d] - lo[d])
-                white[d] = factor[d] * own[d]
+                weighted[d] = inner * (last[d] - first[d]) + outer * (hi[d] - lo[d])
+                white[d] = factor[d] * weighted[d]
             for earlier in range(j):
-                own, factor = values[earlier], whiteners[shapes[w], j, earlier]
+                weighted, factor = values[earlier], whiteners[shapes[w], j, earlier]
                 for d in range(n_draws):
-                    white[d] += factor[d] * own[d]
+                    white[d] += factor[d] * weighted[d]
             for d in range(n_draws):
                 score[d] = white[d] ** 2 + (score[d] if j else 0.0)
         if k > 1:

@@ -109,9 +109,11 @@ def _own_sums(matrix: Floats, dealt: Floats, members: Ints, features: Ints) -> F
     sums = np.zeros((len(members), dealt.shape[1]))
     for pair in range(len(members)):
         for term in range(dealt.shape[1]):
-            weights, own, total = dealt[members[pair], term], matrix[features[pair]], 0.0
+            weights, feature_row, total = dealt[members[pair], term], matrix[features[pair]], 0.0
             for sample in range(len(weights)):
-                total += weights[sample] * own[sample] * (own[sample] if term == dealt.shape[1] - 1 else 1)
+                total += (
+                    weights[sample] * feature_row[sample] * (feature_row[sample] if term == dealt.shape[1] - 1 else 1)
+                )
             sums[pair, term] = total
     return sums
 

@@ -89,8 +89,8 @@ def set_direction_tails(data: Floats, effects: Floats, n_dimensions: int, indptr
     for s in range(len(pvalues)):
         members = indices[indptr[s] : indptr[s + 1]]
         if len(members):
-            own = data[members]
-            gram = own @ own.T if len(members) < data.shape[1] else own.T @ own
+            of_set = data[members]
+            gram = of_set @ of_set.T if len(members) < data.shape[1] else of_set.T @ of_set
             pvalues[s] = direction_tail(np.linalg.eigvalsh(gram), n_dimensions, effects[members].sum())
     return pvalues
 

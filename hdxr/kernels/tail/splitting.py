@@ -114,7 +114,7 @@ class Splitter:
         count, exhausted = _climb(
             guide, matrix, self.forms, population, self.ring, n_swaps, mass, scores[-1], beyond, kept
         )
-        return TailSample._make([*(own[:count] for own in kept[:-1]), exhausted])
+        return TailSample._make([*(level_sample[:count] for level_sample in kept[:-1]), exhausted])
 
 
 def _random_swaps(orders: Arrangements, forms: Forms, rng: np.random.Generator) -> tuple[Ints, Ints]:

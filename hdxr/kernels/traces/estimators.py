@@ -77,7 +77,7 @@ def traces_from_moments(inner: Floats, totals: Floats, fourths: Floats, sizes: F
 
 def unbiased_traces(inner: Floats, lengths: Floats, bounds: Ints) -> Floats:
     """`traces_from_moments`, from each residual's squared length."""
-    totals, fourths = (np.add.reduceat(own, bounds[:-1], axis=-1) for own in (lengths, lengths * lengths))
+    totals, fourths = (np.add.reduceat(power, bounds[:-1], axis=-1) for power in (lengths, lengths * lengths))
     return traces_from_moments(inner, totals, fourths, np.diff(bounds).astype(float))
 
 
@@ -88,8 +88,8 @@ def traces_of_sets(residuals: Floats, indptr: Ints, indices: Ints, bounds: Ints)
     for first in range(0, len(traces), step := max(1, _GRAM_VALUES // n**2)):
         grams = np.empty((min(step, len(traces) - first), n, n))
         for s, gram in enumerate(grams, first):
-            own = residuals.take(indices[ends[s] : ends[s + 1]], axis=0)
-            np.dot(own.T, own, gram)
+            of_set = residuals.take(indices[ends[s] : ends[s + 1]], axis=0)
+            np.dot(of_set.T, of_set, gram)
         lengths = np.einsum("sii->si", grams).copy()
         traces[first : first + step] = unbiased_traces(groups.T @ np.square(grams, out=grams) @ groups, lengths, bounds)
     return traces
@@ -104,7 +104,7 @@ def leave_out_traces(inner: Floats, lengths: Floats, along_mean: Floats, bounds:
     traces = unbiased_traces(inner, lengths, bounds)
     for r, (start, end) in enumerate(pairwise(bounds)):
         n, shift = int(end - start), along_mean[start:end]
-        own = lengths[start:end] + shift
-        all_pairs = (n - 1) ** 2 * inner[r, r] + own.sum() ** 2 + 2 * n * (n - 1) * (own @ shift)
-        traces[r, r] = (all_pairs - n**2 * (own @ own)) / (n * (n - 1) * (n - 2) ** 2)
+        shifted = lengths[start:end] + shift
+        all_pairs = (n - 1) ** 2 * inner[r, r] + shifted.sum() ** 2 + 2 * n * (n - 1) * (shifted @ shift)
+        traces[r, r] = (all_pairs - n**2 * (shifted @ shifted)) / (n * (n - 1) * (n - 2) ** 2)
     return traces

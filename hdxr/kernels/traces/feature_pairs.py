@@ -46,9 +46,9 @@ def add_pair_sums(left: Block, right: Block, same: bool, bounds: Ints, s: int, i
                         _lengths(right, columns, first, theirs)
                     fourths[r] += (1 if same else 2) * (ours * theirs).sum()
                 for j in range(0, len(strip), 4):
-                    own = _four(strip, j)
+                    entries = _four(strip, j)
                     for k in range(top + j if same else 0, len(columns), 4):
-                        products = _products(left.scaled, own, right.scaled, _four(columns, k), first, end)
+                        products = _products(left.scaled, entries, right.scaled, _four(columns, k), first, end)
                         for place, product in enumerate(products):
                             scatter[r, j + place // 4, k + place % 4] += product
         for j, row in enumerate(strip):

@@ -58,9 +58,9 @@ def _accumulate(
                     of_linear[draw] += member[draw] * linear[draw]
                     of_linear_squared[draw] += member[draw] * linear[draw] * linear[draw]
             member, of_length, of_length_squared = indicators[s, first + i], sums[3, s, s], sums[4, s, s]
-            own, factor = diagonal[i], twice_inverse[s]
+            own_length, factor = diagonal[i], twice_inverse[s]
             for draw in range(n_draws):
-                length = own - factor * linear[draw]
+                length = own_length - factor * linear[draw]
                 of_length[draw] += member[draw] * length
                 of_length_squared[draw] += member[draw] * length * length
     return sums

@@ -124,7 +124,7 @@ def _zheng_lin(data: FeatureSet, test: Test) -> tuple[float, float]:
     weights, pairs = _harmonic_weights(design), list(combinations(range(design.n_groups), 2))
     distance = float(_pair_sums(products, weights))
     if any(
-        _largest_difference(data, 1, own) > _screening_threshold(n[list(own)].sum(), p, len(pairs)) for own in pairs
+        _largest_difference(data, 1, pair) > _screening_threshold(n[list(pair)].sum(), p, len(pairs)) for pair in pairs
     ):
         distance += p**2
     length_variation = np.bincount(design.labels, (data.lengths - traces[design.labels]) ** 2)
