@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hdxr.errors import HdxrWarning, InputError
-from hdxr.late_import import when_imported
 from hdxr.version import __version__
+from hdxr.xarray_extension.late_import import when_imported
 
 if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step with _HOMES
     from hdxr import datasets, plot, preprocess, simulate, stats
@@ -80,4 +80,4 @@ def __dir__() -> list[str]:
     return __all__
 
 
-when_imported("xarray", lambda: import_module("hdxr.accessor"))
+when_imported("xarray", lambda: import_module("hdxr.xarray_extension.accessor"))

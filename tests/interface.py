@@ -19,7 +19,9 @@ def promises():
         yield from _of(f"hdxr.{name}", own)
         for inner in own.__all__ if inspect.ismodule(own) else ():
             yield from _of(f"hdxr.{name}.{inner}", getattr(own, inner))
-    yield from _members("Dataset.hdxr", type(xr.Dataset().hdxr))
+    for name in set(dir(type(xr.Dataset().hdxr))) & set(hdxr.__all__):
+        if getattr(xr.Dataset().hdxr, name).__func__ is getattr(hdxr, name):  # and so keeps the function's promises
+            yield f"Dataset.hdxr.{name}"
     for name, method in METHODS.items():
         yield f"method {name}"
         yield from (f"method {name}: {option}={value!r}" for option, value in vars(method.options()).items())

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import hdxr
-from hdxr.atomic import check_writable, replacing
+from hdxr.system.atomic import check_writable, replacing
 
 
 def mode(path):

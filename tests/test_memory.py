@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from hdxr import memory
+from hdxr.system import memory
 
 
 @pytest.mark.parametrize(
@@ -28,5 +28,5 @@ def test_the_limit_of_an_enclosing_control_group_counts(listed, files, tmp_path,
 @pytest.mark.parametrize("kind", ["RLIMIT_RSS", "RLIMIT_AS"])
 def test_a_soft_process_limit_counts(kind):
     code = f"import resource as r; r.setrlimit(r.{kind}, (2**30, r.getrlimit(r.{kind})[1]))"
-    code += "; from hdxr.memory import job_limit; print(job_limit())"
+    code += "; from hdxr.system.memory import job_limit; print(job_limit())"
     assert 2**29 < int(subprocess.check_output([sys.executable, "-c", code])) <= 2**30

@@ -14,7 +14,7 @@ from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.labelled.membership import has_sets
-from hdxr.urls import located, resolved
+from hdxr.system.urls import located, resolved
 
 BOUNDARY = "boundary"
 
@@ -49,6 +49,9 @@ def change_points(
         The computed result of `test_sets` over all stages, with `changes` (the boundaries found, as text), and on
         (method, set, boundary) `change` and `boundary_pvalue`, which is NaN for sets that were not searched. A set can
         be significant without a change at any one boundary, as when it drifts.
+
+    References:
+        Guo, Song and Cui (2022), Statistica Sinica, doi:10.5705/ss.202022.0048.
 
     Examples:
         >>> import hdxr, numpy as np

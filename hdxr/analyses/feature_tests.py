@@ -17,12 +17,13 @@ from hdxr.analyses.steps.fold_changes import fold_changes, in_features
 from hdxr.analyses.steps.run import Run
 from hdxr.analyses.steps.values import prepared
 from hdxr.checks import check_choice
-from hdxr.engine import survey
+from hdxr.choices import Adjustment, MissingPolicy
+from hdxr.engine import background
 from hdxr.errors import recorded_warnings
-from hdxr.inference.background import Moments
-from hdxr.inference.design import Design
-from hdxr.inference.moderated import moderated_tests
-from hdxr.inference.tables import Table
+from hdxr.inference.designs.design import Design
+from hdxr.inference.features.background import Moments
+from hdxr.inference.features.moderated import moderated_tests
+from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.experiments import one_comparison
@@ -39,7 +40,7 @@ VARIABLES = {
 
 
 class _Settings(NamedTuple):
-    adjust: str = "bh"
+    adjust: Adjustment = "bh"
     missing: str = "mean"
     mu: ArrayLike | None = None
     trend: bool = True
@@ -61,8 +62,8 @@ def test_features(
     control: Any = None,
     contrasts: str | Sequence[str] | None = None,
     by: str | None = None,
-    adjust: str = "bh",
-    missing: str = "mean",
+    adjust: Adjustment = "bh",
+    missing: MissingPolicy = "mean",
     mu: ArrayLike | None = None,
     trend: bool = True,
     memory_limit: str | int | None = None,
@@ -85,6 +86,9 @@ def test_features(
         and `difference` a one-step estimate of the log hazard ratio. A feature that is constant, or has infinite
         values, has NaN. Of counts, `difference` is the log2 fold change, and genes too low to measure have no row.
         In a result with a `contrast` dimension, such genes have NaN.
+
+    References:
+        Smyth (2004), Statistical Applications in Genetics and Molecular Biology 3, article 3.
 
     Examples:
         >>> import hdxr
@@ -124,7 +128,7 @@ def _finish(listing: xr.Dataset, run: Run, settings: _Settings) -> xr.Dataset:
     """The result has a row for each feature of `listing`."""
     comparison, count = run.comparison, listing.sizes[v.FEATURE]
     places = None if count == run.x.shape[1] else listing.get_index(v.FEATURE).get_indexer(run.ds[v.FEATURE].to_numpy())
-    planned = survey.add_moments(run.builder)
+    planned = background.add_moments(run.builder)
 
     moments = run.compute(planned)
 

@@ -13,7 +13,7 @@ from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.steps.values import tested_values
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError
-from hdxr.inference.design import Design
+from hdxr.inference.designs.design import Design
 from hdxr.kernels.scores.autocovariance import lagged_products
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import chromosome_codes, positional_order
@@ -27,6 +27,9 @@ def feature_statistics(
     """Compute each feature's `mean` and its `error` in each level and, for one or two levels, its Welch or paired `t`.
 
     Missing values are skipped. The result is lazy when X is, and keeps the features' annotations.
+
+    Returns:
+        A dataset on `feature` and the levels, with those variables.
 
     Examples:
         >>> import hdxr
@@ -89,6 +92,9 @@ def autocorrelation(
 
     Returns:
         `autocorrelation` on `lag`, and `bound`, the 95% limit from Bartlett's large-lag standard error.
+
+    References:
+        Gregory, Carroll, Baladandayuthapani and Lahiri (2015), JASA 110, 837-849.
 
     Examples:
         >>> import hdxr

@@ -15,19 +15,20 @@ from hdxr.analyses.copy_number.profiles import excluding, levelled, rows_of_kind
 from hdxr.analyses.steps.run import Run
 from hdxr.analyses.steps.values import prepared
 from hdxr.checks import check_share, check_whole_number
+from hdxr.choices import MissingPolicy
 from hdxr.engine.scans import Found, add_scan
 from hdxr.errors import recorded_warnings, warn
-from hdxr.inference.design import Design
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
 from hdxr.inference.loci.changes import Changes, Thresholds
 from hdxr.inference.loci.events import FOCAL_SHARE
-from hdxr.inference.sets import Sets
 from hdxr.io.genomes import Intervals, landmarks_for
 from hdxr.kernels.scores.resamples import Draws
 from hdxr.labelled import variables as v
 from hdxr.labelled.landmarks import Landmarks
 from hdxr.labelled.regions import Genome, sex_notes
 from hdxr.labelled.sample_kinds import NORMAL
-from hdxr.urls import located
+from hdxr.system.urls import located
 
 _MOST_RESAMPLES = 1_000_000
 
@@ -75,7 +76,7 @@ def loci(
     alpha: float = 0.05,
     resamples: int = 9999,
     seed: int = 0,
-    missing: str = "mean",
+    missing: MissingPolicy = "mean",
     checkpoint: str | os.PathLike[str] | None = None,
     storage_options: dict[str, Any] | None = None,
     memory_limit: str | int | None = None,

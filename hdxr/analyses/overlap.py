@@ -35,6 +35,9 @@ def overlap(ds: xr.Dataset, result: xr.Dataset, *, method: str | None = None, al
     Returns:
         `overlaps` on `set`, the significant sets from the best down, with `mean_overlaps` and `sd_overlaps`.
 
+    References:
+        Chen and Qin (2010), Annals of Statistics 38, 808-835.
+
     Examples:
         >>> import hdxr
         >>> ds = hdxr.datasets.leukemia()

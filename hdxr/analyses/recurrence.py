@@ -17,10 +17,10 @@ from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_number, check_share, check_whole_number
 from hdxr.engine.recurrence import Recurrent, Search, add_recurrence
 from hdxr.errors import InputError, quantity, recorded_warnings, warn
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.inference.recurrence.arms import arm_pvalues
 from hdxr.inference.recurrence.segments import CAP, UNIT
-from hdxr.inference.sets import Sets
 from hdxr.io.genomes import Intervals, landmarks_for
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
@@ -30,7 +30,7 @@ from hdxr.labelled.landmarks import SEPARATOR, Landmarks
 from hdxr.labelled.regions import Genome
 from hdxr.labelled.sample_kinds import KINDS, NORMAL, SAMPLE_KIND
 from hdxr.methods.multiplicity import adjust_pvalues
-from hdxr.urls import located
+from hdxr.system.urls import located
 
 GAIN_AND_LOSS = np.array(["gain", "loss"], dtype=object)
 

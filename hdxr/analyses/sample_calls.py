@@ -9,7 +9,7 @@ from hdxr.analyses.copy_number import calls
 from hdxr.analyses.copy_number.profiles import excluding, levelled
 from hdxr.checks import check_choice
 from hdxr.errors import InputError
-from hdxr.inference.sets import Sets
+from hdxr.inference.batches.sets import Sets
 from hdxr.io.genomes import Intervals, landmarks_for
 from hdxr.kernels.arrays import Ints
 from hdxr.labelled import variables as v

@@ -13,10 +13,10 @@ from hdxr.engine.preflight import check_versions, check_workers
 from hdxr.engine.readers import Reading
 from hdxr.engine.resources import Resources
 from hdxr.engine.set_scores import add_scores
-from hdxr.engine.source import Source
+from hdxr.engine.source import ChunkSource
 from hdxr.errors import InputError, quantity
-from hdxr.inference.design import Design
-from hdxr.inference.sets import Sets
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
 from hdxr.labelled import variables as v
 from hdxr.labelled.membership import has_sets
 from hdxr.preprocess import scale_warning
@@ -63,8 +63,8 @@ def score_sets(
     ds = with_set_dimension(ds)
     if counts:
         ds = log_counts(measurable_counts(ds, np.zeros(n_samples, dtype=np.int64)))
-    elif doubt := scale_warning(ds):
-        ds = v.with_note(ds, doubt, warning=True)
+    elif warning := scale_warning(ds):
+        ds = v.with_note(ds, warning, warning=True)
     sets, x = ordered_sets(ds), v.measurements(ds)
     if not len(kept := np.flatnonzero(sets.sizes >= max(min_size, 1))):
         raise InputError(f"No set has {max(min_size, 1)} members in the data. Check the sets, or lower min_size.")
@@ -77,7 +77,7 @@ def score_sets(
 
     resources, dtype = Resources.detect(memory_limit), float_type(x)
     reading = Reading(np.arange(n_samples), Design((n_samples,)), "group_mean")
-    builder = Builder(Source.of(x.data, resources), reading, resources)
+    builder = Builder(ChunkSource.of(x.data, resources), reading, resources)
     check_versions()
     check_workers(builder.source.store_checks())
     batches = list(add_scores(builder, sets, replace(Sets.whole(len(shares)), weights=shares), dtype))

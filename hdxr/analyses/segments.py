@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal, get_args
 
 import dask.array as da
 import pandas as pd
@@ -17,6 +17,7 @@ from hdxr.analyses.sets import test_sets
 from hdxr.analyses.steps.choice import ordered_sets
 from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_choice, check_probability, check_whole_number
+from hdxr.choices import CalibrationName
 from hdxr.errors import InputError, recorded_warnings
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.inference.method import CHOICES
@@ -26,7 +27,8 @@ from hdxr.labelled import variables as v
 from hdxr.labelled.landmarks import Landmarks
 from hdxr.labelled.regions import Genome
 
-REGION_KINDS = ("cbs", "arm", "chromosome", "window")
+RegionKind = Literal["cbs", "arm", "chromosome", "window"]
+REGION_KINDS = get_args(RegionKind)
 
 #: On a sparse array, a focal amplification can be two probes wide.
 LEAST_REGION = 2
@@ -37,7 +39,7 @@ CBS_ALPHA = {"auto": 0.05, "published": 0.01}
 
 def add_regions(
     ds: xr.Dataset,
-    by: str | None = None,
+    by: RegionKind | None = None,
     *,
     regions: Intervals | None = None,
     cytobands: Intervals | None = None,
@@ -46,7 +48,7 @@ def add_regions(
     cbs_alpha: float | None = None,
     group: str | None = "group",
     levels: Sequence[Any] | None = None,
-    calibration: str = "auto",
+    calibration: CalibrationName = "auto",
     min_size: int = LEAST_REGION,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -66,6 +68,12 @@ def add_regions(
             same samples; "published" cuts the difference between the groups, which biases those tests.
         min_size: For "cbs", shorter regions are merged with their neighbours.
         seed: For "cbs", fixes its permutations.
+
+    Returns:
+        The dataset with a set for each region, whose place is in `set_chromosome`, `set_start` and `set_end`.
+
+    References:
+        Olshen et al. (2004), Biostatistics 5, 557-572.
 
     Examples:
         >>> import hdxr
@@ -102,7 +110,7 @@ def segments(
     ds: xr.Dataset,
     methods: str | Sequence[str] = "gct",
     *,
-    by: str | None = None,
+    by: RegionKind | None = None,
     regions: Intervals | None = None,
     cytobands: Intervals | None = None,
     window_size: int = 1_000_000,
@@ -128,6 +136,10 @@ def segments(
     Returns:
         The result of `test_sets`, with each region's `chromosome`, `start` and `end` (1-based, closed); its `band`
         and `genes` if the genome is known; each group's share of gains and of losses, and the `finding` in words.
+
+    References:
+        Gregory, Carroll, Baladandayuthapani and Lahiri (2015), JASA 110, 837-849.
+        Olshen et al. (2004), Biostatistics 5, 557-572.
 
     Examples:
         >>> import hdxr
@@ -206,7 +218,7 @@ def _changes(ds: xr.Dataset, result: xr.Dataset, thresholds: Thresholds, memory_
     return columns
 
 
-def _kind(by: str | None, regions: Intervals | None, cytobands: Intervals | None) -> str:
+def _kind(by: RegionKind | None, regions: Intervals | None, cytobands: Intervals | None) -> Any:
     if regions is not None:
         if by is not None:
             raise InputError("regions (--regions) already says where to cut. Leave out by (--by).")

@@ -15,12 +15,13 @@ from hdxr.analyses.steps.experiment import Started, run_experiment
 from hdxr.analyses.steps.result import labelled_result
 from hdxr.analyses.steps.run import Run
 from hdxr.analyses.steps.values import prepared
-from hdxr.engine import graph, survey
+from hdxr.choices import Adjustment, CalibrationName, MissingPolicy
+from hdxr.engine import background, graph
 from hdxr.errors import recorded_warnings
 from hdxr.labelled import variables as v
 from hdxr.methods.configure import configure
 from hdxr.methods.small_studies import rotation_notes
-from hdxr.urls import located
+from hdxr.system.urls import located
 
 
 def test_sets(
@@ -30,10 +31,10 @@ def test_sets(
     group: str | None = "group",
     levels: Sequence[Any] | None = None,
     pairs: str | None = None,
-    calibration: str = "auto",
+    calibration: CalibrationName = "auto",
     resamples: int = 9999,
     seed: int = 0,
-    adjust: str = "bh",
+    adjust: Adjustment = "bh",
     min_size: int = 5,
     max_size: int | None = None,
     covariates: str | Sequence[str] | None = None,
@@ -45,7 +46,7 @@ def test_sets(
     control: Any = None,
     contrasts: str | Sequence[str] | None = None,
     by: str | None = None,
-    missing: str = "mean",
+    missing: MissingPolicy = "mean",
     mu: ArrayLike | None = None,
     refine: bool = True,
     critical_values: bool = False,
@@ -69,7 +70,7 @@ def test_sets(
             Default: every value of `group`, sorted.
         pairs: The annotation that names each sample's subject, if each has one sample in every group.
         calibration: "auto" holds its level on real data, by "permutation" or, for few samples, by "rotation".
-            "published" is the paper's procedure.
+            "published" is the paper's procedure, except that `chen_qin` also needs `variance="leave_out"` for that.
         resamples: The most random draws that a set gets, up to 100,000,000. If there are no more arrangements than
             this, all are tried.
         seed: Fixes the draws.
@@ -111,6 +112,12 @@ def test_sets(
         `status`, and stays out of the adjustment. With `control` for groups, `contrasts` or `by`, there is also a
         `contrast` dimension. `qvalue` is then adjusted within each contrast, and `qvalue_overall` over all.
 
+    References:
+        Chen and Qin (2010), Annals of Statistics 38, 808-835.
+        Chang, Zheng, Zhou and Zhou (2017), Biometrics 73, 1300-1310.
+        Gregory, Carroll, Baladandayuthapani and Lahiri (2015), JASA 110, 837-849.
+        Guo, Song and Cui (2022), Statistica Sinica, doi:10.5705/ss.202022.0048.
+
     Examples:
         >>> import hdxr
         >>> ds = hdxr.datasets.leukemia()
@@ -146,7 +153,7 @@ def test_sets(
 
     def finish(run: Run, choice: Choice) -> xr.Dataset:
         # 2. Plan the tasks.
-        survey.add_background(run.builder, choice.running, choice.genes)
+        background.add_background(run.builder, choice.running, choice.genes)
         planned = graph.add_tests(run.builder, choice.sets, choice.tests, choice.wanted)
 
         # 3. Compute them, unless the run is lazy.

@@ -59,6 +59,9 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
 
     Unless the method is competitive, the list has at most two sets that one gene leads, while others are to be had.
 
+    Returns:
+        An object that prints as text, and shows as a table in Jupyter.
+
     Examples:
         >>> import hdxr
         >>> result = hdxr.test_sets(hdxr.datasets.leukemia(), "max_diff", min_size=20)
@@ -167,7 +170,8 @@ def method_sentence(result: xr.Dataset, method: str) -> str:
         f" Not tested: {', '.join(f'{n:,} ({reason})' for reason, n in reasons.most_common())}." if reasons else ""
     )
     found, what = int((of_method["qvalue"] <= alpha).sum()), "regions" if "chromosome" in of_method.coords else "sets"
-    return f"{method} ({of_method['calibration'].item()}): {found:,} of {tested.sum():,} {what} have q <= {alpha:g}.{left_out}"
+    calibration = of_method["calibration"].item()
+    return f"{method} ({calibration}): {found:,} of {tested.sum():,} {what} have q <= {alpha:g}.{left_out}"
 
 
 def reading_advice(result: xr.Dataset) -> list[str]:

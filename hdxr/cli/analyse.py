@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
 import hdxr
-from hdxr.atomic import check_writable
 from hdxr.cli import display, study
 from hdxr.cli.options import (
     Data,
@@ -31,7 +30,8 @@ from hdxr.cli.options import (
 from hdxr.cli.outputs import ensure_temporary_folder, protect
 from hdxr.cli.running import session, shown
 from hdxr.errors import InputError
-from hdxr.urls import located
+from hdxr.system.atomic import check_writable
+from hdxr.system.urls import located
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -11,6 +11,7 @@ from typing import Any
 import typer
 
 from hdxr.cli import display
+from hdxr.cli.help import Command
 from hdxr.errors import HdxrWarning, InputError
 
 _OUT_OF_MEMORY = (
@@ -50,7 +51,7 @@ def register(app: typer.Typer, function: Callable[..., None]) -> None:
     flat = [option for p in parameters for option in (groups[p.name].values() if p.name in groups else [p])]
     command.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in flat}
-    app.command(function.__name__.replace("_", "-"), help=inspect.getdoc(function))(command)
+    app.command(function.__name__.replace("_", "-"), cls=Command, help=inspect.getdoc(function))(command)
 
 
 def _lacks_memory(error: Exception) -> bool:

@@ -23,7 +23,7 @@ from hdxr.cli.options import (
     option,
 )
 from hdxr.errors import InputError
-from hdxr.paths import local_path, real_path
+from hdxr.system.paths import local_path, real_path
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Annotated
 
 import hdxr
-from hdxr.atomic import check_writable
 from hdxr.cli.analyse import analyse
 from hdxr.cli.options import Groups, Inputs, Output, Preparation, Running, Testing, option
 from hdxr.errors import InputError
-from hdxr.paths import is_url
-from hdxr.urls import located
+from hdxr.system.atomic import check_writable
+from hdxr.system.paths import is_url
+from hdxr.system.urls import located
 
 #: Does anything in a set differ, and which sets stand out?
 _METHODS = ["chen_qin", "max_diff", "enrichment"]

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from hdxr.errors import InputError
-from hdxr.paths import expanded
+from hdxr.system.paths import expanded
 
 
 def option(panel: str | None, text: str, default: str | bool = True, *flags: str, metavar: str | None = None) -> Any:
@@ -48,7 +48,13 @@ MethodOptions = Annotated[
 
 
 def methods_option() -> Any:
-    return option("Tests", "Methods, separated by commas; see `hdxr methods`.", True, "--method", metavar="A,B")
+    return option(
+        "Tests",
+        "Such as enrichment, chen_qin, max_t or omnibus; `hdxr methods` lists all.",
+        True,
+        "--method",
+        metavar="A,B",
+    )
 
 
 def min_size_option() -> Any:
@@ -140,7 +146,8 @@ class Inputs:
         False
     )
     layer: Annotated[
-        str | None, option("Reading", "The kind of value in an h5ad, 10x, MaxQuant or GISTIC file.", "detected")
+        str | None,
+        option("Reading", "The kind of value, if a sample has several, such as 'LFQ intensity'.", "detected"),
     ] = None
     bin_size: Annotated[int, option("Reading", "The bins that a SEG file is laid onto, in base pairs.")] = 100_000
     duplicates: Annotated[str, option("Reading", "For repeated feature ids: keep, first or error.")] = "keep"
@@ -336,7 +343,12 @@ class Testing:
     """The remaining arguments of `hdxr.test_sets`."""
 
     calibration: Annotated[
-        str, option("Tests", "auto holds its level on real data, by permutation or rotation; published is the paper's.")
+        str,
+        option(
+            "Tests",
+            "auto, permutation, rotation or published. auto holds its level on real data. published is the paper's "
+            "procedure; for chen_qin, add --option variance=leave_out.",
+        ),
     ] = "auto"
     resamples: Annotated[int, option("Tests", "The most random draws that a set gets.")] = 9999
     seed: Seed = 0

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hdxr.errors import InputError
-from hdxr.paths import lies_in, local_path, real_path
-from hdxr.urls import located
+from hdxr.system.paths import lies_in, local_path, real_path
+from hdxr.system.urls import located
 
 
 def protect(inputs: Iterable[str | Path | None], outputs: Iterable[Path | None]) -> None:

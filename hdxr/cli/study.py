@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import hdxr
 from hdxr.cli import display
@@ -56,7 +56,7 @@ def prepare(
             )
         else:
             ds = preprocess.filter_features(ds, **rule)
-    return preprocess.collapse_probes(ds, method=steps.collapse) if steps.collapse else ds
+    return preprocess.collapse_probes(ds, method=cast(Any, steps.collapse)) if steps.collapse else ds
 
 
 def _with_parts(ds: "xr.Dataset", groups: Groups) -> tuple["xr.Dataset", Groups]:

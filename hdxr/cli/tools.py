@@ -11,8 +11,8 @@ from hdxr.cli.options import Data, Figures, Inputs, Overwrite, Preparation, Runn
 from hdxr.cli.outputs import ensure_temporary_folder, protect
 from hdxr.cli.running import session, shown
 from hdxr.errors import InputError, quantity
-from hdxr.paths import is_url, real_path
-from hdxr.urls import located
+from hdxr.system.paths import is_url, real_path
+from hdxr.system.urls import located
 
 
 def convert(
@@ -87,9 +87,9 @@ def collections(
     """List the built-in gene sets, with their version, licence and citation, or write one collection as GMT."""
     import pandas as pd
 
-    from hdxr.atomic import replacing
     from hdxr.io import builtin
     from hdxr.io.destinations import check_output
+    from hdxr.system.atomic import replacing
 
     if name is None and out is None:
         table = pd.DataFrame(builtin.catalogue()).T.infer_objects().rename_axis("name").reset_index()

@@ -11,7 +11,11 @@ __all__ = ["leukemia", "leukemia_files"]
 
 
 def leukemia_files() -> Path:
-    """Return the folder of the example's files, to try the command line on. Its README.md gives the credits."""
+    """Return the folder of the example's files, to try the command line on. Its README.md gives the credits.
+
+    Returns:
+        The folder's path.
+    """
     return Path(__file__).parent / "leukemia_study"
 
 
@@ -25,6 +29,9 @@ def leukemia(*, all_patients: bool = False) -> xr.Dataset:
     Args:
         all_patients: Load all 128 patients. By default, only the papers' 79: B-lineage patients of subtype BCR/ABL (37)
             or NEG (42).
+
+    Returns:
+        A dataset of log2 intensities, with the patients' annotations and Gene Ontology sets.
 
     Examples:
         >>> import hdxr

@@ -1,7 +1,7 @@
-"""Test sets that a panel holds whole.
+"""Test sets that a batch holds whole.
 
 test-sets                                                          many batches, or gathered sets
-load-panel --> prepare --> (resample x n --> tally) x stages --> conclude x n      a batch shared out by draws
+load-batch --> prepare --> (resample x n --> tally) x stages --> conclude x n      a batch shared out by draws
            +-> test-sets x n                                                       or by sets
 """
 
@@ -14,16 +14,16 @@ from dask.task_spec import TaskRef
 
 from hdxr.engine import plan
 from hdxr.engine.builder import RUN_BYTES, Builder
-from hdxr.engine.packing import Layout
+from hdxr.engine.packing import PlacedSets
 from hdxr.engine.plan import Tests
 from hdxr.engine.readers import Reader, Reading
-from hdxr.inference import procedure
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.method import Test
-from hdxr.inference.panel import Panel
-from hdxr.inference.procedure import Drawing, Job
-from hdxr.inference.sets import Sets
-from hdxr.inference.tables import Table, empty_table, fill
-from hdxr.inference.tally import Schedule, Tally
+from hdxr.inference.steps import procedure
+from hdxr.inference.steps.procedure import Drawing, Job
+from hdxr.inference.steps.tables import Table, empty_table, fill
+from hdxr.inference.steps.tally import Schedule, Tally
 from hdxr.kernels.arrays import Ints
 
 #: Batches in a row share a task up to about this cost.
@@ -33,7 +33,7 @@ _TASK_SECONDS = 20.0
 def add_blockwise(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iterator[TaskRef]:
     """Batch neighbours. Sets that overlap or lie all over X stay together, since they share their features' work."""
     design, resources, threads = builder.design, builder.resources, builder.threads
-    width, most = plan.panel_width(design, resources), resources.most_features(design.n_samples)
+    width, most = plan.batch_width(design, resources), resources.most_features(design.n_samples)
     n_used, spread = len(sets.columns()), np.ptp(sets.indices) >= most
     if len(sets.indices) > 1.5 * n_used or (spread and n_used <= most):
         width = most
@@ -59,7 +59,14 @@ def add_blockwise(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Ite
         if waiting and (len(waiting) >= together or cost > _TASK_SECONDS or number == len(batches)):
             chosen, waiting, cost = np.concatenate(waiting), [], 0.0
             taken = sets.take(chosen)
-            arguments = builder.reading, _reader(builder, taken), Layout.of(taken, rows[chosen]), tests, limits, False
+            arguments = (
+                builder.reading,
+                _reader(builder, taken),
+                PlacedSets.of(taken, rows[chosen]),
+                tests,
+                limits,
+                False,
+            )
             yield builder.add_kept((rows[chosen], list(tests)), "test-sets", _test_batches, *arguments)
 
 
@@ -67,7 +74,7 @@ def add_gathered(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Iter
     """Each task reads the chunks again, keeps the raw values of as many sets as fit, and tests them in batches."""
     for batch in plan.pack(sets, gather_width(builder), len(sets)):
         taken, identity = sets.take(batch), (rows[batch], list(tests))
-        arguments = Layout.of(taken, rows[batch]), tests, batch_limits(builder), True
+        arguments = PlacedSets.of(taken, rows[batch]), tests, batch_limits(builder), True
         yield builder.add_gather(identity, "test-sets", _test_batches, taken.columns(), *arguments)
 
 
@@ -77,15 +84,17 @@ def gather_width(builder: Builder) -> int:
 
 
 def batch_limits(builder: Builder) -> tuple[int, int]:
-    """The features and sets of a panel that is made beside what a task has gathered."""
+    """The features and sets of a batch that is made beside what a task has gathered."""
     n_samples, resources = builder.design.n_samples, builder.resources
     return int((1 - plan.GATHER_SHARE) * resources.most_features(n_samples)), resources.most_sets(n_samples)
 
 
-def panels(reading: Reading, reader: Reader, sets: Sets, limits: tuple[int, int]) -> Iterator[tuple[Panel, Ints]]:
+def set_batches(
+    reading: Reading, reader: Reader, sets: Sets, limits: tuple[int, int]
+) -> Iterator[tuple[SetBatch, Ints]]:
     """Load the sets batch by batch."""
     for batch in plan.pack(sets, *limits):
-        yield reading.panel(reader, *sets.take(batch).compact()), batch
+        yield reading.set_batch(reader, *sets.take(batch).compact()), batch
 
 
 def placed(table: Table, number: int, rows: Ints) -> Table:
@@ -101,28 +110,30 @@ def _reader(builder: Builder, sets: Sets) -> Any:
 
 
 def _test_batches(
-    reading: Reading, reader: Reader, layout: Layout, tests: Tests, limits: tuple[int, int], scattered: bool
+    reading: Reading, reader: Reader, layout: PlacedSets, tests: Tests, limits: tuple[int, int], scattered: bool
 ) -> list[Table]:
     sets = layout.sets()
     reader, tables = reader.holding(sets.columns()) if scattered else reader, [empty_table(len(sets)) for _ in tests]
-    for panel, rows in panels(reading, reader, sets, limits):
-        for table, part in zip(tables, procedure.run_all(panel, list(tests.values())), strict=True):
+    for set_batch, rows in set_batches(reading, reader, sets, limits):
+        for table, part in zip(tables, procedure.run_all(set_batch, list(tests.values())), strict=True):
             fill(table, rows, part)
     return [placed(table, number, layout.rows.unpack()) for table, number in zip(tables, tests, strict=True)]
 
 
 def _share_out(builder: Builder, sets: Sets, rows: Ints, tests: Tests, shares: dict[int, int]) -> Iterator[TaskRef]:
-    panel = builder.add("load-panel", _load, builder.reading, _reader(builder, sets), Layout.of(sets, rows))
+    set_batch = builder.add("load-batch", _load, builder.reading, _reader(builder, sets), PlacedSets.of(sets, rows))
     for number, test in tests.items():
         name, schedule = test.method.name, Schedule.of(test, builder.design)
         n_shares, threads = shares[number], builder.threads or plan.SOME_TASKS // 2
         if test.shares_draws and not schedule.keeps_scores:
-            # On a cluster each task prepares for itself, so that only the panel travels, once for all tests.
-            job = None if builder.resources.remote else builder.add(f"prepare-{name}", procedure.prepare, panel, test)
-            tally = _add_rounds(builder, panel, job, schedule.start(sets.sizes), n_shares, (rows, number))
-            function, inputs = _conclude, (panel, job, tally)
+            # On a cluster each task prepares for itself, so that only the batch travels, once for all tests.
+            job = (
+                None if builder.resources.remote else builder.add(f"prepare-{name}", procedure.prepare, set_batch, test)
+            )
+            tally = _add_rounds(builder, set_batch, job, schedule.start(sets.sizes), n_shares, (rows, number))
+            function, inputs = _conclude, (set_batch, job, tally)
         else:
-            function, inputs = _run, (panel, test)  # type: ignore[assignment]
+            function, inputs = _run, (set_batch, test)  # type: ignore[assignment]
             if test.shares_draws:  # every share repeats the products, so there are as few as will do
                 n_shares = min(n_shares, threads * math.ceil(len(rows) / (schedule.most_sets or 1) / threads))
         for first in range(min(n_shares, len(rows))):
@@ -132,7 +143,7 @@ def _share_out(builder: Builder, sets: Sets, rows: Ints, tests: Tests, shares: d
 
 
 def _add_rounds(
-    builder: Builder, panel: TaskRef, job: TaskRef | None, start: Tally, shares: int, identity: Any
+    builder: Builder, set_batch: TaskRef, job: TaskRef | None, start: Tally, shares: int, identity: Any
 ) -> TaskRef:
     schedule, tally = start.schedule, builder.constant("tally", start)
     step, n_blocks = f"resample-{schedule.test.method.name}", len(schedule.draws.blocks)
@@ -141,7 +152,7 @@ def _add_rounds(
         count = at_once * math.ceil(shares * len(stage) / n_blocks / at_once)
         outcomes = [
             builder.add_kept(
-                (identity, stage.start, blocks.start, blocks.stop), step, _resample, panel, job, tally, blocks
+                (identity, stage.start, blocks.start, blocks.stop), step, _resample, set_batch, job, tally, blocks
             )
             for blocks in plan.evenly(stage, count)
         ]
@@ -149,22 +160,22 @@ def _add_rounds(
     return tally
 
 
-def _load(reading: Reading, reader: Reader, layout: Layout) -> Panel:
-    return reading.panel(reader, *layout.sets().compact())
+def _load(reading: Reading, reader: Reader, layout: PlacedSets) -> SetBatch:
+    return reading.set_batch(reader, *layout.sets().compact())
 
 
-def _resample(panel: Panel, job: Job | None, tally: Tally, blocks: range) -> list[Table]:
-    return [{"outcome": Drawing.resume(panel, tally, job).outcome(blocks) if len(tally.open) else np.zeros(0)}]
+def _resample(set_batch: SetBatch, job: Job | None, tally: Tally, blocks: range) -> list[Table]:
+    return [{"outcome": Drawing.resume(set_batch, tally, job).outcome(blocks) if len(tally.open) else np.zeros(0)}]
 
 
 def _tally(tally: Tally, done: int, *outcomes: list[Table]) -> Tally:
     return tally.after_all([tables[0]["outcome"] for tables in outcomes], done) if len(tally.open) else tally
 
 
-def _conclude(number: int, rows: Ints, share: slice, panel: Panel, job: Job | None, tally: Tally) -> list[Table]:
-    job = job or procedure.prepare(panel, tally.schedule.test)
+def _conclude(number: int, rows: Ints, share: slice, set_batch: SetBatch, job: Job | None, tally: Tally) -> list[Table]:
+    job = job or procedure.prepare(set_batch, tally.schedule.test)
     return [placed(procedure.conclude(job, tally, share), number, rows)]
 
 
-def _run(number: int, rows: Ints, share: slice, panel: Panel, test: Test) -> list[Table]:
-    return [placed(procedure.run(panel.take(np.arange(len(panel.sets))[share]), test), number, rows)]
+def _run(number: int, rows: Ints, share: slice, set_batch: SetBatch, test: Test) -> list[Table]:
+    return [placed(procedure.run(set_batch.take(np.arange(len(set_batch.sets))[share]), test), number, rows)]

@@ -17,10 +17,10 @@ from hdxr.engine.guard import guarded, watch_for_interruptions
 from hdxr.engine.packing import Packed
 from hdxr.engine.readers import Held, Reader, Reading
 from hdxr.engine.resources import Resources
-from hdxr.engine.source import Source
-from hdxr.inference.panel import Panel
-from hdxr.inference.procedure import Job
-from hdxr.inference.tally import Tally
+from hdxr.engine.source import ChunkSource
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.steps.procedure import Job
+from hdxr.inference.steps.tally import Tally
 from hdxr.kernels.arrays import Ints
 from hdxr.version import __version__
 
@@ -31,7 +31,7 @@ RUN_BYTES = 2**28
 _LEAST_RUNS, _LEAST_RUN_BYTES = 16, 2**25
 
 
-@sizeof.register((Panel, Job, Tally))
+@sizeof.register((SetBatch, Job, Tally))
 def _sizeof(held: Any) -> int:
     return int(held.nbytes)
 
@@ -39,7 +39,7 @@ def _sizeof(held: Any) -> int:
 class Builder:
     """The graph so far, and what every part of it needs to know."""
 
-    def __init__(self, source: Source, reading: Reading, resources: Resources) -> None:
+    def __init__(self, source: ChunkSource, reading: Reading, resources: Resources) -> None:
         self.source, self.design, self.resources = source, reading.design, resources
         self.checkpoint: Checkpoint | None = None
         self._contrast: str | None = None

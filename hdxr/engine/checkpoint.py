@@ -16,13 +16,13 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.task_spec import List, Task, TaskRef
 
-from hdxr.atomic import check_writable, replacing, writing_to
 from hdxr.engine.preflight import check_workers
-from hdxr.engine.source import Source
+from hdxr.engine.source import ChunkSource
 from hdxr.errors import InputError, quantity
-from hdxr.inference.tables import Table, ragged
+from hdxr.inference.steps.tables import Table, ragged
 from hdxr.kernels.checksum import checksum
-from hdxr.urls import Unavailable, Url, readable, resolved
+from hdxr.system.atomic import check_writable, replacing, writing_to
+from hdxr.system.urls import Unavailable, Url, readable, resolved
 from hdxr.version import __version__
 
 FORMAT_VERSION = 1
@@ -39,7 +39,7 @@ class Checkpoint:
     """A folder that belongs to one run: one set of measurements, samples, sets and options."""
 
     def __init__(
-        self, folder: str | os.PathLike[str], source: Source, run: Mapping[str, Any], revised: Collection[str] = ()
+        self, folder: str | os.PathLike[str], source: ChunkSource, run: Mapping[str, Any], revised: Collection[str] = ()
     ) -> None:
         """Claim an empty folder, or verify that it is this run's. Either reads the data once, for its checksum.
 
@@ -203,7 +203,7 @@ def _chunk_checksum(chunk: Any, first_column: int) -> int:
     return int(checksum(values if values.dtype in (np.float32, np.float64) else values.astype(float), first_column))
 
 
-def _measurements_checksum(source: Source) -> str:
+def _measurements_checksum(source: ChunkSource) -> str:
     name = f"checksum-{uuid.uuid4().hex}"
     sums = {
         (name, i): Task((name, i), _chunk_checksum, TaskRef(chunk.key), int(source.starts[i]))

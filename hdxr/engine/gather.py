@@ -14,19 +14,20 @@ from hdxr.engine import plan
 from hdxr.engine.blockwise import batch_limits, gather_width, placed
 from hdxr.engine.builder import Builder
 from hdxr.engine.guard import release_freed_memory
-from hdxr.engine.packing import Layout, Packed
+from hdxr.engine.packing import Packed, PlacedSets
 from hdxr.engine.plan import Tests
 from hdxr.engine.readers import Reader, Reading
 from hdxr.engine.resources import feature_bytes
-from hdxr.inference import procedure, trace_sums
-from hdxr.inference.feature_set import trace_type
+from hdxr.inference.batches import trace_sums
+from hdxr.inference.batches.feature_set import trace_type
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.method import Test
-from hdxr.inference.panel import Panel
-from hdxr.inference.sets import Sets
-from hdxr.inference.tables import Table
-from hdxr.inference.tally import Schedule
+from hdxr.inference.steps import procedure
+from hdxr.inference.steps.tables import Table
+from hdxr.inference.steps.tally import Schedule
 from hdxr.kernels.arrays import Ints
-from hdxr.kernels.traces.feature_pairs import Block
+from hdxr.kernels.traces.feature_pairs import FeatureBlock
 
 #: Reading and preparing one value costs about as much as this many multiplications in a matrix product.
 _PRODUCTS_PER_READ = 600
@@ -55,22 +56,26 @@ def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests) -> Iterato
         n_tasks = max(n_tasks, min(products[0] // one_read, _ENOUGH_TASKS))
         n_blocks = max(n_blocks, min(int(products[1] / 4 / one_read), math.isqrt(2 * _ENOUGH_TASKS), len(columns)))
     by_samples, by_features = products[0] + one_read * n_tasks, products[1] + one_read * n_blocks
-    shared = number, test, dtype, plan.panel_width(builder.design, resources)
+    shared = number, test, dtype, plan.batch_width(builder.design, resources)
     if by_samples < by_features:
         threads = builder.threads or 1
         most_features = gather_width(builder) // 2 if builder.moves_chunks else len(columns)
         for batch in plan.pack(sets, most_features, math.ceil(len(sets) / threads / math.ceil(n_tasks / threads))):
             taken, identity = sets.take(batch), (rows[batch], int(batch[0]), number)
-            yield builder.add_gather(identity, "traces", _by_samples, taken.columns(), Layout.of(taken, batch), *shared)
+            yield builder.add_gather(
+                identity, "traces", _by_samples, taken.columns(), PlacedSets.of(taken, batch), *shared
+            )
         return
-    blocks = [(run, Layout.of(sets.within(run[0], run[-1] + 1), run[:1])) for run in np.array_split(columns, n_blocks)]
+    blocks = [
+        (run, PlacedSets.of(sets.within(run[0], run[-1] + 1), run[:1])) for run in np.array_split(columns, n_blocks)
+    ]
     for (left, ours), (right, theirs) in combinations_with_replacement(blocks, 2):
         pair, layouts = (rows, number, left[[0, -1]], right[[0, -1]]), [ours] if ours is theirs else [ours, theirs]
         yield builder.add_gather(pair, "traces", _by_features, np.union1d(left, right), layouts, *shared)
 
 
 def _by_samples(
-    reading: Reading, reader: Reader, layout: Layout, number: int, test: Test, dtype: type[np.floating], width: int
+    reading: Reading, reader: Reader, layout: PlacedSets, number: int, test: Test, dtype: type[np.floating], width: int
 ) -> list[Table]:
     sets = layout.sets()
     pieces = ((test.view(tile), rows) for tile, rows in reading.tiles(reader, sets, width))
@@ -79,12 +84,12 @@ def _by_samples(
 
 
 def _by_features(
-    reading: Reading, reader: Reader, layouts: list[Layout], number: int, test: Test, dtype: type, width: int
+    reading: Reading, reader: Reader, layouts: list[PlacedSets], number: int, test: Test, dtype: type, width: int
 ) -> list[Table]:
     """Each layout's one row is the column from which its sets count."""
     design = test.design(reading.design)
 
-    def block(layout: Layout) -> Block:
+    def block(layout: PlacedSets) -> FeatureBlock:
         used, sets = layout.sets().compact()
         tiles = reading.tiles(reader, Sets.one(used + layout.rows.unpack()), width)
         return trace_sums.feature_block((test.view(tile) for tile, _ in tiles), sets, len(used), design, dtype)
@@ -107,26 +112,26 @@ def add_tails(builder: Builder, sets: Sets, rows: Ints, tests: Tests, concluded:
     seconds = max(1.0, plan.READ_SECONDS * builder.source.bytes_of(builder.source.touched(columns)))
     limits = width, len(sets), int(seconds / plan.TAIL_SECONDS / builder.design.n_samples)
     builder.start_group()
-    planned = builder.add("plan-tails", _plan_tails, Layout.of(sets, rows), limits, *concluded)
+    planned = builder.add("plan-tails", _plan_tails, PlacedSets.of(sets, rows), limits, *concluded)
     most_features, most_sets = batch_limits(builder)
     for number, _ in enumerate(plan.pack(taken, *limits)):
         wanted = builder.add("tail-columns", _columns, planned, number)
-        arguments = columns, planned, number, tests, (most_features // 2, most_sets)  # the sampler copies its panel
+        arguments = columns, planned, number, tests, (most_features // 2, most_sets)  # the sampler copies its batch
         yield builder.add_gather((rows, list(tests), limits, number), "refine", _refine, *arguments, wanted=wanted)
 
 
 def _tail_width(builder: Builder, sizes: Ints) -> int:
-    """Sampling a large set's tail takes more than a panel's usual share, so less is gathered."""
+    """Sampling a large set's tail takes more than a batch's usual share, so less is gathered."""
     sampling = 3 * int(sizes.max()) * feature_bytes(builder.design.n_samples)
     left = (builder.resources.task_bytes - sampling) // builder.source.column_bytes
     return int(np.clip(left, gather_width(builder) // 2, gather_width(builder)))
 
 
 #: The sets of one task, and for each test, which of them need refinement.
-Tails = tuple[Layout, dict[int, Ints]]
+Tails = tuple[PlacedSets, dict[int, Ints]]
 
 
-def _plan_tails(layout: Layout, limits: tuple[int, int, int], *concluded: list[Table]) -> list[Tails]:
+def _plan_tails(layout: PlacedSets, limits: tuple[int, int, int], *concluded: list[Table]) -> list[Tails]:
     needed = {
         int(tables[0]["test"]): np.concatenate([table["needs_refinement"] for table in tables])
         for tables in zip(*concluded, strict=True)
@@ -136,7 +141,7 @@ def _plan_tails(layout: Layout, limits: tuple[int, int, int], *concluded: list[T
     sets, rows = layout.sets().take(wanted), layout.rows.unpack()[wanted]
     return [
         (
-            Layout.of(sets.take(batch), rows[batch]).shrunk(),
+            PlacedSets.of(sets.take(batch), rows[batch]).shrunk(),
             {number: needs[wanted[batch]] for number, needs in needed.items()},
         )
         for batch in plan.pack(sets, *limits)
@@ -157,25 +162,25 @@ def _refine(
     tables: list[Table] = []
     held = reader.holding(sets.columns())
     for batch in plan.pack(sets, *limits):
-        panel = reading.panel(held, *sets.take(batch).compact())
-        tables += _tails(panel, {test: needs[batch] for test, needs in needed.items()}, tests, rows[batch])
-        del panel  # before the next is loaded
+        set_batch = reading.set_batch(held, *sets.take(batch).compact())
+        tables += _tails(set_batch, {test: needs[batch] for test, needs in needed.items()}, tests, rows[batch])
+        del set_batch  # before the next is loaded
         release_freed_memory()
     return tables
 
 
-def _tails(panel: Panel, needed: dict[int, Ints], tests: Tests, rows: Ints) -> Iterator[Table]:
+def _tails(set_batch: SetBatch, needed: dict[int, Ints], tests: Tests, rows: Ints) -> Iterator[Table]:
     """Tests with one null, as `chen_qin` and `guo_mean` have, share its estimates."""
     sampled: dict[object, Table] = {}
     for number, wanted in needed.items():
         if len(places := np.flatnonzero(wanted)):
             test = tests[number]
-            if (key := (test.procedure.null, test.design(panel.design), places.tobytes())) not in sampled:
-                sampled[key] = _sampled(panel.take(places), test)
+            if (key := (test.procedure.null, test.design(set_batch.design), places.tobytes())) not in sampled:
+                sampled[key] = _sampled(set_batch.take(places), test)
             yield placed(sampled[key], number, rows[places[sampled[key]["place"]]])
 
 
-def _sampled(panel: Panel, test: Test) -> Table:
-    null = procedure.prepare(panel, test).null
+def _sampled(set_batch: SetBatch, test: Test) -> Table:
+    null = procedure.prepare(set_batch, test).null
     assert null is not None
-    return procedure.tails(null, np.arange(len(panel.sets)), Schedule.of(test, panel.design))
+    return procedure.tails(null, np.arange(len(set_batch.sets)), Schedule.of(test, set_batch.design))

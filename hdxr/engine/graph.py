@@ -8,9 +8,9 @@ from dask.task_spec import TaskRef
 from hdxr.engine import blockwise, map_reduce
 from hdxr.engine.builder import Builder
 from hdxr.engine.plan import Group, plan
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.method import Test
-from hdxr.inference.sets import Sets
-from hdxr.inference.tables import Table, empty_table, fill
+from hdxr.inference.steps.tables import Table, empty_table, fill
 from hdxr.kernels.arrays import Ints, Mask
 
 

@@ -23,17 +23,18 @@ from hdxr.engine import plan
 from hdxr.engine.blockwise import placed
 from hdxr.engine.builder import Builder
 from hdxr.engine.gather import add_tails, add_traces
-from hdxr.engine.packing import Layout
+from hdxr.engine.packing import PlacedSets
 from hdxr.engine.plan import Tests
 from hdxr.engine.readers import Reader, Reading
 from hdxr.errors import InputError
-from hdxr.inference import procedure, trace_sums
+from hdxr.inference.batches import trace_sums
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.nulls.base import Outcome
-from hdxr.inference.partials import Parts, Summary, add_piece, summarized
-from hdxr.inference.procedure import Job
-from hdxr.inference.sets import Sets
-from hdxr.inference.tables import Table
-from hdxr.inference.tally import Schedule, Tally
+from hdxr.inference.steps import procedure
+from hdxr.inference.steps.partials import Parts, SufficientStatistics, add_piece, summarized
+from hdxr.inference.steps.procedure import Job
+from hdxr.inference.steps.tables import Table
+from hdxr.inference.steps.tally import Schedule, Tally
 from hdxr.kernels.arrays import Ints
 
 #: A Dask scheduler takes minutes over this many tasks.
@@ -80,11 +81,11 @@ class Partial:
     """What a stage has found in some chunks."""
 
     parts: dict[int, Parts]  #: by test
-    summaries: list[Summary]  #: by view, in the first stage
+    summaries: list[SufficientStatistics]  #: by view, in the first stage
 
     def merged(self, later: "Partial") -> "Partial":
         parts = {number: part.merged(self.parts[number]) for number, part in later.parts.items()}
-        return Partial(parts, list(map(Summary.merged, self.summaries, later.summaries)))
+        return Partial(parts, list(map(SufficientStatistics.merged, self.summaries, later.summaries)))
 
 
 @sizeof.register(Partial)
@@ -109,7 +110,7 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
     tallies = builder.constant("tally", {number: schedule.start(sets.sizes) for number, schedule in schedules.items()})
     traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
     settled: list[TaskRef] = []
-    width, room = plan.panel_width(design, resources), most_blocks * len(sets) * len(schedules)
+    width, room = plan.batch_width(design, resources), most_blocks * len(sets) * len(schedules)
     for blocks in rounds:
         still_open = builder.add(
             "start-round", _open, tallies, *([] if settled or not resources.one_machine else traces)
@@ -129,15 +130,15 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
         tallies = builder.add("tally", _tally, tallies, blocks.stop, *settled[before:])
     concluded, compact, found = [], sets.compact()[1], (views, settled[0], tallies, *traces)
     for places in plan.pack(compact, sys.maxsize, len(sets), _CONCLUDED_MEMBERSHIPS):
-        arguments = builder.reading, Layout.of(compact.take(places), rows[places]), places, *found
+        arguments = builder.reading, PlacedSets.of(compact.take(places), rows[places]), places, *found
         concluded.append(builder.add_kept((rows[places], identity), "conclude-sweep", _conclude, *arguments))
     yield from concluded
     yield from add_tails(builder, sets, rows, {number: tests[number] for number in schedules}, concluded)
 
 
-def _piece(sets: Sets, run: Ints) -> Layout:
+def _piece(sets: Sets, run: Ints) -> PlacedSets:
     rows, inside = sets.within(run[0], run[-1] + 1).nonempty()
-    return Layout.of(inside.moved(run[0]), rows)
+    return PlacedSets.of(inside.moved(run[0]), rows)
 
 
 def _open(tallies: dict[int, Tally], *awaited: object) -> Open:
@@ -153,12 +154,13 @@ def _start(stage: Stage, still_open: Open) -> Partial:
         if blocks.start in schedule.draws.blocks
     }
     summaries = [
-        Summary(view, stage.gram and any(t.reads != "features" for t in view.values())) for view in stage.views
+        SufficientStatistics(view, stage.gram and any(t.reads != "features" for t in view.values()))
+        for view in stage.views
     ]
     return Partial(parts, summaries if stage.first else [])
 
 
-def _sweep(reading: Reading, reader: Reader, piece: Layout, edges: Ints, stage: Stage, still_open: Open) -> Partial:
+def _sweep(reading: Reading, reader: Reader, piece: PlacedSets, edges: Ints, stage: Stage, still_open: Open) -> Partial:
     """`edges` are the columns at which the run's chunks start, and where the last one ends."""
     rows, found = piece.rows.unpack(), _start(stage, still_open)
     needed = np.concatenate([rows if stage.first else rows[:0], *(parts.rows for parts in found.parts.values())])
@@ -209,7 +211,7 @@ def _tally(tallies: dict[int, Tally], done: int, *stages: list[Table]) -> dict[i
 
 def _conclude(
     reading: Reading,
-    layout: Layout,
+    layout: PlacedSets,
     places: Ints,
     views: list[Tests],
     summaries: list[Table],
@@ -222,14 +224,14 @@ def _conclude(
         for number, test in view.items():
             design, background = test.design(reading.design), reading.background
             background = background.of_differences if background and design is not reading.design else background
-            panel = replace(summarized(summary, design, sets, number), background=background)
+            set_batch = replace(summarized(summary, design, sets, number), background=background)
             if matching := [share for (share,) in shares if int(share["test"]) in view and test.reads == "traces"]:
-                traces = trace_sums.traces(matching, panel, int(places[0]))
-                panel = replace(panel, summaries={"traces": traces, **(panel.summaries or {})})
+                traces = trace_sums.traces(matching, set_batch, int(places[0]))
+                set_batch = replace(set_batch, summaries={"traces": traces, **(set_batch.summaries or {})})
             if number in tallies:
-                table = procedure.conclude(Job(panel, test, None), tallies[number].take(places))
+                table = procedure.conclude(Job(set_batch, test, None), tallies[number].take(places))
             else:
-                job = procedure.prepare(panel, test)
+                job = procedure.prepare(set_batch, test)
                 table = procedure.conclude(job, procedure.draw(job) if job.null else None)
             tables.append(placed(table, number, layout.rows.unpack()))
     return tables

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.inference.sets import Sets
+from hdxr.inference.batches.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 
 
@@ -48,7 +48,7 @@ class Packed:
 
 
 @dataclass(frozen=True)
-class Layout:
+class PlacedSets:
     """Some sets, with their rows in a larger table."""
 
     indptr: Packed
@@ -57,12 +57,12 @@ class Layout:
     weights: Floats | None = None
 
     @classmethod
-    def of(cls, sets: Sets, rows: Ints) -> "Layout":
+    def of(cls, sets: Sets, rows: Ints) -> "PlacedSets":
         return cls(Packed(sets.indptr), Packed(sets.indices), Packed(rows), sets.weights)
 
     def sets(self) -> Sets:
         return Sets(self.indptr.unpack(), self.indices.unpack(), None, self.weights)
 
-    def shrunk(self) -> "Layout":
+    def shrunk(self) -> "PlacedSets":
         """Keep the packed form alone."""
         return copy.deepcopy(self)

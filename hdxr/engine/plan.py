@@ -1,4 +1,4 @@
-"""Decide how each set is tested: in a panel that holds it whole, or by sweeping the chunks."""
+"""Decide how each set is tested: in a batch that holds it whole, or by sweeping the chunks."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,18 +8,18 @@ from typing import Any, Literal
 import numpy as np
 
 from hdxr.engine.resources import Resources, feature_bytes
-from hdxr.inference.design import Design
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
 from hdxr.inference.method import Test
-from hdxr.inference.sets import Sets
-from hdxr.inference.tally import Schedule
+from hdxr.inference.steps.tally import Schedule
 from hdxr.kernels.arrays import Ints
 from hdxr.kernels.scores.resamples import BLOCK
 
-#: A panel of this many values stays in the processor's cache while it is prepared.
-_PANEL_VALUES = 2**21
+#: A batch of this many values stays in the processor's cache while it is prepared.
+_BATCH_VALUES = 2**21
 
-#: Every panel deals the draws out again, which costs as much as their product with some dozens of features.
-_LEAST_PANEL_FEATURES = 512
+#: Every batch deals the draws out again, which costs as much as their product with some dozens of features.
+_LEAST_BATCH_FEATURES = 512
 
 #: The share of a task's memory for the partials of a sweep, and for what a task gathers.
 _PARTIAL_SHARE, GATHER_SHARE = 0.2, 0.6
@@ -36,7 +36,7 @@ SOME_TASKS, _SHORTEST_SECONDS_ANYWHERE = 32, 0.1
 #: Roughly what it takes to sample a set's tail, for each of its values, and to read a byte of a store.
 TAIL_SECONDS, READ_SECONDS = 1.3e-7, 2e-9
 
-#: With batches enough for every thread, sharing one out only multiplies the panels in memory.
+#: With batches enough for every thread, sharing one out only multiplies the batches in memory.
 _LONGEST_UNSHARED_SECONDS = 60.0
 
 _LEAVE_OUT = ", or leave it out with max_size= (--max-size)"
@@ -53,7 +53,7 @@ class Group:
     tests: Tests
     #: "blockwise": each set lies within a few chunks, and a batch of neighbours is loaded at once. "gather": the tests
     #: need whole sets, which are scattered. "map-reduce": partials are added up over the chunks. "map-reduce-gram": the
-    #: same for one set too large for a panel, with its Gram matrix among the partials.
+    #: same for one set too large for a batch, with its Gram matrix among the partials.
     route: Literal["blockwise", "gather", "map-reduce", "map-reduce-gram"]
 
 
@@ -116,9 +116,9 @@ def most_blocks(n_sets: int, tests: Tests, resources: Resources) -> int:
     return int(_PARTIAL_SHARE * resources.task_bytes) // (n_sets * drawing * 16 * BLOCK)
 
 
-def panel_width(design: Design, resources: Resources) -> int:
+def batch_width(design: Design, resources: Resources) -> int:
     """How many features to take at a time where there is a choice."""
-    usual = max(_PANEL_VALUES // design.n_samples, _LEAST_PANEL_FEATURES)
+    usual = max(_BATCH_VALUES // design.n_samples, _LEAST_BATCH_FEATURES)
     return max(1, min(resources.most_features(design.n_samples) // 2, usual))
 
 

@@ -22,6 +22,9 @@ _SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_LOOKS = 30.0, 0.25
 def progress(label: str = "Testing") -> Iterator[None]:
     """Show the progress of whatever Dask computes inside the block, on local threads or on the active client.
 
+    Returns:
+        A context manager.
+
     Examples:
         >>> import hdxr
         >>> with hdxr.progress():

@@ -1,4 +1,4 @@
-"""Inside a task: from the columns that are wanted to panels of them."""
+"""Inside a task: from the columns that are wanted to batches of them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -9,10 +9,10 @@ import dask.core
 import numpy as np
 from dask.sizeof import sizeof
 
-from hdxr.inference.background import Background
-from hdxr.inference.design import Design
-from hdxr.inference.panel import Panel, Piece
-from hdxr.inference.sets import Sets
+from hdxr.inference.batches.set_batch import Piece, SetBatch
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
+from hdxr.inference.features.background import Background
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
 
@@ -36,7 +36,7 @@ class Reader(ABC):
 
     @abstractmethod
     def holding(self, columns: Ints) -> "Held":
-        """Read these columns once, for many panels."""
+        """Read these columns once, for many batches."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def _held_bytes(held: Held) -> int:
 
 @dataclass(frozen=True)
 class Reading:
-    """How raw values become a panel."""
+    """How raw values become a batch."""
 
     samples: Ints  #: the rows of X, in the design's order
     design: Design
@@ -122,15 +122,15 @@ class Reading:
     def mu_of(self, columns: Ints) -> Any:
         return self.mu[columns] if isinstance(self.mu, np.ndarray) else self.mu
 
-    def panel(self, reader: Reader, columns: Ints, sets: Sets) -> Panel:
+    def set_batch(self, reader: Reader, columns: Ints, sets: Sets) -> SetBatch:
         """Load ascending columns, along which the sets count."""
         mu = self.mu_of(columns)
-        panel = Panel.load(reader.pieces(columns), self.samples, sets, self.design, self.missing, columns, mu)
-        return replace(panel, background=self.background)
+        set_batch = SetBatch.load(reader.pieces(columns), self.samples, sets, self.design, self.missing, columns, mu)
+        return replace(set_batch, background=self.background)
 
-    def tiles(self, reader: Reader, sets: Sets, width: int) -> Iterator[tuple[Panel, Ints]]:
-        """Walk the sets' features, about `width` at a time. With each panel come the sets that it has a piece of."""
+    def tiles(self, reader: Reader, sets: Sets, width: int) -> Iterator[tuple[SetBatch, Ints]]:
+        """Walk the sets' features, about `width` at a time. With each batch come the sets that it has a piece of."""
         columns, local = sets.compact()
         for places in np.array_split(np.arange(len(columns)), -(-len(columns) // width)) if len(columns) else ():
             rows, inside = local.within(places[0], places[-1] + 1).nonempty()
-            yield self.panel(reader, columns[places], inside), rows
+            yield self.set_batch(reader, columns[places], inside), rows

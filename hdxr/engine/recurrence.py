@@ -17,10 +17,10 @@ from hdxr.engine.builder import RUN_BYTES, Builder
 from hdxr.engine.packing import Packed
 from hdxr.engine.readers import Reader, Reading
 from hdxr.errors import InputError
-from hdxr.inference.panel import HUGE, gathered
-from hdxr.inference.recurrence.peaks import Null, Peak, arm_excess, find_peaks, shifted
+from hdxr.inference.batches.set_batch import HUGE, gathered
+from hdxr.inference.recurrence.peaks import Peak, ShiftNull, arm_excess, find_peaks, shifted
 from hdxr.inference.recurrence.segments import Cohort, Pieces, Segments
-from hdxr.inference.tables import Table
+from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.resamples import BLOCK
 
@@ -48,7 +48,7 @@ class Recurrent(NamedTuple):
 
     peaks: list[Peak]
     scores: Ints
-    null: Null
+    null: ShiftNull
 
 
 def add_recurrence(builder: Builder, order: Ints, search: Search) -> TaskRef:
@@ -107,7 +107,7 @@ def _shift(pieces: Pieces, search: Search, blocks: range) -> list[Table]:
 
 def _find(pieces: Pieces, search: Search, *draws: list[Table]) -> Recurrent:
     excess = arm_excess(scores := pieces.scores(0, int(search.arms[-1])), search.arms)
-    null = Null.of(scores, excess, [table for (table,) in draws])
+    null = ShiftNull.of(scores, excess, [table for (table,) in draws])
     settings = search.n_samples, search.most_q, search.confidence, search.seed
     return Recurrent(
         list(find_peaks(pieces, excess, null, search.chromosomes, *settings)), np.maximum(scores - excess, 0), null

@@ -11,7 +11,7 @@ from dask.utils import format_bytes, parse_bytes
 
 from hdxr.errors import InputError
 from hdxr.kernels.scores.resamples import BLOCK
-from hdxr.memory import job_limit
+from hdxr.system.memory import job_limit
 
 #: The share of a thread's memory that one task may fill. Dask spills at 60% to 70%, and Python needs its own.
 _TASK_SHARE = 0.4
@@ -105,7 +105,7 @@ class Resources:
         return int(_TASK_SHARE * self.planned)
 
     def most_features(self, n_samples: int) -> int:
-        """How many features fit in one panel."""
+        """How many features fit in one batch."""
         return self.task_bytes // feature_bytes(n_samples)
 
     def most_sets(self, n_samples: int) -> int:

@@ -1,4 +1,4 @@
-"""The graph of a search for loci: survey the samples' noise, draw the null maxima, and read off the events.
+"""The graph of a search for loci: measure the samples' noise, draw the null maxima, and read off the events.
 
 A task walks whole chromosomes, a strip at a time. Its partial result is one maximum for each of its draws.
 """
@@ -14,11 +14,11 @@ from dask.task_spec import TaskRef
 from hdxr.engine.builder import Builder
 from hdxr.engine.packing import Packed
 from hdxr.engine.readers import Reader, Reading
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.loci.events import Event, Evidence, find_events
 from hdxr.inference.loci.scan import Maxima, Scan
 from hdxr.inference.loci.windows import COARSE, Strip, n_shapes, strips, tile_width
-from hdxr.inference.sets import Sets
-from hdxr.inference.tables import Table
+from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.kernels.scores.resamples import BLOCK, Draws
 
@@ -73,7 +73,7 @@ class _Chromosome:
             self._held, self._held_until = self.reader, max(hi, lo + self.most_held)
             self._held = self.reader.holding(np.sort(self.columns[lo : self._held_until]))
         columns, places = np.unique(self.columns[lo:hi], return_inverse=True)
-        rows, known = self.scan.rows(self.reading.panel(self._held, columns, Sets.whole(len(columns))))
+        rows, known = self.scan.rows(self.reading.set_batch(self._held, columns, Sets.whole(len(columns))))
         self.known[lo:hi] = known[places]
         return rows[places], known[places]
 
@@ -90,9 +90,9 @@ def add_scan(builder: Builder, order: Ints, bounds: Ints, draws: Draws, alpha: f
     def reading(part: _Part) -> tuple[object, ...]:
         return builder.reading, builder.reader(np.sort(part.columns.unpack())), part
 
-    unsurveyed = builder.constant("scan", scan)
-    surveys = [builder.add("survey-noise", _survey, *reading(part), unsurveyed) for part in parts]
-    surveyed = builder.add("sum-noise", Scan.surveyed, unsurveyed, *surveys)
+    without_noise = builder.constant("scan", scan)
+    noises = [builder.add("measure-noise", _measure_noise, *reading(part), without_noise) for part in parts]
+    with_noise = builder.add("sum-noise", Scan.with_noise, without_noise, *noises)
 
     block_bytes = 8 * BLOCK * k * (n * np.dtype(design.arrangements.dtype).itemsize // 8 + k * scan.n_shapes)
     for_memory = -(-len(draws.blocks) // max(1, resources.task_bytes // 4 // block_bytes))
@@ -107,13 +107,13 @@ def add_scan(builder: Builder, order: Ints, bounds: Ints, draws: Draws, alpha: f
         cuts = np.linspace(0, len(draws.blocks), count + 1).astype(int).tolist()
         maxima.append(
             [
-                builder.add_kept([part.bounds, ends], "scan-draws", _draw, *reading(part), surveyed, range(*ends))
+                builder.add_kept([part.bounds, ends], "scan-draws", _draw, *reading(part), with_noise, range(*ends))
                 for ends in pairwise(cuts)
             ]
         )
     null = builder.add("join-maxima", _null, draws.count, *(task for part_maxima in maxima for task in part_maxima))
     found = [
-        builder.add("find-events", _find, *reading(part), surveyed, null, alpha, part_maxima[0])
+        builder.add("find-events", _find, *reading(part), with_noise, null, alpha, part_maxima[0])
         for part, part_maxima in zip(parts, maxima, strict=True)
     ]
     return builder.add("join-events", _joined, null, *found)
@@ -128,8 +128,8 @@ def _parts(order: Ints, bounds: Ints, n_samples: int, most_held: int) -> Iterato
             firsts = [end]
 
 
-def _survey(reading: Reading, reader: Reader, part: _Part, scan: Scan) -> Floats:
-    return scan.survey(part.strips(reading, reader, scan))
+def _measure_noise(reading: Reading, reader: Reader, part: _Part, scan: Scan) -> Floats:
+    return scan.measure_noise(part.strips(reading, reader, scan))
 
 
 def _draw(reading: Reading, reader: Reader, part: _Part, scan: Scan, blocks: range) -> list[Table]:

@@ -31,7 +31,7 @@ _MOST_USERS, _MOST_NEEDS = 4, 8
 
 
 @dataclass(frozen=True)
-class Source:
+class ChunkSource:
     graph: dict[Any, Any]
     chunks: list[Chunk]
     starts: Ints  #: the first feature of each chunk, and the number of features
@@ -41,7 +41,7 @@ class Source:
     made_once: bool = False  #: Dask makes them, or their ingredients, and keeps them for as long as any task needs them
 
     @classmethod
-    def of(cls, x: Any, resources: Resources) -> "Source":
+    def of(cls, x: Any, resources: Resources) -> "ChunkSource":
         """Wrap a samples x features NumPy or Dask array."""
         n_samples, n_features = x.shape
         width = max(1, _CHUNK_VALUES // max(n_samples, 1))

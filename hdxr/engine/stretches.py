@@ -7,11 +7,11 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from hdxr.engine.builder import RUN_BYTES, Builder
-from hdxr.engine.packing import Layout
+from hdxr.engine.packing import PlacedSets
 from hdxr.engine.readers import Reader, Reading
+from hdxr.inference.batches.set_batch import HUGE, Piece, gathered
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.loci.changes import Changes, Thresholds
-from hdxr.inference.panel import HUGE, Piece, gathered
-from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats
 
 
@@ -32,11 +32,11 @@ def _add_batches(builder: Builder, sets: Sets, step: str, function: Callable[...
     for rows in np.split(np.arange(len(sets)), 1 + np.flatnonzero(np.diff(batches))):
         batch = sets.take(rows)
         reader = builder.reader(batch.columns())
-        tasks.append(builder.add(step, function, builder.reading, reader, Layout.of(batch, rows), width, *args))
+        tasks.append(builder.add(step, function, builder.reading, reader, PlacedSets.of(batch, rows), width, *args))
     return tasks
 
 
-def _means(reading: Reading, reader: Reader, layout: Layout, width: int) -> Floats:
+def _means(reading: Reading, reader: Reader, layout: PlacedSets, width: int) -> Floats:
     columns, sets = layout.sets().compact()
     sums, counts = np.zeros((2, len(sets), len(reading.samples)))
     first = 0
@@ -49,7 +49,7 @@ def _means(reading: Reading, reader: Reader, layout: Layout, width: int) -> Floa
     return sums / np.where(counts, counts, np.nan)
 
 
-def _changes(reading: Reading, reader: Reader, layout: Layout, width: int, thresholds: Thresholds) -> Changes:
+def _changes(reading: Reading, reader: Reader, layout: PlacedSets, width: int, thresholds: Thresholds) -> Changes:
     return thresholds.changes(_means(reading, reader, layout, width), reading.design)
 
 

@@ -1,1 +1,1 @@
-"""What every test shares: the design, the panel of data, the null distributions and the steps to a p-value."""
+"""What every test shares: the design, the batch of data, the null distributions and the steps to a p-value."""

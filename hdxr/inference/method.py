@@ -8,18 +8,19 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from hdxr.inference.design import Design
-from hdxr.inference.feature_set import FeatureSet
+from hdxr.choices import CalibrationName
+from hdxr.inference.batches.feature_set import FeatureSet
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.designs.design import Design
 from hdxr.inference.nulls.base import Null
-from hdxr.inference.panel import Panel
-from hdxr.inference.tail_bound import TailBound
+from hdxr.inference.nulls.tail_bound import TailBound
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
 from hdxr.kernels.scores.resamples import Draws
 
 CALIBRATIONS = ("auto", "published")
 #: With the two that "auto" chooses between.
-CHOICES = (*CALIBRATIONS, "permutation", "rotation")
+CHOICES = get_args(CalibrationName)
 OK = "ok"
 
 #: What a formula or a null reads of a set, from least to most: its `Features`; also `FeatureSet.traces`; anything that
@@ -37,10 +38,10 @@ class Evaluation(NamedTuple):
     statistic: Floats
     pvalue: Floats
     problems: dict[int, str]  #: by position, why a statistic is undefined
-    effect: Floats | None = None  #: if the method has a measure of its own; see `hdxr.inference.leading.effects`
+    effect: Floats | None = None  #: if the method has a measure of its own; see `hdxr.inference.steps.leading.effects`
 
 
-Evaluate = Callable[[Panel, Ints, "Test"], Evaluation]
+Evaluate = Callable[[SetBatch, Ints, "Test"], Evaluation]
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class NoOptions:
     """For a method that takes no options of its own."""
 
 
-class Danger(Enum):
+class Violation(Enum):
     """A way in which the samples can fail to be interchangeable, though the null hypothesis is true."""
 
     NOISY_GROUP = auto()  #: a small group is more spread than the rest
@@ -58,23 +59,25 @@ class Danger(Enum):
     HEAVY_TAILS = auto()  #: of a small group alone
 
 
-#: Dangers that make p-values too small, each with the nearest method that holds its level there, if one does.
-Weaknesses = tuple[tuple[Danger, str | None], ...]
+#: Violations that make p-values too small, each with the nearest method that holds its level there, if one does.
+Sensitivities = tuple[tuple[Violation, str | None], ...]
 
 
-def studentized_weaknesses(instead: str) -> Weaknesses:
+def studentized_sensitivities(instead: str) -> Sensitivities:
     """Those of a score that divides each feature by its own standard error, which few samples estimate badly."""
-    return tuple((danger, instead) for danger in (Danger.NOISY_GROUP, Danger.WILD_SAMPLE, Danger.SKEWNESS))
+    return tuple(
+        (violation, instead) for violation in (Violation.NOISY_GROUP, Violation.WILD_SAMPLE, Violation.SKEWNESS)
+    )
 
 
 #: Of some features: a value for each, and sums over them.
 Share = tuple[Floats, Floats]
 
 
-class Survey(NamedTuple):
+class BackgroundSummary(NamedTuple):
     """What a test needs to know of all features, besides the `Background`. It finds that in `Background.summaries`."""
 
-    share: Callable[[Panel, "Test"], Share]
+    share: Callable[[SetBatch, "Test"], Share]
     finish: Callable[[Floats, Floats, Ints, Floats], Any]  #: from the whole `Share`, and the genes and their weights
 
 
@@ -83,19 +86,19 @@ class Calibration:
     """One way from a statistic to a p-value."""
 
     description: str
-    null: Callable[[Panel, "Test"], Null] | None = None  #: None when a formula gives the p-value
+    null: Callable[[SetBatch, "Test"], Null] | None = None  #: None when a formula gives the p-value
     least_group_size: int = 2
     rearranges: Callable[[Design], bool] = lambda design: True  #: False where the draws are Gaussian instead
     reads: Reads = "features"  #: "features" means a `SharedNull`
     #: For a null that ranks each draw among all: from `Null.scores` to each set's exceedances and statistic.
     ranks: Callable[[Floats, Draws], tuple[Ints, Floats]] | None = None
-    weaknesses: Weaknesses = ()  #: `hdxr.inference.dangers` warns when the data show one
-    caution: Callable[[Design], str | None] = lambda design: None  #: a warning that the design alone calls for
+    sensitive_to: Sensitivities = ()  #: `hdxr.inference.assumptions.checks` warns when the data show one
+    check_design: Callable[[Design], str | None] = lambda design: None  #: a warning that the design alone calls for
     rotated: "Callable[[Design], Calibration] | None" = None  #: what stands in for these permutations in a small study
-    rotates: bool = False  #: and so needs the panel's `Background`
-    survey: Survey | None = None
-    #: Columns of the table, `pvalue` among them, for some sets of a panel. A null's draws come to it as their `digest`.
-    formula: Callable[[Panel, Ints, "Test", Any], dict[str, Any]] | None = None
+    rotates: bool = False  #: and so needs the batch's `Background`
+    background_summary: BackgroundSummary | None = None
+    #: Columns of the table, `pvalue` among them, for some sets of a batch. A null's draws come to it as their `digest`.
+    formula: Callable[[SetBatch, Ints, "Test", Any], dict[str, Any]] | None = None
     digest: Callable[[Floats], Floats] | None = None  #: from `Null.scores` of all draws to a few numbers for each set
     tail_bound: TailBound | None = None  #: for a `SharedNull` whose tail can be bounded in a large study
     fixed_draws: Callable[[Design], int | None] = lambda design: None  #: in place of `resamples`
@@ -116,17 +119,17 @@ class Method:
     most_groups: int | None = 2
     reads: Reads = "features"  #: what `evaluate` reads
     #: Further values for each feature (features x any), computed where the samples are at hand.
-    per_feature: Callable[[Panel, "Test"], Floats] | None = None
+    per_feature: Callable[[SetBatch, "Test"], Floats] | None = None
     most_features: Callable[[Design, "Test"], int | None] = lambda design, test: None
     adjusts: bool = False  #: whether "auto" stays valid with covariates
     leading: Literal["difference", "t", "variance"] = "difference"  #: how features are ranked as a set's drivers
-    scores: Callable[[Panel, "Test"], Floats] | None = None  #: a ranking of the method's own, centred on chance
+    scores: Callable[[SetBatch, "Test"], Floats] | None = None  #: a ranking of the method's own, centred on chance
     signed: bool = False  #: the effect has a sign, which says which end of `scores` leads
     extreme: bool = False  #: the effect is that of the strongest feature, and not an average
     #: Turns the null's scores into values of the statistic, for critical values; None where no such map exists.
     critical_scale: Callable[[Design, "Test"], Callable[[Floats], Floats] | None] = lambda design, test: None
     #: A frozen dataclass that checks its own fields. It may also have `check(calibration, design, n_features)`, and
-    #: `reads` if some choice makes the test read more.
+    #: `reads` if some choice makes the test read more, and `departure` if it makes "published" differ from the paper.
     options: type = NoOptions
 
     def offers(self, calibration: str) -> bool:
@@ -206,14 +209,18 @@ class Test:
         """The design as this test sees it."""
         return design.differenced if design.differenced and self.method.least_groups == 1 else design
 
-    def view(self, panel: Panel) -> Panel:
-        """The panel as this test sees it."""
-        return panel if self.design(panel.design) is panel.design else panel.paired_differences()
+    def view(self, set_batch: SetBatch) -> SetBatch:
+        """The batch as this test sees it."""
+        return set_batch if self.design(set_batch.design) is set_batch.design else set_batch.paired_differences()
 
-    def per_feature(self, panel: Panel) -> Floats:
-        """The method's `per_feature` values, for a whole or a summarized panel."""
+    def per_feature(self, set_batch: SetBatch) -> Floats:
+        """The method's `per_feature` values, for a whole or a summarized batch."""
         assert self.method.per_feature is not None
-        return self.method.per_feature(panel, self) if panel.summaries is None else panel.summaries["per_feature"]
+        return (
+            self.method.per_feature(set_batch, self)
+            if set_batch.summaries is None
+            else set_batch.summaries["per_feature"]
+        )
 
 
 def each_set(formula: Callable[[FeatureSet, Test], tuple[float, ...]]) -> Evaluate:
@@ -225,10 +232,10 @@ def each_set(formula: Callable[[FeatureSet, Test], tuple[float, ...]]) -> Evalua
 
 
 def evaluate_each(
-    formula: Callable[[FeatureSet, Test], tuple[float, ...]], panel: Panel, rows: Ints, test: Test
+    formula: Callable[[FeatureSet, Test], tuple[float, ...]], set_batch: SetBatch, rows: Ints, test: Test
 ) -> Evaluation:
     values, problems = np.full((3, len(rows)), np.nan), {}
-    for place, data in enumerate(FeatureSet.each(panel, rows, traces=test.reads == "traces")):
+    for place, data in enumerate(FeatureSet.each(set_batch, rows, traces=test.reads == "traces")):
         stop_if_abandoned()
         try:
             found = formula(data, test)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdxr.inference.panel import Panel
+from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.kernels.arrays import Floats
 
 #: Standard scores are cut off here, so that one extreme value cannot make a set's score.
@@ -19,11 +19,13 @@ def no_sums(n_sets: int, n_samples: int) -> Floats:
     return np.zeros((n_sets, n_samples + 2))
 
 
-def sums(panel: Panel) -> Floats:
-    """The share of a panel of one group. Its values are overwritten. A constant feature counts for nothing."""
-    deviations = np.sqrt(panel.features.squares[:, 0] / np.maximum(panel.design.n_samples - 1 - panel.features.gaps, 1))
-    varies = deviations > 1e-12 * np.abs(panel.features.means[:, 0])
-    sets, standard = panel.listed.where(varies[panel.listed.indices]), panel.values
+def sums(set_batch: SetBatch) -> Floats:
+    """The share of a batch of one group. Its values are overwritten. A constant feature counts for nothing."""
+    deviations = np.sqrt(
+        set_batch.features.squares[:, 0] / np.maximum(set_batch.design.n_samples - 1 - set_batch.features.gaps, 1)
+    )
+    varies = deviations > 1e-12 * np.abs(set_batch.features.means[:, 0])
+    sets, standard = set_batch.listed.where(varies[set_batch.listed.indices]), set_batch.values
     standard /= np.where(varies, deviations, 1)[:, None]
     np.clip(standard, -_LARGEST, _LARGEST, out=standard)
     assert sets.weights is not None

@@ -3,11 +3,11 @@
 import json
 from pathlib import Path
 
-from hdxr.atomic import check_writable
 from hdxr.errors import InputError
 from hdxr.labelled import variables as v
-from hdxr.paths import Location
-from hdxr.urls import Url, located, resolved
+from hdxr.system.atomic import check_writable
+from hdxr.system.paths import Location
+from hdxr.system.urls import Url, located, resolved
 
 _METADATA_FILES = ("zarr.json", ".zgroup", ".zarray")
 

@@ -14,7 +14,7 @@ from hdxr.io.labels.samples import SampleTable
 from hdxr.io.text.compression import SUFFIXES
 from hdxr.io.text.source import is_path
 from hdxr.io.tools import TOOLS
-from hdxr.paths import expanded, is_url
+from hdxr.system.paths import expanded, is_url
 
 _COMPRESSED = f"({'|'.join(map(re.escape, SUFFIXES))})?$"
 _KNOWN = [tool.files for tool in TOOLS if tool.files]

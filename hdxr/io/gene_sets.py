@@ -1,7 +1,7 @@
 """Attach gene sets from files to a dataset, through a feature map if they name genes differently."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -29,8 +29,8 @@ def add_gene_sets(
     encoding: str | None = None,
     ontology: Any = None,
     columns: Mapping[str, str | int] | None = None,
-    set_layout: str | None = None,
-    species: str | None = None,
+    set_layout: Literal["lines", "columns", "table"] | None = None,
+    species: Literal["human", "mouse"] | None = None,
 ) -> xr.Dataset:
     """Replace a dataset's sets. The measurements are not touched, so a lazy dataset stays lazy.
 
@@ -40,6 +40,9 @@ def add_gene_sets(
             are.
         feature_map: A file, DataFrame or dict from feature ids to genes. It sets the `symbol` coordinate.
         encoding: The encoding of text files that have no byte-order mark.
+
+    Returns:
+        The dataset with the new sets, and with notes on how their members were matched.
 
     Examples:
         >>> import hdxr, numpy as np

@@ -1,7 +1,7 @@
 """Sizes past which input is refused: above real studies, and below what would stall a machine."""
 
 from hdxr.errors import InputError
-from hdxr.memory import job_limit
+from hdxr.system.memory import job_limit
 
 #: Characters in a line: room for 5 million features at full precision.
 LINE_LENGTH = 128 * 2**20

@@ -62,7 +62,7 @@ class MatrixReader:
             return tenx.read_tenx(paths, sample_names(paths, None), self.options, self.scratch, notes)
         inside = [name for path in paths if (name := self._name_inside(path))] if self._name_inside(paths[0]) else []
         names = sample_names(paths, self.companions.samples, inside)
-        segments = seg.Segments(notes, self.options, self.companions.samples, self.scratch)
+        segments = seg.SegmentReader(notes, self.options, self.companions.samples, self.scratch)
         joined, shortcut = Joined(notes, self.options, self.feature_map, self.scratch, paths, names), None
         for path, name in zip(paths, names, strict=True):
             quick = shortcut.read(path) if shortcut else None
@@ -84,7 +84,9 @@ class MatrixReader:
         self.feature_map = joined.feature_map
         return matrix
 
-    def _file(self, path: Path, name: str, segments: seg.Segments, scratch: Path | None) -> Matrix | Quantified | None:
+    def _file(
+        self, path: Path, name: str, segments: seg.SegmentReader, scratch: Path | None
+    ) -> Matrix | Quantified | None:
         """Read one file; None if it went into `segments`."""
         options, samples = self.options, self.companions.samples
         if h5ad.is_hdf5(path):

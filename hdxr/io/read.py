@@ -1,7 +1,7 @@
 """Read a study from its files into memory."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -15,25 +15,25 @@ def read(
     samples: Any = None,
     gene_sets: Any = None,
     feature_map: Any = None,
-    orientation: str | None = None,
+    orientation: Literal["features-in-rows", "samples-in-rows"] | None = None,
     sample_column: str | None = None,
     annotation_columns: Sequence[str] = (),
     sheet: str | int | None = None,
     sample_sheet: str | int | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     na_values: Sequence[str] = (),
     na_is_label: bool = False,
     layer: str | None = None,
     bin_size: int = 100_000,
-    duplicates: str = "keep",
+    duplicates: Literal["keep", "first", "error"] = "keep",
     ontology: Any = None,
     columns: Mapping[str, str | int] | None = None,
-    set_layout: str | None = None,
-    gaps: str | None = None,
-    strand: str | None = None,
+    set_layout: Literal["lines", "columns", "table"] | None = None,
+    gaps: Literal["missing", "neutral"] | None = None,
+    strand: Literal["both", "forward", "reverse"] | None = None,
     sex_numbers: bool | None = None,
-    species: str | None = None,
+    species: Literal["human", "mouse"] | None = None,
     lazy: bool = False,
     storage_options: dict[str, Any] | None = None,
 ) -> xr.Dataset:

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.atomic import check_writable, replacing
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_measurements
 from hdxr.io.store import is_store
 from hdxr.labelled import variables as v
 from hdxr.labelled.experiments import CONTRAST, OVERALL, RECORD, STRATUM, has_contrasts
-from hdxr.urls import Url, located, readable, resolved
+from hdxr.system.atomic import check_writable, replacing
+from hdxr.system.urls import Url, located, readable, resolved
 
 _FIRST_COLUMNS = ["set", "method", "size", "statistic", "pvalue", "qvalue", "status"]
 _NEXT_COLUMNS = ["chromosome", "start", "end", "description", "changes", "direction", "leading_features", "effect"]
@@ -235,7 +235,11 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def read_results(path: str | os.PathLike[str], *, storage_options: dict[str, Any] | None = None) -> xr.Dataset:
-    """Read what `write_results` wrote as Zarr, CSV or TSV. A table has no options or notes."""
+    """Read what `write_results` wrote as Zarr, CSV or TSV. A table has no options or notes.
+
+    Returns:
+        The result, as the analysis returned it, as far as the format keeps it.
+    """
     path = located(path, storage_options)
     if is_store(path) and not (isinstance(path, Url) and _suffix(path) in _SEPARATORS):
         from hdxr.io.store.datasets import open_dataset

@@ -65,8 +65,8 @@ class Roles:
 
     def undecided(self, role: str, candidates: Sequence[int]) -> InputError:
         shown = [f"{i + 1}: {self.header[i][:40]!r}" for i in (candidates or range(len(self.header)))[:20]]
-        doubt = f"the {role} could be in any of the columns" if candidates else f"no column is the {role} among"
+        problem = f"the {role} could be in any of the columns" if candidates else f"no column is the {role} among"
         return self.notes.error(
-            f"{doubt} {', '.join(shown)}. Choose by name or number with columns={{{role!r}: ...}} "
+            f"{problem} {', '.join(shown)}. Choose by name or number with columns={{{role!r}: ...}} "
             f"(--column {role}=NAME)."
         )

@@ -39,6 +39,9 @@ def from_arrays(
         position: Each feature's position in base pairs, 1-based.
         annotations: Further sample annotations by name, such as the subject or the batch.
 
+    Returns:
+        A dataset with the values as `X` on `sample` and `feature`.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> ds = hdxr.from_arrays(np.eye(4), group=list("aabb"), features=list("pqrs"), gene_sets={"s": ["p", "q"]})

@@ -58,6 +58,9 @@ def has_sets(ds: xr.Dataset) -> bool:
 def membership(ds: xr.Dataset) -> sparse.csr_array:
     """Return the sparse, boolean sets x features matrix of the dataset as it now stands.
 
+    Returns:
+        A SciPy sparse array whose rows and columns are in the order of the dataset's sets and features.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> ds = hdxr.from_arrays(np.eye(3), features=["a", "b", "c"], gene_sets={"s": ["a", "c"]})

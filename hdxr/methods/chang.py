@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 
 from hdxr.checks import check_choice
-from hdxr.inference.design import Design
-from hdxr.inference.method import Calibration, Evaluation, Method, Test, studentized_weaknesses
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
+from hdxr.inference.method import Calibration, Evaluation, Method, Test, studentized_sensitivities
 from hdxr.inference.nulls.base import Null
 from hdxr.inference.nulls.gaussian import CovarianceMaximum, GaussianMaximum
 from hdxr.inference.nulls.rearranged import FeatureMaximum
 from hdxr.inference.nulls.resampled import Resampled
 from hdxr.inference.nulls.scaled_maximum import ScaledMaximum
-from hdxr.inference.panel import Panel
-from hdxr.inference.sets import Sets
-from hdxr.inference.tail_bound import TailBound, difference_deviates, welch_deviates
+from hdxr.inference.nulls.tail_bound import TailBound, difference_deviates, welch_deviates
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.methods import rotations
 from hdxr.methods.chang_covariance import MOST_FEATURES, CovarianceOptions
@@ -33,60 +33,62 @@ class ScreeningOptions(CovarianceOptions):
         check_choice("screening", self.screening, ("lenient", "printed"))
 
 
-def _divisors(panel: Panel, studentized: bool) -> Floats:
+def _divisors(set_batch: SetBatch, studentized: bool) -> Floats:
     """What turns each feature's mean difference into its term of T (equation 2.1)."""
     if studentized:
-        return np.sqrt(panel.squared_errors(ddof=0))
-    return np.full(len(panel.differences), panel.design.effective_size**-0.5)
+        return np.sqrt(set_batch.squared_errors(ddof=0))
+    return np.full(len(set_batch.differences), set_batch.design.effective_size**-0.5)
 
 
-def _screen(panel: Panel, test: Test) -> Sets:
+def _screen(set_batch: SetBatch, test: Test) -> Sets:
     """The features that each set keeps (section 2.3)."""
-    sets = panel.sets
+    sets = set_batch.sets
     if not isinstance(test.options, ScreeningOptions):
         return sets
-    twice_log_p = 2 * np.log(np.maximum(panel.listed.sizes if panel.whole_sizes is None else panel.whole_sizes, 1))
+    twice_log_p = 2 * np.log(
+        np.maximum(set_batch.listed.sizes if set_batch.whole_sizes is None else set_batch.whole_sizes, 1)
+    )
     with np.errstate(divide="ignore"):
         threshold = np.sqrt(twice_log_p) + twice_log_p**-0.5 + np.sqrt(2 * np.log(1 / test.alpha))
     if test.options.screening == "lenient":
         threshold = np.minimum(threshold, 0.1 * twice_log_p**0.4)
-    t = np.abs(panel.differences) / _divisors(panel, studentized=True)
+    t = np.abs(set_batch.differences) / _divisors(set_batch, studentized=True)
     return sets.where(t[sets.indices] >= np.repeat(threshold, sets.sizes))
 
 
-def _evaluate(panel: Panel, rows: Ints, test: Test, *, studentized: bool) -> Evaluation:
-    statistic = _screen(panel, test).maxima(panel.differences / _divisors(panel, studentized))[rows]
+def _evaluate(set_batch: SetBatch, rows: Ints, test: Test, *, studentized: bool) -> Evaluation:
+    statistic = _screen(set_batch, test).maxima(set_batch.differences / _divisors(set_batch, studentized))[rows]
     return Evaluation(statistic, np.full(len(rows), np.nan), {})
 
 
-def _published_null(panel: Panel, test: Test, *, studentized: bool) -> Null:
-    design, divisors, sets = panel.design, _divisors(panel, studentized), _screen(panel, test)
-    observed = panel.differences / divisors
+def _published_null(set_batch: SetBatch, test: Test, *, studentized: bool) -> Null:
+    design, divisors, sets = set_batch.design, _divisors(set_batch, studentized), _screen(set_batch, test)
+    observed = set_batch.differences / divisors
     if test.options.estimator != "sample":
         return CovarianceMaximum(
-            partial(_covariance, panel, test, studentized), observed, sets, test.resamples, test.seed
+            partial(_covariance, set_batch, test, studentized), observed, sets, test.resamples, test.seed
         )
-    loadings = panel.values / design.sizes[design.labels]
+    loadings = set_batch.values / design.sizes[design.labels]
     loadings /= divisors[:, None]
     return GaussianMaximum(loadings, observed, sets, test.resamples, test.seed)
 
 
-def _covariance(panel: Panel, test: Test, studentized: bool, members: Ints) -> Floats:
+def _covariance(set_batch: SetBatch, test: Test, studentized: bool, members: Ints) -> Floats:
     """Sigma_{1,2} or R_{1,2} of equation 2.3."""
-    covariance = test.options.of_differences(panel, members)
+    covariance = test.options.of_differences(set_batch, members)
     if not studentized:
-        return covariance * panel.design.effective_size
+        return covariance * set_batch.design.effective_size
     spread = np.sqrt(np.maximum(covariance.diagonal(), np.finfo(float).tiny ** 0.5))
     return covariance / np.outer(spread, spread)
 
 
-def _max_diff_null(panel: Panel, test: Test) -> ScaledMaximum:
-    return ScaledMaximum(panel, test.resamples, test.seed)
+def _max_diff_null(set_batch: SetBatch, test: Test) -> ScaledMaximum:
+    return ScaledMaximum(set_batch, test.resamples, test.seed)
 
 
-def max_t_null(panel: Panel, test: Test) -> FeatureMaximum:
+def max_t_null(set_batch: SetBatch, test: Test) -> FeatureMaximum:
     """Permutation of the smallest Welch p-value."""
-    return FeatureMaximum(panel, test.resamples, test.seed, Resampled.squared_z)
+    return FeatureMaximum(set_batch, test.resamples, test.seed, Resampled.squared_z)
 
 
 def _critical_scale(design: Design, test: Test, *, studentized: bool) -> Callable[[Floats], Floats] | None:
@@ -127,7 +129,7 @@ SMALLEST_P_PERMUTATION = Calibration(
     max_t_null,
     rotated=rotations.largest_t,
     tail_bound=TailBound(1, welch_deviates, skew=1 / 3),
-    weaknesses=studentized_weaknesses("max_diff"),
+    sensitive_to=studentized_sensitivities("max_diff"),
 )
 _SCALED = Calibration(
     "permutation of the largest difference over a scale of the whole set",

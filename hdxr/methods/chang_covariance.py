@@ -7,8 +7,8 @@ import numpy as np
 
 from hdxr.checks import check_choice
 from hdxr.errors import InputError
-from hdxr.inference.design import Design
-from hdxr.inference.panel import Panel
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.designs.design import Design
 from hdxr.kernels.arrays import Floats, Ints
 
 #: Each set's matrix is factored, which takes seconds at this size.
@@ -58,18 +58,18 @@ class CovarianceOptions:
                 "give that of the differences."
             )
 
-    def of_differences(self, panel: Panel, members: Ints) -> Floats:
+    def of_differences(self, set_batch: SetBatch, members: Ints) -> Floats:
         """The covariance matrix of a set's mean differences."""
-        groups = np.split(panel.values[members], panel.design.bounds[1:-1], axis=1)
+        groups = np.split(set_batch.values[members], set_batch.design.bounds[1:-1], axis=1)
         if self.estimator == "supplied":
-            columns = np.ix_(*[panel.features.columns[members]] * 2)
+            columns = np.ix_(*[set_batch.features.columns[members]] * 2)
             matrices = [self.covariance[r % len(self.covariance)][columns] for r in range(len(groups))]
         elif self.estimator == "banded":
             near = np.abs(np.subtract.outer(*[np.arange(len(members))] * 2)) <= self.bandwidth
             matrices = [near * (group @ group.T) / group.shape[1] for group in groups]
         else:
             matrices = [thresholded_covariance(group, self.threshold) for group in groups]
-        return np.sum([matrix / n for matrix, n in zip(matrices, panel.design.group_sizes, strict=True)], axis=0)
+        return np.sum([matrix / n for matrix, n in zip(matrices, set_batch.design.group_sizes, strict=True)], axis=0)
 
 
 def thresholded_covariance(residuals: Floats, delta: float) -> Floats:

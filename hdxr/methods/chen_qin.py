@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from hdxr.checks import check_choice
-from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Danger, Method, Test, Undefined, each_set, standardize
+from hdxr.inference.batches.feature_set import FeatureSet
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.method import Calibration, Method, Test, Undefined, Violation, each_set, standardize
 from hdxr.inference.nulls.rearranged import Ratio
-from hdxr.inference.panel import Panel
-from hdxr.inference.tail_bound import TailBound
+from hdxr.inference.nulls.tail_bound import TailBound
 from hdxr.kernels.traces.estimators import leave_out_traces
 from hdxr.methods import rotations
 
@@ -24,13 +24,19 @@ class ChenQinOptions:
         check_choice("variance", self.variance, ("unbiased", "leave_out"))
 
     @property
+    def departure(self) -> str | None:
+        if self.variance == "leave_out":
+            return None
+        return "with Li and Chen's variance in place of the paper's own, which variance='leave_out' gives"
+
+    @property
     def reads(self) -> str:
         return "gram" if self.variance == "leave_out" else "features"
 
 
 def squared_distance(data: FeatureSet) -> float:
     """T_n of section 2; for one sample, F_n of section 3."""
-    differences = data.panel.differences[data.members]
+    differences = data.set_batch.differences[data.members]
     return float(differences @ differences - (data.total_variances / data.design.sizes).sum())
 
 
@@ -52,8 +58,8 @@ def _formula(data: FeatureSet, test: Test) -> tuple[float, float]:
     return statistic, ndtr(-statistic)
 
 
-def _ratio_null(panel: Panel, test: Test) -> Ratio:
-    return Ratio(panel, test.resamples, test.seed)
+def _ratio_null(set_batch: SetBatch, test: Test) -> Ratio:
+    return Ratio(set_batch, test.resamples, test.seed)
 
 
 RATIO_PERMUTATION = Calibration(
@@ -62,7 +68,7 @@ RATIO_PERMUTATION = Calibration(
     least_group_size=3,
     rotated=rotations.ratio,
     tail_bound=TailBound(),
-    weaknesses=((Danger.NOISY_GROUP_OF_SEVERAL, "chen_qin"),),
+    sensitive_to=((Violation.NOISY_GROUP_OF_SEVERAL, "chen_qin"),),
 )
 NORMAL_LIMIT = Calibration("the normal limit, upper tail", least_group_size=4)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from hdxr.checks import check_choice, check_probability, check_whole_number
 from hdxr.errors import InputError, warn
-from hdxr.inference.design import Design
+from hdxr.inference.designs.design import Design
 from hdxr.inference.method import CHOICES, Method, Test
 from hdxr.methods.registry import METHODS, find_method
 

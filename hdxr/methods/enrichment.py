@@ -18,16 +18,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincc, ndtr, ndtri, stdtr
 
-from hdxr.inference.design import Design
-from hdxr.inference.inflation import inflated_tail
-from hdxr.inference.method import Calibration, Evaluation, Method, Survey, Test
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.rotation import squared_effects
+from hdxr.inference.method import BackgroundSummary, Calibration, Evaluation, Method, Test
+from hdxr.inference.nulls.inflation import inflated_tail
 from hdxr.inference.nulls.resampled import for_products
 from hdxr.inference.nulls.rotated import rotatable
 from hdxr.inference.nulls.shared import SharedNull
-from hdxr.inference.panel import Panel
-from hdxr.inference.rotation import squared_effects
-from hdxr.inference.sets import Sets
-from hdxr.inference.tables import Table
+from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.products import times_draws
 from hdxr.kernels.scores.reductions import squared_class_sums
@@ -36,29 +36,29 @@ from hdxr.kernels.scores.resamples import BLOCK, Draws
 #: Enough rotations for three moments, whose error then moves a p-value of 1e-4 by about half.
 _ROTATIONS = 4 * BLOCK
 
-#: A panel's observed scores, and a function from a block's number to features x draws scores without the effect.
+#: A batch's observed scores, and a function from a block's number to features x draws scores without the effect.
 Scoring = tuple[Floats, Callable[[int], Floats]]
-Scorer = Callable[[Panel, Test], Scoring]
+Scorer = Callable[[SetBatch, Test], Scoring]
 
 
-def _signed(panel: Panel, test: Test) -> Scoring:
+def _signed(set_batch: SetBatch, test: Test) -> Scoring:
     """The moderated t as a normal score; and the residual directions, each scaled as the effect was."""
-    background, data = panel.surveyed, rotatable(panel, panel.surveyed.rotations)
-    data /= np.sqrt(background.variances[panel.features.columns])[:, None]
+    background, data = set_batch.known_background, rotatable(set_batch, set_batch.known_background.rotations)
+    data /= np.sqrt(background.variances[set_batch.features.columns])[:, None]
     t = data @ background.rotations.effect[0, :, 0]
     z = -np.sign(t) * ndtri(np.maximum(stdtr(background.total_df, -np.abs(t)), 1e-300))
     data *= np.divide(z, t, out=np.ones(len(t)), where=np.abs(t) > 1e-6)[:, None]
-    return z, lambda block: times_draws(for_products(data, np.float32), _directions(panel, test))[: len(z)]
+    return z, lambda block: times_draws(for_products(data, np.float32), _directions(set_batch, test))[: len(z)]
 
 
-def _directions(panel: Panel, test: Test) -> Floats:
-    return panel.surveyed.rotations.residual_directions(test.seed).astype(np.float32)
+def _directions(set_batch: SetBatch, test: Test) -> Floats:
+    return set_batch.known_background.rotations.residual_directions(test.seed).astype(np.float32)
 
 
-def _unsigned(panel: Panel, test: Test) -> Scoring:
+def _unsigned(set_batch: SetBatch, test: Test) -> Scoring:
     """The size of the moderated t or F, on about the scale of a normal score; and the same in random rotations."""
-    background, rotations = panel.surveyed, panel.surveyed.rotations
-    data = rotatable(panel, rotations, background.prior_df * background.prior_variances)
+    background, rotations = set_batch.known_background, set_batch.known_background.rotations
+    data = rotatable(set_batch, rotations, background.prior_df * background.prior_variances)
     single, df = for_products(data, np.float32), background.prior_df + rotations.residual_df
 
     def score(values: Floats, frames: Floats) -> Floats:
@@ -85,11 +85,11 @@ class Competition:
     drawn: Components
 
 
-def _share(scorer: Scorer, panel: Panel, test: Test) -> tuple[Floats, Floats]:
+def _share(scorer: Scorer, set_batch: SetBatch, test: Test) -> tuple[Floats, Floats]:
     """Some features' scores, and their weighted sums of each draw's scores, squares and cubes."""
-    (scores, draw), weights = scorer(panel, test), panel.surveyed.weights[panel.features.columns]
+    (scores, draw), weights = scorer(set_batch, test), set_batch.known_background.weights[set_batch.features.columns]
     sums = []
-    for block in (draws := test.draws(panel.design)).blocks:
+    for block in (draws := test.draws(set_batch.design)).blocks:
         drawn = draw(block)[:, : draws.width(block)].astype(float)
         squares = drawn * drawn
         sums.append([weights @ drawn, weights @ squares, weights @ (squares * drawn)])
@@ -121,26 +121,31 @@ def _skewness(variance: Floats | float, third: Floats | float) -> Floats:
     return third / np.maximum(variance, 1e-100) ** 1.5
 
 
-def _against(panel: Panel, test: Test) -> Competition:
-    return panel.surveyed.summaries[test.method.name]
+def _against(set_batch: SetBatch, test: Test) -> Competition:
+    return set_batch.known_background.summaries[test.method.name]
 
 
-def _as_weighed(panel: Panel, test: Test) -> Sets:
-    return panel.sets if test.method.signed else replace(panel.sets, weights=None)
+def _as_weighed(set_batch: SetBatch, test: Test) -> Sets:
+    return set_batch.sets if test.method.signed else replace(set_batch.sets, weights=None)
 
 
 class _Departures(SharedNull):
     """D times the set's number of genes."""
 
-    def __init__(self, scorer: Scorer, panel: Panel, test: Test) -> None:
+    def __init__(self, scorer: Scorer, set_batch: SetBatch, test: Test) -> None:
         self.sets, self.draws, self.draw = (
-            _as_weighed(panel, test),
+            _as_weighed(set_batch, test),
             Draws(None, test.resamples, test.seed),
-            scorer(panel, test)[1],
+            scorer(set_batch, test)[1],
         )
-        against, self.weights = _against(panel, test), panel.surveyed.weights[panel.features.columns]
+        against, self.weights = (
+            _against(set_batch, test),
+            set_batch.known_background.weights[set_batch.features.columns],
+        )
         self.means = np.pad(against.drawn_means, (0, -test.resamples % BLOCK)).reshape(-1, BLOCK)
-        self.observed = self.sets.weighted_sums(self.weights * against.scores[panel.features.columns])[None, :, None]
+        self.observed = self.sets.weighted_sums(self.weights * against.scores[set_batch.features.columns])[
+            None, :, None
+        ]
 
     def parts(self, block: int) -> Floats:
         drawn, sums = self.draw(block)[:, : (width := self.draws.width(block))], np.zeros((len(self.sets), BLOCK))
@@ -157,9 +162,9 @@ class _Departure(NamedTuple):
     independent: Floats  #: the part of that which is noise
 
 
-def _departure(panel: Panel, rows: Ints, test: Test) -> _Departure:
-    background, against, columns = panel.surveyed, _against(panel, test), panel.features.columns
-    sets, weights = _as_weighed(panel, test).take(rows), background.weights[columns]
+def _departure(set_batch: SetBatch, rows: Ints, test: Test) -> _Departure:
+    background, against, columns = set_batch.known_background, _against(set_batch, test), set_batch.features.columns
+    sets, weights = _as_weighed(set_batch, test).take(rows), background.weights[columns]
     net, total = sets.weighted_sums(np.c_[weights, weights * against.scores[columns]]).T
     n_genes, of_features = sets.weighted_sums(
         np.c_[weights, weights**2], 2
@@ -178,8 +183,8 @@ def _departure(panel: Panel, rows: Ints, test: Test) -> _Departure:
     return _Departure(total / n_genes, n_genes, np.where(genes * n_genes > 1e-9, genes, np.nan), independent)
 
 
-def _evaluate(panel: Panel, rows: Ints, test: Test) -> Evaluation:
-    departure, unknown = _departure(panel, rows, test), np.full(len(rows), np.nan)
+def _evaluate(set_batch: SetBatch, rows: Ints, test: Test) -> Evaluation:
+    departure, unknown = _departure(set_batch, rows, test), np.full(len(rows), np.nan)
     problems = dict.fromkeys(np.flatnonzero(np.isnan(departure.genes)).tolist(), "no other features to compare with")
     return Evaluation(unknown, unknown, problems, departure.value / np.sqrt(departure.genes))
 
@@ -188,9 +193,9 @@ def _mean_square(scores: Floats) -> Floats:
     return np.einsum("ij,ij->i", scores[:, 1:], scores[:, 1:]) / (scores.shape[1] - 1)
 
 
-def _signed_pvalues(panel: Panel, rows: Ints, test: Test, mean_squares: Floats) -> Table:
+def _signed_pvalues(set_batch: SetBatch, rows: Ints, test: Test, mean_squares: Floats) -> Table:
     """The statistic takes the noise as estimated, and the p-value allows for that estimate's error."""
-    departure = _departure(panel, rows, test)
+    departure = _departure(set_batch, rows, test)
     noise = mean_squares / departure.n_genes**2
     variance = departure.genes + np.maximum(0, noise - departure.independent)
     pvalue = inflated_tail(departure.value, departure.genes, departure.independent, noise, test.resamples)
@@ -203,9 +208,9 @@ def _block_moments(scores: Floats) -> Floats:
     return np.stack([np.einsum(",".join(["sbd"] * k) + "->sb", *[drawn] * k) / BLOCK for k in (1, 2, 3)], axis=1)
 
 
-def _unsigned_pvalues(panel: Panel, rows: Ints, test: Test, moments: Floats) -> Table:
+def _unsigned_pvalues(set_batch: SetBatch, rows: Ints, test: Test, moments: Floats) -> Table:
     """The gamma distribution with the rotations' three moments, and whatever the genes vary by beyond their noise."""
-    departure, against = _departure(panel, rows, test), _against(panel, test)
+    departure, against = _departure(set_batch, rows, test), _against(set_batch, test)
     beyond = np.maximum(0, departure.genes - departure.independent)
     skewed = departure.genes**1.5 * against.observed.skewness - departure.independent**1.5 * against.drawn.skewness
     moments = moments.transpose(1, 0, 2) / departure.n_genes[:, None] ** np.arange(1, 4)[:, None, None]
@@ -241,15 +246,22 @@ def _method(name: str, summary: str, scorer: Scorer, auto: Calibration, most_gro
         most_groups=most_groups,
         adjusts=True,
         leading="t",
-        scores=lambda panel, test: _against(panel, test).scores[panel.features.columns],
+        scores=lambda set_batch, test: _against(set_batch, test).scores[set_batch.features.columns],
         signed=scorer is _signed,
     )
 
 
 def _calibration(description: str, scorer: Scorer, **rest: object) -> Calibration:
-    survey = Survey(partial(_share, scorer), _competition)
+    summary = BackgroundSummary(partial(_share, scorer), _competition)
     null = partial(_Departures, scorer)
-    return Calibration(description, null, rearranges=lambda design: False, rotates=True, survey=survey, **rest)  # type: ignore[arg-type]
+    return Calibration(
+        description,
+        null,
+        rearranges=lambda design: False,
+        rotates=True,
+        background_summary=summary,
+        **rest,  # type: ignore[arg-type]
+    )
 
 
 ENRICHMENT = _method(

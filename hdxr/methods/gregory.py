@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from hdxr.checks import check_choice, check_whole_number
-from hdxr.inference.feature_set import FeatureSet
+from hdxr.inference.batches.feature_set import FeatureSet
+from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.method import (
     Calibration,
     Evaluation,
@@ -16,12 +17,11 @@ from hdxr.inference.method import (
     Undefined,
     evaluate_each,
     standardize,
-    studentized_weaknesses,
+    studentized_sensitivities,
 )
 from hdxr.inference.nulls.rearranged import FeatureSum
 from hdxr.inference.nulls.resampled import Resampled
-from hdxr.inference.panel import Panel
-from hdxr.inference.tail_bound import TailBound
+from hdxr.inference.nulls.tail_bound import TailBound
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.autocovariance import WINDOWS, autocovariances
 from hdxr.methods import rotations
@@ -45,12 +45,12 @@ def default_lag(n_features: int) -> int:
     return max(1, int(2 * np.sqrt(n_features) / 3))
 
 
-def squared_t(panel: Panel) -> Floats:
+def squared_t(set_batch: SetBatch) -> Floats:
     """Each feature's squared Welch t (equation 1)."""
-    return panel.differences**2 / panel.squared_errors()
+    return set_batch.differences**2 / set_batch.squared_errors()
 
 
-def expected_squared_t(panel: Panel, test: Test) -> Floats:
+def expected_squared_t(set_batch: SetBatch, test: Test) -> Floats:
     """Estimate each feature's E t^2 under the null hypothesis, as a column.
 
     The paper's expansion (Lemma A.1) depends on the units of the data, so it is replaced. With V the squared standard
@@ -61,13 +61,13 @@ def expected_squared_t(panel: Panel, test: Test) -> Floats:
 
     The square of an estimate of K overshoots K^2 by that estimate's variance, which is subtracted.
     """
-    expected = np.ones((len(panel.differences), 1))
-    if test.options.centring == "moderate" or min(panel.design.group_sizes) < 3:  # two samples show no skewness
+    expected = np.ones((len(set_batch.differences), 1))
+    if test.options.centring == "moderate" or min(set_batch.design.group_sizes) < 3:  # two samples show no skewness
         return expected
-    usable = panel.features.usable & (panel.features.squares.sum(axis=1) > 0)
-    scaled = panel.values[usable] / np.sqrt(panel.squared_errors()[usable, None])  # so that V = 1
+    usable = set_batch.features.usable & (set_batch.features.squares.sum(axis=1) > 0)
+    scaled = set_batch.values[usable] / np.sqrt(set_batch.squared_errors()[usable, None])  # so that V = 1
     inverse_df, cumulant, cumulant_variance = np.zeros((3, len(scaled)))
-    for group, sign in zip(np.split(scaled, panel.design.bounds[1:-1], axis=1), (1, -1), strict=False):
+    for group, sign in zip(np.split(scaled, set_batch.design.bounds[1:-1], axis=1), (1, -1), strict=False):
         n = group.shape[1]
         variance, cubes = group.var(axis=1, ddof=1), group * group * group
         unbiasing = 1 / ((n - 1) * (n - 2))
@@ -93,12 +93,12 @@ def _formula(all_squares: Floats, centres: Floats, data: FeatureSet, test: Test)
     return statistic, 2 * ndtr(-abs(statistic))
 
 
-def _evaluate(panel: Panel, rows: Ints, test: Test) -> Evaluation:
-    return evaluate_each(partial(_formula, squared_t(panel), test.per_feature(panel)), panel, rows, test)
+def _evaluate(set_batch: SetBatch, rows: Ints, test: Test) -> Evaluation:
+    return evaluate_each(partial(_formula, squared_t(set_batch), test.per_feature(set_batch)), set_batch, rows, test)
 
 
-def _null(panel: Panel, test: Test) -> FeatureSum:
-    return FeatureSum(panel, test.resamples, test.seed, Resampled.unit_squared_t)
+def _null(set_batch: SetBatch, test: Test) -> FeatureSum:
+    return FeatureSum(set_batch, test.resamples, test.seed, Resampled.unit_squared_t)
 
 
 GCT = Method(
@@ -113,7 +113,7 @@ GCT = Method(
         rotated=rotations.summed_t,
         tail_bound=TailBound(),
         least_group_size=3,
-        weaknesses=studentized_weaknesses("chen_qin"),
+        sensitive_to=studentized_sensitivities("chen_qin"),
     ),
     least_groups=1,
     adjusts=True,

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from hdxr.inference.design import Design
-from hdxr.inference.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Danger, Method, Test, each_set, standardize
+from hdxr.inference.batches.feature_set import FeatureSet
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.designs.design import Design
+from hdxr.inference.method import Calibration, Method, Test, Violation, each_set, standardize
 from hdxr.inference.nulls.covariance import covariance_null
 from hdxr.inference.nulls.per_set import PerSet
-from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats
 from hdxr.methods.chen_qin import NORMAL_LIMIT, RATIO_PERMUTATION, require_three
 
@@ -69,8 +69,8 @@ def _covariance_score(design: Design, traces: Floats) -> Floats:
     return covariance_distance(traces, design) / np.abs(_weighted_sum(traces, np.diag(design.sizes)))
 
 
-def _covariance_null(panel: Panel, test: Test) -> PerSet:
-    return covariance_null(panel, test.resamples, test.seed, partial(_covariance_score, panel.design))
+def _covariance_null(set_batch: SetBatch, test: Test) -> PerSet:
+    return covariance_null(set_batch, test.resamples, test.seed, partial(_covariance_score, set_batch.design))
 
 
 GUO_MEAN = Method(
@@ -96,7 +96,7 @@ GUO_COV = Method(
         _covariance_null,
         least_group_size=4,
         reads="gram",
-        weaknesses=((Danger.HEAVY_TAILS, None),),
+        sensitive_to=((Violation.HEAVY_TAILS, None),),
     ),
     hypothesis="covariances",
     most_groups=None,

@@ -1,16 +1,19 @@
 """Adjust p-values for the number of sets tested."""
 
+from typing import get_args
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hdxr.checks import check_choice
+from hdxr.choices import Adjustment
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
 
-ADJUSTMENTS = ("bh", "by", "storey", "holm", "bonferroni", "none")
+ADJUSTMENTS = get_args(Adjustment)
 
 
-def adjust_pvalues(pvalues: ArrayLike, adjust: str = "bh") -> Floats:
+def adjust_pvalues(pvalues: ArrayLike, adjust: Adjustment = "bh") -> Floats:
     """Adjust one family of p-values. NaN stays NaN, and does not count as a test.
 
     Args:
@@ -18,6 +21,13 @@ def adjust_pvalues(pvalues: ArrayLike, adjust: str = "bh") -> Floats:
         adjust: "bh" (Benjamini-Hochberg), "by" (Benjamini-Yekutieli, valid under any dependence), "storey" (BH times
             Storey, Taylor and Siegmund's estimate of the share of true nulls, at lambda = 1/2), "holm", "bonferroni"
             or "none".
+
+    Returns:
+        The adjusted p-values, in the order given.
+
+    References:
+        Benjamini and Hochberg (1995), Journal of the Royal Statistical Society B 57, 289-300.
+        Benjamini and Yekutieli (2001), Annals of Statistics 29, 1165-1188.
 
     Examples:
         >>> adjust_pvalues([0.01, float("nan"), 0.04], "holm")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hdxr.inference.design import Design
-from hdxr.inference.method import Calibration, Evaluation, Method, Test, studentized_weaknesses
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.designs.design import Design
+from hdxr.inference.method import Calibration, Evaluation, Method, Test, studentized_sensitivities
 from hdxr.inference.nulls.base import Tail, tie_threshold
 from hdxr.inference.nulls.rearranged import Ratio
 from hdxr.inference.nulls.shared import SharedNull
-from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.resamples import Draws
 from hdxr.methods import rotations
@@ -47,12 +47,12 @@ class SmallerPValue(SharedNull):
         return smaller._replace(pvalue=2 * smaller.pvalue)
 
 
-def _permuted(panel: Panel, test: Test) -> SmallerPValue:
-    return SmallerPValue(Ratio(panel, test.resamples, test.seed), max_t_null(panel, test))
+def _permuted(set_batch: SetBatch, test: Test) -> SmallerPValue:
+    return SmallerPValue(Ratio(set_batch, test.resamples, test.seed), max_t_null(set_batch, test))
 
 
-def _rotated(panel: Panel, test: Test) -> SmallerPValue:
-    return SmallerPValue(rotations.ratio_null(panel, test), rotations.largest_t_null(panel, test))
+def _rotated(set_batch: SetBatch, test: Test) -> SmallerPValue:
+    return SmallerPValue(rotations.ratio_null(set_batch, test), rotations.largest_t_null(set_batch, test))
 
 
 def _rotation(design: Design) -> Calibration:
@@ -60,7 +60,7 @@ def _rotation(design: Design) -> Calibration:
         "rotation of the smaller of the two rotation p-values",
         _rotated,
         ranks=_ranks,
-        weaknesses=rotations.weaknesses(design, "chen_qin"),
+        sensitive_to=rotations.sensitive_to(design, "chen_qin"),
     )
 
 
@@ -81,7 +81,7 @@ def _count(both: Floats, draws: Draws) -> tuple[int, int]:
     return int((lowered > beaten).any(axis=0).sum()) - 1, as_high - 1
 
 
-def _evaluate(panel: Panel, rows: Ints, test: Test) -> Evaluation:
+def _evaluate(set_batch: SetBatch, rows: Ints, test: Test) -> Evaluation:
     return Evaluation(np.full(len(rows), np.nan), np.full(len(rows), np.nan), {})
 
 
@@ -96,7 +96,7 @@ OMNIBUS = Method(
         _permuted,
         ranks=_ranks,
         rotated=_rotation,
-        weaknesses=studentized_weaknesses("chen_qin"),
+        sensitive_to=studentized_sensitivities("chen_qin"),
     ),
     least_groups=1,
     adjusts=True,

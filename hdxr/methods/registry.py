@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from hdxr.errors import InputError
 from hdxr.inference.method import Method
 from hdxr.methods import chang, chen_qin, enrichment, gregory, guo, omnibus
-from hdxr.methods.rivals import cai_liu_xia, covariances, distances, marginal, quadratic, thresholding
+from hdxr.methods.comparison_tests import cai_liu_xia, covariances, distances, marginal, quadratic, thresholding
 
 METHODS: dict[str, Method] = {
     method.name: method

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from hdxr.choices import Adjustment
 from hdxr.errors import InputError, warn
-from hdxr.inference.design import Design
-from hdxr.inference.linear_model import adjusted
-from hdxr.inference.method import Danger, Test
-from hdxr.inference.subjects import distinct_rows
+from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.linear_model import adjusted
+from hdxr.inference.designs.subjects import distinct_rows
+from hdxr.inference.method import Test, Violation
 from hdxr.kernels.scores.resamples import Arrangements
 from hdxr.methods.multiplicity import adjust_pvalues
 from hdxr.methods.registry import METHODS
@@ -40,10 +41,13 @@ ROTATION_ASSUMES = (
 def for_design(test: Test, design: Design) -> Test:
     """Settle how the test gets its p-value. That depends on the design alone, and never on the values."""
     usual, seen = test.procedure, test.design(design)
-    if caution := usual.caution(design):
-        warn(caution)
+    if warning := usual.check_design(design):
+        warn(warning)
     if test.calibration == "published":
-        return test
+        departure = getattr(test.options, "departure", None)
+        return (
+            replace(test, chosen=replace(usual, description=f"{usual.description}, {departure}")) if departure else test
+        )
     if usual.rotates:
         if test.calibration == "permutation":
             raise InputError(f"{test.method.name} always rotates. Leave out calibration='permutation'.")
@@ -89,7 +93,7 @@ def rotation_notes(tests: Sequence[Test], asked: str) -> list[str]:
         + ROTATION_TAIL_CAUTION
     ]
     # So few samples seldom show this departure, so the warning that looks for it is not enough.
-    if exposed := [t.method.name for t in tests if t.chosen and Danger.NOISY_GROUP in dict(t.chosen.weaknesses)]:
+    if exposed := [t.method.name for t in tests if t.chosen and Violation.NOISY_GROUP in dict(t.chosen.sensitive_to)]:
         notes.append(
             f"{UNEVEN_GROUPS} If a smaller one is noisier in only some features, the p-values of "
             f"{', '.join(exposed)} can be far too small, and the data may not show it. Confirm them with chen_qin, or "
@@ -98,7 +102,7 @@ def rotation_notes(tests: Sequence[Test], asked: str) -> list[str]:
     return notes
 
 
-def warn_of_few_arrangements(tests: Sequence[Test], design: Design, n_sets: Iterable[int], adjust: str) -> None:
+def warn_of_few_arrangements(tests: Sequence[Test], design: Design, n_sets: Iterable[int], adjust: Adjustment) -> None:
     """Give the smallest p-value of each test that tries every arrangement, and say if it cannot pass the adjustment."""
     messages = []
     for test, count in zip(tests, n_sets, strict=True):
@@ -115,7 +119,7 @@ def warn_of_few_arrangements(tests: Sequence[Test], design: Design, n_sets: Iter
         warn(message)
 
 
-def _verdict(smallest: float, n_sets: int, adjust: str, alpha: float, remedy: str) -> str:
+def _verdict(smallest: float, n_sets: int, adjust: Adjustment, alpha: float, remedy: str) -> str:
     def passes(n_smallest: int) -> bool:
         return bool(adjust_pvalues(np.where(np.arange(n_sets) < n_smallest, smallest, 1), adjust)[0] <= alpha)
 

@@ -60,6 +60,9 @@ def frequencies(
         group: See `test_sets`, as for `levels` and `pairs`.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> ds = hdxr.simulate.copy_number()
@@ -114,6 +117,9 @@ def recurrence(result: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Ax
         n: How many peaks of each kind to name.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> hdxr.plot.recurrence(hdxr.recurrence(hdxr.simulate.copy_number(), resamples=99)).get_ylabel()
@@ -161,6 +167,9 @@ def locus(
         which: The name of a locus, its rank from 0, or one of its genes.
         group: See `test_sets`, as for `levels` and `pairs`.
         ax: Default: a new figure.
+
+    Returns:
+        The Matplotlib axes that were drawn on.
 
     Examples:
         >>> import hdxr
@@ -242,6 +251,11 @@ def _name_loci(ax: Axes, axis: GenomeAxis, ranked: pd.DataFrame, n: int, *, abov
         ax.plot(extent, [edge, edge], color=style.DARK, linewidth=3, solid_capstyle="projecting", clip_on=False)
         ax.axvline(row.x, color=style.DARK, linewidth=0.4, linestyle=":")
         line = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5, "relpos": (0.5, not above), "shrinkA": 1}
-        placing: dict[str, Any] = {"textcoords": "axes fraction", "rotation": 90, "ha": "center", "fontsize": "x-small"}
+        placing: dict[str, Any] = {
+            "textcoords": ("axes fraction", "offset points"),
+            "rotation": 90,
+            "ha": "center",
+            "fontsize": "x-small",
+        }
         name, side = label(_name(row, 1), 28) + ("*" if row.get("flags") else ""), "bottom" if above else "top"
-        ax.annotate(name, (row.x, edge), (place, 1.06 if above else -0.16), arrowprops=line, va=side, **placing)
+        ax.annotate(name, (row.x, edge), (place, 12 if above else -36), arrowprops=line, va=side, **placing)

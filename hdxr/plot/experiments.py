@@ -33,6 +33,9 @@ def contrasts(
         alpha: A dot with a q-value up to this has a black ring.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> ds = hdxr.datasets.leukemia()

@@ -51,6 +51,9 @@ def set_features(
         group: See `test_sets`, as for `levels` and `pairs`.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> ax = hdxr.plot.set_features(hdxr.datasets.leukemia(), "GO:0004713")
@@ -114,6 +117,9 @@ def mean_curves(
         x: A number for each feature, or the annotation that holds them. Default: the features in order, by name.
         group: See `test_sets`, as for `levels` and `pairs`.
         ax: Default: a new figure.
+
+    Returns:
+        The Matplotlib axes that were drawn on.
 
     Examples:
         >>> import hdxr

@@ -36,6 +36,9 @@ def volcano(features: xr.Dataset, *, alpha: float = 0.05, n: int = 10, ax: Axes 
         n: How many to name.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> hdxr.plot.volcano(hdxr.test_features(hdxr.datasets.leukemia())).texts[0].get_text()
@@ -91,6 +94,9 @@ def heatmap(
 
     The arguments are those of `set_features`.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> hdxr.plot.heatmap(hdxr.datasets.leukemia(), "GO:0004713").get_yticklabels()[0].get_text()[:4]
@@ -144,6 +150,9 @@ def ranks(
     """Mark a set's members among all features ranked by moderated statistic, under their running excess over chance.
 
     The arguments are those of `set_features`.
+
+    Returns:
+        The Matplotlib axes that were drawn on.
 
     Examples:
         >>> import hdxr

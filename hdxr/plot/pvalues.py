@@ -26,6 +26,9 @@ def pvalue_histogram(
         backtest: From `hdxr.backtest`. Adds what the same method and calibration give on random splits of one group.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> result = hdxr.test_sets(hdxr.datasets.leukemia(), calibration="published")
@@ -62,6 +65,9 @@ def qq(
         backtest: From `hdxr.backtest`. Its curve follows the diagonal if the p-values can be trusted.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> result = hdxr.test_sets(hdxr.datasets.leukemia(), calibration="published")
@@ -97,6 +103,9 @@ def fdr(result: xr.Dataset, *, method: str | None = None, alpha: float = 0.05, a
         method: The one that gives the order, and whose tested sets are shown. Default: the result's first.
         alpha: The false discovery rate.
         ax: Default: a new figure.
+
+    Returns:
+        The Matplotlib axes that were drawn on.
 
     Examples:
         >>> import hdxr

@@ -19,6 +19,9 @@ def power_curves(study: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         study: From `hdxr.simulate.rejection_rates`. Models labelled by numbers are joined into curves.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> from hdxr import plot, simulate
         >>> models = {signal: simulate.chen_qin_sparse(n_features=100, signal=signal) for signal in (0.0, 0.3)}
@@ -56,6 +59,9 @@ def size_curves(study: xr.Dataset, *, model: Any = None, ax: Axes | None = None)
         study: From `hdxr.simulate.rejection_rates`.
         model: The label of a model in which nothing differs. Default: the study's first.
         ax: Default: a new figure.
+
+    Returns:
+        The Matplotlib axes that were drawn on.
 
     Examples:
         >>> from hdxr import plot, simulate

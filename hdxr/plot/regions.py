@@ -47,6 +47,9 @@ def genome(
         group: See `test_sets`, as for `levels` and `pairs`.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> ds = hdxr.simulate.copy_number()
@@ -107,6 +110,9 @@ def autocorrelation(
         lags: The largest lag.
         group: See `test_sets`, as for `levels` and `pairs`.
         ax: Default: a new figure.
+
+    Returns:
+        The Matplotlib axes that were drawn on.
 
     Examples:
         >>> import hdxr

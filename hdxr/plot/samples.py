@@ -38,6 +38,9 @@ def principal_components(
         group: See `test_sets`, as for `levels` and `pairs`.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> hdxr.plot.principal_components(hdxr.datasets.leukemia()).get_xlabel()[:11]
@@ -64,11 +67,11 @@ def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.plot([], [], style.marker(shape), color=style.GREY, label=label(name, 20), **look)
         for number, (_, group_rows) in enumerate(_groups(overview)):
             ax.plot(
-                *places[group_rows[strata[group_rows] == name]].T,
+                *places[group_rows[strata[group_rows] == name]].T,  # type: ignore[index]
                 style.marker(shape),
                 color=style.colour(number),
                 **look,
-            )  # type: ignore[index]
+            )
     wild = np.flatnonzero(overview["distance"].to_numpy() >= WILD)
     if len(wild):
         ax.plot(
@@ -96,6 +99,9 @@ def library_sizes(
     """Draw each compared sample's total count, from a result of counts, or as `normalize_counts` recorded it.
 
     The arguments are those of `principal_components`.
+
+    Returns:
+        The Matplotlib axes that were drawn on.
 
     Examples:
         >>> import hdxr, numpy as np

@@ -32,6 +32,9 @@ def scores(
         group: The annotation by which to sort the samples, or None. See `test_sets`, as for `levels`.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> scored = hdxr.score_sets(hdxr.datasets.leukemia(), min_size=1000)

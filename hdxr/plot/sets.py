@@ -35,6 +35,9 @@ def top_sets(
         alpha: A set with a larger q-value has a hollow bar.
         ax: Default: a new figure.
 
+    Returns:
+        The Matplotlib axes that were drawn on.
+
     Examples:
         >>> import hdxr
         >>> result = hdxr.test_sets(hdxr.datasets.leukemia(), calibration="published")
@@ -67,6 +70,9 @@ def dots(
     """Draw the best sets' effects as dots, whose area follows the set's size and whose colour is its direction.
 
     The arguments are those of `top_sets`.
+
+    Returns:
+        The Matplotlib axes that were drawn on.
 
     Examples:
         >>> import hdxr
@@ -135,6 +141,9 @@ def change_points(result: xr.Dataset, *, method: str | None = None, n: int = 15,
         method: Default: the result's first.
         n: How many sets.
         ax: Default: a new figure.
+
+    Returns:
+        The Matplotlib axes that were drawn on.
 
     Examples:
         >>> import hdxr

@@ -10,7 +10,7 @@ from hdxr.analyses.feature_tests import features_behind
 from hdxr.analyses.views.sets import feature_names
 from hdxr.analyses.views.shown import shown_data
 from hdxr.errors import InputError
-from hdxr.inference.linear_model import adjusted
+from hdxr.inference.designs.linear_model import adjusted
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.plot import style
@@ -29,6 +29,9 @@ def trend(ds: xr.Dataset, name: str, result: xr.Dataset, *, ax: Axes | None = No
         name: A set or a region.
         result: From a test with `survival`, or with a `formula` whose term has one column.
         ax: Default: a new figure.
+
+    Returns:
+        The Matplotlib axes that were drawn on.
 
     Examples:
         >>> import hdxr

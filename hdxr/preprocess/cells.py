@@ -16,7 +16,7 @@ from hdxr.kernels.counts import add_rows
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text, natural_key
 from hdxr.labelled.sparse_rows import Block, sparse_selection
-from hdxr.memory import job_limit
+from hdxr.system.memory import job_limit
 
 N_CELLS = "n_cells"
 
@@ -84,8 +84,10 @@ def pseudobulk(ds: xr.Dataset, by: str | Sequence[str], *, min_cells: int = 10) 
             summed, f"Left out {examples(np.array(labels)[~kept])}: under {min_cells} cells.", warning=True
         )
     if np.mean(sums[sums > 0] != np.rint(sums[sums > 0])) > 0.5 if sums.any() else False:
-        doubt = "The cells' values are not whole numbers. Sums of normalized or logged values mislead: read raw counts."
-        summed = v.with_note(summed, doubt, warning=True)
+        warning = (
+            "The cells' values are not whole numbers. Sums of normalized or logged values mislead: read raw counts."
+        )
+        summed = v.with_note(summed, warning, warning=True)
     return summed
 
 

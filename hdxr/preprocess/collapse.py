@@ -1,7 +1,7 @@
 """Turn probes into genes."""
 
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,9 @@ _METHODS = {
 }
 
 
-def collapse_probes(ds: xr.Dataset, *, by: str = v.SYMBOL, method: str = "max_mean") -> xr.Dataset:
+def collapse_probes(
+    ds: xr.Dataset, *, by: str = v.SYMBOL, method: Literal["max_mean", "max_variance", "mean"] = "max_mean"
+) -> xr.Dataset:
     """Make one feature of each gene, so that a gene with many probes does not count many times.
 
     Probes with no gene are left out. So are probes with several ("A /// B"), which measure none of them alone. A gene
@@ -38,6 +40,9 @@ def collapse_probes(ds: xr.Dataset, *, by: str = v.SYMBOL, method: str = "max_me
         method: "max_mean" or "max_variance" keeps one probe of each gene, the first in a tie, with its annotations
             and with its id as `probe`; choosing reads X once. "mean" averages the probes that each sample has, and
             keeps the annotations on which every gene's probes agree.
+
+    Returns:
+        A dataset with one feature for each gene. The sets follow their genes.
 
     Examples:
         >>> import hdxr, numpy as np

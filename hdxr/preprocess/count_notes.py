@@ -18,21 +18,21 @@ def on_libraries(ds: xr.Dataset, libraries: Libraries, usable: Mask) -> xr.Datas
     sizes = libraries.sizes
     ds = v.with_note(ds, f"Libraries have {sizes.min():,.0f} to {sizes.max():,.0f} counts.")
     if libraries.fractional and np.allclose(sizes, 1e6, rtol=1e-3):
-        doubt = (
+        warning = (
             "Every sample adds up to a million, as TPM and CPM do. Such values do not show the depth, so the filter "
             "and the correction for depth cannot work. Give the read counts."
         )
-        ds = v.with_note(ds, doubt, warning=True)
+        ds = v.with_note(ds, warning, warning=True)
     if usable.all():
         return ds
     small = np.flatnonzero(~usable)[np.argsort(sizes[~usable], kind="stable")]
     more = f" and {len(small) - _MOST_LISTED:,} more" if len(small) > _MOST_LISTED else ""
-    doubt = (
+    warning = (
         f"Far too small a library, under {FAR_TOO_SMALL:.0%} of the median of its group: "
         f"{_listed(ds, small[:_MOST_LISTED], sizes, '{:,.0f} counts')}{more}. "
         "Such a sample's noise can hide differences or mimic them. Leave it out."
     )
-    return v.with_note(ds, doubt, warning=True)
+    return v.with_note(ds, warning, warning=True)
 
 
 def on_factors(ds: xr.Dataset, factors: Floats) -> xr.Dataset:
@@ -52,8 +52,8 @@ def on_depth(ds: xr.Dataset, groups: Ints, names: list[str], rates: Floats, seed
     """Say how groups of unequal depth were thinned, or with no seed, that they were not."""
     unequal = f"The groups' depths differ {1 / rates.min():.2f}-fold"
     if seed is None:
-        doubt = f"{unequal} and were left so, which can make sets of low genes significant."
-        return v.with_note(ds, doubt, warning=True)
+        warning = f"{unequal} and were left so, which can make sets of low genes significant."
+        return v.with_note(ds, warning, warning=True)
     deeper = np.argsort(rates, kind="stable")[: min((rates < 1).sum(), _MOST_LISTED)]
     shares = ", ".join(f"{100 * rates[group]:.3g}% in {names[group]}" for group in deeper)
     note = f"{unequal}, so reads were dropped at random (seed {seed}) to equal depth, keeping {shares}."
@@ -67,11 +67,11 @@ def on_unknown_groups(ds: xr.Dataset, factors: Floats) -> xr.Dataset:
     """Warn if the depth varies enough to matter, when there are no groups to equalize."""
     if spread(factors) <= WIDE_DEPTHS:
         return ds
-    doubt = (
+    warning = (
         f"The samples' depths vary {spread(factors):.1f}-fold. If that goes with what is tested, sets of low genes can "
         "be significant for it alone. Give normalize_counts the groups (group=, --group), so that it equalizes them."
     )
-    return v.with_note(ds, doubt, warning=True)
+    return v.with_note(ds, warning, warning=True)
 
 
 def on_filter(ds: xr.Dataset, keep: Mask, min_count: float, needed: int, *, or_mean: bool = False) -> xr.Dataset:

@@ -15,7 +15,7 @@ from hdxr.labelled import variables as v
 from hdxr.preprocess import count_notes
 from hdxr.preprocess.blocks import FeatureBlocks, float_type, with_values
 from hdxr.preprocess.composition import size_factors
-from hdxr.preprocess.libraries import MEASURABLE, Libraries, group_depths, read_features, survey
+from hdxr.preprocess.libraries import MEASURABLE, Libraries, group_depths, measure_libraries, read_features
 from hdxr.preprocess.samples import compared_samples
 from hdxr.preprocess.scale import LARGEST_LOG
 from hdxr.preprocess.thinning import Keys, id_keys, thin
@@ -67,6 +67,12 @@ def normalize_counts(
         equalize_depth: False keeps every read, and warns if the groups' depths differ.
         seed: Fixes the thinning.
 
+    Returns:
+        A dataset of the genes that pass the filter, with each sample's `library_size` and `size_factor`.
+
+    References:
+        Anders and Huber (2010), Genome Biology 11, R106.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> counts = np.outer([1, 2, 2, 1], [100, 200, 300, 400, 500, 0])
@@ -77,7 +83,7 @@ def normalize_counts(
     """
     _check_options(min_count, prior_count, seed)
     ds, groups, names = compared_samples(ds, group, levels)
-    libraries = _survey_raw(ds, "normalize_counts")
+    libraries = _measure_raw(ds, "normalize_counts")
     usable, references = libraries.usable(groups), libraries.references()
     counts = read_features(ds, references)
     factors = size_factors(counts, libraries.sizes, groups, usable)
@@ -113,7 +119,7 @@ def normalize_counts(
 
 def measurable_counts(ds: xr.Dataset, groups: Ints) -> xr.Dataset:
     """Keep the genes that can be tested, with all their reads, and add each sample's library size and size factor."""
-    libraries = _survey_raw(ds, "counts=True")
+    libraries = _measure_raw(ds, "counts=True")
     usable = libraries.usable(groups)
     factors = size_factors(read_features(ds, libraries.references()), libraries.sizes, groups, usable)
     needed = _samples_needed(groups[usable])
@@ -134,8 +140,8 @@ def has_prior_count(ds: xr.Dataset) -> bool:
     return any(note.startswith(_LOGGED) for note in ds.attrs.get(v.NOTES, []))
 
 
-def _survey_raw(ds: xr.Dataset, step: str) -> Libraries:
-    libraries = survey(ds, f"{step} (--counts)")
+def _measure_raw(ds: xr.Dataset, step: str) -> Libraries:
+    libraries = measure_libraries(ds, f"{step} (--counts)")
     if libraries.fractional and libraries.largest.max() <= LARGEST_LOG:
         raise InputError(
             f"The data look logged or scaled already: they are fractional, and none is above "

@@ -23,6 +23,9 @@ def filter_features(ds: xr.Dataset, *, intensity: float = 100, fraction: float =
         fraction: ... in at least this share of the samples. 0 turns the rule off.
         iqr: Its interquartile range, on the log2 scale, must also exceed this.
 
+    Returns:
+        The dataset with the features that pass.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> x = np.array([[8, 2, 8], [9, 3, 8], [10, 4, 8]])

@@ -45,7 +45,7 @@ class Libraries:
         return self.sizes >= FAR_TOO_SMALL * usual
 
 
-def survey(ds: xr.Dataset, step: str) -> Libraries:
+def measure_libraries(ds: xr.Dataset, step: str) -> Libraries:
     """Read X once, and refuse negative counts and empty libraries in the name of the step."""
     (sizes, negatives, fractions), (largest, typical) = FeatureBlocks(ds).total_and_per_feature(_summaries)
     samples = ds[v.SAMPLE].to_numpy()

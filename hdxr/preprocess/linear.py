@@ -5,20 +5,15 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.errors import InputError
+from hdxr.inference.designs.linear_model import independent_columns
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text
 
-_RANK_TOLERANCE = 1e-9
-
 
 def basis(*designs: Floats) -> Floats:
     """An orthonormal basis for the centred columns of the designs, whatever their units and however collinear."""
-    columns = np.hstack(designs)
-    columns = columns[:, np.ptp(columns, axis=0) > 0]
-    columns = columns - columns.mean(axis=0)
-    left, singular, _ = np.linalg.svd(columns / np.linalg.norm(columns, axis=0), full_matrices=False)
-    return left[:, singular > _RANK_TOLERANCE]
+    return independent_columns(np.hstack(designs))
 
 
 def group_basis(ds: xr.Dataset, group: str, covariates: Floats) -> Floats:

@@ -27,6 +27,9 @@ def regress_out(ds: xr.Dataset, covariates: str | Iterable[str], *, group: str |
         group: An annotation to fit alongside but not subtract. Without it, whatever part of a group difference goes
             with the covariates is removed too. Unlabelled samples count as one more group.
 
+    Returns:
+        The dataset with the adjusted values as `X`.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> ds = hdxr.from_arrays(np.array([[1], [2], [11], [12]]), annotations={"batch": list("aabb")})

@@ -23,6 +23,9 @@ def select_samples(ds: xr.Dataset, conditions: Mapping[str, Any] | None = None, 
         conditions: For each annotation, or for "sample" itself, the value or the list of values to keep.
         **keywords: More conditions, for annotations whose names are identifiers.
 
+    Returns:
+        The dataset with those samples.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> ds = hdxr.from_arrays(np.eye(4), group=list("abca"), annotations={"day": [1, 1, 1, 2]})

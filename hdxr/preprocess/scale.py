@@ -12,8 +12,8 @@ from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.preprocess.blocks import float_type, transformed, with_values
-from hdxr.preprocess.cpm_doubts import cpm_doubt
-from hdxr.preprocess.libraries import survey
+from hdxr.preprocess.cpm_checks import cpm_warning
+from hdxr.preprocess.libraries import measure_libraries
 from hdxr.preprocess.samples import compared_samples
 
 _PEEK_SAMPLES, _PEEK_VALUES = 32, 16_384
@@ -44,6 +44,9 @@ def log2(ds: xr.Dataset, *, offset: float = 0, floor: float | None = None) -> xr
         floor: Values below this are raised to it before the offset is added. It suits background-corrected
             intensities, which can be negative.
 
+    Returns:
+        The dataset with the logarithms as `X`.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> log2(hdxr.from_arrays(np.array([[0, 1, 7]])), offset=1).X.values
@@ -51,8 +54,10 @@ def log2(ds: xr.Dataset, *, offset: float = 0, floor: float | None = None) -> xr
     """
     if not np.isfinite([offset, floor or 0]).all() or (floor is not None and floor + offset <= 0):
         raise InputError(f"log2 cannot use offset={offset} and floor={floor}. Give finite numbers with a positive sum.")
-    if not is_dask_collection(v.measurements(ds).data) and (doubt := _doubt_if_logged(ds) or _doubt_if_counts(ds)):
-        ds = v.with_note(ds, doubt, warning=True)
+    if not is_dask_collection(v.measurements(ds).data) and (
+        warning := _warning_if_logged(ds) or _warning_if_counts(ds)
+    ):
+        ds = v.with_note(ds, warning, warning=True)
     raised = "" if floor is None else f", after raising values below {floor:g} to it"
     note = f"Took log2(X{f' + {offset:g}' if offset else ''}){raised}."
     logged = v.with_step(transformed(ds, partial(_log2, offset=offset, floor=floor)), note)
@@ -80,6 +85,9 @@ def log_cpm(
         group: The annotation that will be compared, for that warning. Samples without a label are dropped.
         levels: The groups to keep. Default: all.
 
+    Returns:
+        The dataset with log2 counts per million as `X`.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> log_cpm(hdxr.from_arrays(np.array([[0, 500_000], [0, 1_500_000]]))).X.values.round(2)
@@ -89,10 +97,10 @@ def log_cpm(
     if not 0 < prior_count < np.inf:
         raise InputError(f"prior_count is {prior_count}. It must be positive, so that zero counts have a logarithm.")
     ds, groups, _ = compared_samples(ds, group, levels)
-    surveyed = survey(ds, "log_cpm")
-    if doubt := _doubt_if_logged(ds) or cpm_doubt(ds, surveyed, groups):
-        ds = v.with_note(ds, doubt, warning=True)
-    libraries = surveyed.sizes
+    measured = measure_libraries(ds, "log_cpm")
+    if warning := _warning_if_logged(ds) or cpm_warning(ds, measured, groups):
+        ds = v.with_note(ds, warning, warning=True)
+    libraries = measured.sizes
     x, prior = v.measurements(ds).data, prior_count / libraries.mean()
     logged = np.log2((x / libraries[:, None] + prior) * (1e6 / (1 + 2 * prior)))
     note = (
@@ -107,6 +115,9 @@ def scale_warning(ds: xr.Dataset) -> str | None:
 
     Such data are both too large to be logarithms and strongly skewed to the right. At most 16,384 evenly spread
     values are looked at, all from one chunk if X is lazy.
+
+    Returns:
+        The sentence, or None.
 
     Examples:
         >>> import hdxr, numpy as np
@@ -149,7 +160,7 @@ def _counts(values: Floats) -> bool:
     return bool(values.min() >= 0 and (whole.all() or above.sum() > _WHOLE_SHARE * len(above)))
 
 
-def _doubt_if_counts(ds: xr.Dataset) -> str | None:
+def _warning_if_counts(ds: xr.Dataset) -> str | None:
     values = _peek(ds)
     # Rounded intensities are whole too, but their background keeps them above the lowest counts.
     if not (_unlogged(values) and _counts(values) and values.min() <= 1):
@@ -160,7 +171,7 @@ def _doubt_if_counts(ds: xr.Dataset) -> str | None:
     )
 
 
-def _doubt_if_logged(ds: xr.Dataset) -> str | None:
+def _warning_if_logged(ds: xr.Dataset) -> str | None:
     values = _peek(ds)
     if len(values) < _FEWEST_VALUES or (values == np.rint(values)).all():
         return None

@@ -62,6 +62,9 @@ def surrogate_variables(
             90% of 20 permutations of each feature (Buja and Eyuboglu). That may be none.
         seed: Fixes those permutations.
 
+    Returns:
+        The dataset with those coordinates. `X` does not change.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> rng = np.random.default_rng(0)

@@ -12,7 +12,6 @@ from hdxr.analyses.summary import contrast_table, loci_sentence, reading_advice
 from hdxr.analyses.views.contrasts import sets_by_contrasts
 from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.analyses.views.samples import experiment_overview, sample_overview
-from hdxr.atomic import check_writable, replacing
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output
 from hdxr.io.results import is_loci, is_recurrence, to_dataframe
@@ -26,7 +25,8 @@ from hdxr.report.parts import Part, part_of
 from hdxr.report.pictures import write_pictures
 from hdxr.report.references import cited_in
 from hdxr.report.rows import table_data
-from hdxr.urls import located
+from hdxr.system.atomic import check_writable, replacing
+from hdxr.system.urls import located
 from hdxr.version import __version__
 
 _SCORED_SETS = 20

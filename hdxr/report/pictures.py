@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
-from hdxr.atomic import replacing
 from hdxr.labelled.gene_names import numbered_repeats
-from hdxr.urls import resolved
+from hdxr.system.atomic import replacing
+from hdxr.system.urls import resolved
 
 FULL, HALF = 10.0, 5.0  # inches
 

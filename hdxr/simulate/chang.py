@@ -55,6 +55,12 @@ def chang_one_sample(
         n_signals: How many means are not 0. The paper has 8, or floor(p^r) for r = 0.4, 0.5, 0.7 and 0.85.
         seed: Fixes the variances and the places of the signals.
 
+    Returns:
+        A model, from which `rejection_rates` draws studies.
+
+    References:
+        Chang, Zheng, Zhou and Zhou (2017), Biometrics 73, 1300-1310.
+
     Examples:
         >>> from hdxr import simulate
         >>> int((simulate.chang_one_sample(model=2, signal=0.4).means > 0).sum())
@@ -95,6 +101,12 @@ def chang_two_sample(
             with Sigma pooled as in (2.3). 0 is the null hypothesis.
         n_signals: How many means differ. The paper has 8, or floor(p^r) for r = 0.4, 0.5, 0.7 and 0.85.
         seed: Fixes the covariances and the places of the signals.
+
+    Returns:
+        A model, from which `rejection_rates` draws studies.
+
+    References:
+        Chang, Zheng, Zhou and Zhou (2017), Biometrics 73, 1300-1310.
 
     Examples:
         >>> from hdxr import simulate

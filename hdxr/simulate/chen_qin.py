@@ -1,6 +1,7 @@
 """The models of Chen and Qin (2010), section 5."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -22,14 +23,14 @@ _ALLOCATIONS: dict[str, Callable[[int], Floats]] = {
 
 def chen_qin_moving_average(
     *,
-    dependence: str = "two",
-    innovations: str = "gamma",
+    dependence: Literal["two", "full"] = "two",
+    innovations: Literal["gamma", "normal"] = "gamma",
     n_first: int = 62,
     n_second: int = 62,
     n_features: int = 500,
     signal: float = 0.0,
     fraction: float = 1.0,
-    allocation: str = "equal",
+    allocation: Literal["equal", "increasing", "decreasing"] = "equal",
     seed: int = 0,
 ) -> Model:
     """Chen and Qin's moving average model, section 5.1.
@@ -47,6 +48,12 @@ def chen_qin_moving_average(
         fraction: The share of features that differ: 1 minus the paper's share of true nulls.
         allocation: "equal", "increasing" or "decreasing".
         seed: Fixes the weights under full dependence.
+
+    Returns:
+        A model, from which `rejection_rates` draws studies.
+
+    References:
+        Chen and Qin (2010), Annals of Statistics 38, 808-835.
 
     Examples:
         >>> from hdxr import simulate
@@ -84,6 +91,12 @@ def chen_qin_sparse(
         n_features: 1000 in the paper.
         signal: The paper's epsilon: a signal in the second group is epsilon sqrt(2 log p). 0 is the null hypothesis.
         n_signals: The paper has 6 and 22 (c = 0.25, 0.45) at signal 0.25, and 11 and 44 (c = 0.35, 0.55) at 0.15.
+
+    Returns:
+        A model, from which `rejection_rates` draws studies.
+
+    References:
+        Chen and Qin (2010), Annals of Statistics 38, 808-835.
 
     Examples:
         >>> from hdxr import simulate

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -27,8 +28,8 @@ _INNOVATIONS: dict[str, Innovations] = {
 
 def gregory_series(
     *,
-    dependence: str = "independent",
-    innovations: str = "normal",
+    dependence: Literal["independent", "arma", "long_range"] = "independent",
+    innovations: Literal["normal", "gamma", "pareto", "infinite_variance"] = "normal",
     heteroscedastic: bool = False,
     variance_ratio: float = 1.0,
     n_first: int = 45,
@@ -57,6 +58,12 @@ def gregory_series(
             the shift itself, 0.5 in the paper. 0 is the null hypothesis.
         fraction: The paper's beta: the share of features, from the first on, that are shifted.
         seed: Fixes the heteroscedastic scales.
+
+    Returns:
+        A model, from which `rejection_rates` draws studies.
+
+    References:
+        Gregory, Carroll, Baladandayuthapani and Lahiri (2015), JASA 110, 837-849.
 
     Examples:
         >>> from hdxr import simulate

@@ -1,5 +1,7 @@
 """The models of Guo, Song and Cui (2022), section 5."""
 
+from typing import Literal
+
 import numpy as np
 
 from hdxr.checks import check_choice, check_number, check_whole_number
@@ -12,7 +14,7 @@ _GROUP_PROBABILITIES = {3: (0.4, 0.4, 0.2), 4: (0.3, 0.3, 0.2, 0.2)}
 
 def guo_means(
     *,
-    dependence: str = "independent",
+    dependence: Literal["independent", "autoregressive"] = "independent",
     n_groups: int = 3,
     n_samples: int = 100,
     n_features: int = 200,
@@ -29,6 +31,12 @@ def guo_means(
         n_samples: All groups together, 100 or 200 in the paper. Each draw divides them anew.
         n_features: 50 to 400 in the paper.
         signal: The length of the first two means. 0 is the null hypothesis.
+
+    Returns:
+        A model, from which `rejection_rates` draws studies.
+
+    References:
+        Guo, Song and Cui (2022), Statistica Sinica, doi:10.5705/ss.202022.0048.
 
     Examples:
         >>> from hdxr import simulate
@@ -62,6 +70,12 @@ def guo_covariances(
         n_features: 50 to 400 in the paper.
         signal: From 0, the null hypothesis, to 1, past which a variance could be negative.
         seed: Fixes w.
+
+    Returns:
+        A model, from which `rejection_rates` draws studies.
+
+    References:
+        Guo, Song and Cui (2022), Statistica Sinica, doi:10.5705/ss.202022.0048.
 
     Examples:
         >>> from hdxr import simulate

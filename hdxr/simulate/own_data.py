@@ -30,6 +30,9 @@ def gaussian(
         shift: The first group's mean in the units of the data: one number, or one for each feature.
         spread: Multiplies the first group's standard deviations.
 
+    Returns:
+        A model, from which `rejection_rates` draws studies.
+
     Examples:
         >>> import numpy as np
         >>> from hdxr import simulate

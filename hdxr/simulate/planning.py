@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from typing import Literal
 
 from hdxr.checks import check_choice, check_probability
 from hdxr.errors import InputError
@@ -28,6 +29,9 @@ def asymptotic_power(model: Model, method: str = "chen_qin", *, alpha: float = 0
             feature alone passes `detection_boundary`.
         alpha: The level.
 
+    Returns:
+        The chance of rejecting, from 0 to 1.
+
     Examples:
         >>> from hdxr import simulate
         >>> round(simulate.asymptotic_power(simulate.chen_qin_moving_average(signal=0.1)), 2)
@@ -46,6 +50,9 @@ def sample_size(model: Model, method: str = "chen_qin", *, power: float = 0.8, a
         method: As in `asymptotic_power`. The sizes for "max_diff" and "max_t" are generous.
         power: The wanted power, above `alpha`.
         alpha: The level of this one test. For many sets, give the level left after adjustment.
+
+    Returns:
+        The size of each group.
 
     Examples:
         >>> import numpy as np
@@ -68,7 +75,7 @@ def sample_size(model: Model, method: str = "chen_qin", *, power: float = 0.8, a
     return tuple(math.ceil(round(total * share, 6)) for share in shares(model))
 
 
-def detection_boundary(model: Model, method: str = "max_t", *, alpha: float = 0.05) -> Floats:
+def detection_boundary(model: Model, method: Literal["max_diff", "max_t"] = "max_t", *, alpha: float = 0.05) -> Floats:
     """For each feature, the mean difference past which a maximum test's power tends to 1.
 
     This is Chang et al.'s theorem 2 (one sample) or 4 (two): sqrt(2 log p) + sqrt(2 log(1 / alpha)) standard errors.
@@ -77,6 +84,12 @@ def detection_boundary(model: Model, method: str = "max_t", *, alpha: float = 0.
         model: The groups' sizes and variances. Its means are not used.
         method: "max_t", for each feature's own standard error; or "max_diff", for the largest of them.
         alpha: The level.
+
+    Returns:
+        An array with a difference for each feature.
+
+    References:
+        Chang, Zheng, Zhou and Zhou (2017), Biometrics 73, 1300-1310.
 
     Examples:
         >>> from hdxr import simulate

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.stats import beta
 
 from hdxr.checks import check_probability, check_whole_number
+from hdxr.choices import CalibrationName
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled.variables import with_note
@@ -24,7 +25,7 @@ def rejection_rates(
     models: Model | Mapping[Any, Model],
     methods: str | Sequence[str] | Mapping[str, str | tuple[str, Mapping[str, Any]]],
     *,
-    calibration: str = "auto",
+    calibration: CalibrationName = "auto",
     replicates: int = 1000,
     resamples: int = 999,
     alpha: float = 0.05,

@@ -1,17 +1,6 @@
 """One test on plain arrays, as in `scipy.stats`: one array for each group, samples in rows."""
 
-from hdxr.stats.papers import (
-    chen_qin,
-    gct,
-    guo_cov,
-    guo_mean,
-    max_diff,
-    max_diff_screened,
-    max_t,
-    max_t_screened,
-    omnibus,
-)
-from hdxr.stats.rivals import (
+from hdxr.stats.comparison_tests import (
     bai_saranadasa,
     cai_liu_xia,
     cai_liu_xia_cov,
@@ -27,6 +16,17 @@ from hdxr.stats.rivals import (
     zhang_bai,
     zheng_lin,
     zhong_chen_xu,
+)
+from hdxr.stats.papers import (
+    chen_qin,
+    gct,
+    guo_cov,
+    guo_mean,
+    max_diff,
+    max_diff_screened,
+    max_t,
+    max_t_screened,
+    omnibus,
 )
 from hdxr.stats.single import TestResult, run
 

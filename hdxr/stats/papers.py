@@ -1,13 +1,15 @@
 """The tests of the four papers, and their combination. All take the options of `hdxr.stats.run`."""
 
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from hdxr.stats.single import TestResult, one_or_two, run
 
 
-def chen_qin(x: ArrayLike, y: ArrayLike | None = None, *, variance: str = "unbiased", **options: Any) -> TestResult:
+def chen_qin(
+    x: ArrayLike, y: ArrayLike | None = None, *, variance: Literal["unbiased", "leave_out"] = "unbiased", **options: Any
+) -> TestResult:
     """Test for equal means against many small differences (Chen and Qin 2010).
 
     T_n = |mean(x) - mean(y)|^2 - tr(S_x) / n - tr(S_y) / m estimates the squared distance between the means without
@@ -18,6 +20,12 @@ def chen_qin(x: ArrayLike, y: ArrayLike | None = None, *, variance: str = "unbia
         y: The second group; without it, the mean of x is tested against `mu`.
         variance: "unbiased" (Li and Chen's traces), or the paper's "leave_out", which changes with the data's origin.
         **options: See `run`.
+
+    Returns:
+        A `TestResult`, with the `statistic`, the `pvalue` and how it was made.
+
+    References:
+        Chen and Qin (2010), Annals of Statistics 38, 808-835.
 
     Examples:
         >>> import hdxr, numpy as np
@@ -40,6 +48,12 @@ def max_diff(x: ArrayLike, y: ArrayLike | None = None, **options: Any) -> TestRe
         **options: See `run`. With calibration="published", `covariance` may also be "banded" (with `bandwidth`),
             "thresholded" (with `threshold`), a matrix, or a pair of matrices.
 
+    Returns:
+        A `TestResult`, with the `statistic`, the `pvalue` and how it was made.
+
+    References:
+        Chang, Zheng, Zhou and Zhou (2017), Biometrics 73, 1300-1310.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> x, y = np.random.default_rng(0).normal(size=(2, 20, 100))
@@ -56,6 +70,12 @@ def max_t(x: ArrayLike, y: ArrayLike | None = None, **options: Any) -> TestResul
 
     T = max_k |mean(x_k) - mean(y_k)| / sqrt(var(x_k) / n + var(y_k) / m), with divisors n and m in the variances.
 
+    Returns:
+        A `TestResult`, with the `statistic`, the `pvalue` and how it was made.
+
+    References:
+        Chang, Zheng, Zhou and Zhou (2017), Biometrics 73, 1300-1310.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> x, y = np.random.default_rng(0).normal(size=(2, 20, 100))
@@ -67,7 +87,7 @@ def max_t(x: ArrayLike, y: ArrayLike | None = None, **options: Any) -> TestResul
 
 
 def max_diff_screened(
-    x: ArrayLike, y: ArrayLike | None = None, *, screening: str = "lenient", **options: Any
+    x: ArrayLike, y: ArrayLike | None = None, *, screening: Literal["lenient", "printed"] = "lenient", **options: Any
 ) -> TestResult:
     """Run `max_diff` on the features whose |t| passes a threshold (Chang et al. 2017, section 2.3).
 
@@ -80,6 +100,12 @@ def max_diff_screened(
         screening: "lenient", the threshold of the authors' software, or "printed", that of the paper.
         **options: See `max_diff`.
 
+    Returns:
+        A `TestResult`, with the `statistic`, the `pvalue` and how it was made.
+
+    References:
+        Chang, Zheng, Zhou and Zhou (2017), Biometrics 73, 1300-1310.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> x, y = np.random.default_rng(0).normal(size=(2, 20, 100))
@@ -90,9 +116,16 @@ def max_diff_screened(
 
 
 def max_t_screened(
-    x: ArrayLike, y: ArrayLike | None = None, *, screening: str = "lenient", **options: Any
+    x: ArrayLike, y: ArrayLike | None = None, *, screening: Literal["lenient", "printed"] = "lenient", **options: Any
 ) -> TestResult:
-    """Run `max_t` on the features whose |t| passes a threshold. See `max_diff_screened`."""
+    """Run `max_t` on the features whose |t| passes a threshold. See `max_diff_screened`.
+
+    Returns:
+        A `TestResult`, with the `statistic`, the `pvalue` and how it was made.
+
+    References:
+        Chang, Zheng, Zhou and Zhou (2017), Biometrics 73, 1300-1310.
+    """
     return _maximum("max_t_screened", x, y, screening=screening, **options)
 
 
@@ -100,8 +133,8 @@ def gct(
     x: ArrayLike,
     y: ArrayLike | None = None,
     *,
-    centring: str = "moderate",
-    window: str = "parzen",
+    centring: Literal["moderate", "intermediate", "large"] = "moderate",
+    window: Literal["parzen", "trapezoid"] = "parzen",
     lag: int | None = None,
     **options: Any,
 ) -> TestResult:
@@ -116,6 +149,12 @@ def gct(
         window: "parzen" or "trapezoid".
         lag: The window's length. Default: 2/3 sqrt(p), rounded down.
         **options: See `run`.
+
+    Returns:
+        A `TestResult`, with the `statistic`, the `pvalue` and how it was made.
+
+    References:
+        Gregory, Carroll, Baladandayuthapani and Lahiri (2015), JASA 110, 837-849.
 
     Examples:
         >>> import hdxr, numpy as np
@@ -132,6 +171,12 @@ def guo_mean(*groups: ArrayLike, **options: Any) -> TestResult:
     M estimates the sum over pairs of groups of N_r N_s |mu_r - mu_s|^2 without bias. The statistic is M over its
     estimated standard deviation.
 
+    Returns:
+        A `TestResult`, with the `statistic`, the `pvalue` and how it was made.
+
+    References:
+        Guo, Song and Cui (2022), Statistica Sinica, doi:10.5705/ss.202022.0048.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> x, y, z = np.random.default_rng(0).normal(size=(3, 20, 100))
@@ -147,6 +192,12 @@ def guo_cov(*groups: ArrayLike, **options: Any) -> TestResult:
     T estimates the sum over pairs of groups of N_r N_s tr (Sigma_r - Sigma_s)^2 without bias, up to a factor. The
     statistic is T over its estimated standard deviation.
 
+    Returns:
+        A `TestResult`, with the `statistic`, the `pvalue` and how it was made.
+
+    References:
+        Guo, Song and Cui (2022), Statistica Sinica, doi:10.5705/ss.202022.0048.
+
     Examples:
         >>> import hdxr, numpy as np
         >>> x, y, z = np.random.default_rng(0).normal(size=(3, 30, 50))
@@ -161,6 +212,12 @@ def omnibus(*groups: ArrayLike, **options: Any) -> TestResult:
 
     The statistic is -log10 of the smaller of the permutation p-values of `chen_qin` and `max_t`. Its p-value comes
     from the same permutations, so it allows for the dependence between the two.
+
+    Returns:
+        A `TestResult`, with the `statistic`, the `pvalue` and how it was made.
+
+    References:
+        Tippett's minimum-p combination of the tests of Chen and Qin (2010) and Chang et al. (2017).
 
     Examples:
         >>> import hdxr, numpy as np

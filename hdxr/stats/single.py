@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdxr.checks import check_choice
+from hdxr.choices import CalibrationName, MissingPolicy
 from hdxr.errors import InputError, warn
-from hdxr.inference import procedure
-from hdxr.inference.background import Background, Moments
-from hdxr.inference.dangers import dangers, sampled_columns
-from hdxr.inference.design import Design
-from hdxr.inference.hypothesis import hypothesized_means
-from hdxr.inference.missing import POLICIES
-from hdxr.inference.panel import Panel, Piece
-from hdxr.inference.sets import Sets
+from hdxr.inference.assumptions.checks import sampled_columns, violations
+from hdxr.inference.batches.set_batch import Piece, SetBatch
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.hypothesis import hypothesized_means
+from hdxr.inference.designs.missing import POLICIES
+from hdxr.inference.features.background import Background
+from hdxr.inference.steps import procedure
 from hdxr.kernels.arrays import Floats
 from hdxr.methods.configure import check_design, configure
 from hdxr.methods.small_studies import for_design, warn_of_few_arrangements
@@ -61,12 +62,12 @@ class TestResult:
 def run(
     method: str,
     *groups: ArrayLike,
-    calibration: str = "auto",
+    calibration: CalibrationName = "auto",
     resamples: int = 9999,
     seed: int = 0,
     mu: ArrayLike | None = None,
     paired: bool = False,
-    missing: str = "mean",
+    missing: MissingPolicy = "mean",
     refine: bool = True,
     alpha: float = 0.05,
     critical_values: bool = False,
@@ -78,7 +79,7 @@ def run(
         method: A name from `hdxr methods`.
         *groups: One samples x features array for each group. One array is the one-sample test.
         calibration: "auto" holds its level on real data, by "permutation" or, for few samples, by "rotation".
-            "published" is the paper's procedure.
+            "published" is the paper's procedure, except that `chen_qin` also needs `variance="leave_out"` for that.
         resamples: The most draws. If the samples have no more arrangements than this, all are tried instead.
         seed: Fixes the draws.
         mu: The mean under the null hypothesis, or for two groups the difference of means: one number, or one for
@@ -90,6 +91,9 @@ def run(
         alpha: The level of the critical value, and of the printed screening threshold.
         critical_values: Also find the critical value, where the method has one.
         **options: The method's own options.
+
+    Returns:
+        A `TestResult`, with the `statistic`, the `pvalue` and how it was made.
 
     Examples:
         >>> import hdxr, numpy as np
@@ -117,7 +121,7 @@ def run(
         raise InputError(f"{problem[0].upper()}{problem[1:]}. The arrays have shapes {[a.shape for a in arrays]}.")
     warn_of_few_arrangements([test], design, [1], "none")
     mu = hypothesized_means(mu, design, n_features)
-    panel = Panel.load(
+    set_batch = SetBatch.load(
         [Piece.whole(np.concatenate(arrays))],
         np.arange(design.n_samples),
         Sets.whole(n_features),
@@ -126,20 +130,22 @@ def run(
         np.arange(n_features),
         mu,
     )
-    if panel.features.infinite.any():
+    if set_batch.features.infinite.any():
         raise InputError(
-            f"Feature {panel.features.infinite.argmax()} has an infinite value. Replace it, or make it NaN."
+            f"Feature {set_batch.features.infinite.argmax()} has an infinite value. Replace it, or make it NaN."
         )
-    if missing == "error" and panel.features.gaps.any():
-        raise InputError(f"Feature {(panel.features.gaps > 0).argmax()} has missing values. Choose another missing=.")
+    if missing == "error" and set_batch.features.gaps.any():
+        raise InputError(
+            f"Feature {(set_batch.features.gaps > 0).argmax()} has missing values. Choose another missing=."
+        )
     columns = sampled_columns(design.n_samples, n_features)
     sample = np.concatenate([array[:, columns] for array in arrays]).T.copy()
     sample[:, : len(arrays[0])] -= 0 if mu is None else np.asarray(mu)[columns, None]
-    for danger in dangers(sample, design, [test], missing=missing):
-        warn(danger)
+    for violation in violations(sample, design, [test], missing=missing):
+        warn(violation)
     if test.procedure.rotates:
-        panel = replace(panel, background=Background.fit(Moments.of(panel), design))
-    table = procedure.run(panel, test)
+        set_batch = replace(set_batch, background=Background.fit(set_batch.moments(), design))
+    table = procedure.run(set_batch, test)
     row = {name: table[name].tolist()[0] for name in TestResult.__dataclass_fields__ if name in table}
     return TestResult(method=method, calibration=test.calibration, **row)
 

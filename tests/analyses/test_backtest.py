@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hdxr
-from tests.panels import small_study
+from tests.studies import small_study
 
 
 def test_auto_holds_its_level_on_leukemia_and_the_published_max_t_does_not(leukemia):

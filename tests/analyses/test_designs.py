@@ -7,7 +7,7 @@ from scipy import stats
 
 import hdxr
 from hdxr import InputError
-from hdxr.inference.hazards import Hazards
+from hdxr.inference.designs.hazards import Hazards
 
 MEANS = ["chen_qin", "max_diff", "max_t", "gct", "guo_mean", "omnibus", "enrichment", "enrichment_mixed"]
 

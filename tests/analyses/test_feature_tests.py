@@ -4,8 +4,8 @@ import xarray as xr
 from scipy import stats
 
 import hdxr
-from hdxr.inference.variance_prior import fit_prior
-from tests.panels import scattered_study
+from hdxr.inference.features.variance_prior import fit_prior
+from tests.studies import scattered_study
 
 
 def by_least_squares(x, tested, nuisance, trend):

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import hdxr
-from tests.panels import scattered_study
+from tests.studies import scattered_study
 
 SIGNS = np.resize([1.0, -1.0], 40)
 

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import hdxr
-from tests.panels import PAPER_METHODS, small_study
+from tests.studies import PAPER_METHODS, small_study
 
 
 def run(ds, methods="chen_qin", **options):

@@ -12,12 +12,12 @@ import pandas as pd
 from scipy import stats
 
 import hdxr
-from hdxr.inference import procedure
-from hdxr.inference.background import Background, Moments
-from hdxr.inference.dangers import dangers
-from hdxr.inference.design import Design
-from hdxr.inference.panel import Panel, Piece
-from hdxr.inference.sets import Sets
+from hdxr.inference.assumptions.checks import violations
+from hdxr.inference.batches.set_batch import Piece, SetBatch
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
+from hdxr.inference.features.background import Background
+from hdxr.inference.steps import procedure
 from hdxr.methods.configure import configure
 from hdxr.methods.small_studies import for_design
 from tests.benchmarks.levels import MEANS, neg, repeat
@@ -35,7 +35,7 @@ def configured(methods, design, seed=0):
 
 def warned(x, design, tests):
     """Whether samples x features data get a warning, from at most 2,000 evenly spaced features."""
-    return bool(dangers(np.ascontiguousarray(x[:, :: -(-x.shape[1] // 2000)].T, dtype=float), design, tests))
+    return bool(violations(np.ascontiguousarray(x[:, :: -(-x.shape[1] // 2000)].T, dtype=float), design, tests))
 
 
 @cache
@@ -133,7 +133,7 @@ DESIGNS = {
 
 _SOME = ["chen_qin", "max_diff", "max_t"]
 
-#: Near the places where a rule of `hdxr.inference.symptoms` starts or stops warning.
+#: Near the places where a rule of `hdxr.inference.assumptions.diagnostics` starts or stops warning.
 SWITCHES = {
     "3 / 10, the 3 spread 1.25 times": (partial(noisy, (3, 10), 1.25), _SOME),
     "8 / 30, the 8 spread 1.25 times": (partial(noisy, (8, 30), 1.25), _SOME),
@@ -164,11 +164,11 @@ SWITCHES = {
 def one_study(generate, methods, rng):
     """For each method, the share of the sets rejected at 0.05, and whether it alone would get a warning."""
     (x, design), (columns, sets) = generate(rng), population()[1].compact()
-    panel = Panel.load([Piece(x, columns)], np.arange(len(x)), sets, design, "mean", columns)
-    everything = Panel.load([Piece.whole(x)], np.arange(len(x)), sets, design, "mean", np.arange(x.shape[1]))
-    panel = replace(panel, background=Background.fit(Moments.of(everything), design))
+    set_batch = SetBatch.load([Piece(x, columns)], np.arange(len(x)), sets, design, "mean", columns)
+    everything = SetBatch.load([Piece.whole(x)], np.arange(len(x)), sets, design, "mean", np.arange(x.shape[1]))
+    set_batch = replace(set_batch, background=Background.fit(everything.moments(), design))
     return [
-        (np.mean(procedure.run(panel, test)["pvalue"] <= 0.05), warned(x, design, [test]))
+        (np.mean(procedure.run(set_batch, test)["pvalue"] <= 0.05), warned(x, design, [test]))
         for test in configured(methods, design, int(rng.integers(2**31)))
     ]
 

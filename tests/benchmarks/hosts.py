@@ -17,7 +17,7 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 import hdxr
-from hdxr.urls import located
+from hdxr.system.urls import located
 from tests import servers
 
 N_HOSTS = 5

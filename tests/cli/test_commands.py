@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import hdxr
 from hdxr.cli import app
 from hdxr.methods.registry import METHODS
-from tests.panels import small_study
+from tests.studies import small_study
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 import hdxr
 import hdxr.report  # before HOME moves, where Matplotlib would keep its cache
 from hdxr.cli import app
-from tests.panels import small_study
+from tests.studies import small_study
 
 QUICK = "--calibration published --quiet"
 

@@ -4,8 +4,8 @@ import xarray as xr
 
 import hdxr
 from hdxr.engine import checkpoint
-from hdxr.inference import procedure
-from tests.panels import scattered_study, small_study
+from hdxr.inference.steps import procedure
+from tests.studies import scattered_study, small_study
 
 METHODS = ["chen_qin", "max_t"]
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hdxr
-from tests.panels import PAPER_METHODS, small_study
+from tests.studies import PAPER_METHODS, small_study
 
 SEEDS = st.integers(0, 1000)
 CALIBRATIONS = st.sampled_from(["auto", "published"])

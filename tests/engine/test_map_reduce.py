@@ -10,7 +10,7 @@ from dask.utils import key_split
 
 import hdxr
 from hdxr.methods.registry import METHODS
-from tests.panels import PAPER_METHODS, scattered_study
+from tests.studies import PAPER_METHODS, scattered_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdxr.HdxrWarning")
 
@@ -22,7 +22,7 @@ def steps(result):
 
 
 def compare(ds, methods, chunk=250, limit=LITTLE, rtol=1e-9, **options):
-    """Check against the run in one panel, and return the steps that were taken instead."""
+    """Check against the run in one batch, and return the steps that were taken instead."""
     options = {"resamples": 1100, **options}
     lazy = hdxr.test_sets(ds.chunk(feature=chunk), methods, memory_limit=limit, **options)
     taken = steps(lazy)

@@ -57,7 +57,7 @@ def test_threads_share_the_memory_of_the_job(monkeypatch):
 
 
 def test_a_memory_error_in_a_task_says_what_to_do(monkeypatch):
-    monkeypatch.setattr("hdxr.inference.panel.gathered", lambda *_: np.empty(2**60, np.uint8))
+    monkeypatch.setattr("hdxr.inference.batches.set_batch.gathered", lambda *_: np.empty(2**60, np.uint8))
     with pytest.raises(hdxr.InputError, match=r"Memory ran out.*at least 1\.86 GiB for each thread"):
         hdxr.test_sets(large_study(20, 10).compute(), memory_limit="1GB")
 

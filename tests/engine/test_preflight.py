@@ -11,7 +11,7 @@ from distributed import Client
 import hdxr
 from hdxr.engine import checkpoint
 from tests.engine.test_processes import wait_for
-from tests.panels import small_study
+from tests.studies import small_study
 
 
 @pytest.fixture(scope="module")

@@ -19,9 +19,9 @@ from distributed import Client, LocalCluster
 import hdxr
 from hdxr.cli import running
 from hdxr.engine.resources import stall
-from hdxr.inference import procedure
+from hdxr.inference.steps import procedure
 from hdxr.kernels.runtime.interruption import Abandoned
-from tests.panels import PAPER_METHODS, scattered_study, small_study
+from tests.studies import PAPER_METHODS, scattered_study, small_study
 
 
 @pytest.fixture

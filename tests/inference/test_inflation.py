@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from hdxr.inference.inflation import inflated_tail
+from hdxr.inference.nulls.inflation import inflated_tail
 
 
 def naive_tail(departure, genes, independent, noise, df):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import beta
 
-from hdxr.inference.design import Design
+from hdxr.inference.designs.design import Design
 from hdxr.inference.loci.changes import Changes, Thresholds
 from hdxr.inference.loci.scan import Maxima, Scan
 from hdxr.inference.loci.windows import n_shapes, strips
@@ -37,7 +37,7 @@ def test_the_maxima_are_those_of_every_window_under_every_labelling(sizes, p, wi
     rows = rng.standard_normal((p, n)) * np.linspace(1, 2, n)
     rows -= rows.mean(axis=1, keepdims=True)
     scan = Scan(design, Draws(design.arrangements, 9999, 0), n_shapes(p))
-    scan = scan.surveyed(scan.survey(walk(rows, width)))
+    scan = scan.known_background(scan.background_summary(walk(rows, width)))
     found = scan.maxima(walk(rows, width), [None, *scan.draws.blocks])
 
     def frame(labels):

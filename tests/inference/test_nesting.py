@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import hdxr
-from hdxr.inference import sets as module
-from hdxr.inference.sets import Sets
+from hdxr.inference.batches import sets as module
+from hdxr.inference.batches.sets import Sets
 
 
 @pytest.fixture(autouse=True)

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import hdxr
-from hdxr.inference.design import Design
+from hdxr.inference.designs.design import Design
 from hdxr.kernels.scores.resamples import BLOCK, Draws
-from tests.panels import one_set, skewed_groups
+from tests.studies import one_set, skewed_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore:These samples can be arranged")
 

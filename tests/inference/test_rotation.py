@@ -5,9 +5,9 @@ import pytest
 from scipy import linalg, stats
 
 import hdxr
-from hdxr.inference.variance_prior import fit_prior
+from hdxr.inference.features.variance_prior import fit_prior
 from hdxr.kernels.tail.quadratic_form import direction_tail
-from tests.panels import small_study
+from tests.studies import small_study
 
 MEANS = ["chen_qin", "max_diff", "max_t", "gct", "guo_mean", "omnibus"]
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import hdxr
-from hdxr.inference.design import Design
-from hdxr.inference.tally import Schedule
+from hdxr.inference.designs.design import Design
+from hdxr.inference.steps.tally import Schedule
 from hdxr.methods.configure import configure
-from tests.panels import PAPER_METHODS, small_study
+from tests.studies import PAPER_METHODS, small_study
 
 ENDS = [256, 512, 1024, 2048, 2999]
 

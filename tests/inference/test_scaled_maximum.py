@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import hdxr
-from hdxr.inference.design import Design
+from hdxr.inference.batches.set_batch import Piece, SetBatch
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
 from hdxr.inference.nulls.scaled_maximum import ScaledMaximum
 from hdxr.inference.nulls.shared import SharedNull
-from hdxr.inference.panel import Panel, Piece
-from hdxr.inference.sets import Sets
-from tests.panels import skewed_groups
+from tests.studies import skewed_groups
 
 
 def enumerated(x, y):
@@ -28,7 +28,7 @@ def enumerated(x, y):
 
 def null_of(x, design, sets, resamples=700):
     samples, columns = map(np.arange, x.shape)
-    return ScaledMaximum(Panel.load([Piece.whole(x)], samples, sets, design, "mean", columns), resamples, 0)
+    return ScaledMaximum(SetBatch.load([Piece.whole(x)], samples, sets, design, "mean", columns), resamples, 0)
 
 
 @pytest.mark.filterwarnings("ignore:These samples can be arranged")

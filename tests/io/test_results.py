@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import hdxr
-from tests.panels import small_study
+from tests.studies import small_study
 
 NAMES = ["=1+1", "+x", "-y", "@z", " =w", "NA", "007", 'a,"b"', "tab\there", "é", "'quoted", "plain"]
 

@@ -8,7 +8,7 @@ import xarray as xr
 import zarr
 
 import hdxr
-from tests.panels import small_study
+from tests.studies import small_study
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::FutureWarning")
 

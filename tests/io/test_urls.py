@@ -16,14 +16,14 @@ from typer.testing import CliRunner
 
 import hdxr
 from hdxr.cli import app
-from hdxr.urls import Url, located
+from hdxr.system.urls import Url, located
 from tests import servers
-from tests.panels import small_study
+from tests.studies import small_study
 
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
-    monkeypatch.setattr("hdxr.urls._FIRST_WAIT", 1e-4)
+    monkeypatch.setattr("hdxr.system.urls._FIRST_WAIT", 1e-4)
 
 
 @pytest.fixture(scope="module")

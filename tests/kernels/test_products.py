@@ -1,4 +1,4 @@
-"""A feature's products with the draws do not depend on its place in a panel."""
+"""A feature's products with the draws do not depend on its place in a batch."""
 
 import numpy as np
 import pytest

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, stats
 
 import hdxr
-from hdxr.inference.variance_prior import fit_prior
+from hdxr.inference.features.variance_prior import fit_prior
 from tests.inference.test_inflation import naive_tail
 
 BOTH = ["enrichment", "enrichment_mixed"]

@@ -11,7 +11,7 @@ from hdxr.inference.method import Test
 from hdxr.methods.chen_qin import squared_distance
 from hdxr.methods.gregory import GCT, GctOptions, expected_squared_t
 from hdxr.methods.guo import covariance_distance, mean_distance
-from tests.panels import one_set, skewed_groups
+from tests.studies import one_set, skewed_groups
 
 PUBLISHED = {"calibration": "published"}
 WIDTHS = pytest.mark.parametrize("p", [3, 40], ids=["feature side", "sample side"])
@@ -232,8 +232,8 @@ def test_gct_is_free_of_units(centring, calibration):
 @pytest.mark.parametrize("centring", ["intermediate", "large"])
 @pytest.mark.parametrize("draw", ["standard_normal", "standard_exponential"])
 def test_the_centring_estimates_the_mean_squared_t(centring, draw):
-    """statistics.md has 1.020 for normal and 1.023 for exponential data; the printed centring gives 1.091."""
+    """Simulation gives 1.020 for normal and 1.023 for exponential data; the printed centring gives 1.091."""
     x, y = (getattr(np.random.default_rng(n), draw)((n, 200_000)) for n in (45, 60))
     squares = stats.ttest_ind(x, y, equal_var=False).statistic ** 2
-    centres = expected_squared_t(one_set(x, y).panel, Test(GCT, "published", 1, 0, options=GctOptions(centring)))
+    centres = expected_squared_t(one_set(x, y).set_batch, Test(GCT, "published", 1, 0, options=GctOptions(centring)))
     assert centres.mean() == pytest.approx(squares.mean(), abs=3.5 * stats.sem(squares))

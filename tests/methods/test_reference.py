@@ -8,7 +8,7 @@ import pytest
 import hdxr
 from hdxr.methods.chen_qin import squared_distance
 from hdxr.methods.gregory import default_lag, squared_t
-from tests.panels import one_set
+from tests.studies import one_set
 
 FIELDS = [
     "p",
@@ -151,7 +151,7 @@ def test_maximum_tests(study, method, key):
 def test_gct(study):
     x, y, expected = study
     data = one_set(x, y, missing="group_mean")
-    assert squared_t(data.panel).mean() == pytest.approx(expected["gct_T"], rel=1e-8)
+    assert squared_t(data.set_batch).mean() == pytest.approx(expected["gct_T"], rel=1e-8)
     assert default_lag(data.n_features) == expected["gct_lag"]
     result = hdxr.stats.gct(x, y, **PUBLISHED)
     # highD2pop divides the autocovariances by p, and the paper by p - k.

@@ -5,7 +5,7 @@ import pytest
 
 import hdxr
 from hdxr.methods.registry import METHODS
-from tests.panels import skewed_groups
+from tests.studies import skewed_groups
 
 X, Y = skewed_groups((10, 12), 6)
 

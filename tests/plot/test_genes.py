@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hdxr
-from tests.panels import small_study
+from tests.studies import small_study
 
 
 def test_principal_components_are_those_of_an_svd():

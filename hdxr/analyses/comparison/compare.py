@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hdxr.analyses.comparison.formula import factors_of, formula_term, lower_terms
 from hdxr.analyses.comparison.formula_text import FormulaText
-from hdxr.analyses.comparison.model import Model
+from hdxr.analyses.comparison.model import FormulaModel
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.comparison.subjects import (
     Factor,
@@ -25,10 +25,10 @@ from hdxr.analyses.comparison.subjects import (
 from hdxr.analyses.comparison.survival import survival_term
 from hdxr.analyses.comparison.term import Term, contrast_term
 from hdxr.errors import InputError, examples, quantity, recorded_warnings, warn
-from hdxr.inference.borrowing import Borrowed
-from hdxr.inference.counts import CountModel, as_counts
-from hdxr.inference.design import Design
-from hdxr.inference.subjects import Subjects, Summaries, varying
+from hdxr.inference.designs.borrowing import Borrowed
+from hdxr.inference.designs.counts import CountModel, as_counts
+from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.subjects import Subjects, Summaries, varying
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.covariates import covariate_matrix, is_categorical
@@ -45,7 +45,7 @@ class Comparison:
     arguments: dict[str, Any]  #: what a result records of the comparison
     term: Term | None = None
     factors: Sequence[Factor] = ()  #: of the tested term; not known of a recorded one
-    model: Model | None = None  #: of a formula that gave the term
+    model: FormulaModel | None = None  #: of a formula that gave the term
     subjects: Subjects | None = None
     summaries: Summaries | None = None  #: of the subjects
     counts: CountModel | None = None  #: once it has been fitted; see `hdxr.analyses.steps.values`
@@ -165,7 +165,9 @@ def _of_levels_or_term(ds: xr.Dataset, options: ComparisonOptions) -> Comparison
         comparison = _of_term(ds, outcome := survival_term(ds, survival, as_list(covariates), notes), notes)
         assert outcome.survival is not None
         return replace(comparison, factors=[Factor("survival", outcome.survival, False)])
-    model = Model(FormulaText(ds, formula), term, as_list(levels), as_list(options.control), options.subject, notes)
+    model = FormulaModel(
+        FormulaText(ds, formula), term, as_list(levels), as_list(options.control), options.subject, notes
+    )
     variable, chosen = model.variable(model.name), None
     if variable and (model.name in model.factors or model.table[variable].nunique() == 2):
         chosen = chosen_levels(ds, as_text(model.table[variable]), variable, levels)
@@ -341,11 +343,11 @@ def _adjusted(ds: xr.Dataset, design: Design, names: list[str], notes: list[str]
     kinds = [f"{name} ({'categories' if name in categorical else 'a number'})" for name in names]
     notes.append(f"Adjusted for {', '.join(kinds)}.")
     if set(names) & set(ds.attrs.get("surrogate_variables", [])):
-        caution = (
+        warning = (
             "Surrogate variables are estimated with the labels. If a hidden batch is confounded with the groups, "
             "p-values can be far too small. Adjust for the recorded batch instead, where there is one."
         )
-        notes.append(v.warning_note(caution))
+        notes.append(v.warning_note(warning))
     batches = None
     if categorical and not design.paired:
         batches = pd.MultiIndex.from_arrays(

@@ -9,7 +9,7 @@ import xarray as xr
 from hdxr.analyses.comparison.compare import as_list, chosen_levels
 from hdxr.analyses.comparison.contrast_text import weights_of
 from hdxr.analyses.comparison.formula_text import FormulaText
-from hdxr.analyses.comparison.model import Model
+from hdxr.analyses.comparison.model import FormulaModel
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.errors import InputError, examples, quantity
 from hdxr.labelled import variables as v
@@ -98,7 +98,7 @@ def _levels(ds: xr.Dataset, options: ComparisonOptions) -> list[str]:
     if options.formula is None:
         return chosen_levels(ds, as_text(v.sample_annotation(ds, str(options.name))), str(options.name), options.levels)
     text = FormulaText(ds, options.formula)
-    model = Model(text, options.term, [], as_list(options.control), options.subject or text.subject, [])
+    model = FormulaModel(text, options.term, [], as_list(options.control), options.subject or text.subject, [])
     if not (variable := model.variable(model.name)) or model.name not in model.factors:
         raise InputError(f"contrasts combine the levels of one factor, and {model.name} is none. Test a factor's term.")
     levels = chosen_levels(ds, as_text(model.table[variable]), variable, options.levels)

@@ -7,18 +7,18 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.comparison.interaction import cells_of, meaning_of
-from hdxr.analyses.comparison.model import Model
+from hdxr.analyses.comparison.model import FormulaModel
 from hdxr.analyses.comparison.subjects import Factor, nesting_remedy
 from hdxr.analyses.comparison.term import Term, equal_parts, sorted_term
 from hdxr.errors import InputError
-from hdxr.inference.linear_model import adjusted, independent_columns
+from hdxr.inference.designs.linear_model import adjusted, independent_columns
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.covariates import covariate_matrix
 from hdxr.labelled.labels import as_text
 
 
-def formula_term(ds: xr.Dataset, model: Model, levels: list[str] | None, covariates: list[str]) -> Term:
+def formula_term(ds: xr.Dataset, model: FormulaModel, levels: list[str] | None, covariates: list[str]) -> Term:
     """Adjust the chosen term for the others. `levels` are given if it is a factor.
 
     A term that holds it, as an interaction does a main effect, is first made orthogonal to the rest: Type II, which
@@ -73,7 +73,7 @@ def formula_term(ds: xr.Dataset, model: Model, levels: list[str] | None, covaria
     return sorted_term({**arguments, "levels": levels}, table.index.to_numpy(), labels, strata, **columns)
 
 
-def factors_of(model: Model, term: Term) -> list[Factor]:
+def factors_of(model: FormulaModel, term: Term) -> list[Factor]:
     """The factors of the tested term, with the samples in the term's order."""
     rows, parts = model.table.index.get_indexer(term.samples), model.parts(model.name)
     if term.tested is None:
@@ -81,7 +81,7 @@ def factors_of(model: Model, term: Term) -> list[Factor]:
     return [Factor(part, model.block(part)[rows], part in model.factors) for part in parts]
 
 
-def lower_terms(model: Model, term: Term, factors: list[str]) -> Floats:
+def lower_terms(model: FormulaModel, term: Term, factors: list[str]) -> Floats:
     """The other terms that are made of some factors' annotations alone, as an interaction's main effects are."""
     variables = {name for factor in factors for name in model.variables(model.name) if name in factor}
     lower = [name for name in model.terms if model.variables(name) <= variables and not model.holds(name, factors)]
@@ -89,7 +89,7 @@ def lower_terms(model: Model, term: Term, factors: list[str]) -> Floats:
     return columns[model.table.index.get_indexer(term.samples)]
 
 
-def _shown_parts(model: Model, tested: Floats) -> tuple[Ints, list[str]]:
+def _shown_parts(model: FormulaModel, tested: Floats) -> tuple[Ints, list[str]]:
     """Cut the samples into one part more than there are tested columns."""
     if (count := tested.shape[1] + 1) > 2:
         return equal_parts(tested[:, 0], count), [f"part {number + 1}" for number in range(count)]

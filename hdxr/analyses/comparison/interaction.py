@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdxr.analyses.comparison.model import Model
+from hdxr.analyses.comparison.model import FormulaModel
 from hdxr.analyses.comparison.term import equal_parts
 from hdxr.kernels.arrays import Ints
 from hdxr.labelled.labels import as_text, level_names
@@ -22,7 +22,7 @@ _MOST_SHOWN_VALUES = 6
 _MOST_CELLS = 24
 
 
-def cells_of(model: Model) -> tuple[Ints, list[str]] | None:
+def cells_of(model: FormulaModel) -> tuple[Ints, list[str]] | None:
     """Each sample's cell, and the cells' names, if the tested term is an interaction of annotations."""
     if not (variables := _variables(model)):
         return None
@@ -32,7 +32,7 @@ def cells_of(model: Model) -> tuple[Ints, list[str]] | None:
     return (cells.ravel(), listed) if len(listed) <= _MOST_CELLS else None
 
 
-def meaning_of(model: Model) -> dict[str, Any]:
+def meaning_of(model: FormulaModel) -> dict[str, Any]:
     """What `up` and `down` mean for an interaction of one column, and for two factors its `contrast`."""
     if not (variables := _variables(model)):
         return {}
@@ -59,7 +59,7 @@ def meaning_of(model: Model) -> dict[str, Any]:
     return meaning
 
 
-def _variables(model: Model) -> list[str]:
+def _variables(model: FormulaModel) -> list[str]:
     """The interacting annotations. That which is most like a treatment comes last."""
     variables = [variable for part in model.parts(model.name) if (variable := model.variable(part))]
     if len(variables) < max(2, len(model.parts(model.name))):
@@ -67,7 +67,7 @@ def _variables(model: Model) -> list[str]:
     return sorted(variables, key=lambda name: (len(model.levels(name)) > 2, bool(_TREATMENT.search(name))))
 
 
-def _shown_levels(model: Model, variable: str) -> tuple[Ints, list[str]]:
+def _shown_levels(model: FormulaModel, variable: str) -> tuple[Ints, list[str]]:
     column, levels = model.table[variable], model.levels(variable)
     if column.dtype.kind in "fiu" and len(levels) > _MOST_SHOWN_VALUES:
         return 1 - equal_parts(column.to_numpy(), 2), [f"low {variable}", f"high {variable}"]

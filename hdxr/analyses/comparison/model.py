@@ -21,7 +21,7 @@ from hdxr.labelled.labels import as_text, label_text, natural_key
 _MOST_COLUMNS = 20
 
 
-class Model:
+class FormulaModel:
     """A formula's columns for the samples that have all its variables. Terms and factors go by their plain names."""
 
     def __init__(

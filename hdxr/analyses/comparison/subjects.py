@@ -10,9 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hdxr.errors import InputError, quantity
-from hdxr.inference.design import Design
-from hdxr.inference.linear_model import independent_columns
-from hdxr.inference.subjects import Summaries, distinct_rows, varying
+from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.linear_model import independent_columns
+from hdxr.inference.designs.subjects import Summaries, distinct_rows, varying
 from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.labelled import variables as v
 from hdxr.labelled.covariates import is_categorical

@@ -9,8 +9,8 @@ import xarray as xr
 
 from hdxr.analyses.comparison.term import Term, equal_parts, sorted_term
 from hdxr.errors import InputError, examples, quantity
-from hdxr.inference.hazards import Hazards
-from hdxr.inference.linear_model import independent_columns
+from hdxr.inference.designs.hazards import Hazards
+from hdxr.inference.designs.linear_model import independent_columns
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.labelled.covariates import covariate_matrix

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from hdxr.errors import InputError, examples
-from hdxr.inference.design import Design
+from hdxr.inference.designs.design import Design
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.experiments import one_comparison

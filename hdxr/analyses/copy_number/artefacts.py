@@ -11,7 +11,7 @@ from scipy import stats
 
 from hdxr.analyses.comparison.compare import Comparison
 from hdxr.analyses.copy_number.profiles import ALTERED_SHARE, AMPLITUDE
-from hdxr.inference.linear_model import adjusted
+from hdxr.inference.designs.linear_model import adjusted
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v

@@ -14,12 +14,12 @@ from hdxr.checks import check_number
 from hdxr.engine.builder import Builder
 from hdxr.engine.readers import Reading
 from hdxr.engine.resources import Resources
-from hdxr.engine.source import Source
+from hdxr.engine.source import ChunkSource
 from hdxr.engine.stretches import add_changes, add_means
 from hdxr.errors import InputError
-from hdxr.inference.design import Design
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
 from hdxr.inference.loci.changes import Changes, Thresholds
-from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names
@@ -76,7 +76,7 @@ def changes_in(run: Run, sets: Sets, thresholds: Thresholds) -> Delayed:
     if not comparison.summaries:
         return tested
     reading = Reading(comparison.samples, comparison.design, run.reading.missing)
-    builder = Builder(Source.of(run.x.data, builder.resources), reading, builder.resources)
+    builder = Builder(ChunkSource.of(run.x.data, builder.resources), reading, builder.resources)
     return delayed(_with_means)(builder.finish(add_changes(builder, sets, thresholds)), tested)
 
 
@@ -85,7 +85,7 @@ def stretch_means(ds: xr.Dataset, sets: Sets, samples: Ints, memory_limit: str |
     if not len(samples) or not len(sets.indices):
         return np.full((len(sets), len(samples)), np.nan)
     resources, reading = Resources.detect(memory_limit), Reading(samples, Design((len(samples),)), "mean")
-    builder = Builder(Source.of(v.measurements(ds).data, resources), reading, resources)
+    builder = Builder(ChunkSource.of(v.measurements(ds).data, resources), reading, resources)
     return np.asarray(builder.finish(add_means(builder, sets)).compute())
 
 

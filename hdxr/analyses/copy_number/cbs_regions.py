@@ -36,9 +36,7 @@ def cbs_regions(
     x = da.asarray(v.measurements(genome.ds).data)
     if not np.array_equal(genome.order, np.arange(x.shape[1])):
         x = x[:, genome.order]
-    blocks = iter(
-        x.rechunk((-1, tuple(length for span in lengths for length in one_length))).to_delayed().ravel()
-    )
+    blocks = iter(x.rechunk((-1, tuple(length for span in lengths for length in span))).to_delayed().ravel())
     profile = (_blind_profiles if design.n_groups > 1 else _magnitude_profile) if blind else _difference_profile
     chromosomes = [
         dask.delayed(_segment_chromosome)(

@@ -14,7 +14,7 @@ from hdxr.io.text.source import open_source
 from hdxr.kernels.arrays import Ints
 from hdxr.labelled.landmarks import SEPARATOR, Landmarks
 from hdxr.labelled.regions import Genome
-from hdxr.paths import expanded
+from hdxr.system.paths import expanded
 
 GeneList: TypeAlias = str | os.PathLike[str] | Iterable[str]
 

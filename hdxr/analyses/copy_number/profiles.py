@@ -10,7 +10,7 @@ import xarray as xr
 
 from hdxr.analyses.copy_number.calls import scale_of, thresholds_for
 from hdxr.errors import InputError, quantity
-from hdxr.inference.panel import HUGE
+from hdxr.inference.batches.set_batch import HUGE
 from hdxr.io.formats.intervals import read_bed
 from hdxr.io.genomes import Intervals
 from hdxr.kernels.arrays import Floats

@@ -9,9 +9,9 @@ import xarray as xr
 from hdxr.analyses.comparison.compare import Comparison, compare
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.errors import InputError, recorded_warnings
-from hdxr.inference.borrowing import Borrowed, may_borrow
-from hdxr.inference.counts import CountModel
-from hdxr.inference.dangers import sampled_columns
+from hdxr.inference.assumptions.checks import sampled_columns
+from hdxr.inference.designs.borrowing import Borrowed, may_borrow
+from hdxr.inference.designs.counts import CountModel
 from hdxr.inference.method import Test
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v

@@ -11,10 +11,11 @@ from scipy import sparse
 
 from hdxr.analyses.comparison.compare import Comparison
 from hdxr.checks import check_choice, check_whole_number
+from hdxr.choices import Adjustment
 from hdxr.errors import warn
-from hdxr.inference.design import Design
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
 from hdxr.inference.method import Test
-from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import positional_order
@@ -37,7 +38,7 @@ class Choice:
         ds: xr.Dataset,
         comparison: Comparison,
         tests: list[Test],
-        adjust: str,
+        adjust: Adjustment,
         min_size: int,
         max_size: int | None,
     ) -> None:
@@ -62,7 +63,7 @@ class Choice:
         )
         self.wanted = self.exclusions == ""
         self.running = [test for test, wanted in zip(self.tests, self.wanted, strict=True) if wanted.any()]
-        self.genes = gene_numbers(self.ds) if any(test.procedure.survey for test in self.running) else None
+        self.genes = gene_numbers(self.ds) if any(test.procedure.background_summary for test in self.running) else None
         warn_of_few_arrangements(self.tests, design, self.wanted.sum(axis=1), adjust)
         warn_of_leverage(self.running, design)
         if have_weights(ds) and (unsigned := [test.method.name for test in self.running if not test.method.signed]):

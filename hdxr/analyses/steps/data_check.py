@@ -9,10 +9,10 @@ import xarray as xr
 from hdxr.analyses.steps.independence import Repeats, dependence_warning
 from hdxr.engine.readers import Reader, Reading
 from hdxr.errors import InputError, quantity
-from hdxr.inference.dangers import dangers
+from hdxr.inference.assumptions.checks import violations
+from hdxr.inference.assumptions.diagnostics import Diagnostics
+from hdxr.inference.batches.set_batch import gathered
 from hdxr.inference.method import Test
-from hdxr.inference.panel import gathered
-from hdxr.inference.symptoms import Symptoms
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.threads import single_threaded_blas
 from hdxr.labelled import variables as v
@@ -35,22 +35,22 @@ class DataCheck:
         if not len(self.columns):
             return []
         values, design = gathered(reader.pieces(self.columns), reading.samples, len(self.columns))[0], reading.design
-        doubt = scale_warning(xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), values.T)}))
+        warning = scale_warning(xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), values.T)}))
         if reading.mu is not None:
             values[:, : design.group_sizes[0]] -= np.broadcast_to(reading.mu_of(self.columns), len(values))[:, None]
         names, missing = self.sample_names, reading.missing
-        seen = dangers(
+        seen = violations(
             values, design, self.tests, names, group_names=self.levels, missing=missing, intensities=self.intensities
         )
         with single_threaded_blas():
             dependence = dependence_warning(values, design, self.repeats)
         coverage = self.binned and self._coverage(values, reading)
-        return [text for text in (doubt, dependence, coverage, *seen) if text]
+        return [text for text in (warning, dependence, coverage, *seen) if text]
 
     def _coverage(self, values: Floats, reading: Reading) -> str | None:
         groups = [f"group {level}" for level in self.levels]
         with np.errstate(all="ignore"):
-            seen = Symptoms(values, reading.design, reading.missing, self.sample_names, groups).uneven_gaps()
+            seen = Diagnostics(values, reading.design, reading.missing, self.sample_names, groups).uneven_gaps()
         return seen and (
             f"Coverage depends on the group. {seen}. If the file lists only altered segments, read it with "
             'gaps="neutral" (--gaps neutral): as missing values, the gaps hide the difference.'

@@ -12,8 +12,9 @@ import xarray as xr
 from hdxr.analyses.comparison.contrasts import list_contrasts, stratum_notes
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.steps.run import Run
+from hdxr.choices import Adjustment
 from hdxr.engine.checkpoint import Checkpoint
-from hdxr.engine.source import Source
+from hdxr.engine.source import ChunkSource
 from hdxr.errors import InputError, recorded_warnings, warn
 from hdxr.labelled import variables as v
 from hdxr.labelled.experiments import CONTRAST, OVERALL, RECORD, STRATUM, record_of
@@ -76,7 +77,7 @@ def _keep_in(folder: str | os.PathLike[str], ds: xr.Dataset, started: dict[str, 
     identities = {label: {**start.identity(), **start.run.identity()} for label, start in started.items()}
     names = dict.fromkeys(name for identity in identities.values() for name in identity)
     identity = {name: [identity.get(name) for identity in identities.values()] for name in names}
-    source = Source.of(v.measurements(ds).data, next(iter(started.values())).run.builder.resources)
+    source = ChunkSource.of(v.measurements(ds).data, next(iter(started.values())).run.builder.resources)
     checkpoint = Checkpoint(folder, source, {**identity, "contrasts": list(started)})
     for label, start in started.items():
         start.run.builder.keep_in(checkpoint, label)
@@ -142,7 +143,7 @@ def _joined(
     )
     for name, variable in first.data_vars.items():
         joined[name].attrs = variable.attrs
-    return _with_overall(joined, str(shared["adjust"])).assign_attrs(shared)
+    return _with_overall(joined, shared["adjust"]).assign_attrs(shared)
 
 
 def _untested(like: xr.Dataset, reason: str) -> xr.Dataset:
@@ -155,7 +156,7 @@ def _untested(like: xr.Dataset, reason: str) -> xr.Dataset:
     )
 
 
-def _with_overall(result: xr.Dataset, adjust: str) -> xr.Dataset:
+def _with_overall(result: xr.Dataset, adjust: Adjustment) -> xr.Dataset:
     """Adjust each method's p-values over the sets, or features, of all contrasts."""
     pvalues = result["pvalue"].variable
     dims = [dim for dim in pvalues.dims if dim != "method"]
@@ -171,6 +172,6 @@ def _with_overall(result: xr.Dataset, adjust: str) -> xr.Dataset:
     return result.assign({OVERALL: (pvalues.dims, overall.transpose(*pvalues.dims).data, meaning)})
 
 
-def _adjusted(adjust: str, pvalues: Any) -> Any:
+def _adjusted(adjust: Adjustment, pvalues: Any) -> Any:
     rows = pvalues.reshape(int(np.prod(pvalues.shape[:-2])), -1)
     return np.array([adjust_pvalues(row, adjust) for row in rows]).reshape(pvalues.shape)

@@ -9,15 +9,15 @@ import numpy as np
 
 from hdxr.analyses.comparison.compare import Comparison
 from hdxr.analyses.steps.values import by_features
-from hdxr.engine.packing import Layout
-from hdxr.inference.counts import CountModel, as_counts
-from hdxr.inference.design import Design
-from hdxr.inference.leading import mean_effects
+from hdxr.engine.packing import PlacedSets
+from hdxr.inference.batches.set_batch import Piece, SetBatch
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.counts import CountModel, as_counts
+from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.subjects import Summaries
 from hdxr.inference.method import Test
-from hdxr.inference.panel import Panel, Piece
-from hdxr.inference.sets import Sets
-from hdxr.inference.subjects import Summaries
-from hdxr.inference.tables import Table
+from hdxr.inference.steps.leading import mean_effects
+from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Floats
 
 
@@ -34,11 +34,11 @@ def fold_changes(x: Any, comparison: Comparison) -> Any:
 def _of_genes(model: CountModel, summaries: Summaries | None, counts: Floats) -> Floats:
     values, design = model.log_values(as_counts(counts)).T, summaries.design if summaries else model.design
     values, genes = summaries.apply(values) if summaries else values, np.arange(counts.shape[1])
-    panel = Panel.load([Piece.whole(values)], np.arange(len(values)), Sets.one(genes), design, "mean", genes)
-    panel, k = panel.paired_differences() if design.differenced else panel, design.n_groups
-    means, errors = panel.features.means, np.where(panel.features.usable, panel.squared_errors(), 0)
-    change = design.unit * panel.differences if k == 2 else np.ptp(means, axis=1)
-    squares = np.square(panel.differences) if k == 2 else 2 * means.var(axis=1, ddof=1)
+    set_batch = SetBatch.load([Piece.whole(values)], np.arange(len(values)), Sets.one(genes), design, "mean", genes)
+    set_batch, k = set_batch.paired_differences() if design.differenced else set_batch, design.n_groups
+    means, errors = set_batch.features.means, np.where(set_batch.features.usable, set_batch.squared_errors(), 0)
+    change = design.unit * set_batch.differences if k == 2 else np.ptp(means, axis=1)
+    squares = np.square(set_batch.differences) if k == 2 else 2 * means.var(axis=1, ddof=1)
     units = model.residual_units(as_counts(counts)) if design.hazards else np.ones(len(genes))
     return np.array([change, squares, errors, units])
 
@@ -55,7 +55,7 @@ class InSets:
 
     design: Design
     tests: Sequence[Test]
-    layout: Layout
+    layout: PlacedSets
 
     def __call__(self, tables: list[Table], changes: Floats) -> list[Table]:
         sets, design = self.layout.sets(), self.design

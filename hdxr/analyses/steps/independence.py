@@ -13,9 +13,9 @@ from scipy import sparse
 from hdxr.analyses.comparison.compare import Comparison
 from hdxr.analyses.comparison.subjects import Factor, within_columns, within_subjects
 from hdxr.errors import quantity
-from hdxr.inference.dependence import Residuals, summary_directions
-from hdxr.inference.design import Design
-from hdxr.inference.subjects import centred_by, distinct_rows, varying
+from hdxr.inference.assumptions.dependence import Residuals, summary_directions
+from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.subjects import centred_by, distinct_rows, varying
 from hdxr.io.vocabulary import word
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v

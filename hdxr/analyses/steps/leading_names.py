@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hdxr.engine.packing import Packed
 from hdxr.inference.method import Method
-from hdxr.inference.tables import Table
+from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text

@@ -15,9 +15,10 @@ from hdxr.analyses.steps.choice import Choice
 from hdxr.analyses.steps.fold_changes import InSets, fold_changes
 from hdxr.analyses.steps.leading_names import Names, describe_edges, describe_leading, leading_names
 from hdxr.analyses.steps.run import Run
-from hdxr.engine.packing import Layout
+from hdxr.choices import Adjustment
+from hdxr.engine.packing import PlacedSets
 from hdxr.inference.method import Test
-from hdxr.inference.tables import Table
+from hdxr.inference.steps.tables import Table
 from hdxr.labelled import variables as v
 from hdxr.methods.multiplicity import adjust_pvalues
 
@@ -51,7 +52,7 @@ class _Finish:
 
     tests: Sequence[Test]
     levels: list[str]
-    adjust: str
+    adjust: Adjustment
     reasons: list[str]
     excluded: NDArray[np.int8]
 
@@ -88,7 +89,9 @@ def labelled_result(run: Run, choice: Choice, tables: list[Table] | Delayed) -> 
     named = [] if len(levels) > 2 and run.comparison.design.tested is not None else levels
     finish = _Finish(tests, named, choice.adjust, reasons, excluded)
     if run.comparison.counts:
-        in_sets = InSets(run.comparison.tested_design, tests, Layout.of(choice.sets, np.arange(len(sizes)))).__call__
+        in_sets = InSets(
+            run.comparison.tested_design, tests, PlacedSets.of(choice.sets, np.arange(len(sizes)))
+        ).__call__
         step: Any = dask.delayed(in_sets, name="fold-changes") if lazy else in_sets
         tables = step(tables, fold_changes(run.x.data, run.comparison))
     shapes = {_BOTH: exclusions.shape, _BY_SET: sizes.shape}

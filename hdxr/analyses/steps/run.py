@@ -19,23 +19,23 @@ from hdxr.analyses.steps.values import tested_values
 from hdxr.checks import check_choice
 from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
-from hdxr.engine.handover import Handover
+from hdxr.engine.lazy_result import LazyResult
 from hdxr.engine.preflight import check_versions, check_workers
 from hdxr.engine.readers import Held, Reading
 from hdxr.engine.resources import Resources
-from hdxr.engine.source import Source
+from hdxr.engine.source import ChunkSource
 from hdxr.errors import InputError, examples, warn
-from hdxr.inference.dangers import sampled_columns
-from hdxr.inference.hypothesis import hypothesized_means
+from hdxr.inference.assumptions.checks import sampled_columns
+from hdxr.inference.designs.hypothesis import hypothesized_means
+from hdxr.inference.designs.missing import POLICIES
 from hdxr.inference.method import Test
-from hdxr.inference.missing import POLICIES
 from hdxr.kernels.arrays import Ints
 from hdxr.labelled import variables as v
 from hdxr.preprocess.counts import has_prior_count
 from hdxr.version import __version__
 
 
-class Notes:
+class ResultNotes:
     """A result's notes. A lazy run adds its warnings to the same list when it meets them."""
 
     def __init__(self, notes: Iterable[str], warned: Iterable[str]) -> None:
@@ -73,7 +73,7 @@ class Run:
         if missing == "error":
             refuse_gaps(self.x, comparison.samples, features() if features else np.arange(self.x.shape[1]))
         self.lazy = self.x.chunks is not None or comparison.label is not None
-        self.notes = Notes([*ds.attrs.get(v.NOTES, []), *comparison.notes], warned)
+        self.notes = ResultNotes([*ds.attrs.get(v.NOTES, []), *comparison.notes], warned)
         if dependence := plain_warning(ds, comparison):
             self.notes.warn(dependence)
         self._repeats = [] if dependence else repeats_in(ds, comparison)
@@ -87,10 +87,10 @@ class Run:
         fitted = self.reading
         if comparison.borrowed:
             fitted = replace(fitted, samples=comparison.borrowed.order, design=comparison.fitted_design)
-        self.builder = Builder(Source.of(self.values, resources), fitted, resources)
+        self.builder = Builder(ChunkSource.of(self.values, resources), fitted, resources)
         check_versions()
         check_workers(self.builder.source.store_checks())
-        self._handover = Handover(self.builder.token) if self.lazy else None
+        self._lazy_result = LazyResult(self.builder.token) if self.lazy else None
 
     def keep_in(self, folder: str | os.PathLike[str] | None, identity: Mapping[str, Any]) -> None:
         """Keep finished tasks in a checkpoint, which belongs to the data, the design and whatever `identity` lists."""
@@ -103,7 +103,7 @@ class Run:
         revised |= (
             {"sets", "mu", "measurements"} if v.LEVELLED in self.ds.attrs else set()
         )  # they took profiles as given
-        source = builder.source if self.values is self.x.data else Source.of(self.x.data, builder.resources)
+        source = builder.source if self.values is self.x.data else ChunkSource.of(self.x.data, builder.resources)
         builder.keep_in(Checkpoint(folder, source, {**identity, **self.identity()}, revised))
 
     def identity(self) -> dict[str, Any]:
@@ -126,12 +126,12 @@ class Run:
         self.notes.listed += builder.checkpoint.notes() if builder.checkpoint and comparison.label is None else []
         columns = sampled_columns(comparison.tested_design.n_samples, self.x.shape[1])
         check = self._data_check(tests, columns)
-        if self._handover is None:
+        if self._lazy_result is None:
             for text in check(self.reading, Held([(np.arange(self.x.shape[1]), self.values)])):
                 self.notes.warn(text)
             return builder.finish(last).compute()
         found = Task(None, check, builder.constant("compared", self.reading), builder.reader(columns))
-        warned = builder.add("check-data", self._handover.warn, found)
+        warned = builder.add("check-data", self._lazy_result.warn, found)
         return builder.finish(builder.add("collect", operator.getitem, List(last, warned), 0))
 
     def _data_check(self, tests: Sequence[Test], columns: Ints) -> DataCheck:
@@ -147,13 +147,13 @@ class Run:
 
     def label(self, step: Callable[..., Any], *inputs: Any) -> Any:
         """Apply the last step: to computed values at once, or to delayed ones the first time that it is needed."""
-        if self._handover is None:
+        if self._lazy_result is None:
             return step(*inputs)
-        return self._handover.once(dask.delayed(step, name="label-results")(*inputs), self.notes.warn)
+        return self._lazy_result.once(dask.delayed(step, name="label-results")(*inputs), self.notes.warn)
 
     def now(self, value: Any) -> Any:
         """Have a value of `compute` now, with its warnings."""
-        return value if self._handover is None else self._handover.once(value, self.notes.warn).compute()
+        return value if self._lazy_result is None else self._lazy_result.once(value, self.notes.warn).compute()
 
     def record(self, result: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
         """Give a result the attributes that say how it was made."""

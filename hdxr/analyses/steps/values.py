@@ -13,8 +13,8 @@ from hdxr.analyses.comparison.compare import Comparison, compare
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.steps.borrowing import other_groups, with_borrowed
 from hdxr.errors import InputError, warn
-from hdxr.inference.counts import CountModel
-from hdxr.inference.dangers import sampled_columns
+from hdxr.inference.assumptions.checks import sampled_columns
+from hdxr.inference.designs.counts import CountModel
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.preprocess.blocks import block_width, float_type

@@ -8,9 +8,9 @@ import xarray as xr
 
 from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.views.shown import shown_data, shown_groups
-from hdxr.inference.dangers import sampled_columns
-from hdxr.inference.missing import fill
-from hdxr.inference.panel import HUGE
+from hdxr.inference.assumptions.checks import sampled_columns
+from hdxr.inference.batches.set_batch import HUGE
+from hdxr.inference.designs.missing import fill
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.experiments import STRATUM

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hdxr.inference.design import Design
-from hdxr.inference.missing import fill
+from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.missing import fill
 from hdxr.kernels.arrays import Floats
 
 #: Shares that differ by less than this are not put into words.

@@ -16,10 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from hdxr.inference.design import Design
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.rotation import Rotations
 from hdxr.inference.loci.windows import Strip, Windows
-from hdxr.inference.panel import Panel
-from hdxr.inference.rotation import Rotations
 from hdxr.kernels.arrays import Floats, Mask
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
@@ -38,7 +38,7 @@ class Scan:
     design: Design
     draws: Draws
     n_shapes: int
-    spreads: Floats | None = None  #: shapes x samples, once the genome has been surveyed
+    spreads: Floats | None = None  #: shapes x samples, once the noise has been measured
 
     @cached_property
     def space(self) -> Rotations:
@@ -49,13 +49,13 @@ class Scan:
         """Samples x directions."""
         return self.space.effect[:, :, 0].T
 
-    def rows(self, panel: Panel) -> tuple[Floats, Mask]:
+    def rows(self, set_batch: SetBatch) -> tuple[Floats, Mask]:
         """The features without the nuisance, and which of them have values. A constant one shows no difference."""
-        features, rows = panel.features, panel.exchangeable()
+        features, rows = set_batch.features, set_batch.exchangeable()
         rows[~features.usable | (np.einsum("ij,ij->i", rows, rows) < _EXPLAINED * features.squares.sum(axis=1))] = 0
         return rows, ~features.infinite & (features.usable | (features.gaps == 0))
 
-    def survey(self, strips: Iterable[Strip]) -> Floats:
+    def measure_noise(self, strips: Iterable[Strip]) -> Floats:
         """Shapes x samples: the squares of the windows that hold no signal, summed."""
         squares, k = np.zeros((self.n_shapes, self.design.n_samples)), self.effect.shape[1]
         most = betaincinv(k / 2, self.space.residual_df / 2, 1 - _SIGNAL)
@@ -64,8 +64,8 @@ class Scan:
             kernels.add_squares(strip.sums, *strip.windows.take(quiet), squares)
         return squares
 
-    def surveyed(self, *squares: Floats) -> "Scan":
-        """Add up the surveys. Each shape starts from one window in which the samples are equally spread."""
+    def with_noise(self, *squares: Floats) -> "Scan":
+        """Add up the noise. Each shape starts from one window in which the samples are equally spread."""
         expected = np.maximum(1 - np.square(self.space.nuisance).sum(axis=1), 1e-9) / self.space.n_dimensions
         total = sum(squares) + expected
         return Scan(self.design, self.draws, self.n_shapes, total / total.sum(axis=1, keepdims=True) / expected)

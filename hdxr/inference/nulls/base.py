@@ -30,7 +30,7 @@ class Tail(NamedTuple):
 
 
 class Null(ABC):
-    """The null distributions of all sets of one panel."""
+    """The null distributions of all sets of one batch."""
 
     draws: Draws
 

@@ -5,10 +5,10 @@ from functools import partial, reduce
 
 import numpy as np
 
-from hdxr.inference.design import Design
-from hdxr.inference.feature_set import FeatureSet
+from hdxr.inference.batches.feature_set import FeatureSet
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.designs.design import Design
 from hdxr.inference.nulls.per_set import PerSet, SetScore, in_strips
-from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.traces.permuted import strip_sums, traces_from_sums
 
@@ -16,14 +16,14 @@ from hdxr.kernels.traces.permuted import strip_sums, traces_from_sums
 TraceScore = Callable[[Floats], Floats]
 
 
-def covariance_null(panel: Panel, resamples: int, seed: int, score: TraceScore) -> PerSet:
+def covariance_null(set_batch: SetBatch, resamples: int, seed: int, score: TraceScore) -> PerSet:
     """Permute the group-centred samples, and estimate the traces anew in each permutation.
 
     Centring makes the samples of one group lean away from each other, which permuted groups do not. So each group is
     given back a mean as long as sampling error would make it, in a direction of its own that is orthogonal to the
     data. The observed score does not change, and the p-value does not depend on the true means.
     """
-    return PerSet(panel, resamples, seed, partial(_scorer, score), partial(_indicators, panel.design))
+    return PerSet(set_batch, resamples, seed, partial(_scorer, score), partial(_indicators, set_batch.design))
 
 
 def _indicators(design: Design, classes: Ints) -> Floats:

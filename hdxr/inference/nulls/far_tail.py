@@ -1,4 +1,4 @@
-"""Very small permutation p-values, from the arrangements that a guide led into the tail."""
+"""Very small permutation p-values, from the arrangements that a surrogate score led into the tail."""
 
 from collections.abc import Callable
 
@@ -8,24 +8,25 @@ from hdxr.inference.nulls.base import Tail
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.tail.splitting import TailSample
 
-#: One arrangement in this many, in the guide's order, is given the true score; so many at a time.
+#: One arrangement in this many, in the surrogate score's order, is given the true score; so many at a time.
 _THINNING, _BATCH = 4, 128
 
-#: With fewer exceedances than this the guide has flattered the population, and the climb is made again, higher.
+#: With fewer exceedances than this the surrogate score has overrated the population, and it is sampled again,
+#: higher.
 _ENOUGH = 16
 _LEVELS_BEYOND = (0, 3, 8, 20, 50)
 
 #: An estimate with this relative error rests on the descendants of one or two arrangements.
-_DOUBTFUL_ERROR = 0.75
+_LARGE_ERROR = 0.75
 
 #: Takes places and features of a `TailSample`, and gives the share of each weight that counts towards the p-value.
 Shares = Callable[[Ints, Ints], Floats]
 
 
-def permutation_tail(climb: Callable[[int], TailSample], shares: Shares, n_arrangements: float) -> Tail:
-    """Estimate the p-value. `climb` takes the number of levels to go beyond the observed arrangement's."""
+def permutation_tail(sample_tail: Callable[[int], TailSample], shares: Shares, n_arrangements: float) -> Tail:
+    """Estimate the p-value. `sample_tail` takes the number of levels to go beyond the observed arrangement's."""
     for beyond in _LEVELS_BEYOND:
-        sample = climb(beyond)
+        sample = sample_tail(beyond)
         hits, weights = _exceedances(sample, shares)
         if len(hits) >= _ENOUGH or sample.exhausted:
             break
@@ -42,7 +43,7 @@ def maximum_tail(tail_of: Callable[[Ints], Tail], members: Ints, best: Callable[
     The best feature does reach it. Its own chance is a lower bound, and Bonferroni's rule gives an upper one.
     """
     tail = tail_of(members)
-    if tail.relative_error < _DOUBTFUL_ERROR or len(members) == 1:
+    if tail.relative_error < _LARGE_ERROR or len(members) == 1:
         return tail
     alone = tail_of(best())
     if tail.source == "upper bound":

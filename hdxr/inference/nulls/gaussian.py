@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.nulls.per_set import Scoring, SetBySet
 from hdxr.inference.nulls.resampled import for_products
 from hdxr.inference.nulls.shared import Maximum
-from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.products import times_draws
 from hdxr.kernels.scores.resamples import Draws, gaussian_block

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hdxr.inference.feature_set import FeatureSet
+from hdxr.inference.batches.feature_set import FeatureSet
+from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.nulls.base import ENOUGH, Null, Tail, exceeds
-from hdxr.inference.panel import Panel
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
 from hdxr.kernels.scores.resamples import BLOCK, Draws
@@ -61,18 +61,18 @@ class PerSet(SetBySet):
 
     def __init__(
         self,
-        panel: Panel,
+        set_batch: SetBatch,
         resamples: int,
         seed: int,
         scorer: Callable[[FeatureSet], SetScore],
         encode: Callable[[Ints], Any] = np.asarray,
     ) -> None:
-        self.panel, self.scorer, self.encode = panel, scorer, encode
-        self.draws, self.n_sets = Draws(panel.design.arrangements, resamples, seed), len(panel.sets)
+        self.set_batch, self.scorer, self.encode = set_batch, scorer, encode
+        self.draws, self.n_sets = Draws(set_batch.design.arrangements, resamples, seed), len(set_batch.sets)
         self._remembered: dict[range, list[Any]] = {}
 
     def scoring(self, s: int) -> Scoring:
-        feature_set = FeatureSet(self.panel, s)
+        feature_set = FeatureSet(self.set_batch, s)
         if not feature_set.n_features:
             return np.zeros(1), lambda draws, blocks: [np.zeros(draws.size(blocks))]
         score = self.scorer(feature_set)
@@ -85,7 +85,7 @@ class PerSet(SetBySet):
         return score(self.encode(self.draws.classes(None))), draw
 
     def _batches(self, draws: Draws, blocks: range) -> Iterable[Any]:
-        design = self.panel.design
+        design = self.set_batch.design
         step = max(1, _BATCH_VALUES // (design.n_samples * BLOCK))
         batches = (
             self.encode(np.hstack([draws.classes(b)[:, : draws.width(b)] for b in blocks[first : first + step]]))

@@ -6,25 +6,25 @@ from functools import partial
 
 import numpy as np
 
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.nulls.base import Tail, tie_threshold
 from hdxr.inference.nulls.far_tail import maximum_tail, permutation_tail
 from hdxr.inference.nulls.resampled import Resampled, for_products, standardized
 from hdxr.inference.nulls.shared import Maximum, SharedNull
-from hdxr.inference.panel import Panel
-from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.scores.resamples import Draws
-from hdxr.kernels.tail.guides import Forms, Kind
 from hdxr.kernels.tail.quadratic_form import gram_tail
 from hdxr.kernels.tail.splitting import Splitter
+from hdxr.kernels.tail.surrogates import Forms, Kind
 
 FeatureScore = Callable[[Resampled, Ints], Floats]
 
-#: Keeps a guide finite at a perfect split, as a share of what one sample adds to the variance.
-_GUIDE_FLOOR = 1e-5
+#: Keeps a surrogate score finite at a perfect split, as a share of what one sample adds to the variance.
+_SURROGATE_FLOOR = 1e-5
 
-#: In a larger set no single feature rules the sum, and the cheaper ratio of sums is as good a guide.
+#: In a larger set no single feature rules the sum, and the cheaper ratio of sums is as good a surrogate score.
 _MOST_RATIOS = 128
 
 #: Most sets stop within so many blocks, and finding how they are nested would cost more than it saves.
@@ -35,23 +35,23 @@ _FEW_BLOCKS = 4
 _LARGE_GROUP, _FORMULA_MARGIN = 25, 1.4
 
 
-def _resampled(panel: Panel) -> tuple[Resampled, Resampled]:
+def _resampled(set_batch: SetBatch) -> tuple[Resampled, Resampled]:
     """The data for the observed arrangement, in double precision, and for the draws."""
-    data, design = panel.exchangeable(), panel.design
+    data, design = set_batch.exchangeable(), set_batch.design
     single = for_products(data, design.arrangements.dtype)
-    return Resampled(data, design), Resampled(single, design, shared=panel.shared is not None)
+    return Resampled(data, design), Resampled(single, design, shared=set_batch.shared is not None)
 
 
 class Rearranged(SharedNull):
-    """Permutations or sign flips of the panel's exchangeable residuals."""
+    """Permutations or sign flips of the batch's exchangeable residuals."""
 
-    def __init__(self, panel: Panel, resamples: int, seed: int, *, standardize: bool) -> None:
-        self.sets, self.design, self.standardize = panel.sets, panel.design, standardize
-        self.draws = Draws(panel.design.arrangements, resamples, seed)
+    def __init__(self, set_batch: SetBatch, resamples: int, seed: int, *, standardize: bool) -> None:
+        self.sets, self.design, self.standardize = set_batch.sets, set_batch.design, standardize
+        self.draws = Draws(set_batch.design.arrangements, resamples, seed)
         self._many_blocks = (
-            panel.whole_sizes is None and len(self.draws.blocks) >= 3 * _FEW_BLOCKS
+            set_batch.whole_sizes is None and len(self.draws.blocks) >= 3 * _FEW_BLOCKS
         )  # a sweep draws few for a piece
-        observed, self.resampled = panel.once(_resampled)
+        observed, self.resampled = set_batch.once(_resampled)
         self.observed = self.reduce(observed, self.sets, self.draws.classes(None))
 
     @abstractmethod
@@ -74,10 +74,10 @@ class Rearranged(SharedNull):
         def exceeds(places: Ints, features: Ints) -> Floats:
             return 1.0 * (self.score(self.reduce(of_set, whole, self._splitter.classes(places)))[0] >= threshold)
 
-        climb = partial(self._splitter.climb_sum, self._guide(len(of_set.data)), self._scaled(of_set.data))
-        return permutation_tail(climb, exceeds, self.design.arrangements.count)
+        sample_tail = partial(self._splitter.tail_of_sum, self._surrogate(len(of_set.data)), self._scaled(of_set.data))
+        return permutation_tail(sample_tail, exceeds, self.design.arrangements.count)
 
-    def _guide(self, n_features: int) -> Kind:
+    def _surrogate(self, n_features: int) -> Kind:
         return Kind.RATIO_OF_SUMS
 
     def _threshold(self, s: int) -> Floats:
@@ -88,7 +88,7 @@ class Rearranged(SharedNull):
 
     def _forms(self) -> Forms:
         contrast = self.design.contrast
-        floor = _GUIDE_FLOOR * contrast.diagonal[self.design.arrangements.observed].mean()
+        floor = _SURROGATE_FLOOR * contrast.diagonal[self.design.arrangements.observed].mean()
         return Forms(contrast.vectors, contrast.signal, contrast.noise, contrast.diagonal, float(floor))
 
     @cached_property
@@ -99,8 +99,8 @@ class Rearranged(SharedNull):
 class Ratio(Rearranged):
     """F = (squared differences between the groups) / (their variances), each summed over the set."""
 
-    def __init__(self, panel: Panel, resamples: int, seed: int) -> None:
-        super().__init__(panel, resamples, seed, standardize=False)
+    def __init__(self, set_batch: SetBatch, resamples: int, seed: int) -> None:
+        super().__init__(set_batch, resamples, seed, standardize=False)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         contrast = self.design.contrast
@@ -136,14 +136,14 @@ class Ratio(Rearranged):
 class FeatureSum(Rearranged):
     """The sum of a score of each feature."""
 
-    def __init__(self, panel: Panel, resamples: int, seed: int, score: FeatureScore) -> None:
+    def __init__(self, set_batch: SetBatch, resamples: int, seed: int, score: FeatureScore) -> None:
         self.feature_score = score
-        super().__init__(panel, resamples, seed, standardize=True)
+        super().__init__(set_batch, resamples, seed, standardize=True)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         return sets.sums(self.feature_score(resampled, classes))[None]
 
-    def _guide(self, n_features: int) -> Kind:
+    def _surrogate(self, n_features: int) -> Kind:
         exact = len(self.design.contrast.vectors) == 1 and n_features <= _MOST_RATIOS
         return Kind.SUM_OF_RATIOS if exact else Kind.RATIO_OF_SUMS
 
@@ -151,9 +151,9 @@ class FeatureSum(Rearranged):
 class FeatureMaximum(Maximum, Rearranged):
     """The largest of a non-negative score of each feature."""
 
-    def __init__(self, panel: Panel, resamples: int, seed: int, score: FeatureScore) -> None:
+    def __init__(self, set_batch: SetBatch, resamples: int, seed: int, score: FeatureScore) -> None:
         self.feature_score = score
-        super().__init__(panel, resamples, seed, standardize=True)
+        super().__init__(set_batch, resamples, seed, standardize=True)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         return sets.maxima(self.feature_score(resampled, classes))[None]
@@ -178,8 +178,8 @@ class FeatureMaximum(Maximum, Rearranged):
             exceeds = self.feature_score(of_set, self._splitter.classes(places)) >= threshold
             return exceeds[features, np.arange(len(features))] / np.maximum(np.count_nonzero(exceeds, axis=0), 1)
 
-        climb = partial(self._splitter.climb_maximum, self._scaled(of_set.data), self._first_ratios[members])
-        return permutation_tail(climb, shares, self.design.arrangements.count)
+        sample_tail = partial(self._splitter.tail_of_maximum, self._scaled(of_set.data), self._first_ratios[members])
+        return permutation_tail(sample_tail, shares, self.design.arrangements.count)
 
     @cached_property
     def _first_ratios(self) -> Floats:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hdxr.inference.design import Design
-from hdxr.inference.sets import Sets
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.scores.moments import row_squares, scale_rows, weighted_row_squares

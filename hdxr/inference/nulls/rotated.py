@@ -9,16 +9,16 @@ So the studentized tests scale each feature once, and a draw costs one product f
 
 import numpy as np
 
-from hdxr.inference.design import Design
-from hdxr.inference.feature_set import FeatureSet
+from hdxr.inference.batches.feature_set import FeatureSet
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.batches.sets import Sets
+from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.rotation import Rotations, Sandwich, squared_effects
 from hdxr.inference.nulls.base import Tail
 from hdxr.inference.nulls.rearranged import Ratio
 from hdxr.inference.nulls.resampled import for_products
 from hdxr.inference.nulls.rotated_tail import TailSampler
 from hdxr.inference.nulls.shared import Maximum, SharedNull
-from hdxr.inference.panel import Panel
-from hdxr.inference.rotation import Rotations, Sandwich, squared_effects
-from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
@@ -35,10 +35,10 @@ _FEW_SAMPLES = 20
 _SETS_AT_ONCE = 64
 
 
-def rotatable(panel: Panel, rotations: Rotations, priors: Floats | None = None) -> Floats:
+def rotatable(set_batch: SetBatch, rotations: Rotations, priors: Floats | None = None) -> Floats:
     """Features x samples, without the nuisance. Given all features' a, scaled so that a squared effect is x."""
-    data, columns = rotations.project(panel.centred()), panel.features.columns
-    data[~panel.surveyed.moments.usable[columns] | ~panel.features.usable] = 0
+    data, columns = rotations.project(set_batch.centred()), set_batch.features.columns
+    data[~set_batch.known_background.moments.usable[columns] | ~set_batch.features.usable] = 0
     if priors is not None:
         totals = row_squares(data)
         data /= np.sqrt(np.where(totals > 0, totals + np.maximum(priors[columns], _LEAST_PRIOR * totals), 1))[:, None]
@@ -52,11 +52,13 @@ def observed_effects(data: Floats, rotations: Rotations) -> Floats:
 
 
 class Rotated(SharedNull):
-    """Random rotations of the panel's data."""
+    """Random rotations of the batch's data."""
 
-    def __init__(self, panel: Panel, resamples: int, seed: int, rotations: Rotations, priors: Floats | None) -> None:
-        self.sets, self.rotations, self.draws = panel.sets, rotations, Draws(None, resamples, seed)
-        self.data = rotatable(panel, rotations, priors)
+    def __init__(
+        self, set_batch: SetBatch, resamples: int, seed: int, rotations: Rotations, priors: Floats | None
+    ) -> None:
+        self.sets, self.rotations, self.draws = set_batch.sets, rotations, Draws(None, resamples, seed)
+        self.data = rotatable(set_batch, rotations, priors)
         self.single = for_products(self.data, np.float32)
 
     def effects(self, block: int) -> Floats:
@@ -82,10 +84,10 @@ class RotatedRatio(Rotated):
 
     score = staticmethod(Ratio.score)
 
-    def __init__(self, panel: Panel, resamples: int, seed: int) -> None:
-        self.sandwich = Sandwich.of(panel.design) if uneven(panel.design) else Sandwich.pooled(panel.design)
-        rotations = Rotations(panel.design) if uneven(panel.design) else panel.surveyed.rotations
-        super().__init__(panel, resamples, seed, rotations, None)
+    def __init__(self, set_batch: SetBatch, resamples: int, seed: int) -> None:
+        self.sandwich = Sandwich.of(set_batch.design) if uneven(set_batch.design) else Sandwich.pooled(set_batch.design)
+        rotations = Rotations(set_batch.design) if uneven(set_batch.design) else set_batch.known_background.rotations
+        super().__init__(set_batch, resamples, seed, rotations, None)
         self._frame, self._totals = np.concatenate([rotations.effect, self.sandwich.directions]), row_squares(self.data)
         self.observed = self._parts(self.data, self._totals, self.sets, self._frame)
         self.observed[0] = self.sets.sums(observed_effects(self.data, rotations))
@@ -120,8 +122,14 @@ class RotatedRatio(Rotated):
 class RotatedSum(Rotated):
     """The sum of the moderated t^2."""
 
-    def __init__(self, panel: Panel, resamples: int, seed: int) -> None:
-        super().__init__(panel, resamples, seed, panel.surveyed.rotations, panel.surveyed.invariant_priors)
+    def __init__(self, set_batch: SetBatch, resamples: int, seed: int) -> None:
+        super().__init__(
+            set_batch,
+            resamples,
+            seed,
+            set_batch.known_background.rotations,
+            set_batch.known_background.invariant_priors,
+        )
         self.observed = self.sets.sums(_odds(observed_effects(self.data, self.rotations)))[None]
 
     def parts(self, block: int) -> Floats:
@@ -137,10 +145,10 @@ class RotatedSum(Rotated):
 class RotatedMaximum(Maximum, Rotated):
     """The largest effect, which with `moderated` is that of the largest moderated t."""
 
-    def __init__(self, panel: Panel, resamples: int, seed: int, *, moderated: bool) -> None:
-        background = panel.surveyed
+    def __init__(self, set_batch: SetBatch, resamples: int, seed: int, *, moderated: bool) -> None:
+        background = set_batch.known_background
         super().__init__(
-            panel, resamples, seed, background.rotations, background.invariant_priors if moderated else None
+            set_batch, resamples, seed, background.rotations, background.invariant_priors if moderated else None
         )
         self.observed = self.sets.maxima(np.sqrt(observed_effects(self.data, self.rotations)))[None]
 
@@ -160,23 +168,23 @@ def _odds(shares: Floats) -> Floats:
     return shares / (1 - shares)
 
 
-def exact_ratio_pvalues(panel: Panel, rows: Ints) -> Floats:
+def exact_ratio_pvalues(set_batch: SetBatch, rows: Ints) -> Floats:
     """What `RotatedRatio` would give with infinitely many draws, for an effect of one direction."""
-    rotations = panel.surveyed.rotations
+    rotations = set_batch.known_background.rotations
     n_dimensions = rotations.n_dimensions
-    if panel.residuals is None:
-        return np.array([_from_gram(FeatureSet(panel, s), n_dimensions) for s in rows])
-    data = rotatable(panel, rotations)
+    if set_batch.residuals is None:
+        return np.array([_from_gram(FeatureSet(set_batch, s), n_dimensions) for s in rows])
+    data = rotatable(set_batch, rotations)
     effects, pvalues = observed_effects(data, rotations)[:, 0], np.empty(len(rows))
     for first in range(0, len(rows), _SETS_AT_ONCE):
         stop_if_abandoned()
-        sets = panel.sets.take(rows[first : first + _SETS_AT_ONCE])
+        sets = set_batch.sets.take(rows[first : first + _SETS_AT_ONCE])
         pvalues[first : first + len(sets)] = set_direction_tails(data, effects, n_dimensions, sets.indptr, sets.indices)
     return pvalues
 
 
 def _from_gram(data: FeatureSet, n_dimensions: int) -> float:
-    rotations = data.panel.surveyed.rotations
+    rotations = data.set_batch.known_background.rotations
     gram = rotations.project(rotations.project(data.centred_gram_rows()).T.copy())
     observed = rotations.effect[0, :, 0] @ gram @ rotations.effect[0, :, 0]
     return float(direction_tail(np.linalg.eigvalsh(gram), n_dimensions, observed))

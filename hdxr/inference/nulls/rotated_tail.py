@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import betainc, betaincinv, logsumexp
 
+from hdxr.inference.designs.rotation import Rotations, squared_effects
 from hdxr.inference.nulls.base import Tail
-from hdxr.inference.rotation import Rotations, squared_effects
 from hdxr.kernels.arrays import Floats
 
 #: The proposals of each family, and the draws from each.

@@ -13,18 +13,18 @@ from functools import partial
 
 import numpy as np
 
+from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.nulls.base import Tail, tie_threshold
 from hdxr.inference.nulls.far_tail import maximum_tail, permutation_tail
 from hdxr.inference.nulls.rearranged import Rearranged
 from hdxr.inference.nulls.resampled import Resampled
-from hdxr.inference.panel import Panel
-from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.scores.reductions import sets_by_feature
 from hdxr.kernels.scores.resamples import deal
 from hdxr.kernels.scores.scaled_maxima import Hurdles, scaled_exceedances
-from hdxr.kernels.tail.guides import Forms
+from hdxr.kernels.tail.surrogates import Forms
 
 
 class ScaledMaximum(Rearranged):
@@ -34,11 +34,11 @@ class ScaledMaximum(Rearranged):
     critical values of T. The design has one group or two.
     """
 
-    def __init__(self, panel: Panel, resamples: int, seed: int) -> None:
-        contrast = panel.design.contrast
+    def __init__(self, set_batch: SetBatch, resamples: int, seed: int) -> None:
+        contrast = set_batch.design.contrast
         term = contrast.signal.argmax()  # the only one that is not zero
         self._vector, self._diagonal = np.sqrt(contrast.signal[term]) * contrast.vectors[term], contrast.diagonal
-        super().__init__(panel, resamples, seed, standardize=False)
+        super().__init__(set_batch, resamples, seed, standardize=False)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         parts = np.empty((3, len(sets), classes.shape[1]))
@@ -107,8 +107,8 @@ class ScaledMaximum(Rearranged):
 
         data = np.vstack([self._scaled(of_set.data), np.sqrt(shares / shares.mean())])
         scales = np.maximum(shares @ deal(self._diagonal, splitter.first_classes), np.finfo(np.float32).tiny)
-        climb = partial(splitter.climb_maximum, data, self._first_squares[members] / scales, shared=True)
-        return permutation_tail(climb, counted, self.design.arrangements.count)
+        sample_tail = partial(splitter.tail_of_maximum, data, self._first_squares[members] / scales, shared=True)
+        return permutation_tail(sample_tail, counted, self.design.arrangements.count)
 
     def _forms(self) -> Forms:
         return super()._forms()._replace(vectors=self._vector[None], signal=np.ones(1), noise=np.zeros(1))
@@ -119,7 +119,7 @@ class ScaledMaximum(Rearranged):
 
     @cached_property
     def _reach(self) -> Floats:
-        """The largest T that each feature can have. A climber whose feature cannot reach the threshold is wasted."""
+        """The largest T that each feature can have. A particle whose feature cannot reach the threshold is wasted."""
         data, vector = self.resampled.data, np.sort(self._vector[self.design.arrangements.observed])
         if self.design.n_groups == 1:
             return np.abs(data) @ np.abs(vector)

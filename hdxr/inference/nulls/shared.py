@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hdxr.inference.batches.sets import Sets
 from hdxr.inference.nulls.base import Null, exceeds, tie_threshold
-from hdxr.inference.sets import Sets
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.scores.reductions import maximum_exceedances, sets_by_feature

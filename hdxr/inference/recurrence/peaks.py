@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdxr.inference.recurrence.segments import Pieces
-from hdxr.inference.tables import Table
+from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
 from hdxr.kernels.scores.resamples import BLOCK
@@ -56,7 +56,7 @@ def arm_excess(scores: Ints, arms: Ints) -> Ints:
     return np.repeat(np.maximum(medians - np.median(scores), 0).astype(np.int64), np.diff(arms))
 
 
-class Null(NamedTuple):
+class ShiftNull(NamedTuple):
     """For gains or for losses."""
 
     maxima: Ints  #: ascending
@@ -64,7 +64,7 @@ class Null(NamedTuple):
     qvalues: Floats  #: for each cell of the histogram
 
     @classmethod
-    def of(cls, scores: Ints, excess: Ints, draws: list[Table]) -> "Null":
+    def of(cls, scores: Ints, excess: Ints, draws: list[Table]) -> "ShiftNull":
         cell, counts = _cell(scores), np.sum([table["counts"] for table in draws], axis=0)
         expected = (1 + np.cumsum(counts[::-1])[::-1]) / (1 + counts.sum()) * len(scores)
         observed = np.cumsum(np.bincount(np.maximum(scores - excess, 0) >> cell, minlength=len(counts))[::-1])[::-1]
@@ -95,7 +95,14 @@ class Peak(NamedTuple):
 
 
 def find_peaks(
-    pieces: Pieces, excess: Ints, null: Null, bounds: Ints, n_samples: int, most_q: float, confidence: float, seed: int
+    pieces: Pieces,
+    excess: Ints,
+    null: ShiftNull,
+    bounds: Ints,
+    n_samples: int,
+    most_q: float,
+    confidence: float,
+    seed: int,
 ) -> Iterator[Peak]:
     """Go through the chromosomes, which begin at `bounds`."""
     for low, high in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):

@@ -129,11 +129,11 @@ def pivot(
 
     of_samples = typed_sample_columns(constant_by(sample, len(samples)), options, notes)
     of_features = [(name, typed(cells, options)) for name, cells in constant_by(feature, len(features))]
-    rivals = [i for i in codes if 2 * sum(map(looks_numeric, labels[i][:50])) > len(labels[i][:50])]
-    rivals = [i for i in rivals if roles.header[i] and not words.QUALITY_COLUMN.search(roles.names[i])]
-    if rivals and "value" not in options.columns and roles.names[columns.value] not in words.TOOL_VALUE:
+    others = [i for i in codes if 2 * sum(map(looks_numeric, labels[i][:50])) > len(labels[i][:50])]
+    others = [i for i in others if roles.header[i] and not words.QUALITY_COLUMN.search(roles.names[i])]
+    if others and "value" not in options.columns and roles.names[columns.value] not in words.TOOL_VALUE:
         notes.add(
-            f"{examples(roles.header[i] for i in rivals)} could be the values as well. To be sure of the column, name "
+            f"{examples(roles.header[i] for i in others)} could be the values as well. To be sure of the column, name "
             "it with columns={'value': ...} (--column value=NAME).",
             warning=True,
         )

@@ -78,7 +78,7 @@ def _is_headerless(roles: Roles) -> bool:
         return False
 
 
-class Segments:
+class SegmentReader:
     """Gathers the segments of one or more tables, and lays them onto bins common to all samples."""
 
     def __init__(self, notes: Notes, options: ReadOptions, companion: SampleTable | None, scratch: Path | None) -> None:

@@ -20,7 +20,7 @@ from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text.source import is_path, open_source
 from hdxr.io.text.table import find_table
 from hdxr.labelled.labels import as_text
-from hdxr.paths import expanded
+from hdxr.system.paths import expanded
 
 Ids = Sequence[str] | NDArray[Any]
 

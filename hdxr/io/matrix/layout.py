@@ -221,7 +221,7 @@ def _report(layout: Layout, header: Sequence[str], top: Top, notes: Notes) -> No
     # Counts or ratios that are mostly words, as in "<LOD", must not slip away unseen.
     values = layout.values(len(header))
     known = words.FEATURE_ANNOTATION | words.SAMPLE_ANNOTATION
-    doubtful = [
+    mostly_text = [
         header[i]
         for i in layout.annotations
         if header[i]
@@ -229,9 +229,9 @@ def _report(layout: Layout, header: Sequence[str], top: Top, notes: Notes) -> No
         and any(map(looks_textual, top.get(i, [])))
         and (values[0] < i < values[-1] or (i >= values[0] - 1 and any(map(looks_numeric, top[i]))))
     ]
-    if doubtful:
+    if mostly_text:
         notes.add(
-            f"{examples(doubtful)} hold mostly text, so they are annotations and not {column}s. If that text means "
+            f"{examples(mostly_text)} hold mostly text, so they are annotations and not {column}s. If that text means "
             f"missing, name it with {flag('na_values')}.",
             warning=True,
         )

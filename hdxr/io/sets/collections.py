@@ -20,7 +20,7 @@ from hdxr.io.text.source import Source, is_path, open_source
 from hdxr.labelled.gene_names import as_names
 from hdxr.labelled.gene_sets import listed_members, listed_weights
 from hdxr.labelled.labels import as_text, label_text
-from hdxr.paths import expanded
+from hdxr.system.paths import expanded
 
 
 def read_collections(gene_sets: Any, ontology: Any, options: ReadOptions) -> list[SetCollection]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hdxr.io.destinations import holds_zarr
-from hdxr.paths import Location, expanded, is_url
+from hdxr.system.paths import Location, expanded, is_url
 
 #: Large enough that a task's overhead vanishes, small enough for several at once on a 1 GB worker.
 CHUNK_BYTES = 16 * 2**20

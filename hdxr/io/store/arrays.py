@@ -12,7 +12,7 @@ from hdxr.errors import InputError
 from hdxr.io.store.guard import damaged_chunk
 from hdxr.io.store.version import Version
 from hdxr.labelled import variables as v
-from hdxr.urls import Unavailable
+from hdxr.system.urls import Unavailable
 
 _MOST_SHARD_BYTES = 64 * 2**20
 

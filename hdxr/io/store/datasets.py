@@ -14,7 +14,6 @@ import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
-from hdxr.atomic import replacing, replacing_folder
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_zarr
 from hdxr.io.store import CHUNK_BYTES
@@ -24,8 +23,9 @@ from hdxr.io.store.retrying import RetryingStore
 from hdxr.io.store.version import ID_ATTRIBUTE
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text
-from hdxr.paths import Location
-from hdxr.urls import Url, located, resolved
+from hdxr.system.atomic import replacing, replacing_folder
+from hdxr.system.paths import Location
+from hdxr.system.urls import Url, located, resolved
 
 _LABELS_PER_CHUNK = 2**18
 
@@ -74,6 +74,9 @@ def open_dataset(path: Location, *, storage_options: dict[str, Any] | None = Non
         path: A folder or any fsspec URL, holding a dataset or result that hdxr saved, or Zarr 2 or 3 that xarray
             can open with a variable `X` on `sample` and `feature`.
         storage_options: Passed to the URL's file system.
+
+    Returns:
+        The dataset or result, with Dask arrays for what has not been read.
     """
     with opening(path, storage_options) as (store, root):
         if is_anndata_store(root):

@@ -26,7 +26,7 @@ from hdxr.io.vocabulary import word
 from hdxr.labelled import variables as v
 from hdxr.labelled.gene_names import as_names
 from hdxr.labelled.sparse_rows import Block, SparseRows, row_cuts
-from hdxr.paths import Location
+from hdxr.system.paths import Location
 
 _SAMPLE_DIMENSIONS = {"sample", "samples", "obs", "cell", "cells", "patient", "patients", "individual", "individuals"}
 

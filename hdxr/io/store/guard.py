@@ -13,8 +13,8 @@ from zarr.buffer import default_buffer_prototype
 
 from hdxr.errors import InputError
 from hdxr.io.store.retrying import RetryingStore
-from hdxr.paths import Location, local_path
-from hdxr.urls import Unavailable, Url
+from hdxr.system.paths import Location, local_path
+from hdxr.system.urls import Unavailable, Url
 
 _CHECKSUM_BYTES = 4
 _BLOSC_HEADER_BYTES = 16

@@ -9,7 +9,7 @@ from zarr.abc.store import ByteRequest, Store
 from zarr.buffer import default_buffer_prototype
 from zarr.storage import FsspecStore, LocalStore
 
-from hdxr.urls import Url, with_retries
+from hdxr.system.urls import Url, with_retries
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from hdxr.urls import Url
+from hdxr.system.urls import Url
 
 #: A root attribute that is new at every save.
 ID_ATTRIBUTE = "hdxr_id"

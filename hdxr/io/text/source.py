@@ -15,7 +15,7 @@ from hdxr.io import limits
 from hdxr.io.notes import Notes
 from hdxr.io.text import compression, workbook
 from hdxr.io.text.decoding import decoded_lines
-from hdxr.paths import expanded
+from hdxr.system.paths import expanded
 
 Line = tuple[int, str]
 

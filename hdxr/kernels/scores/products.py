@@ -1,4 +1,4 @@
-"""Products with the draws that give a feature the same bits, whichever other features share its panel."""
+"""Products with the draws that give a feature the same bits, whichever other features share its batch."""
 
 from functools import cache
 from itertools import pairwise

@@ -47,8 +47,8 @@ def _count(values: Floats, peaks: Floats, weights: Floats, hurdles: Hurdles) -> 
             ends[place] += 1
 
     counts, largest = np.zeros(len(lowest), dtype=np.int64), np.empty(values.shape[1], dtype=values.dtype)
-    doubtful = np.zeros(values.shape[1], dtype=np.uint8)
-    octets = doubtful.view(np.uint64)  # to pass over eight draws at a time
+    near_threshold = np.zeros(values.shape[1], dtype=np.uint8)
+    octets = near_threshold.view(np.uint64)  # to pass over eight draws at a time
     for s in range(len(lowest)):
         if ends[s] == room[s] and lowest[s] > 0:
             continue
@@ -63,11 +63,11 @@ def _count(values: Floats, peaks: Floats, weights: Floats, hurdles: Hurdles) -> 
         low, high, count = lowest[s], highest[s], 0
         for draw in range(len(weights)):
             count += largest[draw] >= high
-            doubtful[draw] = (largest[draw] >= low) & (largest[draw] < high)
+            near_threshold[draw] = (largest[draw] >= low) & (largest[draw] < high)
         for octet in range(len(octets)):
             if octets[octet]:
                 for draw in range(8 * octet, 8 * octet + 8):
-                    if doubtful[u(draw)]:
+                    if near_threshold[u(draw)]:
                         hurdle = 0.0
                         for sample in range(lengths.shape[1]):
                             hurdle += lengths[s, sample] * weights[u(draw), sample]

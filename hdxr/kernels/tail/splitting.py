@@ -1,11 +1,12 @@
 """Weighted arrangements from the far tail of a permutation distribution, by adaptive multilevel splitting.
 
-A population of random arrangements climbs a guiding score. At each level the lower half is set aside, and replaced by
-copies of the upper half that wander by swaps without falling below the level. Each level halves the probability that
-the population stands for, so a tail of 1e-9 costs 30 levels instead of 1e10 draws.
+A population of random arrangements is moved to ever higher values of a surrogate score. At each level the lower half is
+set aside, and replaced by copies of the upper half that take MCMC steps, by swaps, without falling below the level.
+Each level halves the probability that the population stands for, so a tail of 1e-9 costs 30 levels instead of 1e10
+draws.
 
-The guide need only resemble the statistic: the caller evaluates the statistic itself on the arrangements returned, and
-adds up the weights of those that exceed.
+The surrogate score need only resemble the statistic: the caller evaluates the statistic itself on the arrangements
+returned, and adds up the weights of those that exceed.
 """
 
 from typing import Any, NamedTuple
@@ -15,8 +16,8 @@ import numpy as np
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.jit import kernel
 from hdxr.kernels.scores.resamples import BLOCK, Arrangements
-from hdxr.kernels.tail import guides
-from hdxr.kernels.tail.guides import Forms, Kind, Population, Start, Swaps, wander
+from hdxr.kernels.tail import surrogates
+from hdxr.kernels.tail.surrogates import Forms, Kind, Particles, Start, Swaps, mcmc_step
 
 POPULATION = BLOCK - 1  # with the observed arrangement, one block of draws
 _LEAST_MASS = 1e-15
@@ -27,7 +28,7 @@ _LEAST_ACCEPTANCE = 0.02
 _RING = 2**16
 
 #: Scores are blurred by this share, anew at each swap. Otherwise rounding would break the ties of discrete data, and
-#: the climb would select for rounding error.
+#: the sampler would select for rounding error.
 _BLUR = 3e-4
 
 _MOST_RECENT = 3
@@ -38,15 +39,15 @@ class TailSample(NamedTuple):
     """Arrangements from all levels."""
 
     places: Ints  #: arrangements x places
-    features: Ints  #: each one's own feature, if the guide scores a single one
-    scores: Floats  #: the guide's
+    features: Ints  #: each one's own feature, if the surrogate score scores a single one
+    scores: Floats  #: the surrogate score's
     weights: Floats  #: the probability that each stands for
     ancestors: Ints  #: the member of the starting population that each descends from
-    exhausted: bool  #: the climb could go no higher
+    exhausted: bool  #: the sampler could go no higher
 
 
 class Splitter:
-    """Climbs for any number of sets, from one starting population. Data are features x samples, of magnitude near 1."""
+    """Samples any number of sets' tails from one start. Data are features x samples, of magnitude near 1."""
 
     def __init__(self, arrangements: Arrangements, forms: Forms, seed: int) -> None:
         rng = np.random.default_rng([seed, 2])
@@ -67,7 +68,7 @@ class Splitter:
 
     @classmethod
     def shared(cls, arrangements: Arrangements, forms: Forms, seed: int) -> "Splitter":
-        """One that was made lately, if there is one. With many samples, making it takes as long as a climb."""
+        """One that was made lately, if there is one. With many samples, making it takes as long as a set's tail."""
         key = arrangements.fingerprint, seed, *(np.asarray(part).tobytes() for part in forms)
         if (splitter := _recent.get(key)) is None:
             if len(_recent) >= _MOST_RECENT:
@@ -79,14 +80,14 @@ class Splitter:
         """Turn arrangements x places into samples x arrangements classes."""
         return _classes(places, self.place_classes, self.n_samples)
 
-    def climb_sum(self, kind: Kind, data: Floats, beyond: int) -> TailSample:
-        """Climb until half the population scores as high as the observed arrangement, and `beyond` levels more."""
-        starter = guides.start_ratio_of_sums if kind == Kind.RATIO_OF_SUMS else guides.start_sum_of_ratios
+    def tail_of_sum(self, kind: Kind, data: Floats, beyond: int) -> TailSample:
+        """Go on until half the population scores as high as the observed arrangement, and `beyond` levels more."""
+        starter = surrogates.start_ratio_of_sums if kind == Kind.RATIO_OF_SUMS else surrogates.start_sum_of_ratios
         start = starter(data, self.forms, self.dealt)
-        return self._climb(kind, start, np.arange(BLOCK), np.zeros(BLOCK, dtype=np.int64), 1.0, beyond)
+        return self._sample_tail(kind, start, np.arange(BLOCK), np.zeros(BLOCK, dtype=np.int64), 1.0, beyond)
 
-    def climb_maximum(self, data: Floats, first_ratios: Floats, beyond: int, shared: bool = False) -> TailSample:
-        """Climb with pairs of an arrangement and a feature, so that a swap need not look at every feature.
+    def tail_of_maximum(self, data: Floats, first_ratios: Floats, beyond: int, shared: bool = False) -> TailSample:
+        """Sample pairs of an arrangement and a feature, so that a swap need not look at every feature.
 
         The weights of the pairs above a level add up to the expected number of features above it. `first_ratios` is
         features x `first_classes`, on any scale. With `shared`, the data have one more row; see `Kind.ONE_OVER_SHARED`.
@@ -98,21 +99,25 @@ class Splitter:
         chosen = np.argsort(members, kind="stable")[(np.arange(0.5, POPULATION) * mass).astype(int)]
         members = np.append(members[chosen], POPULATION)
         features = np.append(features[chosen], first_ratios[:, -1].argmax())
-        start = guides.start_one_ratio(data, self.forms, self.dealt, members, features, shared)
-        return self._climb(Kind.ONE_OVER_SHARED if shared else Kind.ONE_RATIO, start, members, features, mass, beyond)
+        start = surrogates.start_one_ratio(data, self.forms, self.dealt, members, features, shared)
+        return self._sample_tail(
+            Kind.ONE_OVER_SHARED if shared else Kind.ONE_RATIO, start, members, features, mass, beyond
+        )
 
-    def _climb(self, kind: Kind, start: Start, members: Ints, features: Ints, mass: float, beyond: int) -> TailSample:
+    def _sample_tail(
+        self, kind: Kind, start: Start, members: Ints, features: Ints, mass: float, beyond: int
+    ) -> TailSample:
         """The last of `members` is the observed arrangement."""
         matrix, fields, sums, scores = start
         blurred = scores[:-1] * self.ring[2][-POPULATION:]
-        population = Population(self.places[members[:-1]], members[:-1], features[:-1], fields[:-1], sums[:-1], blurred)
+        population = Particles(self.places[members[:-1]], members[:-1], features[:-1], fields[:-1], sums[:-1], blurred)
         n_swaps = max(_LEAST_SWAPS, self.n_samples / _SAMPLES_PER_SWAP)
         room = POPULATION * int(3 + np.log(mass / _LEAST_MASS))  # setting k aside lowers log(mass) by k / POPULATION
         places = np.empty((room, self.places.shape[1]), np.uint16)
         kept = TailSample(places, np.empty(room, int), np.empty(room), np.empty(room), np.empty(room, int), False)
-        guide = guides.guide_of(kind, self.forms)
-        count, exhausted = _climb(
-            guide, matrix, self.forms, population, self.ring, n_swaps, mass, scores[-1], beyond, kept
+        surrogate = surrogates.surrogate_of(kind, self.forms)
+        count, exhausted = _sample_tail(
+            surrogate, matrix, self.forms, population, self.ring, n_swaps, mass, scores[-1], beyond, kept
         )
         return TailSample._make([*(level_sample[:count] for level_sample in kept[:-1]), exhausted])
 
@@ -130,11 +135,11 @@ def _random_swaps(orders: Arrangements, forms: Forms, rng: np.random.Generator) 
 
 
 @kernel
-def _climb(
-    guide: Any,
+def _sample_tail(
+    surrogate: Any,
     matrix: Floats,
     forms: Forms,
-    population: Population,
+    population: Particles,
     ring: tuple[Ints, Ints, Floats],
     n_swaps: float,
     mass: float,
@@ -142,7 +147,7 @@ def _climb(
     beyond: int,
     kept: TailSample,
 ) -> tuple[int, bool]:
-    """Fill the first rows of `kept`. Return how many, and whether the climb could go no higher.
+    """Fill the first rows of `kept`. Return how many, and whether the sampler could go no higher.
 
     Plain loops stand for NumPy's median and masks, which take many times as long to compile.
     """
@@ -178,7 +183,7 @@ def _climb(
         swaps = Swaps(
             below[:n_below], first[turns].reshape(shape), second[turns].reshape(shape), blur[turns].reshape(shape)
         )
-        used, acceptance = turns.stop, wander(guide, matrix, forms, population, swaps, level) / swaps.blur.size
+        used, acceptance = turns.stop, mcmc_step(surrogate, matrix, forms, population, swaps, level) / swaps.blur.size
         mass *= n_above / size
 
 

@@ -17,7 +17,7 @@ _SAMPLES = 2048
 _STRIP = 64
 
 
-class Block(NamedTuple):
+class FeatureBlock(NamedTuple):
     """Some features, and each set's members among them."""
 
     scaled: Floats  #: features x samples residuals, each divided by its scale
@@ -28,7 +28,9 @@ class Block(NamedTuple):
 
 
 @kernel(fastmath=True)
-def add_pair_sums(left: Block, right: Block, same: bool, bounds: Ints, s: int, inner: Floats, fourths: Floats) -> None:
+def add_pair_sums(
+    left: FeatureBlock, right: FeatureBlock, same: bool, bounds: Ints, s: int, inner: Floats, fourths: Floats
+) -> None:
     """Add the terms of set s that pair a feature of `left` with one of `right`, in either order."""
     rows = left.indices[left.indptr[s] : left.indptr[s + 1]]
     columns = right.indices[right.indptr[s] : right.indptr[s + 1]]
@@ -64,7 +66,7 @@ def add_pair_sums(left: Block, right: Block, same: bool, bounds: Ints, s: int, i
 
 
 @kernel(fastmath=True)
-def _lengths(block: Block, members: Ints, first: int, out: Floats) -> None:
+def _lengths(block: FeatureBlock, members: Ints, first: int, out: Floats) -> None:
     out[:], values, start = 0, block.scaled, np.uint64(first)
     for at in range(0, len(members), 4):
         a, b, c, d = _four(members, at)

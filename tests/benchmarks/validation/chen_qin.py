@@ -30,14 +30,21 @@ def _moving_average_cause(cell: Cell) -> str:
     if cell.setting.get("percent_null") == 100:
         return "Probably a misprint: the table's other sizes are near 0.04." if cell.printed == "0.211" else NOT_FOUND
     if cell.label == "NEW":
-        return """The table cannot be right as printed. The paper's own (3.11) gives 0.71 for n = 124 and 0.79 for
-            n = 138, and an independent simulation gave 0.666 ± 0.015 where it has 0.511. Its data may not be those it
-            describes: see Table 3."""
+        return """The table cannot be right as printed. The paper's own (3.11) gives 0.71 for n = 124, where it has
+            0.511, and 0.79 for n = 138. Its data may not be those it describes: see Table 3."""
     if cell.label == "BS":
         return """With equal groups, BS and NEW have the same numerator and correlate at 1.00000 in this model. Equal
             sizes with powers of 0.51 and 0.40, as printed, are impossible."""
     return """At a fixed η, the fewer features differ, the more each does. At 99% true nulls, Bonferroni's power is at
         least 0.39 for any covariance with equal variances; the paper has 0.13."""
+
+
+def _full_dependence_cause(cell: Cell) -> str:
+    if cell.label == "BS":
+        return (
+            "With equal groups, BS and NEW have the same numerator, so their powers cannot differ as much as printed."
+        )
+    return "Cause not found. The paper's data may not be those it describes: see Table 3."
 
 
 def _sparse_cause(cell: Cell) -> str:
@@ -67,7 +74,7 @@ STUDIES = [
         _NEW | _BS | _PER_FEATURE,
         replicates=150,
         paper_replicates=5000,
-        cause=_moving_average_cause,
+        cause=_full_dependence_cause,
     ),
     Study(
         "chen_qin_4",

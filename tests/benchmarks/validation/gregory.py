@@ -27,8 +27,7 @@ def _arma(beta: float, **settings: object) -> simulate.Model:
 
 
 def _heavy_tail_cause(cell: Cell) -> str:
-    return """An independent simulation gave a power of 0.63 with independent noise, and 0.08 with the ARMA noise that
-        the paper describes."""
+    return "Cause not found. hdxr's rate is with the ARMA noise that the paper describes."
 
 
 STUDIES = [

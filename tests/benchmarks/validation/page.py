@@ -20,10 +20,15 @@ _VERDICTS = {
     "Chen and Qin (2010)": """The statistic and the sparse model reproduce. The powers of Tables 1 and 2, and the traces
         of Table 3, contradict the paper's own formulas, and hdxr follows the formulas.""",
     "Gregory et al. (2015)": """The sizes reproduce, with a large-p centring that is free of units in place of the
-        printed one. Figure 5's power appears only with independent noise.""",
+        printed one. Figure 5's power does not.""",
     "Guo et al. (2022)": """The sizes of its own tests reproduce. The quoted powers of the tests of means do not; hdxr's
         agree with the paper's power formula.""",
 }
+_NOT_RUN = """
+Some of the papers' results were not run. Gregory et al.'s whole glioblastoma study and Guo et al.'s two applications
+need data that were not available. Chang et al.'s Figure 1, Gregory et al.'s Figures 2 to 4, and Guo et al.'s Figures 3
+and 6 are simulations that this page leaves out.
+"""
 _COMMAND = """
 `HDXR_REFERENCE_DATA=<folder> python -m tests.benchmarks.validation` writes this page. The folder holds the calcium
 curves, which hdxr cannot redistribute. `--scale` multiplies the replicates, and `--cache` keeps finished rows.
@@ -46,7 +51,12 @@ def page(results: Mapping[str, Rows], real_data: Mapping[str, str], scale: float
         for paper, studies in PAPERS.items()
     ]
     verdicts = table(["Paper", "Verdict"], [(paper, " ".join(text.split())) for paper, text in _VERDICTS.items()])
-    head = ["# Validation", paragraph(_INTRODUCTION), verdicts, *map(paragraph, (f"{_COMMAND} {machine}", _READING))]
+    head = [
+        "# Validation",
+        paragraph(_INTRODUCTION),
+        verdicts,
+        *map(paragraph, (_NOT_RUN, f"{_COMMAND} {machine}", _READING)),
+    ]
     return blocks(*head, "## Summary", _summary(results), *sections) + "\n"
 
 

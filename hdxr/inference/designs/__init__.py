@@ -1,0 +1,1 @@
+"""Who is compared with whom, adjusted for what, and on which scale."""

@@ -1,0 +1,1 @@
+"""What all features of a study say together, such as a prior for their variances."""

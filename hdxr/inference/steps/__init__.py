@@ -1,0 +1,1 @@
+"""The steps from a batch of sets to a table of results."""

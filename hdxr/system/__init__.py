@@ -1,0 +1,1 @@
+"""Files, URLs and memory, as the operating system and fsspec give them."""

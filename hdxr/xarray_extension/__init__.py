@@ -1,0 +1,1 @@
+"""What importing hdxr adds to xarray: `ds.hdxr`, and `sel(method=...)`."""
