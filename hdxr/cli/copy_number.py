@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import hdxr
+from hdxr.cli import display
 from hdxr.cli.analyse import analyse
 from hdxr.cli.options import (
     Checkpoint,
@@ -212,9 +213,9 @@ def segments(
     calling: Calling,
     methods: Annotated[list[str], methods_option()] = ["gct"],
     min_size: Annotated[
-        int | None,
+        int,
         option("Tests", "Shorter regions are merged by CBS, and otherwise not tested.", "2; 1 for --regions of bins"),
-    ] = None,
+    ] = 2,
     testing: Testing,
     output: Output,
     bed: Bed = None,
@@ -223,7 +224,8 @@ def segments(
 ) -> None:
     """Test every region of a genome: arms, windows, those of a BED file, or cuts by CBS."""
     files = [regions, *annotation.files()]
-    size: dict[str, Any] = {} if min_size is None else {"min_size": min_size}
+    is_given = any(word.startswith("--min-size") for word in display.arguments)
+    size: dict[str, Any] = {"min_size": min_size} if is_given else {}
     cutting = {"by": by, "regions": regions, "window_size": window_size, "cbs_alpha": cbs_alpha, **vars(annotation)}
     analysis = partial(hdxr.segments, methods=listed(methods), **size, **cutting, **vars(calling))
     bed = bed or _bed_beside(output.out, files)

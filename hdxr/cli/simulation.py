@@ -95,7 +95,7 @@ def _models(name: str, settings: dict[str, str]) -> dict[str, "Model"]:
     values = {key.replace("-", "_"): [*map(typed, listed(text))] for key, text in settings.items()}
     for key, given in values.items():
         check_choice(f"A parameter of {name}", key, declared)
-        kind = declared[key].annotation
+        kind = type(declared[key].default)
         if not given or not all(isinstance(value, int | float if kind is float else kind) for value in given):
             raise InputError(f"{key} takes values such as {declared[key].default}, and got {given}.")
     varied = [key for key, given in values.items() if len(given) > 1]

@@ -80,7 +80,7 @@ def report(
 
 
 def collections(
-    name: Annotated[str | None, typer.Argument(help="A collection to write as GMT.", show_default=False)] = None,
+    name: Annotated[str | None, typer.Argument(help="A collection to write as GMT.", show_default="list all")] = None,
     *,
     out: Annotated[Path | None, option(None, "The GMT file to write.", "NAME.gmt", metavar="FILE")] = None,
 ) -> None:

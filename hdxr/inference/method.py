@@ -163,6 +163,12 @@ class Test:
         assert procedure is not None
         return procedure
 
+    @property
+    def description(self) -> str:
+        """How the p-value is made, and how that departs from the paper if it is meant to be the paper's."""
+        departure = getattr(self.options, "departure", None) if self.calibration == "published" else None
+        return ", ".join(filter(None, [self.procedure.description, departure]))
+
     def most_features(self, design: Design) -> int | None:
         """The size of the largest set that the method takes."""
         return self.method.most_features(self.design(design), self)

@@ -44,10 +44,7 @@ def for_design(test: Test, design: Design) -> Test:
     if warning := usual.check_design(design):
         warn(warning)
     if test.calibration == "published":
-        departure = getattr(test.options, "departure", None)
-        return (
-            replace(test, chosen=replace(usual, description=f"{usual.description}, {departure}")) if departure else test
-        )
+        return test
     if usual.rotates:
         if test.calibration == "permutation":
             raise InputError(f"{test.method.name} always rotates. Leave out calibration='permutation'.")

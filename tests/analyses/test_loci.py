@@ -132,7 +132,7 @@ def test_too_few_samples_are_warned_of():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"genome": "mm10"}, "--genes"), ({"gain": -1}, "they overlap"), ({"resamples": 10**7}, "to 1000000")],
+    [({"genome": "rn7"}, "--genes"), ({"gain": -1}, "they overlap"), ({"resamples": 10**7}, "to 1000000")],
 )
 def test_refusals(nested, options, message):
     with pytest.raises(hdxr.InputError, match=message):

@@ -37,7 +37,7 @@ def test_the_maxima_are_those_of_every_window_under_every_labelling(sizes, p, wi
     rows = rng.standard_normal((p, n)) * np.linspace(1, 2, n)
     rows -= rows.mean(axis=1, keepdims=True)
     scan = Scan(design, Draws(design.arrangements, 9999, 0), n_shapes(p))
-    scan = scan.known_background(scan.background_summary(walk(rows, width)))
+    scan = scan.with_noise(scan.measure_noise(walk(rows, width)))
     found = scan.maxima(walk(rows, width), [None, *scan.draws.blocks])
 
     def frame(labels):
@@ -70,7 +70,7 @@ def test_the_threshold_agrees_with_the_pvalues():
 
 def test_shares_leave_out_samples_without_a_value():
     changes = Thresholds(0.2, -0.2).changes(np.array([[0.5, np.nan, 0.1, -0.3, -0.3, 0.3]]), Design((3, 3)))
-    np.testing.assert_allclose(changes, [[[0.3, -0.1]], [[1 / 2, 1 / 3]], [[0, 2 / 3]]])
+    np.testing.assert_allclose(changes[:3], [[[0.3, -0.1]], [[1 / 2, 1 / 3]], [[0, 2 / 3]]])
 
 
 @pytest.mark.parametrize(
@@ -83,4 +83,4 @@ def test_shares_leave_out_samples_without_a_value():
     ],
 )
 def test_the_words_tell_a_gain_in_one_group_from_a_loss_in_the_other(gains, losses, words):
-    assert Changes(*np.array([[[0.1, 0]], [gains], [losses]])).words(["a", "b"]).tolist() == [words]
+    assert Changes(*np.array([[[0.1, 0]], [gains], [losses], [[0, 0]], [[0, 0]]])).words(["a", "b"]).tolist() == [words]

@@ -79,7 +79,7 @@ def test_names_versions_and_files(tmp_path, monkeypatch):
     assert "GO:0006103" in ds.description.values
     with pytest.raises(hdxr.InputError, match="no built-in collection of that name"):
         study(GENES["human symbols"], gene_sets="kegg")
-    (tmp_path / "hallmark").write_text("mine\tna\tTP53\tALB\tHBB\n")
+    (tmp_path / "hallmark").write_text("set\tgene\nmine\tTP53\nmine\tALB\n")
     assert study(GENES["human symbols"], gene_sets="hallmark").set.values.tolist() == ["mine"]
 
 

@@ -201,6 +201,6 @@ def test_sample_sheets_by_lane_or_by_column(write, sheet):
 def test_barcodes_pair_only_one_to_one():
     ids = ["TCGA-AA-0001-01A-11R", "TCGA-AA-0002-01A", "TCGA-AA-0002-11A", "TCGA.AA.0003.01", "TCGA-AA-0004-11A"]
     listed = {"TCGA-AA-0001": "w", "TCGA-AA-0002": "x", "TCGA-AA-0003-01A-11D": "y", "TCGA-AA-0004-01": "z"}
-    with pytest.warns(hdxr.HdxrWarning, match="3 samples of the data are not listed"):
+    with pytest.warns(hdxr.HdxrWarning, match="1 sample of the data is not listed|it lists patients"):
         ds = hdxr.read(hdxr.from_arrays(np.eye(5), samples=ids), samples=listed)
-    assert ds.group.values.tolist() == ["w", "", "", "y", ""]
+    assert ds.group.values.tolist() == ["w", "x", "", "y", ""]

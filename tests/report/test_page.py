@@ -47,7 +47,7 @@ def test_it_says_what_was_compared_left_out_and_done(report, result):
     ]:
         assert phrase in page.text
     assert "resamples (seed" not in page.text
-    assert len(page.captions) == 10
+    assert len(page.captions) == 11
 
 
 def test_the_table_is_the_result(report, result):

@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -200,7 +201,8 @@ def test_registered_models_are_null_and_take_scalars(name):
     model = simulate.MODELS[name]()
     assert model.name == name and not model.means.any()
     for parameter in inspect.signature(simulate.MODELS[name]).parameters.values():
-        assert parameter.kind is parameter.KEYWORD_ONLY and type(parameter.default) is parameter.annotation
+        assert parameter.kind is parameter.KEYWORD_ONLY
+        assert type(parameter.default) is parameter.annotation or parameter.default in get_args(parameter.annotation)
 
 
 @pytest.mark.parametrize(

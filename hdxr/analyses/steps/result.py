@@ -110,7 +110,7 @@ def labelled_result(run: Run, choice: Choice, tables: list[Table] | Delayed) -> 
         {
             METHOD: np.array([test.method.name for test in tests], dtype=object),
             "calibration": (METHOD, np.array([test.calibration for test in tests], dtype=object)),
-            "procedure": (METHOD, np.array([test.procedure.description for test in tests], dtype=object)),
+            "procedure": (METHOD, np.array([test.description for test in tests], dtype=object)),
             **_set_coordinates(ds),
         },
     )
