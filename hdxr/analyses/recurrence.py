@@ -105,9 +105,9 @@ def recurrence(
     Examples:
         >>> import hdxr
         >>> ds = hdxr.simulate.copy_number(n_first=60, n_second=2)
-        >>> peaks = hdxr.to_dataframe(hdxr.recurrence(ds, threshold=0.3, resamples=999))
-        >>> sorted(zip(peaks.kind[:2], peaks.chromosome[:2]))
-        [('gain', '2'), ('loss', '3')]
+        >>> best = hdxr.recurrence(ds, genome="hg19", threshold=0.3, resamples=999).isel(locus=0)
+        >>> best.kind.item(), best.chromosome.item()
+        ('loss', '3')
     """
     v.measurements(ds)  # refuses what is no dataset
     check_whole_number("resamples", resamples, 1, 1_000_000)

@@ -38,7 +38,7 @@ FEATURE_ANNOTATION = (
     | _words(
         "id name description desc length genelength efflength effectivelength width strand gc gccontent cytoband "
         "band biotype genetype gweight basemean logfc log2fc log2foldchange aveexpr pvalue pval padj adjpval fdr "
-        "qvalue total sum mean average median sd"
+        "qvalue total sum mean average median sd nsequences nproteotypicsequences"
     )
 )
 #: Columns that accompany each sample's measurements, as in Illumina's "S1.Detection Pval".

@@ -49,6 +49,8 @@ def test_two_measurements_need_a_layer(read, layer, other):
         read(columns, samples=SHEET)
     ds = read(columns, samples=SHEET, layer=layer)
     assert np.array_equal(ds.X, X) and ds.sample.values.tolist() == SAMPLES
+    backwards = read(dict(reversed(columns.items())), samples=SHEET, layer=layer)
+    assert np.array_equal(backwards.X, X[::-1]) and backwards.feature.values.tolist() == GENES
 
 
 @pytest.mark.parametrize("word", ["Filtered", "#DIV/0!", "#NUM!"])

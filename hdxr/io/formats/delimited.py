@@ -24,7 +24,7 @@ _ANNOTATION_ROWS = words.GROUP | {"batch", "age", "sex", "pair"}
 
 def read_delimited(table: Table, options: ReadOptions, companions: Companions, scratch: Path | None) -> Matrix:
     """Read a table whose layout has to be worked out."""
-    table, header_rows = _take_header_rows(table, options)
+    table, header_rows = take_header_rows(table, options)
     top, roles = top_cells(table), Roles(table.header, [], options, table.notes)
     if table.header[0] not in options.columns.values():
         _check_has_header(table, top, companions)
@@ -74,7 +74,7 @@ def read_laid_out(
     )
 
 
-def _take_header_rows(table: Table, options: ReadOptions) -> tuple[Table, list[list[str]]]:
+def take_header_rows(table: Table, options: ReadOptions) -> tuple[Table, list[list[str]]]:
     """Take the rows of groups or units between the header and the numbers. The ids may be in any of them."""
     head = table.lines.head()
     if len(head) < 2:

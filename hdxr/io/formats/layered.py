@@ -8,7 +8,7 @@ import numpy as np
 
 from hdxr.errors import examples
 from hdxr.io import vocabulary as words
-from hdxr.io.formats.delimited import read_laid_out
+from hdxr.io.formats.delimited import read_laid_out, take_header_rows
 from hdxr.io.labels.samples import SampleTable
 from hdxr.io.labels.value_kinds import DECISIVE, INTENSITY, kinds_of_value, of_samples
 from hdxr.io.matrix.layout import Layout
@@ -48,17 +48,24 @@ def has_layers(table: Table, options: ReadOptions, samples: SampleTable | None) 
 
 def read_layer(table: Table, options: ReadOptions, samples: SampleTable | None, scratch: Path | None) -> Matrix:
     """Read one kind of value. Among intensities, 0 is a protein that was not measured."""
+    table, header_rows = take_header_rows(table, options)
     header, notes, kinds = table.header, table.notes, kinds_of_value(table.header)
     chosen = _sample_columns(header, kinds, options, samples, notes)
     names, described = [words.word(name) for name in header], {header[i] for i in of_samples(header, kinds)}
     roles = Roles(header, [], options, notes)
-    id_column = roles.named("feature", {"proteinids"}, {"majorityproteinids"}) or 0
+    if (id_column := roles.named("feature", {"proteinids"}, {"majorityproteinids"})) is None:
+        others = [i for i, name in enumerate(header) if name not in described and i not in chosen]
+        if not others:
+            raise notes.error("every column holds a sample's values. Add a column of ids.")
+        id_column = (
+            others[0] if others[0] == 0 else next((i for i in others if names[i] in words.FEATURE_ID), others[0])
+        )
     layout = Layout(True, id_column, [i for i in range(len(header)) if i not in chosen and i != id_column])
     are_proteins = _is_maxquant(header) or any(
         INTENSITY.search(words.word(kind)) and not chosen.keys().isdisjoint(columns) for kind, columns in kinds.items()
     )
     table = replace(table, header=[chosen.get(i, name) for i, name in enumerate(header)])
-    matrix = read_laid_out(table, layout, top_cells(table), [], options, None if are_proteins else scratch)
+    matrix = read_laid_out(table, layout, top_cells(table), header_rows, options, None if are_proteins else scratch)
     matrix = replace(
         matrix, feature_columns=[column for column in matrix.feature_columns if column[0] not in described]
     )

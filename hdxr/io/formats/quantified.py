@@ -74,7 +74,7 @@ def read_quantified(table: Table, options: ReadOptions) -> Quantified | None:
     else:
         return None
     id_column: int | None = roles.named("feature", tool.marks.split()[:1]) or 0
-    if id_column == 0 and roles.names[0] in words.CHROMOSOME and "feature" not in options.columns:
+    if (tool.kind == BINS or (id_column == 0 and roles.names[0] in words.PLACE)) and "feature" not in options.columns:
         id_column = None  # bins, which their places name
     others = [i for i in range(len(table.header)) if i != id_column and i not in values]
     matrix = read_laid_out(table, Layout(True, id_column, others), top_cells(table), [], options, None)
