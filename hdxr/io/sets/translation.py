@@ -59,9 +59,9 @@ class Translation:
         if not (builtin or self.species) and matches_few(match_names(listed[listed != ""], ours_as_theirs)):
             return sets
         self._attach(naming, symbols, ours_as_theirs)
-        how = "their orthologues" if across else "their symbols"
+        how = " by their orthologues" if across else ""
         told = "" if self.species else f" If the species is wrong, give {flag('species')}."
-        self.ds = v.with_step(self.ds, f"The features were taken as {naming}, and matched to {theirs} by {how}.")
+        self.ds = v.with_step(self.ds, f"The features were taken as {naming}, and matched to {theirs}{how}.")
         if naming.kind == "entrez" or (across and naming.kind == "symbol"):
             notes.add(f"the species was told from the {KINDS[naming.kind]}.{told}")
         renamed = {old: (new or old).split(SEPARATOR) for old, new in zip(members, listed, strict=True)}
