@@ -31,7 +31,7 @@ def main(data: Path) -> None:
 
     ds = hdxr.read(data / "oesophagus/data_cna_hg19.seg", samples=data / "oesophagus/data_clinical_sample.txt")
     save(
-        "oesophagus-peaks", (10, 4.5), hdxr.plot.recurrence, hdxr.recurrence(ds, genome="hg19", mark=["MYC", "CDKN2A"])
+        "oesophagus-peaks", (10, 6.5), hdxr.plot.recurrence, hdxr.recurrence(ds, genome="hg19", mark=["MYC", "CDKN2A"])
     )
     found = hdxr.loci(ds, group="ONCOTREE_CODE", levels=["ESCC", "ESCA"], genome="hg19")
     save("oesophagus-frequencies", (10, 4.5), hdxr.plot.frequencies, ds, found)

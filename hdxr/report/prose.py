@@ -269,6 +269,7 @@ def _recurrence_methods(attrs: dict[Any, Any]) -> str:
         *_steps(attrs),
         "The level that nine tenths of an arm reach was taken off each sample. A place's score is the sum of the "
         f"remaining log2 ratios beyond {attrs['threshold']:g}, each counting for at most {CAP:g}.",
+        "Where an arm's median score was above the genome's, the excess was taken off its scores.",
         f"Scores were compared with those of {attrs['resamples']:,} cohorts in which each sample's genome was shifted "
         f"cyclically (Walter et al. 2011; seed {attrs['seed']}). P-values control the family-wise error rate over "
         "gains and losses, and q-values the false discovery rate over the places (Mermel et al. 2011).",

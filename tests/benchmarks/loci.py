@@ -12,7 +12,7 @@ import hdxr
 from tests.benchmarks.measure import best_time, breast, cluster, forget_peak, reference_data, show, worker_state
 from tests.benchmarks.scattered import apart, product_seconds
 
-RUNS, DRAWS = 400, 199
+RUNS, DRAWS = 200, 199
 
 
 def oesophagus(**options):
@@ -58,7 +58,7 @@ def any_locus(ds, sizes, change, runs, **options):
 def levels():
     tumours, changes = breast(), (None, probe_noise, spread(1.5))
     studies = [("Breast", tumours, (14, 52), RUNS), ("Breast", tumours, (28, 38), RUNS)]
-    studies += [("Oesophagus", oesophagus(), (88, 96), RUNS // 2)]
+    studies += [("Oesophagus", oesophagus(), (88, 96), RUNS)]
     rows = (
         (name, sizes, runs, *(any_locus(ds, sizes, change, runs) for change in changes))
         for name, ds, sizes, runs in studies
@@ -76,7 +76,7 @@ def designs():
         ("Oesophagus in 1 Mb bins", coarse, (12, 60), {}),
     ]
     rows = (
-        (name, sizes, *(any_locus(ds, sizes, change, RUNS // 2, **options) for change in changes))
+        (name, sizes, *(any_locus(ds, sizes, change, RUNS, **options) for change in changes))
         for name, ds, sizes, options in cases
     )
     show(["Study", "Groups", "Shuffled", "All spread x 1.5", "All spread x 2"], rows)

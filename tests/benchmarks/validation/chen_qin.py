@@ -40,6 +40,8 @@ def _moving_average_cause(cell: Cell) -> str:
 
 
 def _full_dependence_cause(cell: Cell) -> str:
+    if cell.setting.get("percent_null") == 100:
+        return _moving_average_cause(cell)
     if cell.label == "BS":
         return (
             "With equal groups, BS and NEW have the same numerator, so their powers cannot differ as much as printed."
