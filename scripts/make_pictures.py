@@ -22,7 +22,7 @@ def main(data: Path) -> None:
     ds = hdxr.read(data / "irradiation/counts.csv.gz", samples=data / "irradiation/samples.csv", gene_sets="hallmark")
     ds = hdxr.preprocess.select_samples(ds, p53="wt")
     result = hdxr.test_sets(ds, "enrichment", counts=True, group="Treatment", levels=["IR", "mock"])
-    save("irradiation-sets", (8, 4.5), hdxr.plot.dots, result)
+    save("irradiation-sets", (8, 3.5), hdxr.plot.dots, result.isel(set=result.qvalue.values[0] <= 0.05))
     save("irradiation-p53", (7, 6), hdxr.plot.heatmap, ds, "HALLMARK_P53_PATHWAY", result)
 
     ds = hdxr.read(data / "interferon/counts.csv.gz", samples=data / "interferon/samples.tsv.gz", gene_sets="hallmark")
