@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 from scipy import sparse
 
 import hdxr
@@ -20,11 +21,19 @@ def annotated(x):
     return anndata.AnnData(x, obs, pd.DataFrame(index=[f"g{j}" for j in range(30)]), layers={"twice": 2 * x})
 
 
+def write(data, path, zarr_format):
+    """Later versions of anndata have no setting for the format."""
+    if hasattr(anndata.settings, "zarr_write_format"):
+        with anndata.settings.override(zarr_write_format=zarr_format):
+            data.write_zarr(path)
+    else:
+        anndata.io.write_elem(zarr.open_group(path, mode="w", zarr_format=zarr_format), "/", data)
+
+
 @pytest.mark.parametrize("kind", [np.array, sparse.csr_matrix, sparse.csc_matrix])
 @pytest.mark.parametrize("zarr_format", [2, 3])
 def test_anndatas_store(tmp_path, kind, zarr_format):
-    with anndata.settings.override(zarr_write_format=zarr_format):
-        annotated(kind(X)).write_zarr(tmp_path / "a.zarr")
+    write(annotated(kind(X)), tmp_path / "a.zarr", zarr_format)
     ds, expected = hdxr.read(tmp_path / "a.zarr"), hdxr.read(annotated(X))
     assert ds.X.chunks
     xr.testing.assert_equal(ds.compute(), expected)
@@ -38,8 +47,7 @@ def test_anndatas_store(tmp_path, kind, zarr_format):
 
 @pytest.mark.parametrize("damage", ["lost", "cut"])
 def test_a_damaged_sparse_store_is_an_error(tmp_path, damage):
-    with anndata.settings.override(zarr_write_format=2):
-        annotated(sparse.csr_matrix(X)).write_zarr(tmp_path / "a.zarr")
+    write(annotated(sparse.csr_matrix(X)), tmp_path / "a.zarr", 2)
     chunk = tmp_path / "a.zarr/X/indices/0"
     chunk.unlink() if damage == "lost" else chunk.write_bytes(chunk.read_bytes()[:40])
     with pytest.raises(hdxr.InputError, match=r"damaged|truncated"):

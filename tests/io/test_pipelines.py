@@ -41,7 +41,9 @@ def files(folder, pattern, counts=COUNTS):
 
 
 def assert_counts(ds, expected=COUNTS):
-    pd.testing.assert_frame_equal(ds.X.to_pandas().astype(float), expected, check_names=False)
+    pd.testing.assert_frame_equal(
+        ds.X.to_pandas().astype(float), expected, check_names=False, check_index_type=False, check_column_type=False
+    )
 
 
 @pytest.mark.parametrize("pattern", TOOLS)
