@@ -16,7 +16,8 @@ SAMPLE_KIND = "sample_kind"
 #: In the order in which a patient's samples stand for the patient.
 KINDS = TUMOUR, METASTASIS, RELAPSE, NORMAL = "tumour", "metastasis", "relapse", "normal"
 
-_BARCODE = re.compile(r"TCGA[-._]\w\w[-._]\w{4}[-._]([01]\d)", re.IGNORECASE)
+PATIENT_BARCODE = re.compile(r"TCGA[-._]\w\w[-._]\w{4}", re.IGNORECASE)
+_BARCODE = re.compile(PATIENT_BARCODE.pattern + r"[-._]([01]\d)", re.IGNORECASE)
 _OF_CODE = {"02": RELAPSE, "04": RELAPSE, "06": METASTASIS, "07": METASTASIS}
 _ANNOTATION = re.compile(r"(?i)(samples?\W)?(sample|tissue|specimen)[ _.]?type|tumou?r[ _.]?normal")
 _NORMAL = re.compile(r"(?i)\bnormal|germline")

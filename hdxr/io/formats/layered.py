@@ -51,8 +51,8 @@ def read_layer(table: Table, options: ReadOptions, samples: SampleTable | None, 
     table, header_rows = take_header_rows(table, options)
     header, notes, kinds = table.header, table.notes, kinds_of_value(table.header)
     chosen = _sample_columns(header, kinds, options, samples, notes)
-    names, described = [words.word(name) for name in header], {header[i] for i in of_samples(header, kinds)}
     roles = Roles(header, [], options, notes)
+    names, described = roles.names, {header[i] for i in of_samples(header, kinds)}
     if (id_column := roles.named("feature", {"proteinids"}, {"majorityproteinids"})) is None:
         others = [i for i, name in enumerate(header) if name not in described and i not in chosen]
         if not others:

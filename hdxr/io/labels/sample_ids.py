@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdxr.io.labels.value_kinds import without_kind
-from hdxr.labelled.sample_kinds import KINDS, NORMAL, barcode_kinds
+from hdxr.labelled.sample_kinds import KINDS, NORMAL, PATIENT_BARCODE, barcode_kinds
 
 _FILE_ENDING = re.compile(
     r"([._]?Aligned.*|[._](sorted|sort|dedup|markdup))*\.(bam|sam|cram|cel|counts|txt|mzml|mzxml|raw|d|dia|wiff|rcc|idat)(\.gz|\.dia)?$",
     re.IGNORECASE,
 )
-_BARCODE = re.compile(r"TCGA[-._]\w\w[-._]\w{4}", re.IGNORECASE)
 
 
 def _as_r_writes(name: str) -> str:
@@ -92,7 +91,7 @@ def _barcode_pairs(ids: Sequence[str] | NDArray[Any], listed: dict[str, int]) ->
     """
 
     def barcodes(numbered: Iterable[tuple[str, int]]) -> list[tuple[str, int]]:
-        return [(as_barcode(name), i) for name, i in numbered if _BARCODE.match(name)]
+        return [(as_barcode(name), i) for name, i in numbered if PATIENT_BARCODE.match(name)]
 
     theirs: dict[str, list[tuple[str, int]]] = {}
     for code, row in barcodes(listed.items()):
