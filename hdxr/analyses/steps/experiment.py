@@ -95,8 +95,8 @@ def _gathered(notes: dict[str, list[str]]) -> list[str]:
         for note in dict.fromkeys(contrast_notes):
             labels.setdefault(note, []).append(label)
     gathered = []
-    for note, contrast_notes in labels.items():
-        where = "" if len(contrast_notes) == len(notes) else f"In {'; '.join(contrast_notes)}: "
+    for note, concerned in labels.items():
+        where = "" if len(concerned) == len(notes) else f"In {'; '.join(concerned)}: "
         gathered.append(
             v.WARNING + where + note.removeprefix(v.WARNING) if note.startswith(v.WARNING) else where + note
         )
