@@ -3,7 +3,7 @@
 import operator
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import dask
@@ -26,6 +26,7 @@ from hdxr.engine.resources import Resources
 from hdxr.engine.source import ChunkSource
 from hdxr.errors import InputError, examples, warn
 from hdxr.inference.assumptions.checks import sampled_columns
+from hdxr.inference.designs.design import Design
 from hdxr.inference.designs.hypothesis import hypothesized_means
 from hdxr.inference.designs.missing import POLICIES
 from hdxr.inference.method import Test
@@ -109,12 +110,14 @@ class Run:
     def identity(self) -> dict[str, Any]:
         """What a checkpoint must share with this comparison."""
         comparison = self.comparison
-        design = asdict(comparison.design)
-        if design["tested"] is None:  # as format 1 described it from the start
-            del design["tested"], design["hazards"]
-        identified: dict[str, Any] = {"samples": [comparison.samples, design], "mu": self.mu}
+        identified: dict[str, Any] = {"samples": [comparison.samples, _identity(comparison.design)], "mu": self.mu}
         if comparison.subjects or comparison.counts:
-            identified["subjects"] = comparison.subjects and asdict(comparison.subjects)
+            subjects = comparison.subjects
+            identified["subjects"] = subjects and {
+                "codes": subjects.codes,
+                "within": subjects.within,
+                "lower": subjects.lower,
+            }
             identified["counts"] = comparison.counts and np.round(np.log(comparison.counts.factors), 6)
         if comparison.borrowed and comparison.others:
             identified["borrowed"] = [comparison.others.samples, np.round(comparison.borrowed.scales, 6)]
@@ -169,6 +172,22 @@ class Run:
             v.SET_SOURCES: self.ds.attrs.get(v.SET_SOURCES) if v.SET in result.dims else None,
         }
         return result.assign_attrs(attributes, notes=self.notes.listed)
+
+
+def _identity(design: Design) -> dict[str, Any]:
+    """A design under the names of format 1, which released checkpoints have hashed. They must never change."""
+    identity = {
+        "group_sizes": design.group_sizes,
+        "paired": design.paired,
+        "batches": design.batches,
+        "covariates": design.covariates,
+        "continuous": design.continuous,
+    }
+    if design.tested is None:
+        return identity
+    cox = design.hazards
+    hazards = cox and {"times": cox.times, "events": cox.events, "covariates": cox.covariates, "risks": cox.risks}
+    return {**identity, "tested": design.tested, "hazards": hazards}
 
 
 def _by_feature(mu: Any, ds: xr.Dataset) -> Any:
