@@ -10,7 +10,7 @@ from hdxr.analyses.steps.choice import gene_numbers, ordered_sets, with_set_dime
 from hdxr.checks import check_whole_number
 from hdxr.engine.builder import Builder
 from hdxr.engine.preflight import check_versions, check_workers
-from hdxr.engine.readers import Reading
+from hdxr.engine.readers import BatchLoader
 from hdxr.engine.resources import Resources
 from hdxr.engine.set_scores import add_scores
 from hdxr.engine.source import ChunkSource
@@ -76,8 +76,8 @@ def score_sets(
     sets = replace(sets, weights=shares[sets.indices] * (1 if sets.weights is None else sets.weights))
 
     resources, dtype = Resources.detect(memory_limit), float_type(x)
-    reading = Reading(np.arange(n_samples), Design((n_samples,)), "group_mean")
-    builder = Builder(ChunkSource.of(x.data, resources), reading, resources)
+    loader = BatchLoader(np.arange(n_samples), Design((n_samples,)), "group_mean")
+    builder = Builder(ChunkSource.of(x.data, resources), loader, resources)
     check_versions()
     check_workers(builder.source.store_checks())
     batches = list(add_scores(builder, sets, replace(Sets.whole(len(shares)), weights=shares), dtype))

@@ -106,7 +106,7 @@ Mark = Annotated[
 
 
 @dataclass(frozen=True)
-class Searching:
+class LociOptions:
     """The remaining arguments of `hdxr.loci`."""
 
     alpha: Annotated[float, option("Tests", "Loci with a genome-wide p-value up to this are listed.")] = 0.05
@@ -127,7 +127,7 @@ def loci(
     annotation: Annotation,
     calling: Calling,
     mark: Mark = None,
-    searching: Searching,
+    options: LociOptions,
     output: Output,
     by_sample: BySample,
     bed: Bed = None,
@@ -145,7 +145,7 @@ def loci(
         data,
         inputs,
         groups,
-        searching,
+        options,
         output,
         steps,
         running,
@@ -157,7 +157,7 @@ def loci(
 
 
 @dataclass(frozen=True)
-class Recurring:
+class RecurrenceOptions:
     """The remaining arguments of `hdxr.recurrence`."""
 
     threshold: Annotated[float, option("Tests", "A change counts if its log2 ratio is beyond this.")] = 0.1
@@ -176,7 +176,7 @@ def recurrence(
     *,
     annotation: Annotation,
     mark: Mark = None,
-    recurring: Recurring,
+    options: RecurrenceOptions,
     output: Output,
     by_sample: BySample,
     bed: Bed = None,
@@ -190,7 +190,7 @@ def recurrence(
     more[arms] = lambda ds, result: hdxr.to_dataframe(result, arms=True)
     analysis, bed = partial(hdxr.recurrence, **vars(annotation), mark=mark), bed or _bed_beside(output.out, files)
     analyse(
-        analysis, data, inputs, None, recurring, output, steps, running, files, bed, cuts_regions=True, more_tables=more
+        analysis, data, inputs, None, options, output, steps, running, files, bed, cuts_regions=True, more_tables=more
     )
 
 

@@ -10,7 +10,7 @@ from dask.task_spec import TaskRef
 from hdxr.engine import plan
 from hdxr.engine.builder import Builder
 from hdxr.engine.packing import Packed
-from hdxr.engine.readers import Reader, Reading
+from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.features.background import Background, Moments
@@ -29,36 +29,36 @@ def add_background(builder: Builder, tests: Sequence[Test], genes: Ints | None) 
     if not any(test.procedure.rotates for test in tests):
         return
     packed = None if genes is None else Packed(genes)
-    builder.reading = builder.add("fit-background", _with_background, builder.reading, add_moments(builder), packed)
+    builder.loader = builder.add("fit-background", _with_background, builder.loader, add_moments(builder), packed)
     if summarizing := [test for test in tests if test.procedure.background_summary]:
         shares = _add_pass(builder, "summarize-background", _shares, summarizing)
-        builder.reading = builder.add("sum-background", _with_summaries, builder.reading, summarizing, *shares)
+        builder.loader = builder.add("sum-background", _with_summaries, builder.loader, summarizing, *shares)
 
 
 def _add_pass(builder: Builder, step: str, look: Callable[..., Any], *args: Any) -> Iterator[TaskRef]:
     width = plan.batch_width(builder.design, builder.resources)
     for run in builder.runs(np.arange(builder.source.starts[-1])):
-        yield builder.add(step, _look_at_run, builder.reading, builder.reader(run), Packed(run), width, look, *args)
+        yield builder.add(step, _look_at_run, builder.loader, builder.reader(run), Packed(run), width, look, *args)
 
 
 def _look_at_run(
-    reading: Reading, reader: Reader, columns: Packed, width: int, look: Callable[..., Any], *args: Any
+    loader: BatchLoader, reader: Reader, columns: Packed, width: int, look: Callable[..., Any], *args: Any
 ) -> list[Any]:
-    return [look(tile, *args) for tile, _ in reading.tiles(reader, Sets.one(columns.unpack()), width)]
+    return [look(tile, *args) for tile, _ in loader.tiles(reader, Sets.one(columns.unpack()), width)]
 
 
 def _joined(*runs: list[Moments]) -> Moments:
     return Moments(*map(np.concatenate, zip(*(tile for run in runs for tile in run), strict=True)))
 
 
-def _with_background(reading: Reading, moments: Moments, genes: Packed | None) -> Reading:
-    return replace(reading, background=Background.fit(moments, reading.design, genes.unpack() if genes else None))
+def _with_background(loader: BatchLoader, moments: Moments, genes: Packed | None) -> BatchLoader:
+    return replace(loader, background=Background.fit(moments, loader.design, genes.unpack() if genes else None))
 
 
 def _shares(tile: SetBatch, tests: Sequence[Test]) -> list[Any]:
     return [summary_share(tile, test) for test in tests]
 
 
-def _with_summaries(reading: Reading, tests: Sequence[Test], *runs: list[list[Any]]) -> Reading:
-    assert reading.background is not None
-    return replace(reading, background=summarized(reading.background, tests, [tile for run in runs for tile in run]))
+def _with_summaries(loader: BatchLoader, tests: Sequence[Test], *runs: list[list[Any]]) -> BatchLoader:
+    assert loader.background is not None
+    return replace(loader, background=summarized(loader.background, tests, [tile for run in runs for tile in run]))

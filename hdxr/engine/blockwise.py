@@ -16,12 +16,12 @@ from hdxr.engine import plan
 from hdxr.engine.builder import RUN_BYTES, Builder
 from hdxr.engine.packing import PlacedSets
 from hdxr.engine.plan import Tests
-from hdxr.engine.readers import Reader, Reading
+from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.method import Test
 from hdxr.inference.steps import procedure
-from hdxr.inference.steps.procedure import Drawing, Job
+from hdxr.inference.steps.procedure import Job, Resampler
 from hdxr.inference.steps.tables import Table, empty_table, fill
 from hdxr.inference.steps.tally import Schedule, Tally
 from hdxr.kernels.arrays import Ints
@@ -60,7 +60,7 @@ def add_blockwise(builder: Builder, sets: Sets, rows: Ints, tests: Tests) -> Ite
             chosen, waiting, cost = np.concatenate(waiting), [], 0.0
             taken = sets.take(chosen)
             arguments = (
-                builder.reading,
+                builder.loader,
                 _reader(builder, taken),
                 PlacedSets.of(taken, rows[chosen]),
                 tests,
@@ -90,11 +90,11 @@ def batch_limits(builder: Builder) -> tuple[int, int]:
 
 
 def set_batches(
-    reading: Reading, reader: Reader, sets: Sets, limits: tuple[int, int]
+    loader: BatchLoader, reader: Reader, sets: Sets, limits: tuple[int, int]
 ) -> Iterator[tuple[SetBatch, Ints]]:
     """Load the sets batch by batch."""
     for batch in plan.pack(sets, *limits):
-        yield reading.set_batch(reader, *sets.take(batch).compact()), batch
+        yield loader.set_batch(reader, *sets.take(batch).compact()), batch
 
 
 def placed(table: Table, number: int, rows: Ints) -> Table:
@@ -110,18 +110,18 @@ def _reader(builder: Builder, sets: Sets) -> Any:
 
 
 def _test_batches(
-    reading: Reading, reader: Reader, layout: PlacedSets, tests: Tests, limits: tuple[int, int], scattered: bool
+    loader: BatchLoader, reader: Reader, layout: PlacedSets, tests: Tests, limits: tuple[int, int], scattered: bool
 ) -> list[Table]:
     sets = layout.sets()
     reader, tables = reader.holding(sets.columns()) if scattered else reader, [empty_table(len(sets)) for _ in tests]
-    for set_batch, rows in set_batches(reading, reader, sets, limits):
+    for set_batch, rows in set_batches(loader, reader, sets, limits):
         for table, part in zip(tables, procedure.run_all(set_batch, list(tests.values())), strict=True):
             fill(table, rows, part)
     return [placed(table, number, layout.rows.unpack()) for table, number in zip(tables, tests, strict=True)]
 
 
 def _share_out(builder: Builder, sets: Sets, rows: Ints, tests: Tests, shares: dict[int, int]) -> Iterator[TaskRef]:
-    set_batch = builder.add("load-batch", _load, builder.reading, _reader(builder, sets), PlacedSets.of(sets, rows))
+    set_batch = builder.add("load-batch", _load, builder.loader, _reader(builder, sets), PlacedSets.of(sets, rows))
     for number, test in tests.items():
         name, schedule = test.method.name, Schedule.of(test, builder.design)
         n_shares, threads = shares[number], builder.threads or plan.SOME_TASKS // 2
@@ -160,12 +160,12 @@ def _add_rounds(
     return tally
 
 
-def _load(reading: Reading, reader: Reader, layout: PlacedSets) -> SetBatch:
-    return reading.set_batch(reader, *layout.sets().compact())
+def _load(loader: BatchLoader, reader: Reader, layout: PlacedSets) -> SetBatch:
+    return loader.set_batch(reader, *layout.sets().compact())
 
 
 def _resample(set_batch: SetBatch, job: Job | None, tally: Tally, blocks: range) -> list[Table]:
-    return [{"outcome": Drawing.resume(set_batch, tally, job).outcome(blocks) if len(tally.open) else np.zeros(0)}]
+    return [{"outcome": Resampler.resume(set_batch, tally, job).outcome(blocks) if len(tally.open) else np.zeros(0)}]
 
 
 def _tally(tally: Tally, done: int, *outcomes: list[Table]) -> Tally:

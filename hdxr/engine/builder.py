@@ -15,7 +15,7 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from hdxr.engine.checkpoint import Checkpoint, load_tables, run_and_keep, run_unless_kept
 from hdxr.engine.guard import guarded, watch_for_interruptions
 from hdxr.engine.packing import Packed
-from hdxr.engine.readers import Held, Reader, Reading
+from hdxr.engine.readers import BatchLoader, MemoryReader, Reader
 from hdxr.engine.resources import Resources
 from hdxr.engine.source import ChunkSource
 from hdxr.inference.batches.set_batch import SetBatch
@@ -39,14 +39,14 @@ def _sizeof(held: Any) -> int:
 class Builder:
     """The graph so far, and what every part of it needs to know."""
 
-    def __init__(self, source: ChunkSource, reading: Reading, resources: Resources) -> None:
-        self.source, self.design, self.resources = source, reading.design, resources
+    def __init__(self, source: ChunkSource, loader: BatchLoader, resources: Resources) -> None:
+        self.source, self.design, self.resources = source, loader.design, resources
         self.checkpoint: Checkpoint | None = None
         self._contrast: str | None = None
         self.token = uuid.uuid4().hex
         self._group = 0
         self.nodes: dict[Any, Any] = {}
-        self.reading = self.constant("design", reading)
+        self.loader = self.constant("design", loader)
         self._gathers: list[TaskRef] = []
         watch_for_interruptions()
 
@@ -118,7 +118,7 @@ class Builder:
     def gathering(self, columns: Ints, wanted: TaskRef | None = None, after: TaskRef | None = None) -> Task:
         """Like `reader`, with tasks of their own that cut the columns, or the `wanted` among them, from the chunks."""
         cuts = [self.add("cut", _cut, self.reader(run), wanted or Packed(run), after) for run in self.runs(columns)]
-        return Task(None, Held.joined, List(*cuts))
+        return Task(None, MemoryReader.joined, List(*cuts))
 
     @property
     def moves_chunks(self) -> bool:
@@ -128,13 +128,13 @@ class Builder:
     def add_gather(
         self, identity: Any, step: str, function: Callable[..., Any], columns: Ints, *args: Any, wanted: Any = None
     ) -> TaskRef:
-        """Add a kept task that draws on chunks all over X. Its function takes the `Reading`, a `Reader` and `args`."""
+        """Add a kept task that draws on chunks all over X. Its function takes the loader, a `Reader` and `args`."""
         if self.moves_chunks:  # a task's pieces are cut only when an earlier one has made room
             earlier = self._gathers[-self.resources.threads :]
             reader = self.gathering(columns, wanted, earlier[0] if len(earlier) == self.resources.threads else None)
         else:
             reader = self.reader(columns)
-        self._gathers.append(self.add_kept(identity, step, function, self.reading, reader, *args))
+        self._gathers.append(self.add_kept(identity, step, function, self.loader, reader, *args))
         return self._gathers[-1]
 
     def finish(self, final: TaskRef) -> Delayed:
@@ -142,5 +142,5 @@ class Builder:
         return Delayed(final.key, cull({**self.source.graph, **self.nodes}, [final.key])[0])
 
 
-def _cut(reader: Reader, columns: Packed, after: Any) -> Held:
+def _cut(reader: Reader, columns: Packed, after: Any) -> MemoryReader:
     return reader.holding(columns.unpack())

@@ -16,7 +16,7 @@ from hdxr.engine.builder import Builder
 from hdxr.engine.guard import release_freed_memory
 from hdxr.engine.packing import Packed, PlacedSets
 from hdxr.engine.plan import Tests
-from hdxr.engine.readers import Reader, Reading
+from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.engine.resources import feature_bytes
 from hdxr.inference.batches import trace_sums
 from hdxr.inference.batches.feature_set import trace_type
@@ -29,7 +29,7 @@ from hdxr.inference.steps.tally import Schedule
 from hdxr.kernels.arrays import Ints
 from hdxr.kernels.traces.feature_pairs import FeatureBlock
 
-#: Reading and preparing one value costs about as much as this many multiplications in a matrix product.
+#: BatchLoader and preparing one value costs about as much as this many multiplications in a matrix product.
 _PRODUCTS_PER_READ = 600
 
 #: How much slower than BLAS the products of scattered features are.
@@ -75,23 +75,29 @@ def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests) -> Iterato
 
 
 def _by_samples(
-    reading: Reading, reader: Reader, layout: PlacedSets, number: int, test: Test, dtype: type[np.floating], width: int
+    loader: BatchLoader,
+    reader: Reader,
+    layout: PlacedSets,
+    number: int,
+    test: Test,
+    dtype: type[np.floating],
+    width: int,
 ) -> list[Table]:
     sets = layout.sets()
-    pieces = ((test.view(tile), rows) for tile, rows in reading.tiles(reader, sets, width))
-    sums = trace_sums.by_samples(pieces, len(sets), test.design(reading.design), dtype)
+    pieces = ((test.view(tile), rows) for tile, rows in loader.tiles(reader, sets, width))
+    sums = trace_sums.by_samples(pieces, len(sets), test.design(loader.design), dtype)
     return [placed(sums, number, layout.rows.unpack())]
 
 
 def _by_features(
-    reading: Reading, reader: Reader, layouts: list[PlacedSets], number: int, test: Test, dtype: type, width: int
+    loader: BatchLoader, reader: Reader, layouts: list[PlacedSets], number: int, test: Test, dtype: type, width: int
 ) -> list[Table]:
     """Each layout's one row is the column from which its sets count."""
-    design = test.design(reading.design)
+    design = test.design(loader.design)
 
     def block(layout: PlacedSets) -> FeatureBlock:
         used, sets = layout.sets().compact()
-        tiles = reading.tiles(reader, Sets.one(used + layout.rows.unpack()), width)
+        tiles = loader.tiles(reader, Sets.one(used + layout.rows.unpack()), width)
         return trace_sums.feature_block((test.view(tile) for tile, _ in tiles), sets, len(used), design, dtype)
 
     blocks = list(map(block, layouts))
@@ -153,7 +159,7 @@ def _columns(planned: list[Tails], number: int) -> Packed:
 
 
 def _refine(
-    reading: Reading, reader: Reader, planned: list[Tails], number: int, tests: Tests, limits: tuple[int, int]
+    loader: BatchLoader, reader: Reader, planned: list[Tails], number: int, tests: Tests, limits: tuple[int, int]
 ) -> list[Table]:
     if number >= len(planned):
         return []
@@ -162,7 +168,7 @@ def _refine(
     tables: list[Table] = []
     held = reader.holding(sets.columns())
     for batch in plan.pack(sets, *limits):
-        set_batch = reading.set_batch(held, *sets.take(batch).compact())
+        set_batch = loader.set_batch(held, *sets.take(batch).compact())
         tables += _tails(set_batch, {test: needs[batch] for test, needs in needed.items()}, tests, rows[batch])
         del set_batch  # before the next is loaded
         release_freed_memory()

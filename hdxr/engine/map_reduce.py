@@ -25,13 +25,13 @@ from hdxr.engine.builder import Builder
 from hdxr.engine.gather import add_tails, add_traces
 from hdxr.engine.packing import PlacedSets
 from hdxr.engine.plan import Tests
-from hdxr.engine.readers import Reader, Reading
+from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.errors import InputError
 from hdxr.inference.batches import trace_sums
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.nulls.base import Outcome
 from hdxr.inference.steps import procedure
-from hdxr.inference.steps.partials import Parts, SufficientStatistics, add_piece, summarized
+from hdxr.inference.steps.partials import PartialScores, SufficientStatistics, add_piece, summarized
 from hdxr.inference.steps.procedure import Job
 from hdxr.inference.steps.tables import Table
 from hdxr.inference.steps.tally import Schedule, Tally
@@ -80,7 +80,7 @@ class Stage:
 class Partial:
     """What a stage has found in some chunks."""
 
-    parts: dict[int, Parts]  #: by test
+    parts: dict[int, PartialScores]  #: by test
     summaries: list[SufficientStatistics]  #: by view, in the first stage
 
     def merged(self, later: "Partial") -> "Partial":
@@ -121,7 +121,7 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
             kept, ends = ((identity, neighbours[0].start, neighbours[-1].stop), "settle"), []
             for place in range(len(neighbours)):
                 stage = Stage(views, neighbours, place, room, sets.sizes, width, summed)
-                inputs = ((builder.reading, *run, stage, still_open) for run in runs)
+                inputs = ((builder.loader, *run, stage, still_open) for run in runs)
                 level = [builder.add_before(kept, "sweep", _sweep, *entry) for entry in inputs]
                 whole = builder.add_tree(level, partial(builder.add_before, kept, "merge", _merge))
                 ends.append(builder.add_before(kept, "end-stage", _end_stage, whole, stage, still_open))
@@ -130,7 +130,7 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
         tallies = builder.add("tally", _tally, tallies, blocks.stop, *settled[before:])
     concluded, compact, found = [], sets.compact()[1], (views, settled[0], tallies, *traces)
     for places in plan.pack(compact, sys.maxsize, len(sets), _CONCLUDED_MEMBERSHIPS):
-        arguments = builder.reading, PlacedSets.of(compact.take(places), rows[places]), places, *found
+        arguments = builder.loader, PlacedSets.of(compact.take(places), rows[places]), places, *found
         concluded.append(builder.add_kept((rows[places], identity), "conclude-sweep", _conclude, *arguments))
     yield from concluded
     yield from add_tails(builder, sets, rows, {number: tests[number] for number in schedules}, concluded)
@@ -149,7 +149,7 @@ def _start(stage: Stage, still_open: Open) -> Partial:
     """The partial of no features."""
     blocks = stage.blocks(still_open)
     parts = {
-        number: Parts(schedule, rows, range(blocks.start, min(blocks.stop, len(schedule.draws.blocks))))
+        number: PartialScores(schedule, rows, range(blocks.start, min(blocks.stop, len(schedule.draws.blocks))))
         for number, (schedule, rows) in still_open.items()
         if blocks.start in schedule.draws.blocks
     }
@@ -160,7 +160,9 @@ def _start(stage: Stage, still_open: Open) -> Partial:
     return Partial(parts, summaries if stage.first else [])
 
 
-def _sweep(reading: Reading, reader: Reader, piece: PlacedSets, edges: Ints, stage: Stage, still_open: Open) -> Partial:
+def _sweep(
+    loader: BatchLoader, reader: Reader, piece: PlacedSets, edges: Ints, stage: Stage, still_open: Open
+) -> Partial:
     """`edges` are the columns at which the run's chunks start, and where the last one ends."""
     rows, found = piece.rows.unpack(), _start(stage, still_open)
     needed = np.concatenate([rows if stage.first else rows[:0], *(parts.rows for parts in found.parts.values())])
@@ -170,7 +172,7 @@ def _sweep(reading: Reading, reader: Reader, piece: PlacedSets, edges: Ints, sta
     if stage.is_joint(still_open):
         start, stop = edges[(len(edges) - 1) * np.array([stage.place, stage.place + 1]) // len(stage.neighbours)]
         sets = sets.within(start, stop).moved(start)
-    for tile, tile_sets in reading.tiles(reader, sets, stage.width):
+    for tile, tile_sets in loader.tiles(reader, sets, stage.width):
         touched = rows[wanted[tile_sets]]
         for place, view in enumerate(stage.views):
             seen = next(iter(view.values())).view(replace(tile, whole_sizes=stage.sizes[touched]))
@@ -210,7 +212,7 @@ def _tally(tallies: dict[int, Tally], done: int, *stages: list[Table]) -> dict[i
 
 
 def _conclude(
-    reading: Reading,
+    loader: BatchLoader,
     layout: PlacedSets,
     places: Ints,
     views: list[Tests],
@@ -222,8 +224,8 @@ def _conclude(
     sets, tables = layout.sets(), []
     for view, summary in zip(views, summaries, strict=False):
         for number, test in view.items():
-            design, background = test.design(reading.design), reading.background
-            background = background.of_differences if background and design is not reading.design else background
+            design, background = test.design(loader.design), loader.background
+            background = background.of_differences if background and design is not loader.design else background
             set_batch = replace(summarized(summary, design, sets, number), background=background)
             if matching := [share for (share,) in shares if int(share["test"]) in view and test.reads == "traces"]:
                 traces = trace_sums.traces(matching, set_batch, int(places[0]))

@@ -35,7 +35,7 @@ class Reader(ABC):
         """Those of the ascending columns that this reader has, in order."""
 
     @abstractmethod
-    def holding(self, columns: Ints) -> "Held":
+    def holding(self, columns: Ints) -> "MemoryReader":
         """Read these columns once, for many batches."""
 
 
@@ -59,7 +59,7 @@ class ChunkReader(Reader):
         for place in np.flatnonzero(firsts < ends).tolist():
             yield Piece(self._read(place), columns[firsts[place] : ends[place]] - self.starts[place])
 
-    def holding(self, columns: Ints) -> "Held":
+    def holding(self, columns: Ints) -> "MemoryReader":
         columns = columns[(columns >= self.starts[0]) & (columns < self.ends[-1])]
         kept, first = None, 0
         for values, places in self.pieces(columns):
@@ -69,7 +69,7 @@ class ChunkReader(Reader):
             cut = values[:, places[0] : places[-1] + 1] if in_a_row else np.take(values, places, axis=1)
             kept[:, first : (first := first + len(places))] = cut
         self.recent.clear()
-        return Held([] if kept is None else [(columns, kept)])
+        return MemoryReader([] if kept is None else [(columns, kept)])
 
     def _read(self, place: int) -> Any:
         if place not in self.recent:
@@ -84,13 +84,13 @@ class ChunkReader(Reader):
 
 
 @dataclass(frozen=True)
-class Held(Reader):
+class MemoryReader(Reader):
     """Columns that are in memory."""
 
     runs: list[tuple[Ints, Any]]  #: ascending columns, and their samples x columns values
 
     @classmethod
-    def joined(cls, parts: Sequence["Held"]) -> "Held":
+    def joined(cls, parts: Sequence["MemoryReader"]) -> "MemoryReader":
         return cls([run for part in parts for run in part.runs])
 
     def pieces(self, columns: Ints) -> Iterator[Piece]:
@@ -100,17 +100,17 @@ class Held(Reader):
             ]
             yield Piece(values, np.searchsorted(run_columns, wanted))
 
-    def holding(self, columns: Ints) -> "Held":
+    def holding(self, columns: Ints) -> "MemoryReader":
         return self
 
 
-@sizeof.register(Held)
-def _held_bytes(held: Held) -> int:
+@sizeof.register(MemoryReader)
+def _held_bytes(held: MemoryReader) -> int:
     return sum(values.nbytes for _, values in held.runs)
 
 
 @dataclass(frozen=True)
-class Reading:
+class BatchLoader:
     """How raw values become a batch."""
 
     samples: Ints  #: the rows of X, in the design's order

@@ -15,7 +15,7 @@ from dask.task_spec import TaskRef
 from hdxr.engine import plan
 from hdxr.engine.builder import RUN_BYTES, Builder
 from hdxr.engine.packing import Packed
-from hdxr.engine.readers import Reader, Reading
+from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.errors import InputError
 from hdxr.inference.batches.set_batch import HUGE, gathered
 from hdxr.inference.recurrence.peaks import Peak, ShiftNull, arm_excess, find_peaks, shifted
@@ -60,7 +60,7 @@ def add_recurrence(builder: Builder, order: Ints, search: Search) -> TaskRef:
     for first in range(0, len(order), width):
         columns = order[first : first + width]
         arguments = builder.reader(np.sort(columns)), Packed(columns), first, search, most
-        parts.append(builder.add("find-segments", _segments, builder.reading, *arguments))
+        parts.append(builder.add("find-segments", _segments, builder.loader, *arguments))
     cohort, found = builder.add("divide", _divide, search, *parts), []
     blocks = range(-(-search.resamples // BLOCK))
     for kind in (0, 1):
@@ -73,13 +73,13 @@ def add_recurrence(builder: Builder, order: Ints, search: Search) -> TaskRef:
     return builder.add("join-peaks", _joined, *found, builder.add("choose-kind", _kind, cohort, 2))
 
 
-def _segments(reading: Reading, reader: Reader, packed: Packed, first: int, search: Search, most: float) -> Segments:
+def _segments(loader: BatchLoader, reader: Reader, packed: Packed, first: int, search: Search, most: float) -> Segments:
     """Give up if there are over `most` segments to a feature, as in probes that nobody has segmented."""
     columns, parts = packed.unpack(), []
     held = reader.holding(np.sort(columns))
     for low, high in pairwise([*range(0, len(columns), max(1, 2**20 // search.n_samples)), len(columns)]):
         ascending, places = np.unique(columns[low:high], return_inverse=True)
-        values = gathered(held.pieces(ascending), reading.samples, len(ascending))[0][places]
+        values = gathered(held.pieces(ascending), loader.samples, len(ascending))[0][places]
         parts.append(Segments.of(values, first + low, search.arms))
     samples, starts, values = Segments.joined(parts)
     if len(values) > len(columns) * max(most, search.n_samples / 2) and len(columns) > 100:

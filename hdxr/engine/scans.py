@@ -13,7 +13,7 @@ from dask.task_spec import TaskRef
 
 from hdxr.engine.builder import Builder
 from hdxr.engine.packing import Packed
-from hdxr.engine.readers import Reader, Reading
+from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.loci.events import Event, Evidence, find_events
 from hdxr.inference.loci.scan import Maxima, Scan
@@ -47,21 +47,21 @@ class _Part:
     bounds: list[int]  #: the chromosomes' places along the genome
     most_held: int  #: features that may wait in memory
 
-    def chromosomes(self, reading: Reading, reader: Reader, scan: Scan) -> Iterator["_Chromosome"]:
+    def chromosomes(self, loader: BatchLoader, reader: Reader, scan: Scan) -> Iterator["_Chromosome"]:
         columns, origin = self.columns.unpack(), self.bounds[0]
         for first, last in pairwise(self.bounds):
-            yield _Chromosome(reading, reader, scan, columns[first - origin : last - origin], self.most_held)
+            yield _Chromosome(loader, reader, scan, columns[first - origin : last - origin], self.most_held)
 
-    def strips(self, reading: Reading, reader: Reader, scan: Scan) -> Iterator[Strip]:
-        for chromosome in self.chromosomes(reading, reader, scan):
+    def strips(self, loader: BatchLoader, reader: Reader, scan: Scan) -> Iterator[Strip]:
+        for chromosome in self.chromosomes(loader, reader, scan):
             yield from chromosome.strips()
 
 
 class _Chromosome:
     """Reads long stretches at once, since features that are stored out of order draw on every chunk."""
 
-    def __init__(self, reading: Reading, reader: Reader, scan: Scan, columns: Ints, most_held: int) -> None:
-        self.reading, self.reader, self.scan, self.columns, self.most_held = reading, reader, scan, columns, most_held
+    def __init__(self, loader: BatchLoader, reader: Reader, scan: Scan, columns: Ints, most_held: int) -> None:
+        self.loader, self.reader, self.scan, self.columns, self.most_held = loader, reader, scan, columns, most_held
         self.known = np.zeros(len(columns), dtype=bool)
         self._held, self._held_until = reader, 0
 
@@ -73,7 +73,7 @@ class _Chromosome:
             self._held, self._held_until = self.reader, max(hi, lo + self.most_held)
             self._held = self.reader.holding(np.sort(self.columns[lo : self._held_until]))
         columns, places = np.unique(self.columns[lo:hi], return_inverse=True)
-        rows, known = self.scan.rows(self.reading.set_batch(self._held, columns, Sets.whole(len(columns))))
+        rows, known = self.scan.rows(self.loader.set_batch(self._held, columns, Sets.whole(len(columns))))
         self.known[lo:hi] = known[places]
         return rows[places], known[places]
 
@@ -87,11 +87,11 @@ def add_scan(builder: Builder, order: Ints, bounds: Ints, draws: Draws, alpha: f
     builder.source.require_rereading(resources)
     parts = list(_parts(order, bounds, n, resources.task_bytes // 6 // builder.source.column_bytes))
 
-    def reading(part: _Part) -> tuple[object, ...]:
-        return builder.reading, builder.reader(np.sort(part.columns.unpack())), part
+    def loader(part: _Part) -> tuple[object, ...]:
+        return builder.loader, builder.reader(np.sort(part.columns.unpack())), part
 
     without_noise = builder.constant("scan", scan)
-    noises = [builder.add("measure-noise", _measure_noise, *reading(part), without_noise) for part in parts]
+    noises = [builder.add("measure-noise", _measure_noise, *loader(part), without_noise) for part in parts]
     with_noise = builder.add("sum-noise", Scan.with_noise, without_noise, *noises)
 
     block_bytes = 8 * BLOCK * k * (n * np.dtype(design.arrangements.dtype).itemsize // 8 + k * scan.n_shapes)
@@ -107,13 +107,13 @@ def add_scan(builder: Builder, order: Ints, bounds: Ints, draws: Draws, alpha: f
         cuts = np.linspace(0, len(draws.blocks), count + 1).astype(int).tolist()
         maxima.append(
             [
-                builder.add_kept([part.bounds, ends], "scan-draws", _draw, *reading(part), with_noise, range(*ends))
+                builder.add_kept([part.bounds, ends], "scan-draws", _draw, *loader(part), with_noise, range(*ends))
                 for ends in pairwise(cuts)
             ]
         )
     null = builder.add("join-maxima", _null, draws.count, *(task for part_maxima in maxima for task in part_maxima))
     found = [
-        builder.add("find-events", _find, *reading(part), with_noise, null, alpha, part_maxima[0])
+        builder.add("find-events", _find, *loader(part), with_noise, null, alpha, part_maxima[0])
         for part, part_maxima in zip(parts, maxima, strict=True)
     ]
     return builder.add("join-events", _joined, null, *found)
@@ -128,12 +128,12 @@ def _parts(order: Ints, bounds: Ints, n_samples: int, most_held: int) -> Iterato
             firsts = [end]
 
 
-def _measure_noise(reading: Reading, reader: Reader, part: _Part, scan: Scan) -> Floats:
-    return scan.measure_noise(part.strips(reading, reader, scan))
+def _measure_noise(loader: BatchLoader, reader: Reader, part: _Part, scan: Scan) -> Floats:
+    return scan.measure_noise(part.strips(loader, reader, scan))
 
 
-def _draw(reading: Reading, reader: Reader, part: _Part, scan: Scan, blocks: range) -> list[Table]:
-    maxima = scan.maxima(part.strips(reading, reader, scan), [None, *blocks])
+def _draw(loader: BatchLoader, reader: Reader, part: _Part, scan: Scan, blocks: range) -> list[Table]:
+    maxima = scan.maxima(part.strips(loader, reader, scan), [None, *blocks])
     return [{"observed": maxima[:1], "first": np.array([blocks.start * BLOCK]), "maxima": maxima[1:]}]
 
 
@@ -146,11 +146,11 @@ def _null(count: int, *partials: list[Table]) -> Maxima:
 
 
 def _find(
-    reading: Reading, reader: Reader, part: _Part, scan: Scan, null: Maxima, alpha: float, drawn: list[Table]
+    loader: BatchLoader, reader: Reader, part: _Part, scan: Scan, null: Maxima, alpha: float, drawn: list[Table]
 ) -> tuple[float, list[Event]]:
     best, threshold, events = float(drawn[0]["observed"][0]), null.threshold(alpha), []
     if best > 0.999 * threshold:  # in single precision
-        for origin, chromosome in zip(part.bounds, part.chromosomes(reading, reader, scan), strict=False):
+        for origin, chromosome in zip(part.bounds, part.chromosomes(loader, reader, scan), strict=False):
             evidence = Evidence.of(scan, chromosome.strips(), chromosome.known, threshold)
             events += [event.moved(origin) for event in find_events(scan, evidence, threshold)]
     return best, events

@@ -8,7 +8,7 @@ from dask.task_spec import TaskRef
 from hdxr.engine import plan
 from hdxr.engine.builder import Builder
 from hdxr.engine.packing import PlacedSets
-from hdxr.engine.readers import Reader, Reading
+from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.inference import set_scores
 from hdxr.inference.batches.sets import Sets
 from hdxr.kernels.arrays import Floats
@@ -29,12 +29,12 @@ def _add_sums(builder: Builder, sets: Sets) -> TaskRef:
     width, level = plan.batch_width(builder.design, builder.resources), []
     for run in builder.runs(sets.columns()):
         piece = PlacedSets.of(sets.within(run[0], run[-1] + 1).moved(run[0]), np.arange(len(sets)))
-        level.append(builder.add("sum-scores", _sums, builder.reading, builder.reader(run), piece, width))
+        level.append(builder.add("sum-scores", _sums, builder.loader, builder.reader(run), piece, width))
     return builder.add_tree(level, lambda *pair: builder.add("merge-scores", np.add, *pair))
 
 
-def _sums(reading: Reading, reader: Reader, piece: PlacedSets, width: int) -> Floats:
-    sums = set_scores.no_sums(len(sets := piece.sets()), reading.design.n_samples)
-    for tile, rows in reading.tiles(reader, sets, width):
+def _sums(loader: BatchLoader, reader: Reader, piece: PlacedSets, width: int) -> Floats:
+    sums = set_scores.no_sums(len(sets := piece.sets()), loader.design.n_samples)
+    for tile, rows in loader.tiles(reader, sets, width):
         sums[rows] += set_scores.sums(tile)
     return sums

@@ -8,7 +8,7 @@ from dask.task_spec import TaskRef
 
 from hdxr.engine.builder import RUN_BYTES, Builder
 from hdxr.engine.packing import PlacedSets
-from hdxr.engine.readers import Reader, Reading
+from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.inference.batches.set_batch import HUGE, Piece, gathered
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.loci.changes import Changes, Thresholds
@@ -32,25 +32,25 @@ def _add_batches(builder: Builder, sets: Sets, step: str, function: Callable[...
     for rows in np.split(np.arange(len(sets)), 1 + np.flatnonzero(np.diff(batches))):
         batch = sets.take(rows)
         reader = builder.reader(batch.columns())
-        tasks.append(builder.add(step, function, builder.reading, reader, PlacedSets.of(batch, rows), width, *args))
+        tasks.append(builder.add(step, function, builder.loader, reader, PlacedSets.of(batch, rows), width, *args))
     return tasks
 
 
-def _means(reading: Reading, reader: Reader, layout: PlacedSets, width: int) -> Floats:
+def _means(loader: BatchLoader, reader: Reader, layout: PlacedSets, width: int) -> Floats:
     columns, sets = layout.sets().compact()
-    sums, counts = np.zeros((2, len(sets), len(reading.samples)))
+    sums, counts = np.zeros((2, len(sets), len(loader.samples)))
     first = 0
     for chunk, wanted in reader.pieces(columns):
         for run in np.split(wanted, range(width, len(wanted), width)):
-            values = gathered([Piece(chunk, run)], reading.samples, len(run))[0]
+            values = gathered([Piece(chunk, run)], loader.samples, len(run))[0]
             (rows, within), known = sets.within(first, first := first + len(run)).nonempty(), np.abs(values) < HUGE
             sums[rows] += within.sums(np.where(known, values, 0))
             counts[rows] += within.sums(known.astype(float))
     return sums / np.where(counts, counts, np.nan)
 
 
-def _changes(reading: Reading, reader: Reader, layout: PlacedSets, width: int, thresholds: Thresholds) -> Changes:
-    return thresholds.changes(_means(reading, reader, layout, width), reading.design)
+def _changes(loader: BatchLoader, reader: Reader, layout: PlacedSets, width: int, thresholds: Thresholds) -> Changes:
+    return thresholds.changes(_means(loader, reader, layout, width), loader.design)
 
 
 def _joined(*parts: Changes) -> Changes:

@@ -12,7 +12,7 @@ from dask.delayed import Delayed, delayed
 from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_number
 from hdxr.engine.builder import Builder
-from hdxr.engine.readers import Reading
+from hdxr.engine.readers import BatchLoader
 from hdxr.engine.resources import Resources
 from hdxr.engine.source import ChunkSource
 from hdxr.engine.stretches import add_changes, add_means
@@ -75,8 +75,8 @@ def changes_in(run: Run, sets: Sets, thresholds: Thresholds) -> Delayed:
     tested = builder.finish(add_changes(builder, sets, thresholds))
     if not comparison.summaries:
         return tested
-    reading = Reading(comparison.samples, comparison.design, run.reading.missing)
-    builder = Builder(ChunkSource.of(run.x.data, builder.resources), reading, builder.resources)
+    loader = BatchLoader(comparison.samples, comparison.design, run.loader.missing)
+    builder = Builder(ChunkSource.of(run.x.data, builder.resources), loader, builder.resources)
     return delayed(_with_means)(builder.finish(add_changes(builder, sets, thresholds)), tested)
 
 
@@ -84,8 +84,8 @@ def stretch_means(ds: xr.Dataset, sets: Sets, samples: Ints, memory_limit: str |
     """Sets x samples means of the observed values."""
     if not len(samples) or not len(sets.indices):
         return np.full((len(sets), len(samples)), np.nan)
-    resources, reading = Resources.detect(memory_limit), Reading(samples, Design((len(samples),)), "mean")
-    builder = Builder(ChunkSource.of(v.measurements(ds).data, resources), reading, resources)
+    resources, loader = Resources.detect(memory_limit), BatchLoader(samples, Design((len(samples),)), "mean")
+    builder = Builder(ChunkSource.of(v.measurements(ds).data, resources), loader, resources)
     return np.asarray(builder.finish(add_means(builder, sets)).compute())
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.steps.independence import Repeats, dependence_warning
-from hdxr.engine.readers import Reader, Reading
+from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.errors import InputError, quantity
 from hdxr.inference.assumptions.checks import violations
 from hdxr.inference.assumptions.diagnostics import Diagnostics
@@ -31,26 +31,26 @@ class DataCheck:
     binned: bool = False  #: the features are bins of a segment table
     intensities: bool = True  #: the values may be measured ones, and not residuals, slopes or copy numbers
 
-    def __call__(self, reading: Reading, reader: Reader) -> list[str]:
+    def __call__(self, loader: BatchLoader, reader: Reader) -> list[str]:
         if not len(self.columns):
             return []
-        values, design = gathered(reader.pieces(self.columns), reading.samples, len(self.columns))[0], reading.design
+        values, design = gathered(reader.pieces(self.columns), loader.samples, len(self.columns))[0], loader.design
         warning = scale_warning(xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), values.T)}))
-        if reading.mu is not None:
-            values[:, : design.group_sizes[0]] -= np.broadcast_to(reading.mu_of(self.columns), len(values))[:, None]
-        names, missing = self.sample_names, reading.missing
+        if loader.mu is not None:
+            values[:, : design.group_sizes[0]] -= np.broadcast_to(loader.mu_of(self.columns), len(values))[:, None]
+        names, missing = self.sample_names, loader.missing
         seen = violations(
             values, design, self.tests, names, group_names=self.levels, missing=missing, intensities=self.intensities
         )
         with single_threaded_blas():
             dependence = dependence_warning(values, design, self.repeats)
-        coverage = self.binned and self._coverage(values, reading)
+        coverage = self.binned and self._coverage(values, loader)
         return [text for text in (warning, dependence, coverage, *seen) if text]
 
-    def _coverage(self, values: Floats, reading: Reading) -> str | None:
+    def _coverage(self, values: Floats, loader: BatchLoader) -> str | None:
         groups = [f"group {level}" for level in self.levels]
         with np.errstate(all="ignore"):
-            seen = Diagnostics(values, reading.design, reading.missing, self.sample_names, groups).uneven_gaps()
+            seen = Diagnostics(values, loader.design, loader.missing, self.sample_names, groups).uneven_gaps()
         return seen and (
             f"Coverage depends on the group. {seen}. If the file lists only altered segments, read it with "
             'gaps="neutral" (--gaps neutral): as missing values, the gaps hide the difference.'

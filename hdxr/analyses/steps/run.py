@@ -21,7 +21,7 @@ from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
 from hdxr.engine.lazy_result import LazyResult
 from hdxr.engine.preflight import check_versions, check_workers
-from hdxr.engine.readers import Held, Reading
+from hdxr.engine.readers import BatchLoader, MemoryReader
 from hdxr.engine.resources import Resources
 from hdxr.engine.source import ChunkSource
 from hdxr.errors import InputError, examples, warn
@@ -84,8 +84,8 @@ class Run:
         self.mu = hypothesized_means(_by_feature(mu, ds), design, self.x.shape[1])
         mean = self.mu if self.mu is None or np.ptp(self.mu) else float(self.mu[0])
         self.values, rows = tested_values(self.x.data, comparison, missing)
-        self.reading = Reading(rows, design, missing, mean)
-        fitted = self.reading
+        self.loader = BatchLoader(rows, design, missing, mean)
+        fitted = self.loader
         if comparison.borrowed:
             fitted = replace(fitted, samples=comparison.borrowed.order, design=comparison.fitted_design)
         self.builder = Builder(ChunkSource.of(self.values, resources), fitted, resources)
@@ -130,10 +130,10 @@ class Run:
         columns = sampled_columns(comparison.tested_design.n_samples, self.x.shape[1])
         check = self._data_check(tests, columns)
         if self._lazy_result is None:
-            for text in check(self.reading, Held([(np.arange(self.x.shape[1]), self.values)])):
+            for text in check(self.loader, MemoryReader([(np.arange(self.x.shape[1]), self.values)])):
                 self.notes.warn(text)
             return builder.finish(last).compute()
-        found = Task(None, check, builder.constant("compared", self.reading), builder.reader(columns))
+        found = Task(None, check, builder.constant("compared", self.loader), builder.reader(columns))
         warned = builder.add("check-data", self._lazy_result.warn, found)
         return builder.finish(builder.add("collect", operator.getitem, List(last, warned), 0))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdxr.inference.designs.hazards import Hazards
-from hdxr.inference.designs.linear_model import Contrast, LinearModel, adjusted, independent_columns
+from hdxr.inference.designs.linear_model import LinearModel, QuadraticForms, adjusted, independent_columns
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.scores.resamples import Arrangements
@@ -151,8 +151,8 @@ class Design:
         return LinearModel(self.labels, np.hstack(nuisance), self.tested)
 
     @cached_property
-    def contrast(self) -> Contrast:
+    def forms(self) -> QuadraticForms:
         """The squared difference between the groups and its variance, as functions of an arrangement."""
         if self.n_groups == 1:
-            return Contrast.of_one_sample(self.n_samples)
-        return self.model.contrast(self.strata).for_samples(self.representatives)
+            return QuadraticForms.of_one_sample(self.n_samples)
+        return self.model.forms(self.strata).for_samples(self.representatives)

@@ -23,7 +23,7 @@ _RANK_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
-class Contrast:
+class QuadraticForms:
     """The two quadratic forms; `vectors` and `diagonal` have one entry for each class of an arrangement."""
 
     vectors: Floats  #: terms x classes
@@ -32,11 +32,11 @@ class Contrast:
     diagonal: Floats
 
     @classmethod
-    def of_one_sample(cls, n: int) -> "Contrast":
+    def of_one_sample(cls, n: int) -> "QuadraticForms":
         """n mean^2 and the sample variance, under sign flips."""
         return cls(np.array([[1.0, -1.0]]) / np.sqrt(n), np.ones(1), np.array([-1 / (n - 1)]), np.full(2, 1 / (n - 1)))
 
-    def for_samples(self, samples: Ints) -> "Contrast":
+    def for_samples(self, samples: Ints) -> "QuadraticForms":
         return replace(self, vectors=np.ascontiguousarray(self.vectors[:, samples]), diagonal=self.diagonal[samples])
 
 
@@ -105,7 +105,7 @@ class LinearModel:
         """Remove the nuisance alone, from data centred over all samples."""
         return centred - (centred @ self.nuisance) @ self.nuisance.T if self.nuisance.size else centred
 
-    def contrast(self, strata: Ints) -> Contrast:
+    def forms(self, strata: Ints) -> QuadraticForms:
         """Derive the two forms, for data centred in `strata` and permuted within them."""
         between, diagonal = self.between, self.variance_shares
         weighted = diagonal[:, None] * self.span
@@ -116,9 +116,9 @@ class LinearModel:
         low_rank = q @ (self.span.T @ weighted) @ q.T - q @ aq.T - aq @ q.T
         if space.shape[1] == between.shape[1] - 1:  # one set of vectors can serve both forms
             noise, axes = linalg.eigh(low_rank, b @ b.T)
-            return Contrast((space @ b @ b.T @ axes).T, np.ones(len(noise)), noise, diagonal)
+            return QuadraticForms((space @ b @ b.T @ axes).T, np.ones(len(noise)), noise, diagonal)
         (signal, signal_axes), (noise, noise_axes) = _spectrum(b @ b.T), _spectrum(low_rank)
-        return Contrast(
+        return QuadraticForms(
             (space @ np.hstack([signal_axes, noise_axes])).T,
             np.r_[signal, np.zeros(len(noise))],
             np.r_[np.zeros(len(signal)), noise],

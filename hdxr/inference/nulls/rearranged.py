@@ -87,9 +87,9 @@ class Rearranged(SharedNull):
         return standardized(data.copy()) if self.standardize else data / np.abs(data).max()
 
     def _forms(self) -> Forms:
-        contrast = self.design.contrast
-        floor = _SURROGATE_FLOOR * contrast.diagonal[self.design.arrangements.observed].mean()
-        return Forms(contrast.vectors, contrast.signal, contrast.noise, contrast.diagonal, float(floor))
+        forms = self.design.forms
+        floor = _SURROGATE_FLOOR * forms.diagonal[self.design.arrangements.observed].mean()
+        return Forms(forms.vectors, forms.signal, forms.noise, forms.diagonal, float(floor))
 
     @cached_property
     def _splitter(self) -> Splitter:
@@ -103,10 +103,10 @@ class Ratio(Rearranged):
         super().__init__(set_batch, resamples, seed, standardize=False)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
-        contrast = self.design.contrast
+        forms = self.design.forms
         parts = np.zeros((2, len(sets), classes.shape[1]))
-        parts[1] = resampled.weighted_squares(sets, contrast.diagonal, classes)
-        for vector, signal, noise in zip(contrast.vectors, contrast.signal, contrast.noise, strict=True):
+        parts[1] = resampled.weighted_squares(sets, forms.diagonal, classes)
+        for vector, signal, noise in zip(forms.vectors, forms.signal, forms.noise, strict=True):
             product = resampled.product(vector, classes)
             sets.add_sums(np.square(product, out=product), np.array([signal, noise]), parts)
         return parts
@@ -144,7 +144,7 @@ class FeatureSum(Rearranged):
         return sets.sums(self.feature_score(resampled, classes))[None]
 
     def _surrogate(self, n_features: int) -> Kind:
-        exact = len(self.design.contrast.vectors) == 1 and n_features <= _MOST_RATIOS
+        exact = len(self.design.forms.vectors) == 1 and n_features <= _MOST_RATIOS
         return Kind.SUM_OF_RATIOS if exact else Kind.RATIO_OF_SUMS
 
 

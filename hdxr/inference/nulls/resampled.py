@@ -123,9 +123,9 @@ class Resampled:
         return (self.totals / self.data.shape[1]) ** power
 
     def squared_terms(self, classes: Ints, weights: Floats) -> Floats:
-        """Sum weights_l (vector_l . y)^2 over the contrast's vectors; `weights` is terms x sums."""
+        """Sum weights_l (vector_l . y)^2 over the forms' vectors; `weights` is terms x sums."""
         sums = np.zeros((weights.shape[1], len(self.data), classes.shape[1]), dtype=self.data.dtype)
-        for vector, row in zip(self.design.contrast.vectors, weights.astype(self.data.dtype), strict=True):
+        for vector, row in zip(self.design.forms.vectors, weights.astype(self.data.dtype), strict=True):
             if row.any():
                 term = np.square(self.product(vector, classes))
                 for total, weight in zip(sums, row, strict=True):
@@ -134,14 +134,12 @@ class Resampled:
 
     def squared_t(self, classes: Ints) -> Floats:
         """Welch's t squared, or its analogue for the design."""
-        contrast = self.design.contrast
-        difference, variance = self.squared_terms(classes, np.column_stack([contrast.signal, contrast.noise]))
-        usual = float(contrast.diagonal[self.design.arrangements.observed].sum())
+        forms = self.design.forms
+        difference, variance = self.squared_terms(classes, np.column_stack([forms.signal, forms.noise]))
+        usual = float(forms.diagonal[self.design.arrangements.observed].sum())
         scaled_squares = usual * self._mean_squares[:, None]
         variance += (
-            scaled_squares
-            if np.ptp(contrast.diagonal) <= 1e-12 * usual
-            else self.square_product(contrast.diagonal, classes)
+            scaled_squares if np.ptp(forms.diagonal) <= 1e-12 * usual else self.square_product(forms.diagonal, classes)
         )
         np.maximum(variance, _VARIANCE_FLOOR * scaled_squares, out=variance)
         difference /= variance
@@ -161,6 +159,6 @@ class Resampled:
         design = self.design
         if design.n_groups != 2 or not design.plain:  # Welch's degrees of freedom are those of two plain groups
             return self.squared_t(classes)
-        (vector,), floor = design.contrast.vectors, _VARIANCE_FLOOR / design.n_samples
+        (vector,), floor = design.forms.vectors, _VARIANCE_FLOOR / design.n_samples
         scales = Scales(design.sizes, float(np.ptp(vector)), self._mean_squares, floor)
         return score(self.product(vector, classes), self.square_product(_FIRST, classes), scales)

@@ -35,9 +35,9 @@ class ScaledMaximum(Rearranged):
     """
 
     def __init__(self, set_batch: SetBatch, resamples: int, seed: int) -> None:
-        contrast = set_batch.design.contrast
-        term = contrast.signal.argmax()  # the only one that is not zero
-        self._vector, self._diagonal = np.sqrt(contrast.signal[term]) * contrast.vectors[term], contrast.diagonal
+        forms = set_batch.design.forms
+        term = forms.signal.argmax()  # the only one that is not zero
+        self._vector, self._diagonal = np.sqrt(forms.signal[term]) * forms.vectors[term], forms.diagonal
         super().__init__(set_batch, resamples, seed, standardize=False)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:

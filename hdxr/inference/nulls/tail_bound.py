@@ -106,7 +106,7 @@ def difference_deviates(set_batch: SetBatch, squares: Floats) -> Floats:
     """For a `ScaledMaximum`, whose draws are multiplied by the observed scale over their own."""
     design, sets = set_batch.design, set_batch.sets
     by_group = set_batch.features.squares + np.square(set_batch.offsets) * design.sizes
-    totals, weights = by_group.sum(axis=1), design.contrast.diagonal[: design.n_groups]
+    totals, weights = by_group.sum(axis=1), design.forms.diagonal[: design.n_groups]
     say = np.square(totals / totals.max())
     observed, usual = (
         sets.sums(say * (by_group @ weights)),

@@ -21,7 +21,7 @@ from hdxr.kernels.scores.resamples import BLOCK
 
 
 @dataclass
-class Parts:
+class PartialScores:
     """The parts of one test's open sets in some blocks of draws, over the features seen so far."""
 
     schedule: Schedule
@@ -51,7 +51,7 @@ class Parts:
             self.drawn[number][:, places] = null.merge(self.drawn[number].take(places, axis=1), parts)
             yield
 
-    def merged(self, other: "Parts") -> "Parts":
+    def merged(self, other: "PartialScores") -> "PartialScores":
         """Combine with the parts of other features."""
         if self.kind is None or self.observed is None or self.drawn is None:
             return other
@@ -79,7 +79,7 @@ class Parts:
         return getattr(self.drawn, "nbytes", 0)
 
 
-def add_piece(parts: Sequence[Parts], piece: SetBatch, rows: Ints) -> None:
+def add_piece(parts: Sequence[PartialScores], piece: SetBatch, rows: Ints) -> None:
     """Add a piece to several tests' parts. They go through the blocks in step, and so share the products."""
     piece = replace(piece, shared={} if len(parts) > 1 else None)
     for _ in zip_longest(*(part.adding(piece, rows) for part in parts)):

@@ -42,7 +42,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Drawing:
+class Resampler:
     """A tally under way, and a job that holds at least its open sets."""
 
     tally: Tally
@@ -50,14 +50,14 @@ class Drawing:
     rows: Ints  #: the job's sets, among the tally's
 
     @classmethod
-    def start(cls, job: Job) -> "Drawing":
+    def start(cls, job: Job) -> "Resampler":
         n_sets = len(job.set_batch.sets)
         return cls(
             Schedule.of(job.test, job.set_batch.design).start(job.set_batch.listed.sizes), job, np.arange(n_sets)
         )
 
     @classmethod
-    def resume(cls, set_batch: SetBatch, tally: Tally, job: Job | None) -> "Drawing":
+    def resume(cls, set_batch: SetBatch, tally: Tally, job: Job | None) -> "Resampler":
         """Go on from a tally of the batch's sets. `job` is that of all of them, if it is at hand."""
         if set_batch.listed.sizes[tally.open].sum() <= _NARROW_AT * len(set_batch.listed.indices):
             return cls(tally, prepare(set_batch.take(tally.open), tally.schedule.test), tally.open)
@@ -78,12 +78,12 @@ class Drawing:
             outcome = null.counts(schedule.within(blocks))
         return outcome if len(wanted) == len(outcome) else outcome[wanted]
 
-    def after(self, outcome: Outcome, done: int) -> "Drawing":
+    def after(self, outcome: Outcome, done: int) -> "Resampler":
         tally, set_batch = self.tally.after(outcome, done), self.job.set_batch
         wanted = np.searchsorted(self.rows, tally.open)
         if not 0 < set_batch.listed.sizes[wanted].sum() <= _NARROW_AT * len(set_batch.listed.indices):
             return replace(self, tally=tally)
-        return Drawing(tally, prepare(set_batch.take(wanted), self.job.test), tally.open)
+        return Resampler(tally, prepare(set_batch.take(wanted), self.job.test), tally.open)
 
 
 def run(set_batch: SetBatch, test: Test) -> Table:
@@ -119,22 +119,23 @@ def _run_in_step(set_batch: SetBatch, tests: Sequence[Test]) -> list[Table]:
 
     with single_threaded_blas():
         jobs = prepared(set_batch)
-        drawings = list(map(Drawing.start, jobs))
-        for blocks in drawings[0].tally.schedule.rounds:
-            wanted = np.unique(np.concatenate([drawing.tally.open for drawing in drawings]))
+        resamplers = list(map(Resampler.start, jobs))
+        for blocks in resamplers[0].tally.schedule.rounds:
+            wanted = np.unique(np.concatenate([resampler.tally.open for resampler in resamplers]))
             if not len(wanted):
                 break
-            if set_batch.listed.sizes[wanted].sum() <= _NARROW_AT * len(drawings[0].job.set_batch.listed.indices):
-                narrowed = zip(drawings, prepared(set_batch.take(wanted)), strict=True)
-                drawings = [Drawing(drawing.tally, job, wanted) for drawing, job in narrowed]
+            if set_batch.listed.sizes[wanted].sum() <= _NARROW_AT * len(resamplers[0].job.set_batch.listed.indices):
+                narrowed = zip(resamplers, prepared(set_batch.take(wanted)), strict=True)
+                resamplers = [Resampler(resampler.tally, job, wanted) for resampler, job in narrowed]
             outcomes = zip(
-                *([drawing.outcome(range(block, block + 1)) for drawing in drawings] for block in blocks), strict=True
+                *([resampler.outcome(range(block, block + 1)) for resampler in resamplers] for block in blocks),
+                strict=True,
             )
-            drawings = [
-                replace(drawing, tally=drawing.tally.after_all(outcome, blocks.stop))
-                for drawing, outcome in zip(drawings, outcomes, strict=True)
+            resamplers = [
+                replace(resampler, tally=resampler.tally.after_all(outcome, blocks.stop))
+                for resampler, outcome in zip(resamplers, outcomes, strict=True)
             ]
-        return [conclude(job, drawing.tally) for job, drawing in zip(jobs, drawings, strict=True)]
+        return [conclude(job, resampler.tally) for job, resampler in zip(jobs, resamplers, strict=True)]
 
 
 def summary_share(set_batch: SetBatch, test: Test) -> Share:
@@ -166,12 +167,12 @@ def prepare(set_batch: SetBatch, test: Test) -> Job:
 
 def draw(job: Job) -> Tally:
     """Go through the rounds."""
-    drawing = Drawing.start(job)
-    schedule = drawing.tally.schedule
+    resampler = Resampler.start(job)
+    schedule = resampler.tally.schedule
     for blocks in schedule.rounds if job.test.shares_draws else [schedule.draws.blocks]:
-        if len(drawing.tally.open):
-            drawing = drawing.after(drawing.outcome(blocks), blocks.stop)
-    return drawing.tally
+        if len(resampler.tally.open):
+            resampler = resampler.after(resampler.outcome(blocks), blocks.stop)
+    return resampler.tally
 
 
 def conclude(job: Job, tally: Tally | None, share: slice = slice(None)) -> Table:

@@ -50,7 +50,7 @@ def _hotelling(data: FeatureSet, test: Test) -> tuple[float, float]:
 def _hotelling_scorer(data: FeatureSet) -> SetScore:
     """T^2 rises with d' (total scatter)^-1 d, and no arrangement changes the total scatter: one inverse serves all."""
     _, spreads, basis = np.linalg.svd(standardized(exchangeable(data)), full_matrices=False)
-    basis, weights = basis[spreads > _RANK_TOLERANCE * spreads[0]], data.design.contrast.vectors[0]
+    basis, weights = basis[spreads > _RANK_TOLERANCE * spreads[0]], data.design.forms.vectors[0]
     return lambda classes: np.square(basis @ weights[classes]).sum(axis=0)
 
 
