@@ -16,14 +16,14 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from hdxr.analyses.change_points import change_points
     from hdxr.analyses.feature_tests import test_features
     from hdxr.analyses.features import autocorrelation, feature_statistics
-    from hdxr.analyses.loci import loci
     from hdxr.analyses.overlap import group_sets, overlap
-    from hdxr.analyses.recurrence import recurrence
-    from hdxr.analyses.sample_calls import copy_number_calls
     from hdxr.analyses.scores import score_sets
-    from hdxr.analyses.segments import add_regions, segments
     from hdxr.analyses.sets import test_sets
     from hdxr.analyses.summary import summary
+    from hdxr.copy_number.loci import loci
+    from hdxr.copy_number.recurrence import recurrence
+    from hdxr.copy_number.sample_calls import copy_number_calls
+    from hdxr.copy_number.segments import add_regions, segments
     from hdxr.engine.progress import progress
     from hdxr.io.gene_sets import add_gene_sets
     from hdxr.io.read import read
@@ -37,26 +37,26 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
 _MODULES = ("datasets", "plot", "preprocess", "simulate", "stats")
 _HOMES = {
     "add_gene_sets": "io.gene_sets",
-    "add_regions": "analyses.segments",
+    "add_regions": "copy_number.segments",
     "adjust_pvalues": "methods.multiplicity",
     "autocorrelation": "analyses.features",
     "backtest": "analyses.backtest",
     "change_points": "analyses.change_points",
-    "copy_number_calls": "analyses.sample_calls",
+    "copy_number_calls": "copy_number.sample_calls",
     "feature_statistics": "analyses.features",
     "from_arrays": "labelled.build",
     "group_sets": "analyses.overlap",
-    "loci": "analyses.loci",
+    "loci": "copy_number.loci",
     "membership": "labelled.membership",
     "open_dataset": "io.store.datasets",
     "overlap": "analyses.overlap",
     "progress": "engine.progress",
     "read": "io.read",
     "read_results": "io.results",
-    "recurrence": "analyses.recurrence",
+    "recurrence": "copy_number.recurrence",
     "save": "io.store.datasets",
     "score_sets": "analyses.scores",
-    "segments": "analyses.segments",
+    "segments": "copy_number.segments",
     "summary": "analyses.summary",
     "test_features": "analyses.feature_tests",
     "test_sets": "analyses.sets",

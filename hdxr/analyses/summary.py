@@ -10,12 +10,12 @@ import xarray as xr
 
 from hdxr.analyses.comparison.term import Term
 from hdxr.analyses.steps.leading_names import without_ids
-from hdxr.analyses.views.loci import few_genes
 from hdxr.analyses.views.ranking import ranked_sets, significant_sets
 from hdxr.errors import quantity
 from hdxr.io.results import COMPETITIVE, is_loci, is_recurrence, to_dataframe
 from hdxr.labelled.experiments import CONTRAST, each_comparison, has_contrasts
 from hdxr.labelled.labels import level_names
+from hdxr.labelled.landmarks import few_genes
 from hdxr.labelled.variables import ARM_ROW, NOTES, warning_notes
 from hdxr.methods.registry import METHODS
 from hdxr.methods.small_studies import ROTATION_TAIL, ROTATION_TAIL_CAUTION, UNEVEN_GROUPS

@@ -75,3 +75,9 @@ def _on_chromosomes(table: pd.DataFrame | None, label: str, chromosomes: Any) ->
         ]
         for row in np.flatnonzero(np.asarray(chromosomes, dtype=object) == name).tolist():
             yield row, columns
+
+
+def few_genes(genes: str, most: int) -> str:
+    """The first names of a list, and how many more it has."""
+    names = genes.split(SEPARATOR)
+    return SEPARATOR.join(names[:most]) + (f" +{len(names) - most:,}" if len(names) > most else "")

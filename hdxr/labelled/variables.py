@@ -82,8 +82,8 @@ RATIOS, MINOR_COPIES = "ratios", "copies of the minor allele"
 #: The value of no change on each scale.
 NEUTRAL = {LOG_RATIOS: 0.0, RATIOS: 1.0, COPIES: 2.0, MINOR_COPIES: 1.0}
 
-#: Attribute: the values have been through `analyses.copy_number.profiles`.
-LEVELLED = "copy_number_prepared"
+#: Attribute: the values have been through `copy_number.profiles`.
+PROFILES = "copy_number_prepared"
 
 #: Sample coordinate: how many probes a segment table counts for the sample.
 N_PROBES = "n_probes"

@@ -11,15 +11,16 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from hdxr.analyses.copy_number.profiles import as_analysed
-from hdxr.analyses.views import loci as views
 from hdxr.analyses.views.sets import shown_samples
 from hdxr.analyses.views.shown import shown_groups
 from hdxr.checks import check_whole_number
+from hdxr.copy_number import views
+from hdxr.copy_number.profiles import as_analysed
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import level_names
+from hdxr.labelled.landmarks import SEPARATOR, few_genes
 from hdxr.labelled.regions import Genome
 from hdxr.plot import style
 from hdxr.plot.axis import MEGABASE, GenomeAxis
@@ -207,7 +208,7 @@ def _chosen(ranked: pd.DataFrame, which: str | int) -> pd.Series:
         return ranked.iloc[which]
     genes = ranked.get("genes", pd.Series("", ranked.index))
     matches = (ranked.index == which) | np.array(
-        [which in gene_list.split(views.SEPARATOR) for gene_list in genes], dtype=bool
+        [which in gene_list.split(SEPARATOR) for gene_list in genes], dtype=bool
     )
     if not matches.any():
         choices = f"Give a rank from 0, a gene, or a name such as {examples(ranked.index, 3)}."
@@ -218,7 +219,7 @@ def _chosen(ranked: pd.DataFrame, which: str | int) -> pd.Series:
 def _name(row: pd.Series, most: int) -> str:
     """Of many genes, the first says little."""
     genes = row.get("marked_genes") or row.get("genes", "")
-    genes = "" if genes.count(views.SEPARATOR) >= 50 else views.few_genes(genes, most)
+    genes = "" if genes.count(SEPARATOR) >= 50 else few_genes(genes, most)
     return f"{row.get('band', '')} {genes}".strip() or str(row.name)
 
 

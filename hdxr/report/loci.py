@@ -9,9 +9,9 @@ import xarray as xr
 
 from hdxr import plot
 from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.views import loci as views
 from hdxr.analyses.views.sets import shown_samples
 from hdxr.analyses.views.shown import shown_groups
+from hdxr.copy_number import views
 from hdxr.labelled.labels import level_names
 from hdxr.labelled.regions import Genome
 from hdxr.plot.axis import MEGABASE

@@ -7,11 +7,11 @@ from typing import Any
 import jinja2
 import xarray as xr
 
-from hdxr.analyses.copy_number.profiles import as_analysed
 from hdxr.analyses.summary import contrast_table, loci_sentence, reading_advice
 from hdxr.analyses.views.contrasts import sets_by_contrasts
 from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.analyses.views.samples import experiment_overview, sample_overview
+from hdxr.copy_number.profiles import as_analysed
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output
 from hdxr.io.results import is_loci, is_recurrence, to_dataframe

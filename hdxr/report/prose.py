@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.segments import CBS_ALPHA
 from hdxr.analyses.summary import comparison_sentences, tested_term
 from hdxr.analyses.views.samples import WILD
+from hdxr.copy_number.segments import CBS_ALPHA
 from hdxr.errors import examples, quantity
 from hdxr.inference.recurrence.segments import CAP
 from hdxr.io.results import is_recurrence

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdxr.analyses.copy_number.calls import SHARES
-from hdxr.analyses.views.loci import few_genes
+from hdxr.copy_number.calls import SHARES
+from hdxr.labelled.landmarks import few_genes
 
 _TEXT = (
     "contrast",

@@ -102,7 +102,7 @@ class Run:
         revised = {"samples", "sets", "genes", "mu", "measurements"} if comparison.counts else set()
         revised |= {"samples"} if comparison.design.covariates is not None else set()
         revised |= (
-            {"sets", "mu", "measurements"} if v.LEVELLED in self.ds.attrs else set()
+            {"sets", "mu", "measurements"} if v.PROFILES in self.ds.attrs else set()
         )  # they took profiles as given
         source = builder.source if self.values is self.x.data else ChunkSource.of(self.x.data, builder.resources)
         builder.keep_in(Checkpoint(folder, source, {**identity, **self.identity()}, revised))

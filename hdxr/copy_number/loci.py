@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.copy_number import calls
-from hdxr.analyses.copy_number.artefacts import flags_of, in_normals, profile_warnings
-from hdxr.analyses.copy_number.naming import GeneList, file_name, marked_genes, peak_names
-from hdxr.analyses.copy_number.profiles import excluding, levelled, rows_of_kind
 from hdxr.analyses.steps.run import Run
 from hdxr.analyses.steps.values import prepared
 from hdxr.checks import check_share, check_whole_number
 from hdxr.choices import MissingPolicy
+from hdxr.copy_number import calls
+from hdxr.copy_number.artefacts import flags_of, in_normals, profile_warnings
+from hdxr.copy_number.naming import GeneList, file_name, marked_genes, peak_names
+from hdxr.copy_number.profiles import centre_and_clip, excluding, rows_of_kind
 from hdxr.engine.scans import Found, add_scan
 from hdxr.errors import recorded_warnings, warn
 from hdxr.inference.batches.sets import Sets
@@ -121,7 +121,7 @@ def loci(
 
     compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival, subject, control=control)
     with recorded_warnings() as warned:
-        ds, comparison, _ = prepared(levelled(excluding(ds, exclude), centre=centre), compared)
+        ds, comparison, _ = prepared(centre_and_clip(excluding(ds, exclude), centre=centre), compared)
         places = Genome.of(ds)
         if one_level := comparison.design.n_groups == 1:
             warn(
@@ -150,7 +150,7 @@ def loci(
         run.notes.warn(text)
     files = {"genes": genes, "cytobands": cytobands, "exclude": exclude}
     annotation = {"genome": genome, **{name: file_name(file) for name, file in files.items()}}
-    annotation["profiles"] = ds.attrs.get(v.LEVELLED)
+    annotation["profiles"] = ds.attrs.get(v.PROFILES)
     search = {"alpha": alpha, "n_permutations": draws.count, "best_pvalue": found.best_pvalue}
     recorded = {**settings, **search, **annotation, **calls.recorded_thresholds(thresholds)}
     return run.record(_labelled(run, found, places, landmarks, thresholds, marked, genome), recorded)

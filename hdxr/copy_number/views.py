@@ -10,14 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.comparison.compare import Comparison
-from hdxr.analyses.copy_number.calls import thresholds_for
 from hdxr.analyses.views.ranking import ranked_sets
+from hdxr.copy_number.calls import thresholds_for
 from hdxr.errors import InputError
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.io.results import is_loci, to_dataframe
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
-from hdxr.labelled.landmarks import SEPARATOR
 from hdxr.labelled.regions import Genome
 
 #: Features on each side of even the narrowest locus.
@@ -41,12 +40,6 @@ def ranked_loci(result: xr.Dataset, method: str | None = None) -> pd.DataFrame:
         raise InputError("The result has no loci or regions. Give one from hdxr.loci or hdxr.segments.")
     passes = table["qvalue"] <= result.attrs.get("alpha", 0.05)
     return table.assign(peak_start=table["start"], peak_end=table["end"], significant=passes)
-
-
-def few_genes(genes: str, most: int) -> str:
-    """The first names of a list, and how many more it has."""
-    names = genes.split(SEPARATOR)
-    return SEPARATOR.join(names[:most]) + (f" +{len(names) - most:,}" if len(names) > most else "")
 
 
 def chosen_thresholds(ds: xr.Dataset, result: xr.Dataset | None, gain: float | None, loss: float | None) -> Thresholds:

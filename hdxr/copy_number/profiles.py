@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.copy_number.calls import scale_of, thresholds_for
+from hdxr.copy_number.calls import scale_of, thresholds_for
 from hdxr.errors import InputError, quantity
 from hdxr.inference.batches.set_batch import HUGE
 from hdxr.io.formats.intervals import read_bed
@@ -20,7 +20,7 @@ from hdxr.labelled.regions import Genome
 from hdxr.labelled.sample_kinds import SAMPLE_KIND, with_sample_kinds
 from hdxr.preprocess.blocks import float_type, with_values
 
-#: Sample annotations that `levelled` adds, for use as covariates.
+#: Sample annotations that `centre_and_clip` adds, for use as covariates.
 AMPLITUDE, ALTERED_SHARE = "amplitude", "altered_share"
 
 #: With fewer autosomes than this, a sample's median is no baseline: one changed chromosome could set it.
@@ -51,13 +51,13 @@ def excluding(ds: xr.Dataset, exclude: Intervals | None) -> xr.Dataset:
     return v.with_step(v.adding_notes(kept, table.attrs.get(v.NOTES, [])), note)
 
 
-def levelled(ds: xr.Dataset, *, centre: bool) -> xr.Dataset:
+def centre_and_clip(ds: xr.Dataset, *, centre: bool) -> xr.Dataset:
     """Move each sample's median to the neutral value, and cut off extreme values. No labels are used, and X stays lazy.
 
     Values of an unknown scale stay as they are.
     """
     ds = with_sample_kinds(ds, by_annotation=True)
-    if v.LEVELLED in ds.attrs or not (scale := scale_of(ds)):
+    if v.PROFILES in ds.attrs or not (scale := scale_of(ds)):
         return ds
     x, (values, is_genome), neutral = v.measurements(ds).data, _spaced(ds), v.NEUTRAL[scale]
     shifts = np.zeros((len(x), 1))
@@ -78,7 +78,7 @@ def levelled(ds: xr.Dataset, *, centre: bool) -> xr.Dataset:
         )
     else:
         x = step(x, slice(None))
-    ds = with_values(ds, x).assign_attrs({v.SCALE: scale, v.LEVELLED: "centred" if centred else "cut off"})
+    ds = with_values(ds, x).assign_attrs({v.SCALE: scale, v.PROFILES: "centred" if centred else "cut off"})
     return _with_measures(ds, np.clip(departures, low - neutral, high - neutral)) if is_genome else ds
 
 
@@ -86,7 +86,7 @@ def as_analysed(ds: xr.Dataset, result: xr.Dataset | None) -> xr.Dataset:
     """The values as a result's analysis saw them, for plots."""
     if result is None or not (how := result.attrs.get("profiles")):
         return ds
-    return levelled(ds, centre=how == "centred")
+    return centre_and_clip(ds, centre=how == "centred")
 
 
 def _spaced(ds: xr.Dataset) -> _Spaced:

@@ -5,9 +5,9 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.copy_number import calls
-from hdxr.analyses.copy_number.profiles import excluding, levelled
 from hdxr.checks import check_choice
+from hdxr.copy_number import calls
+from hdxr.copy_number.profiles import centre_and_clip, excluding
 from hdxr.errors import InputError
 from hdxr.inference.batches.sets import Sets
 from hdxr.io.genomes import Intervals, landmarks_for
@@ -52,7 +52,7 @@ def copy_number_calls(
     """
     v.measurements(ds)
     check_choice("by", by, ("gene", "arm"))
-    places = Genome.of(ds := levelled(excluding(ds, exclude), centre=centre))
+    places = Genome.of(ds := centre_and_clip(excluding(ds, exclude), centre=centre))
     landmarks, notes = landmarks_for(places, genome, genes, cytobands)
     if by == "arm":
         bounds, names = places.arms(landmarks.bands)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from hdxr.analyses.comparison.compare import Comparison
-from hdxr.analyses.copy_number.profiles import ALTERED_SHARE, AMPLITUDE
+from hdxr.copy_number.profiles import ALTERED_SHARE, AMPLITUDE
 from hdxr.inference.designs.linear_model import adjusted
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.kernels.arrays import Floats, Ints

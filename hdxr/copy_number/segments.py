@@ -10,14 +10,14 @@ import xarray as xr
 
 from hdxr.analyses.comparison.compare import as_list, compare
 from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.copy_number import calls
-from hdxr.analyses.copy_number.cbs_regions import cbs_regions
-from hdxr.analyses.copy_number.profiles import excluding, levelled
 from hdxr.analyses.sets import test_sets
 from hdxr.analyses.steps.choice import ordered_sets
 from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_choice, check_probability, check_whole_number
 from hdxr.choices import CalibrationName
+from hdxr.copy_number import calls
+from hdxr.copy_number.cbs_regions import cbs_regions
+from hdxr.copy_number.profiles import centre_and_clip, excluding
 from hdxr.errors import InputError, recorded_warnings
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.inference.method import CHOICES
@@ -158,7 +158,7 @@ def segments(
     ds = (
         ds
         if options.get("calibration") == "published" or options.get("mu") is not None
-        else levelled(ds, centre=centre)
+        else centre_and_clip(ds, centre=centre)
     )
     # One bin of a segment table already stands for many probes.
     options = {"min_size": 1 if regions is not None and Genome.of(ds).binned else LEAST_REGION, **options}
@@ -181,7 +181,7 @@ def segments(
     result = test_sets(v.adding_notes(ds, [*notes, calls.threshold_note(thresholds)]), methods, **options)
     annotation = _named(result, places, landmarks) | _changes(ds, result, thresholds, options.get("memory_limit"))
     recorded = {"by": kind, **cutting, "genome": genome, **calls.recorded_thresholds(thresholds)}
-    return result.assign(annotation).assign_attrs(recorded, profiles=ds.attrs.get(v.LEVELLED))
+    return result.assign(annotation).assign_attrs(recorded, profiles=ds.attrs.get(v.PROFILES))
 
 
 def _arms(places: Genome, landmarks: Landmarks) -> xr.Dataset:

@@ -9,12 +9,12 @@ import xarray as xr
 
 from hdxr.analyses.comparison.compare import compare
 from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.copy_number import calls
-from hdxr.analyses.copy_number.artefacts import flags_of, in_normals
-from hdxr.analyses.copy_number.naming import GeneList, file_name, marked_genes, peak_names
-from hdxr.analyses.copy_number.profiles import excluding, levelled, rows_of_kind
 from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_number, check_share, check_whole_number
+from hdxr.copy_number import calls
+from hdxr.copy_number.artefacts import flags_of, in_normals
+from hdxr.copy_number.naming import GeneList, file_name, marked_genes, peak_names
+from hdxr.copy_number.profiles import centre_and_clip, excluding, rows_of_kind
 from hdxr.engine.recurrence import Recurrent, Search, add_recurrence
 from hdxr.errors import InputError, quantity, recorded_warnings, warn
 from hdxr.inference.batches.sets import Sets
@@ -115,8 +115,8 @@ def recurrence(
     check_number("threshold", threshold, least=0)
     check_share("confidence", confidence)
     with recorded_warnings() as warned:
-        ds, compared = _tumours(_without_y(levelled(excluding(ds, exclude), centre=True)))
-        if v.LEVELLED not in ds.attrs:
+        ds, compared = _tumours(_without_y(centre_and_clip(excluding(ds, exclude), centre=True)))
+        if v.PROFILES not in ds.attrs:
             raise InputError(
                 "The values look like neither log ratios nor copy numbers. Give a segment table of either."
             )
@@ -138,7 +138,7 @@ def recurrence(
     result = result.assign(_arm_table(arm_levels, places, arms, arm_names, threshold) | _profile(found, places))
     files = {"genes": genes, "cytobands": cytobands, "exclude": exclude}
     least = [min(recurrent.null.least_score(0.05) * UNIT, CAP * n_samples) for recurrent in found]
-    recorded = {"confidence": confidence, "alpha": 0.05, "significant_scores": least, "profiles": ds.attrs[v.LEVELLED]}
+    recorded = {"confidence": confidence, "alpha": 0.05, "significant_scores": least, "profiles": ds.attrs[v.PROFILES]}
     named = {"genome": genome, **{name: file_name(file) for name, file in files.items()}}
     return run.record(result, {**settings, **recorded, **named, **calls.recorded_thresholds(thresholds)})
 

@@ -1,1 +1,0 @@
-"""The steps that `loci`, `segments` and `recurrence` share."""

@@ -1,0 +1,1 @@
+"""The analyses of copy number: `loci`, `recurrence`, `segments` and the calls of single samples."""
