@@ -13,9 +13,9 @@ from hdxr.engine.packing import Packed
 from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
+from hdxr.inference.calibrations import Competitive, Share
 from hdxr.inference.features.background import Background, Moments
 from hdxr.inference.method import Test
-from hdxr.inference.steps.procedure import summarized, summary_share
 from hdxr.kernels.arrays import Ints
 
 
@@ -30,7 +30,7 @@ def add_background(builder: Builder, tests: Sequence[Test], genes: Ints | None) 
         return
     packed = None if genes is None else Packed(genes)
     builder.loader = builder.add("fit-background", _with_background, builder.loader, add_moments(builder), packed)
-    if summarizing := [test for test in tests if test.procedure.background_summary]:
+    if summarizing := [test for test in tests if isinstance(test.procedure, Competitive)]:
         shares = _add_pass(builder, "summarize-background", _shares, summarizing)
         builder.loader = builder.add("sum-background", _with_summaries, builder.loader, summarizing, *shares)
 
@@ -55,10 +55,17 @@ def _with_background(loader: BatchLoader, moments: Moments, genes: Packed | None
     return replace(loader, background=Background.fit(moments, loader.design, genes.unpack() if genes else None))
 
 
-def _shares(tile: SetBatch, tests: Sequence[Test]) -> list[Any]:
-    return [summary_share(tile, test) for test in tests]
+def _shares(tile: SetBatch, tests: Sequence[Test]) -> list[Share]:
+    return [test.procedure.share(test.view(tile), test) for test in tests if isinstance(test.procedure, Competitive)]
 
 
-def _with_summaries(loader: BatchLoader, tests: Sequence[Test], *runs: list[list[Any]]) -> BatchLoader:
-    assert loader.background is not None
-    return replace(loader, background=summarized(loader.background, tests, [tile for run in runs for tile in run]))
+def _with_summaries(loader: BatchLoader, tests: Sequence[Test], *runs: list[list[Share]]) -> BatchLoader:
+    background, summaries = loader.background, {}
+    assert background is not None
+    for number, test in enumerate(tests):
+        assert isinstance(test.procedure, Competitive)
+        scores, sums = zip(*(tile[number] for run in runs for tile in run), strict=True)
+        summaries[test.method.name] = test.procedure.summarize(
+            np.concatenate(scores), np.sum(sums, axis=0), background.gene_of, background.weights
+        )
+    return replace(loader, background=replace(background, summaries=summaries))

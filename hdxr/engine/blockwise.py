@@ -123,9 +123,9 @@ def _test_batches(
 def _share_out(builder: Builder, sets: Sets, rows: Ints, tests: Tests, shares: dict[int, int]) -> Iterator[TaskRef]:
     set_batch = builder.add("load-batch", _load, builder.loader, _reader(builder, sets), PlacedSets.of(sets, rows))
     for number, test in tests.items():
-        name, schedule = test.method.name, Schedule.of(test, builder.design)
+        name, schedule = test.method.name, Schedule.of(test, builder.design) if test.shares_draws else None
         n_shares, threads = shares[number], builder.threads or plan.SOME_TASKS // 2
-        if test.shares_draws and not schedule.keeps_scores:
+        if schedule and not schedule.keeps_scores:
             # On a cluster each task prepares for itself, so that only the batch travels, once for all tests.
             job = (
                 None if builder.resources.remote else builder.add(f"prepare-{name}", procedure.prepare, set_batch, test)
@@ -134,7 +134,7 @@ def _share_out(builder: Builder, sets: Sets, rows: Ints, tests: Tests, shares: d
             function, inputs = _conclude, (set_batch, job, tally)
         else:
             function, inputs = _run, (set_batch, test)  # type: ignore[assignment]
-            if test.shares_draws:  # every share repeats the products, so there are as few as will do
+            if schedule:  # every share repeats the products, so there are as few as will do
                 n_shares = min(n_shares, threads * math.ceil(len(rows) / (schedule.most_sets or 1) / threads))
         for first in range(min(n_shares, len(rows))):
             share = slice(first, None, n_shares)  # dealt like cards, which balances sets that are sorted by size

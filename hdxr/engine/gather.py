@@ -22,6 +22,7 @@ from hdxr.inference.batches import trace_sums
 from hdxr.inference.batches.feature_set import trace_type
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
+from hdxr.inference.calibrations import Resampling
 from hdxr.inference.method import Test
 from hdxr.inference.steps import procedure
 from hdxr.inference.steps.tables import Table
@@ -181,6 +182,7 @@ def _tails(set_batch: SetBatch, needed: dict[int, Ints], tests: Tests, rows: Int
     for number, wanted in needed.items():
         if len(places := np.flatnonzero(wanted)):
             test = tests[number]
+            assert isinstance(test.procedure, Resampling)
             if (key := (test.procedure.null, test.design(set_batch.design), places.tobytes())) not in sampled:
                 sampled[key] = _sampled(set_batch.take(places), test)
             yield placed(sampled[key], number, rows[places[sampled[key]["place"]]])

@@ -62,7 +62,7 @@ def plan(sets: Sets, tests: Tests, design: Design, n_features: int, resources: R
     n_samples, rows = design.n_samples, np.arange(len(sets))
     resources.require(8 * feature_bytes(n_samples), f"Testing {n_samples:,} samples")
     for test in tests.values():
-        if test.procedure.null and Schedule.of(test, design).keeps_scores:
+        if test.has_null and Schedule.of(test, design).keeps_scores:
             resources.require(32 * test.resamples, f"Keeping {test.resamples:,} draws", ", or ask for fewer")
     most = resources.most_features(n_samples)
     if n_features <= most:
@@ -153,7 +153,7 @@ def seconds(sizes: Ints, n_features: int, design: Design, test: Test) -> float:
         cost += 5e-5 * len(sizes) + 3e-11 * n_samples * float(sizes @ np.minimum(sizes, n_samples))
     if test.shares_draws:
         cost += test.resamples * (3e-11 * n_samples * n_features + 1e-10 * sizes.sum())
-    elif test.procedure.null:
+    elif test.has_null:
         pairs = float(sizes @ sizes) if test.reads == "samples" else 0.0
         cost += test.resamples * (1e-10 * n_samples**2 * len(sizes) + 1e-11 * n_samples * pairs)
     return cost

@@ -1,6 +1,5 @@
 """Chang, Zheng, Zhou and Zhou (2017): the largest mean difference, plain or studentized, with or without screening."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,16 +8,17 @@ import numpy as np
 from hdxr.checks import check_choice
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
+from hdxr.inference.calibrations import GaussianDraws, Permutation, Rotation, Scale, studentized_sensitivities
 from hdxr.inference.designs.design import Design
-from hdxr.inference.method import Calibration, Evaluation, Method, Test, studentized_sensitivities
+from hdxr.inference.method import Evaluation, MaximumMethod, Method, Test
 from hdxr.inference.nulls.base import Null
 from hdxr.inference.nulls.gaussian import CovarianceMaximum, GaussianMaximum
 from hdxr.inference.nulls.rearranged import FeatureMaximum
 from hdxr.inference.nulls.resampled import Resampled
+from hdxr.inference.nulls.rotated import RotatedMaximum, rotation_sensitivities
 from hdxr.inference.nulls.scaled_maximum import ScaledMaximum
 from hdxr.inference.nulls.tail_bound import TailBound, difference_deviates, welch_deviates
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.methods import rotations
 from hdxr.methods.chang_covariance import MOST_FEATURES, CovarianceOptions
 
 
@@ -82,59 +82,73 @@ def _covariance(set_batch: SetBatch, test: Test, studentized: bool, members: Int
     return covariance / np.outer(spread, spread)
 
 
-def _max_diff_null(set_batch: SetBatch, test: Test) -> ScaledMaximum:
-    return ScaledMaximum(set_batch, test.resamples, test.seed)
+def _same_scale(design: Design) -> Scale:
+    return np.asarray
 
 
-def max_t_null(set_batch: SetBatch, test: Test) -> FeatureMaximum:
-    """Permutation of the smallest Welch p-value."""
-    return FeatureMaximum(set_batch, test.resamples, test.seed, Resampled.squared_z)
-
-
-def _critical_scale(design: Design, test: Test, *, studentized: bool) -> Callable[[Floats], Floats] | None:
-    if test.calibration == "rotation" and (studentized or not design.plain):
-        return None  # the variances are moderated, or the effect is not T
-    if test.calibration == "published" or not studentized:
-        return np.asarray
+def _one_sample_t_scale(design: Design) -> Scale | None:
+    """With two groups, the p-value also depends on Welch's degrees of freedom."""
     if not design.plain or design.n_groups == 2:
-        return None  # the p-value does not come from T alone
+        return None
     n = design.n_samples
     return lambda score: np.sqrt(score * n / (n - 1))
 
 
-def _method(name: str, summary: str, auto: Calibration | None, *, studentized: bool) -> Method:
-    return Method(
+def _rotated_difference_scale(design: Design) -> Scale | None:
+    return np.asarray if design.plain else None
+
+
+def _largest_difference_rotation(design: Design) -> Rotation:
+    return Rotation(
+        "rotation of the largest difference",
+        partial(RotatedMaximum, moderated=False),
+        sensitive_to=rotation_sensitivities(design, studentized=False),
+        critical_scale=_rotated_difference_scale,
+    )
+
+
+def _largest_t_rotation(design: Design) -> Rotation:
+    return Rotation("rotation of the largest moderated t", RotatedMaximum, sensitive_to=rotation_sensitivities(design))
+
+
+def max_t_null(set_batch: SetBatch, test: Test) -> FeatureMaximum:
+    """Permutation of the smallest Welch p-value."""
+    return FeatureMaximum(set_batch, test, Resampled.squared_z)
+
+
+def _method(name: str, summary: str, auto: Permutation | None, *, studentized: bool) -> Method:
+    return MaximumMethod(
         name=name,
         summary=summary,
         reference="Chang, Zheng, Zhou and Zhou (2017), Biometrics 73, 1300-1310",
         evaluate=partial(_evaluate, studentized=studentized),
-        published=Calibration(
+        published=GaussianDraws(
             "Gaussian draws with the estimated covariance",
             partial(_published_null, studentized=studentized),
-            rearranges=lambda design: False,
+            critical_scale=_same_scale,
         ),
         auto=auto,
         least_groups=1,
         adjusts=True,
         most_features=lambda design, test: None if test.options.estimator == "sample" else MOST_FEATURES,
         leading="t" if studentized else "difference",
-        extreme=True,
-        critical_scale=partial(_critical_scale, studentized=studentized),
         options=CovarianceOptions if auto else ScreeningOptions,
     )
 
 
-SMALLEST_P_PERMUTATION = Calibration(
+SMALLEST_P_PERMUTATION = Permutation(
     "permutation of the smallest Welch p-value",
     max_t_null,
-    rotated=rotations.largest_t,
+    rotation=_largest_t_rotation,
+    critical_scale=_one_sample_t_scale,
     tail_bound=TailBound(1, welch_deviates, skew=1 / 3),
     sensitive_to=studentized_sensitivities("max_diff"),
 )
-_SCALED = Calibration(
+_SCALED = Permutation(
     "permutation of the largest difference over a scale of the whole set",
-    _max_diff_null,
-    rotated=rotations.largest_difference,
+    ScaledMaximum,
+    rotation=_largest_difference_rotation,
+    critical_scale=_same_scale,
     tail_bound=TailBound(2, difference_deviates, skew=1 / 6),
 )
 

@@ -8,7 +8,13 @@ import numpy as np
 from hdxr.checks import check_choice
 from hdxr.errors import InputError
 from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.calibrations import (
+    Reads,
+)
 from hdxr.inference.designs.design import Design
+from hdxr.inference.method import (
+    Options,
+)
 from hdxr.kernels.arrays import Floats, Ints
 
 #: Each set's matrix is factored, which takes seconds at this size.
@@ -16,7 +22,7 @@ MOST_FEATURES = 3000
 
 
 @dataclass(frozen=True)
-class CovarianceOptions:
+class CovarianceOptions(Options):
     #: "sample", "banded", "thresholded", a features x features matrix, or a pair of them, one for each group.
     covariance: Any = "sample"
     #: For "banded": covariances between features more than this many places apart in the set become zero.
@@ -40,7 +46,7 @@ class CovarianceOptions:
         return self.covariance if isinstance(self.covariance, str) else "supplied"
 
     @property
-    def reads(self) -> str:
+    def reads(self) -> Reads:
         return "features" if self.estimator == "sample" else "samples"
 
     def check(self, calibration: str, design: Design, n_features: int) -> None:

@@ -7,16 +7,37 @@ from scipy.special import ndtr
 
 from hdxr.checks import check_choice
 from hdxr.inference.batches.feature_set import FeatureSet
-from hdxr.inference.batches.set_batch import SetBatch
-from hdxr.inference.method import Calibration, Method, Test, Undefined, Violation, each_set, standardize
+from hdxr.inference.calibrations import (
+    Asymptotic,
+    ExactRotation,
+    Permutation,
+    Reads,
+    Rotation,
+    Violation,
+)
+from hdxr.inference.designs.design import Design
+from hdxr.inference.method import (
+    Method,
+    Options,
+    Test,
+    Undefined,
+    each_set,
+    standardize,
+)
 from hdxr.inference.nulls.rearranged import Ratio
+from hdxr.inference.nulls.rotated import (
+    RotatedRatio,
+    exact_ratio_pvalues,
+    uneven,
+)
 from hdxr.inference.nulls.tail_bound import TailBound
 from hdxr.kernels.traces.estimators import leave_out_traces
-from hdxr.methods import rotations
+
+_SCORE = "the ratio of summed squared differences to summed variances"
 
 
 @dataclass(frozen=True)
-class ChenQinOptions:
+class ChenQinOptions(Options):
     #: "unbiased" is Li and Chen's estimator of the traces. "leave_out", the paper's, changes with the data's origin.
     variance: str = "unbiased"
 
@@ -30,7 +51,7 @@ class ChenQinOptions:
         return "with Li and Chen's variance in place of the paper's own, which variance='leave_out' gives"
 
     @property
-    def reads(self) -> str:
+    def reads(self) -> Reads:
         return "gram" if self.variance == "leave_out" else "features"
 
 
@@ -58,19 +79,22 @@ def _formula(data: FeatureSet, test: Test) -> tuple[float, float]:
     return statistic, ndtr(-statistic)
 
 
-def _ratio_null(set_batch: SetBatch, test: Test) -> Ratio:
-    return Ratio(set_batch, test.resamples, test.seed)
+def _rotation(design: Design) -> Rotation | ExactRotation:
+    """With an effect of one direction and a pooled variance, the ratio's distribution is known."""
+    if design.n_groups <= 2 and not uneven(design):
+        return ExactRotation(f"the exact distribution under rotation of {_SCORE}", exact_ratio_pvalues, reads="gram")
+    return Rotation(f"rotation of {_SCORE}", RotatedRatio)
 
 
-RATIO_PERMUTATION = Calibration(
-    "permutation of the ratio of summed squared differences to summed variances",
-    _ratio_null,
+RATIO_PERMUTATION = Permutation(
+    f"permutation of {_SCORE}",
+    Ratio,
     least_group_size=3,
-    rotated=rotations.ratio,
+    rotation=_rotation,
     tail_bound=TailBound(),
     sensitive_to=((Violation.NOISY_GROUP_OF_SEVERAL, "chen_qin"),),
 )
-NORMAL_LIMIT = Calibration("the normal limit, upper tail", least_group_size=4)
+NORMAL_LIMIT = Asymptotic("the normal limit, upper tail", least_group_size=4)
 
 CHEN_QIN = Method(
     name="chen_qin",

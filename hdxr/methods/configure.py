@@ -95,9 +95,8 @@ def check_design(test: Test, design: Design, n_features: int) -> str | None:
             "calibration='auto', or remove them first with hdxr.preprocess.regress_out, "
             "whose p-values can be too small."
         )
-    if hasattr(test.options, "check"):
-        test.options.check(test.calibration, seen, n_features)
-    if seen.paired and not test.rearranges(seen) and test.calibration == "published":
+    test.options.check(test.calibration, seen, n_features)
+    if seen.paired and not test.permutes and test.calibration == "published":
         warn(
             f"The published {method.name} treats the groups as independent and ignores the pairs. "
             "Use calibration='auto'."

@@ -20,25 +20,34 @@ from scipy.special import gammaincc, ndtr, ndtri, stdtr
 
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
+from hdxr.inference.calibrations import (
+    Competitive,
+    Share,
+)
 from hdxr.inference.designs.design import Design
 from hdxr.inference.designs.rotation import squared_effects
-from hdxr.inference.method import BackgroundSummary, Calibration, Evaluation, Method, Test
+from hdxr.inference.method import (
+    Evaluation,
+    Method,
+    Test,
+)
 from hdxr.inference.nulls.inflation import inflated_tail
 from hdxr.inference.nulls.resampled import for_products
-from hdxr.inference.nulls.rotated import rotatable
+from hdxr.inference.nulls.rotated import (
+    rotatable,
+)
 from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.products import times_draws
 from hdxr.kernels.scores.reductions import squared_class_sums
-from hdxr.kernels.scores.resamples import BLOCK, Draws
+from hdxr.kernels.scores.resamples import BLOCK
 
 #: Enough rotations for three moments, whose error then moves a p-value of 1e-4 by about half.
 _ROTATIONS = 4 * BLOCK
 
 #: A batch's observed scores, and a function from a block's number to features x draws scores without the effect.
 Scoring = tuple[Floats, Callable[[int], Floats]]
-Scorer = Callable[[SetBatch, Test], Scoring]
 
 
 def _signed(set_batch: SetBatch, test: Test) -> Scoring:
@@ -67,6 +76,10 @@ def _unsigned(set_batch: SetBatch, test: Test) -> Scoring:
     return score(data, rotations.effect)[:, 0], lambda block: score(single, rotations.block(test.seed, block))
 
 
+def _scoring(set_batch: SetBatch, test: Test) -> Scoring:
+    return _signed(set_batch, test) if test.method.signed else _unsigned(set_batch, test)
+
+
 class Components(NamedTuple):
     """How scores vary."""
 
@@ -85,9 +98,9 @@ class Competition:
     drawn: Components
 
 
-def _share(scorer: Scorer, set_batch: SetBatch, test: Test) -> tuple[Floats, Floats]:
+def _share(set_batch: SetBatch, test: Test) -> Share:
     """Some features' scores, and their weighted sums of each draw's scores, squares and cubes."""
-    (scores, draw), weights = scorer(set_batch, test), set_batch.known_background.weights[set_batch.features.columns]
+    (scores, draw), weights = _scoring(set_batch, test), set_batch.known_background.weights[set_batch.features.columns]
     sums = []
     for block in (draws := test.draws(set_batch.design)).blocks:
         drawn = draw(block)[:, : draws.width(block)].astype(float)
@@ -121,7 +134,7 @@ def _skewness(variance: Floats | float, third: Floats | float) -> Floats:
     return third / np.maximum(variance, 1e-100) ** 1.5
 
 
-def _against(set_batch: SetBatch, test: Test) -> Competition:
+def _competition_of(set_batch: SetBatch, test: Test) -> Competition:
     return set_batch.known_background.summaries[test.method.name]
 
 
@@ -132,20 +145,12 @@ def _as_weighed(set_batch: SetBatch, test: Test) -> Sets:
 class _Departures(SharedNull):
     """D times the set's number of genes."""
 
-    def __init__(self, scorer: Scorer, set_batch: SetBatch, test: Test) -> None:
-        self.sets, self.draws, self.draw = (
-            _as_weighed(set_batch, test),
-            Draws(None, test.resamples, test.seed),
-            scorer(set_batch, test)[1],
-        )
-        against, self.weights = (
-            _against(set_batch, test),
-            set_batch.known_background.weights[set_batch.features.columns],
-        )
-        self.means = np.pad(against.drawn_means, (0, -test.resamples % BLOCK)).reshape(-1, BLOCK)
-        self.observed = self.sets.weighted_sums(self.weights * against.scores[set_batch.features.columns])[
-            None, :, None
-        ]
+    def __init__(self, set_batch: SetBatch, test: Test) -> None:
+        competition, columns = _competition_of(set_batch, test), set_batch.features.columns
+        self.sets, self.draws = _as_weighed(set_batch, test), test.draws(set_batch.design)
+        self.draw, self.weights = _scoring(set_batch, test)[1], set_batch.known_background.weights[columns]
+        self.means = np.pad(competition.drawn_means, (0, -test.resamples % BLOCK)).reshape(-1, BLOCK)
+        self.observed = self.sets.weighted_sums(self.weights * competition.scores[columns])[None, :, None]
 
     def parts(self, block: int) -> Floats:
         drawn, sums = self.draw(block)[:, : (width := self.draws.width(block))], np.zeros((len(self.sets), BLOCK))
@@ -163,22 +168,20 @@ class _Departure(NamedTuple):
 
 
 def _departure(set_batch: SetBatch, rows: Ints, test: Test) -> _Departure:
-    background, against, columns = set_batch.known_background, _against(set_batch, test), set_batch.features.columns
+    background, competition = set_batch.known_background, _competition_of(set_batch, test)
+    columns = set_batch.features.columns
     sets, weights = _as_weighed(set_batch, test).take(rows), background.weights[columns]
-    net, total = sets.weighted_sums(np.c_[weights, weights * against.scores[columns]]).T
-    n_genes, of_features = sets.weighted_sums(
-        np.c_[weights, weights**2], 2
-    ).T  # see `ordered_sets` for the weights' scale
-    gene_of, of_members = (
-        background.gene_of[columns],
-        weights[sets.indices] * (1 if sets.weights is None else sets.weights),
-    )
+    net, total = sets.weighted_sums(np.c_[weights, weights * competition.scores[columns]]).T
+    # See `ordered_sets` for the scale of the members' weights.
+    n_genes, of_features = sets.weighted_sums(np.c_[weights, weights**2], 2).T
+    gene_of = background.gene_of[columns]
+    of_members = weights[sets.indices] * (1 if sets.weights is None else sets.weights)
     of_genes = squared_class_sums(of_members, gene_of, int(gene_of.max()) + 1, sets.indptr, sets.indices)
     n_genes = np.where(n_genes > 0, n_genes, np.nan)
     factor = (1 - net**2 / n_genes / max(background.weights.sum(), 1)) / n_genes**2
     genes, independent = (
         factor * (scores.between * of_genes + scores.within * of_features)
-        for scores in (against.observed, against.drawn)
+        for scores in (competition.observed, competition.drawn)
     )
     return _Departure(total / n_genes, n_genes, np.where(genes * n_genes > 1e-9, genes, np.nan), independent)
 
@@ -210,9 +213,11 @@ def _block_moments(scores: Floats) -> Floats:
 
 def _unsigned_pvalues(set_batch: SetBatch, rows: Ints, test: Test, moments: Floats) -> Table:
     """The gamma distribution with the rotations' three moments, and whatever the genes vary by beyond their noise."""
-    departure, against = _departure(set_batch, rows, test), _against(set_batch, test)
+    departure, competition = _departure(set_batch, rows, test), _competition_of(set_batch, test)
     beyond = np.maximum(0, departure.genes - departure.independent)
-    skewed = departure.genes**1.5 * against.observed.skewness - departure.independent**1.5 * against.drawn.skewness
+    skewed = (
+        departure.genes**1.5 * competition.observed.skewness - departure.independent**1.5 * competition.drawn.skewness
+    )
     moments = moments.transpose(1, 0, 2) / departure.n_genes[:, None] ** np.arange(1, 4)[:, None, None]
 
     def tail(moments: Floats) -> tuple[Floats, Floats]:
@@ -233,61 +238,45 @@ def _residual_directions(design: Design) -> int:
     return min(design.model.residual_df, BLOCK)
 
 
-def _method(name: str, summary: str, scorer: Scorer, auto: Calibration, most_groups: int | None) -> Method:
-    return Method(
-        name=name,
-        summary=summary,
-        reference="hdxr's manual, and builds on the camera test (Wu and Smyth 2012) and moderated t (Smyth 2004)",
-        evaluate=_evaluate,
-        published=None,
-        auto=auto,
-        hypothesis="enrichment",
-        least_groups=1,
-        most_groups=most_groups,
-        adjusts=True,
-        leading="t",
-        scores=lambda set_batch, test: _against(set_batch, test).scores[set_batch.features.columns],
-        signed=scorer is _signed,
-    )
+def _feature_scores(set_batch: SetBatch, test: Test) -> Floats:
+    return _competition_of(set_batch, test).scores[set_batch.features.columns]
 
 
-def _calibration(description: str, scorer: Scorer, **rest: object) -> Calibration:
-    summary = BackgroundSummary(partial(_share, scorer), _competition)
-    null = partial(_Departures, scorer)
-    return Calibration(
-        description,
-        null,
-        rearranges=lambda design: False,
-        rotates=True,
-        background_summary=summary,
-        **rest,  # type: ignore[arg-type]
-    )
-
+_method = partial(
+    Method,
+    reference="hdxr's manual, and builds on the camera test (Wu and Smyth 2012) and moderated t (Smyth 2004)",
+    evaluate=_evaluate,
+    published=None,
+    hypothesis="enrichment",
+    least_groups=1,
+    adjusts=True,
+    leading="t",
+)
+_competitive = partial(
+    Competitive, null=_Departures, share=_share, summarize=_competition, feature_scores=_feature_scores
+)
 
 ENRICHMENT = _method(
-    "enrichment",
-    "The set moves up, or down, more than the other features",
-    _signed,
-    _calibration(
+    name="enrichment",
+    summary="The set moves up, or down, more than the other features",
+    auto=_competitive(
         "a normal tail for the set's mean moderated z, averaged over the shared noise that the residuals allow",
-        _signed,
-        fixed_draws=_residual_directions,
+        signed=True,
+        n_draws=_residual_directions,
         digest=_mean_square,
-        formula=_signed_pvalues,
+        columns=_signed_pvalues,
     ),
-    most_groups=2,
 )
 
 ENRICHMENT_MIXED = _method(
-    "enrichment_mixed",
-    "The set moves more than the other features, either way",
-    _unsigned,
-    _calibration(
+    name="enrichment_mixed",
+    summary="The set moves more than the other features, either way",
+    auto=_competitive(
         "a gamma distribution for the set's mean moderated |z|, with the moments of rotations and of chosen genes",
-        _unsigned,
-        fixed_draws=lambda design: _ROTATIONS,
+        signed=False,
+        n_draws=lambda design: _ROTATIONS,
         digest=_block_moments,
-        formula=_unsigned_pvalues,
+        columns=_unsigned_pvalues,
     ),
     most_groups=None,
 )

@@ -9,26 +9,35 @@ from scipy.special import ndtr
 from hdxr.checks import check_choice, check_whole_number
 from hdxr.inference.batches.feature_set import FeatureSet
 from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.calibrations import (
+    Asymptotic,
+    Permutation,
+    Rotation,
+    studentized_sensitivities,
+)
+from hdxr.inference.designs.design import Design
 from hdxr.inference.method import (
-    Calibration,
     Evaluation,
-    Method,
+    Options,
+    PerFeatureMethod,
     Test,
     Undefined,
     evaluate_each,
     standardize,
-    studentized_sensitivities,
 )
 from hdxr.inference.nulls.rearranged import FeatureSum
 from hdxr.inference.nulls.resampled import Resampled
+from hdxr.inference.nulls.rotated import (
+    RotatedSum,
+    rotation_sensitivities,
+)
 from hdxr.inference.nulls.tail_bound import TailBound
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.autocovariance import WINDOWS, autocovariances
-from hdxr.methods import rotations
 
 
 @dataclass(frozen=True)
-class GctOptions:
+class GctOptions(Options):
     centring: str = "moderate"  #: "moderate", "intermediate" or "large": see `expected_squared_t`
     window: str = "parzen"  #: or "trapezoid"
     lag: int | None = None  #: the window's length L; by default 2/3 sqrt(p), rounded down
@@ -94,23 +103,25 @@ def _formula(all_squares: Floats, centres: Floats, data: FeatureSet, test: Test)
 
 
 def _evaluate(set_batch: SetBatch, rows: Ints, test: Test) -> Evaluation:
-    return evaluate_each(partial(_formula, squared_t(set_batch), test.per_feature(set_batch)), set_batch, rows, test)
+    centres = GCT.feature_values(set_batch, test)
+    return evaluate_each(partial(_formula, squared_t(set_batch), centres), set_batch, rows, test)
 
 
-def _null(set_batch: SetBatch, test: Test) -> FeatureSum:
-    return FeatureSum(set_batch, test.resamples, test.seed, Resampled.unit_squared_t)
+def _rotation(design: Design) -> Rotation:
+    description = "rotation of the mean squared moderated t, upper tail"
+    return Rotation(description, RotatedSum, sensitive_to=rotation_sensitivities(design))
 
 
-GCT = Method(
+GCT = PerFeatureMethod(
     name="gct",
     summary="Mean squared t along a chromosome or curve: many small shifts, any units",
     reference="Gregory, Carroll, Baladandayuthapani and Lahiri (2015), JASA 110, 837-849",
     evaluate=_evaluate,
-    published=Calibration("the normal limit, two-sided", least_group_size=4),
-    auto=Calibration(
+    published=Asymptotic("the normal limit, two-sided", least_group_size=4),
+    auto=Permutation(
         "permutation of the mean squared Welch t, upper tail",
-        _null,
-        rotated=rotations.summed_t,
+        partial(FeatureSum, score=Resampled.unit_squared_t),
+        rotation=_rotation,
         tail_bound=TailBound(),
         least_group_size=3,
         sensitive_to=studentized_sensitivities("chen_qin"),

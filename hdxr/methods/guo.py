@@ -6,11 +6,18 @@ import numpy as np
 from scipy.special import ndtr
 
 from hdxr.inference.batches.feature_set import FeatureSet
-from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.calibrations import (
+    Permutation,
+    Violation,
+)
 from hdxr.inference.designs.design import Design
-from hdxr.inference.method import Calibration, Method, Test, Violation, each_set, standardize
+from hdxr.inference.method import (
+    Method,
+    Test,
+    each_set,
+    standardize,
+)
 from hdxr.inference.nulls.covariance import covariance_null
-from hdxr.inference.nulls.per_set import PerSet
 from hdxr.kernels.arrays import Floats
 from hdxr.methods.chen_qin import NORMAL_LIMIT, RATIO_PERMUTATION, require_three
 
@@ -69,10 +76,6 @@ def _covariance_score(design: Design, traces: Floats) -> Floats:
     return covariance_distance(traces, design) / np.abs(_weighted_sum(traces, np.diag(design.sizes)))
 
 
-def _covariance_null(set_batch: SetBatch, test: Test) -> PerSet:
-    return covariance_null(set_batch, test.resamples, test.seed, partial(_covariance_score, set_batch.design))
-
-
 GUO_MEAN = Method(
     name="guo_mean",
     summary="Sum of squared mean differences among two or more groups",
@@ -91,9 +94,9 @@ GUO_COV = Method(
     reference=_REFERENCE,
     evaluate=each_set(_covariance_formula),
     published=NORMAL_LIMIT,
-    auto=Calibration(
+    auto=Permutation(
         "permutation of group-centred samples, over a pooled trace",
-        _covariance_null,
+        partial(covariance_null, score=_covariance_score),
         least_group_size=4,
         reads="gram",
         sensitive_to=((Violation.HEAVY_TAILS, None),),

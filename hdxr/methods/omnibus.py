@@ -3,14 +3,27 @@
 import numpy as np
 
 from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.calibrations import (
+    Permutation,
+    Rotation,
+    studentized_sensitivities,
+)
 from hdxr.inference.designs.design import Design
-from hdxr.inference.method import Calibration, Evaluation, Method, Test, studentized_sensitivities
+from hdxr.inference.method import (
+    Evaluation,
+    Method,
+    Test,
+)
 from hdxr.inference.nulls.base import Tail, tie_threshold
 from hdxr.inference.nulls.rearranged import Ratio
+from hdxr.inference.nulls.rotated import (
+    RotatedMaximum,
+    RotatedRatio,
+    rotation_sensitivities,
+)
 from hdxr.inference.nulls.shared import SharedNull
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.resamples import Draws
-from hdxr.methods import rotations
 from hdxr.methods.chang import max_t_null
 
 
@@ -48,19 +61,19 @@ class SmallerPValue(SharedNull):
 
 
 def _permuted(set_batch: SetBatch, test: Test) -> SmallerPValue:
-    return SmallerPValue(Ratio(set_batch, test.resamples, test.seed), max_t_null(set_batch, test))
+    return SmallerPValue(Ratio(set_batch, test), max_t_null(set_batch, test))
 
 
 def _rotated(set_batch: SetBatch, test: Test) -> SmallerPValue:
-    return SmallerPValue(rotations.ratio_null(set_batch, test), rotations.largest_t_null(set_batch, test))
+    return SmallerPValue(RotatedRatio(set_batch, test), RotatedMaximum(set_batch, test))
 
 
-def _rotation(design: Design) -> Calibration:
-    return rotations.rotating(
+def _rotation(design: Design) -> Rotation:
+    return Rotation(
         "rotation of the smaller of the two rotation p-values",
         _rotated,
         ranks=_ranks,
-        sensitive_to=rotations.sensitive_to(design, "chen_qin"),
+        sensitive_to=rotation_sensitivities(design),
     )
 
 
@@ -91,11 +104,11 @@ OMNIBUS = Method(
     reference="Tippett's minimum-p combination of the tests of Chen and Qin (2010) and Chang et al. (2017)",
     evaluate=_evaluate,
     published=None,
-    auto=Calibration(
+    auto=Permutation(
         "permutation of the smaller of the two permutation p-values",
         _permuted,
         ranks=_ranks,
-        rotated=_rotation,
+        rotation=_rotation,
         sensitive_to=studentized_sensitivities("chen_qin"),
     ),
     least_groups=1,

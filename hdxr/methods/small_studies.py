@@ -8,10 +8,11 @@ import numpy as np
 
 from hdxr.choices import Adjustment
 from hdxr.errors import InputError, warn
+from hdxr.inference.calibrations import Asymptotic, Competitive, Permutation, Violation
 from hdxr.inference.designs.design import Design
 from hdxr.inference.designs.linear_model import adjusted
 from hdxr.inference.designs.subjects import distinct_rows
-from hdxr.inference.method import Test, Violation
+from hdxr.inference.method import Test
 from hdxr.kernels.scores.resamples import Arrangements
 from hdxr.methods.multiplicity import adjust_pvalues
 from hdxr.methods.registry import METHODS
@@ -41,20 +42,20 @@ ROTATION_ASSUMES = (
 def for_design(test: Test, design: Design) -> Test:
     """Settle how the test gets its p-value. That depends on the design alone, and never on the values."""
     usual, seen = test.procedure, test.design(design)
-    if warning := usual.check_design(design):
-        warn(warning)
+    if isinstance(usual, Asymptotic) and usual.caution:
+        warn(usual.caution(design))
     if test.calibration == "published":
         return test
-    if usual.rotates:
-        if test.calibration == "permutation":
-            raise InputError(f"{test.method.name} always rotates. Leave out calibration='permutation'.")
-        return replace(test, calibration="rotation", resamples=usual.fixed_draws(seen) or test.resamples)
-    if usual.rotated is None and test.calibration == "rotation":
+    if test.calibration == "rotation" and not test.method.offers("rotation"):
         able = ", ".join(name for name, method in METHODS.items() if method.offers("rotation"))
         raise InputError(f"{test.method.name} cannot be calibrated by rotation. These can: {able}.")
-    few = distinct_arrangements(seen) <= FEW_ARRANGEMENTS
-    if usual.rotated and (test.calibration == "rotation" or (test.calibration == "auto" and few)):
-        return replace(test, calibration="rotation", chosen=usual.rotated(seen))
+    if isinstance(usual, Competitive):
+        if test.calibration == "permutation":
+            raise InputError(f"{test.method.name} always rotates. Leave out calibration='permutation'.")
+        return replace(test, calibration="rotation", resamples=usual.n_draws(seen) or test.resamples)
+    too_few = test.calibration == "auto" and distinct_arrangements(seen) <= FEW_ARRANGEMENTS
+    if isinstance(usual, Permutation) and usual.rotation and (too_few or test.calibration == "rotation"):
+        return replace(test, calibration="rotation", chosen=usual.rotation(seen))
     return test
 
 
@@ -104,7 +105,7 @@ def warn_of_few_arrangements(tests: Sequence[Test], design: Design, n_sets: Iter
     messages = []
     for test, count in zip(tests, n_sets, strict=True):
         seen = test.design(design)
-        if count and test.rearranges(seen) and (draws := test.draws(seen)).exhaustive:
+        if count and test.permutes and (draws := test.draws(seen)).exhaustive:
             smallest = min(1, seen.symmetries / (draws.count + 1))
             can_rotate = test.method.offers("rotation")
             remedy = "calibration='rotation' has no smallest p-value" if can_rotate else "more samples are needed"

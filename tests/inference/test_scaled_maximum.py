@@ -10,8 +10,10 @@ import hdxr
 from hdxr.inference.batches.set_batch import Piece, SetBatch
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.designs.design import Design
+from hdxr.inference.method import Test
 from hdxr.inference.nulls.scaled_maximum import ScaledMaximum
 from hdxr.inference.nulls.shared import SharedNull
+from hdxr.methods.chang import MAX_DIFF
 from tests.studies import skewed_groups
 
 
@@ -28,7 +30,8 @@ def enumerated(x, y):
 
 def null_of(x, design, sets, resamples=700):
     samples, columns = map(np.arange, x.shape)
-    return ScaledMaximum(SetBatch.load([Piece.whole(x)], samples, sets, design, "mean", columns), resamples, 0)
+    set_batch = SetBatch.load([Piece.whole(x)], samples, sets, design, "mean", columns)
+    return ScaledMaximum(set_batch, Test(MAX_DIFF, "auto", resamples, 0))
 
 
 @pytest.mark.filterwarnings("ignore:These samples can be arranged")

@@ -7,8 +7,9 @@ import numpy as np
 
 from hdxr.inference.assumptions.diagnostics import Diagnostics
 from hdxr.inference.batches.set_batch import HUGE
+from hdxr.inference.calibrations import Violation
 from hdxr.inference.designs.design import Design
-from hdxr.inference.method import Test, Violation
+from hdxr.inference.method import Test
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.threads import single_threaded_blas
 

@@ -8,22 +8,23 @@ import numpy as np
 from hdxr.inference.batches.feature_set import FeatureSet
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.designs.design import Design
+from hdxr.inference.method import Test
 from hdxr.inference.nulls.per_set import PerSet, SetScore, in_strips
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.traces.permuted import strip_sums, traces_from_sums
 
-#: From draws x groups x groups estimates of tr(Sigma_r Sigma_s) to a score for each draw.
-TraceScore = Callable[[Floats], Floats]
+#: From the design and draws x groups x groups estimates of tr(Sigma_r Sigma_s) to a score for each draw.
+TraceScore = Callable[[Design, Floats], Floats]
 
 
-def covariance_null(set_batch: SetBatch, resamples: int, seed: int, score: TraceScore) -> PerSet:
+def covariance_null(set_batch: SetBatch, test: Test, score: TraceScore) -> PerSet:
     """Permute the group-centred samples, and estimate the traces anew in each permutation.
 
     Centring makes the samples of one group lean away from each other, which permuted groups do not. So each group is
     given back a mean as long as sampling error would make it, in a direction of its own that is orthogonal to the
     data. The observed score does not change, and the p-value does not depend on the true means.
     """
-    return PerSet(set_batch, resamples, seed, partial(_scorer, score), partial(_indicators, set_batch.design))
+    return PerSet(set_batch, test, partial(_scorer, score), partial(_indicators, set_batch.design))
 
 
 def _indicators(design: Design, classes: Ints) -> Floats:
@@ -46,7 +47,7 @@ def _scorer(score: TraceScore, data: FeatureSet) -> SetScore:
     def scores(indicators: Floats) -> Floats:
         sums = reduce(np.add, (strip_sums(both, rows.start, indicators, design.sizes) for rows, both in strips()))
         with np.errstate(divide="ignore", invalid="ignore"):
-            return score(traces_from_sums(sums, design.sizes))
+            return score(design, traces_from_sums(sums, design.sizes))
 
     return scores
 

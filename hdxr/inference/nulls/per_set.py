@@ -9,6 +9,7 @@ import numpy as np
 
 from hdxr.inference.batches.feature_set import FeatureSet
 from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.method import Test
 from hdxr.inference.nulls.base import ENOUGH, Null, Tail, exceeds
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
@@ -62,13 +63,12 @@ class PerSet(SetBySet):
     def __init__(
         self,
         set_batch: SetBatch,
-        resamples: int,
-        seed: int,
+        test: Test,
         scorer: Callable[[FeatureSet], SetScore],
         encode: Callable[[Ints], Any] = np.asarray,
     ) -> None:
         self.set_batch, self.scorer, self.encode = set_batch, scorer, encode
-        self.draws, self.n_sets = Draws(set_batch.design.arrangements, resamples, seed), len(set_batch.sets)
+        self.draws, self.n_sets = Draws(set_batch.design.arrangements, test.resamples, test.seed), len(set_batch.sets)
         self._remembered: dict[range, list[Any]] = {}
 
     def scoring(self, s: int) -> Scoring:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
+from hdxr.inference.method import Test
 from hdxr.inference.nulls.base import Tail, tie_threshold
 from hdxr.inference.nulls.far_tail import maximum_tail, permutation_tail
 from hdxr.inference.nulls.resampled import Resampled, for_products, standardized
@@ -45,9 +46,9 @@ def _resampled(set_batch: SetBatch) -> tuple[Resampled, Resampled]:
 class Rearranged(SharedNull):
     """Permutations or sign flips of the batch's exchangeable residuals."""
 
-    def __init__(self, set_batch: SetBatch, resamples: int, seed: int, *, standardize: bool) -> None:
+    def __init__(self, set_batch: SetBatch, test: Test, *, standardize: bool) -> None:
         self.sets, self.design, self.standardize = set_batch.sets, set_batch.design, standardize
-        self.draws = Draws(set_batch.design.arrangements, resamples, seed)
+        self.draws = Draws(set_batch.design.arrangements, test.resamples, test.seed)
         self._many_blocks = (
             set_batch.whole_sizes is None and len(self.draws.blocks) >= 3 * _FEW_BLOCKS
         )  # a sweep draws few for a piece
@@ -99,8 +100,8 @@ class Rearranged(SharedNull):
 class Ratio(Rearranged):
     """F = (squared differences between the groups) / (their variances), each summed over the set."""
 
-    def __init__(self, set_batch: SetBatch, resamples: int, seed: int) -> None:
-        super().__init__(set_batch, resamples, seed, standardize=False)
+    def __init__(self, set_batch: SetBatch, test: Test) -> None:
+        super().__init__(set_batch, test, standardize=False)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         forms = self.design.forms
@@ -136,9 +137,9 @@ class Ratio(Rearranged):
 class FeatureSum(Rearranged):
     """The sum of a score of each feature."""
 
-    def __init__(self, set_batch: SetBatch, resamples: int, seed: int, score: FeatureScore) -> None:
+    def __init__(self, set_batch: SetBatch, test: Test, score: FeatureScore) -> None:
         self.feature_score = score
-        super().__init__(set_batch, resamples, seed, standardize=True)
+        super().__init__(set_batch, test, standardize=True)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         return sets.sums(self.feature_score(resampled, classes))[None]
@@ -151,9 +152,9 @@ class FeatureSum(Rearranged):
 class FeatureMaximum(Maximum, Rearranged):
     """The largest of a non-negative score of each feature."""
 
-    def __init__(self, set_batch: SetBatch, resamples: int, seed: int, score: FeatureScore) -> None:
+    def __init__(self, set_batch: SetBatch, test: Test, score: FeatureScore) -> None:
         self.feature_score = score
-        super().__init__(set_batch, resamples, seed, standardize=True)
+        super().__init__(set_batch, test, standardize=True)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         return sets.maxima(self.feature_score(resampled, classes))[None]

@@ -12,8 +12,10 @@ import numpy as np
 from hdxr.inference.batches.feature_set import FeatureSet
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
+from hdxr.inference.calibrations import Sensitivities, Violation
 from hdxr.inference.designs.design import Design
 from hdxr.inference.designs.rotation import Rotations, Sandwich, squared_effects
+from hdxr.inference.method import Test
 from hdxr.inference.nulls.base import Tail
 from hdxr.inference.nulls.rearranged import Ratio
 from hdxr.inference.nulls.resampled import for_products
@@ -54,10 +56,8 @@ def observed_effects(data: Floats, rotations: Rotations) -> Floats:
 class Rotated(SharedNull):
     """Random rotations of the batch's data."""
 
-    def __init__(
-        self, set_batch: SetBatch, resamples: int, seed: int, rotations: Rotations, priors: Floats | None
-    ) -> None:
-        self.sets, self.rotations, self.draws = set_batch.sets, rotations, Draws(None, resamples, seed)
+    def __init__(self, set_batch: SetBatch, test: Test, rotations: Rotations, priors: Floats | None) -> None:
+        self.sets, self.rotations, self.draws = set_batch.sets, rotations, Draws(None, test.resamples, test.seed)
         self.data = rotatable(set_batch, rotations, priors)
         self.single = for_products(self.data, np.float32)
 
@@ -75,6 +75,12 @@ def uneven(design: Design) -> bool:
     return design.tested is None and min(sizes) < max(sizes) and design.n_samples - max(sizes) <= _FEW_SAMPLES
 
 
+def rotation_sensitivities(design: Design, *, studentized: bool = True) -> Sensitivities:
+    """The violations that harm a rotation. One factor for all features cannot allow for noise in some of them."""
+    found = [Violation.NOISY_GROUP] * uneven(design) + [Violation.SKEWNESS] * studentized
+    return tuple((violation, "chen_qin") for violation in found)
+
+
 class RotatedRatio(Rotated):
     """The effect's sum of squares over the residual one, each summed over the set.
 
@@ -84,10 +90,10 @@ class RotatedRatio(Rotated):
 
     score = staticmethod(Ratio.score)
 
-    def __init__(self, set_batch: SetBatch, resamples: int, seed: int) -> None:
+    def __init__(self, set_batch: SetBatch, test: Test) -> None:
         self.sandwich = Sandwich.of(set_batch.design) if uneven(set_batch.design) else Sandwich.pooled(set_batch.design)
         rotations = Rotations(set_batch.design) if uneven(set_batch.design) else set_batch.known_background.rotations
-        super().__init__(set_batch, resamples, seed, rotations, None)
+        super().__init__(set_batch, test, rotations, None)
         self._frame, self._totals = np.concatenate([rotations.effect, self.sandwich.directions]), row_squares(self.data)
         self.observed = self._parts(self.data, self._totals, self.sets, self._frame)
         self.observed[0] = self.sets.sums(observed_effects(self.data, rotations))
@@ -122,14 +128,9 @@ class RotatedRatio(Rotated):
 class RotatedSum(Rotated):
     """The sum of the moderated t^2."""
 
-    def __init__(self, set_batch: SetBatch, resamples: int, seed: int) -> None:
-        super().__init__(
-            set_batch,
-            resamples,
-            seed,
-            set_batch.known_background.rotations,
-            set_batch.known_background.invariant_priors,
-        )
+    def __init__(self, set_batch: SetBatch, test: Test) -> None:
+        background = set_batch.known_background
+        super().__init__(set_batch, test, background.rotations, background.invariant_priors)
         self.observed = self.sets.sums(_odds(observed_effects(self.data, self.rotations)))[None]
 
     def parts(self, block: int) -> Floats:
@@ -145,11 +146,9 @@ class RotatedSum(Rotated):
 class RotatedMaximum(Maximum, Rotated):
     """The largest effect, which with `moderated` is that of the largest moderated t."""
 
-    def __init__(self, set_batch: SetBatch, resamples: int, seed: int, *, moderated: bool) -> None:
+    def __init__(self, set_batch: SetBatch, test: Test, *, moderated: bool = True) -> None:
         background = set_batch.known_background
-        super().__init__(
-            set_batch, resamples, seed, background.rotations, background.invariant_priors if moderated else None
-        )
+        super().__init__(set_batch, test, background.rotations, background.invariant_priors if moderated else None)
         self.observed = self.sets.maxima(np.sqrt(observed_effects(self.data, self.rotations)))[None]
 
     def feature_scores(self, block: int) -> Floats:

@@ -15,6 +15,7 @@ import numpy as np
 
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
+from hdxr.inference.method import Test
 from hdxr.inference.nulls.base import Tail, tie_threshold
 from hdxr.inference.nulls.far_tail import maximum_tail, permutation_tail
 from hdxr.inference.nulls.rearranged import Rearranged
@@ -34,11 +35,11 @@ class ScaledMaximum(Rearranged):
     critical values of T. The design has one group or two.
     """
 
-    def __init__(self, set_batch: SetBatch, resamples: int, seed: int) -> None:
+    def __init__(self, set_batch: SetBatch, test: Test) -> None:
         forms = set_batch.design.forms
         term = forms.signal.argmax()  # the only one that is not zero
         self._vector, self._diagonal = np.sqrt(forms.signal[term]) * forms.vectors[term], forms.diagonal
-        super().__init__(set_batch, resamples, seed, standardize=False)
+        super().__init__(set_batch, test, standardize=False)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
         parts = np.empty((3, len(sets), classes.shape[1]))

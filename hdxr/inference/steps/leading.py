@@ -6,6 +6,7 @@ import numpy as np
 
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
+from hdxr.inference.calibrations import Competitive
 from hdxr.inference.designs.design import Design
 from hdxr.inference.method import Test
 from hdxr.kernels.arrays import Floats, Ints
@@ -34,8 +35,8 @@ def ranking(set_batch: SetBatch, test: Test) -> Ranking:
         strength, chance = np.ptp(variances, axis=1), _USUAL * np.sqrt(np.square(variances) @ (2 / (sizes - 1)))
         return Ranking(strength, strength - chance, variances.argmax(axis=1))
     highest = offsets.argmax(axis=1) if len(sizes) > 1 else (offsets[:, 0] < 0).astype(np.int64)
-    if test.method.scores:
-        scores = test.method.scores(set_batch, test)
+    if isinstance(test.procedure, Competitive):
+        scores = test.procedure.feature_scores(set_batch, test)
         return Ranking(scores, scores, highest)
     strength, errors = np.square(offsets) @ sizes, _squared_errors(set_batch, test)
     chance = set_batch.design.effective_size * max(1, len(sizes) - 1) * (1 if test.method.leading == "t" else errors)

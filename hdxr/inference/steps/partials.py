@@ -10,7 +10,7 @@ from hdxr.inference.batches.feature_set import FeatureSet
 from hdxr.inference.batches.set_batch import Features, SetBatch
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.designs.design import Design
-from hdxr.inference.method import Test
+from hdxr.inference.method import PerFeatureMethod, Test
 from hdxr.inference.nulls.base import Outcome
 from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.nulls.tail_bound import feature_shapes
@@ -36,9 +36,9 @@ class PartialScores:
         test, wanted = self.schedule.test, np.flatnonzero(np.isin(rows, self.rows))
         if not len(wanted):
             return
-        assert test.procedure.null is not None and piece.whole_sizes is not None
+        assert piece.whole_sizes is not None
         piece = replace(piece, listed=piece.listed.take(wanted), whole_sizes=piece.whole_sizes[wanted])
-        null, places = test.procedure.null(piece, test), np.searchsorted(self.rows, rows[wanted])
+        null, places = test.null(piece), np.searchsorted(self.rows, rows[wanted])
         assert isinstance(null, SharedNull)
         if self.observed is None:
             self.kind, self.observed = type(null), np.zeros((len(null.observed), len(self.rows), 1))
@@ -98,9 +98,11 @@ class SufficientStatistics:
     def add(self, piece: SetBatch) -> None:
         """Take in the next features."""
         per_feature = {
-            f"per_feature_{i}": test.per_feature(piece) for i, test in self.tests.items() if test.method.per_feature
+            f"per_feature_{i}": test.method.per_feature(piece, test)
+            for i, test in self.tests.items()
+            if isinstance(test.method, PerFeatureMethod)
         }
-        if any((bound := test.procedure.tail_bound) and bound.deviates and test.adapts for test in self.tests.values()):
+        if any(test.tail_bound and test.tail_bound.deviates for test in self.tests.values()):
             per_feature["shapes"] = feature_shapes(piece)
         self.by_feature.append({**vars(piece.features), **per_feature})
         if self.gram:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.calibrations import Competitive, ExactRotation
 from hdxr.inference.designs.design import Design
-from hdxr.inference.features.background import Background
-from hdxr.inference.method import OK, Share, Test
+from hdxr.inference.method import OK, Test
 from hdxr.inference.nulls.base import Null, Outcome, Tail
 from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.nulls.tail_bound import BOUND_BELOW, feature_shapes, union_pvalues
@@ -89,7 +89,7 @@ class Resampler:
 def run(set_batch: SetBatch, test: Test) -> Table:
     """Take all the steps."""
     n_sets = len(set_batch.sets)
-    step = (Schedule.of(test, set_batch.design).most_sets if test.procedure.null else None) or n_sets
+    step = (Schedule.of(test, set_batch.design).most_sets if test.has_null else None) or n_sets
     table = empty_table(n_sets)
     with single_threaded_blas():
         for rows in np.array_split(np.arange(n_sets), -(-n_sets // step)):
@@ -103,7 +103,7 @@ def run_all(set_batch: SetBatch, tests: Sequence[Test]) -> list[Table]:
     in_step: dict[Design, list[int]] = {}
     for number, test in enumerate(tests):
         design = test.design(set_batch.design)
-        if test.shares_draws and test.rearranges(design) and not Schedule.of(test, design).keeps_scores:
+        if test.shares_draws and test.permutes and not Schedule.of(test, design).keeps_scores:
             in_step.setdefault(design, []).append(number)
     tables: dict[int, Table] = {}
     for numbers in (numbers for numbers in in_step.values() if len(numbers) > 1):
@@ -113,19 +113,19 @@ def run_all(set_batch: SetBatch, tests: Sequence[Test]) -> list[Table]:
 
 
 def _run_in_step(set_batch: SetBatch, tests: Sequence[Test]) -> list[Table]:
-    def prepared(batch: SetBatch) -> list[Job]:
+    def jobs_sharing_products(batch: SetBatch) -> list[Job]:
         batch = replace(batch, shared={})
         return [prepare(batch, test) for test in tests]
 
     with single_threaded_blas():
-        jobs = prepared(set_batch)
+        jobs = jobs_sharing_products(set_batch)
         resamplers = list(map(Resampler.start, jobs))
         for blocks in resamplers[0].tally.schedule.rounds:
             wanted = np.unique(np.concatenate([resampler.tally.open for resampler in resamplers]))
             if not len(wanted):
                 break
             if set_batch.listed.sizes[wanted].sum() <= _NARROW_AT * len(resamplers[0].job.set_batch.listed.indices):
-                narrowed = zip(resamplers, prepared(set_batch.take(wanted)), strict=True)
+                narrowed = zip(resamplers, jobs_sharing_products(set_batch.take(wanted)), strict=True)
                 resamplers = [Resampler(resampler.tally, job, wanted) for resampler, job in narrowed]
             outcomes = zip(
                 *([resampler.outcome(range(block, block + 1)) for resampler in resamplers] for block in blocks),
@@ -138,31 +138,10 @@ def _run_in_step(set_batch: SetBatch, tests: Sequence[Test]) -> list[Table]:
         return [conclude(job, resampler.tally) for job, resampler in zip(jobs, resamplers, strict=True)]
 
 
-def summary_share(set_batch: SetBatch, test: Test) -> Share:
-    """What a test's `BackgroundSummary` takes from some features."""
-    assert test.procedure.background_summary is not None
-    return test.procedure.background_summary.share(test.view(set_batch), test)
-
-
-def summarized(background: Background, tests: Sequence[Test], shares: Sequence[Sequence[Share]]) -> Background:
-    """Finish the tests' summaries, from the shares (runs of features x tests) of all features in order."""
-    summaries = {}
-    for test, test_shares in zip(tests, zip(*shares, strict=True), strict=True):
-        assert test.procedure.background_summary is not None
-        joined = (
-            np.concatenate([share[0] for share in test_shares]),
-            np.sum([share[1] for share in test_shares], axis=0),
-        )
-        summaries[test.method.name] = test.procedure.background_summary.finish(
-            *joined, background.gene_of, background.weights
-        )
-    return replace(background, summaries=summaries)
-
-
 def prepare(set_batch: SetBatch, test: Test) -> Job:
     """Do the work that all draws have in common."""
     set_batch = test.view(set_batch)
-    return Job(set_batch, test, test.procedure.null(set_batch, test) if test.procedure.null else None)
+    return Job(set_batch, test, test.null(set_batch))
 
 
 def draw(job: Job) -> Tally:
@@ -186,10 +165,12 @@ def conclude(job: Job, tally: Tally | None, share: slice = slice(None)) -> Table
     if effect is not None:
         table["effect"][tested] = effect
     add_drivers(table, set_batch, rows, tested, test)
-    if formula := test.procedure.formula:
-        digest = None if tally is None or tally.digest is None else tally.digest[rows[tested]]
-        fill(table, tested, formula(set_batch, rows[tested], test, digest))
-    if formula or tally is None:
+    if isinstance(test.procedure, ExactRotation):
+        table["pvalue"][tested] = test.procedure.pvalues(set_batch, rows[tested])
+    if isinstance(test.procedure, Competitive):
+        assert tally is not None and tally.digest is not None
+        fill(table, tested, test.procedure.columns(set_batch, rows[tested], test, tally.digest[rows[tested]]))
+    if tally is None or tally.digest is not None:
         table["pvalue"][tested] = np.maximum(table["pvalue"][tested], np.finfo(float).tiny)
         table["pvalue_source"][np.isfinite(table["pvalue"])] = "formula"
     else:
@@ -266,8 +247,8 @@ def _resampled(tally: Tally, rows: Ints) -> Table:
         "pvalue_error": np.zeros(len(rows)) if exhaustive else np.sqrt(pvalue * (1 - pvalue) / drawn),
         "pvalue_source": np.full(len(rows), "enumeration" if exhaustive else "resampling", dtype=object),
     }
-    if schedule.test.procedure.ranks:
+    if schedule.procedure.ranks:
         table["statistic"] = tally.statistic[rows]
-    if scale := schedule.test.critical_scale(schedule.design):
+    if scale := schedule.critical_scale:
         table["critical_value"] = scale(tally.critical_score[rows])
     return table

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from hdxr.inference.calibrations import Competitive, Resampling, Scale
 from hdxr.inference.designs.design import Design
 from hdxr.inference.method import Test
 from hdxr.inference.nulls import tail_bound
@@ -34,20 +35,20 @@ class Schedule:
     """When one test looks at its counts, and what it keeps until then."""
 
     test: Test
+    procedure: Resampling
     design: Design
     draws: Draws
     rounds: list[range]  #: of blocks
-    keeps_scores: bool  #: for ranks, a digest or critical values; otherwise counts are enough
     far_after: int | None  #: the blocks after which a set with no exceedance stops
     bound: TailBound | None  #: in a large study
 
     @classmethod
     def of(cls, test: Test, design: Design) -> "Schedule":
-        design = test.design(design)
+        procedure, design = test.procedure, test.design(design)
+        assert isinstance(procedure, Resampling)
         draws = test.draws(design)
         n_blocks = len(draws.blocks)
         early = [2**k for k in range((n_blocks - 1).bit_length())] if test.adapts and not draws.exhaustive else []
-        keeps = bool(test.procedure.ranks or test.procedure.digest or test.critical_scale(design))
         far = [
             end
             for end in early
@@ -55,9 +56,19 @@ class Schedule:
         ]
         is_large = bool(early) and draws.count >= BOUND_BLOCKS * BLOCK and design.n_samples >= tail_bound.LARGE_STUDY
         rounds = [range(*ends) for ends in pairwise([0, *early, n_blocks])]
-        return cls(
-            test, design, draws, rounds, keeps, min(far, default=None), test.procedure.tail_bound if is_large else None
-        )
+        bound = test.tail_bound if is_large else None
+        return cls(test, procedure, design, draws, rounds, min(far, default=None), bound)
+
+    @property
+    def critical_scale(self) -> Scale | None:
+        """From scores to values of the statistic, if critical values were asked for and exist."""
+        scale_in = self.procedure.critical_scale
+        return scale_in(self.design) if scale_in and self.test.critical_values else None
+
+    @property
+    def keeps_scores(self) -> bool:
+        """Whether the draws' scores are needed, and not only counts of them."""
+        return bool(self.procedure.ranks or isinstance(self.procedure, Competitive) or self.critical_scale)
 
     def refinable(self, sizes: Ints) -> Mask:
         """Which sets of these sizes may have their tail sampled. That needs a set in one piece."""
@@ -113,13 +124,13 @@ class Tally:
     statistic: Floats  #: for a test whose statistic itself comes from the draws
     critical_score: Floats
     scores: Floats | None  #: of the open sets, if they are kept: the observed one, then the draws'
-    digest: Floats | None = None  #: see `Calibration.digest`
+    digest: Floats | None = None  #: see `Competitive.digest`
 
     @property
     def open(self) -> Ints:
         """The sets that need more draws. A critical value rests on all of them."""
         schedule = self.schedule
-        wants_all = schedule.test.critical_scale(schedule.design) and self.done < len(schedule.draws.blocks)
+        wants_all = schedule.critical_scale and self.done < len(schedule.draws.blocks)
         return np.flatnonzero(~self.settled | bool(wants_all))
 
     @property
@@ -139,10 +150,10 @@ class Tally:
         fresh = ("exceedances", "drawn", "settled", "tail_digest", "statistic", "critical_score")
         new = replace(self, done=done, **{name: getattr(self, name).copy() for name in fresh})
         scores = outcome if self.scores is None else np.concatenate([self.scores, outcome[..., 1:]], axis=-1)
-        if digest := schedule.test.procedure.digest:
+        if isinstance(schedule.procedure, Competitive):
             if done < len(schedule.draws.blocks):
                 return replace(new, scores=scores)
-            return replace(new, settled=~new.settled, scores=None, digest=digest(scores))
+            return replace(new, settled=~new.settled, scores=None, digest=schedule.procedure.digest(scores))
         if schedule.bound and self.done < BOUND_BLOCKS:
             new.tail_digest[rows] += self._digest_of(outcome, done)
         for number, blocks in enumerate(schedule.rounds):
@@ -158,7 +169,7 @@ class Tally:
                     new.settled[:] |= (new.exceedances == 0) & (new.refinable | (new.bounds * schedule.draws.count < 1))
         if not schedule.keeps_scores:
             return new
-        if done >= len(schedule.draws.blocks) and schedule.test.critical_scale(schedule.design) and len(rows):
+        if done >= len(schedule.draws.blocks) and schedule.critical_scale and len(rows):
             level = 1 - schedule.test.alpha
             new.critical_score[rows] = np.quantile(scores[:, 1:], level, axis=1, method="inverted_cdf")
         return replace(new, scores=scores[np.isin(rows, new.open)])
@@ -188,7 +199,7 @@ class Tally:
         return outcome[:, -3:]
 
     def _count(self, rows: Ints, scores: Floats) -> None:
-        draws, ranks = self.schedule.draws, self.schedule.test.procedure.ranks
+        draws, ranks = self.schedule.draws, self.schedule.procedure.ranks
         if ranks:
             self.exceedances[rows], self.statistic[rows] = ranks(scores, draws)
         else:

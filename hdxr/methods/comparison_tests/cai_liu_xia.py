@@ -9,8 +9,18 @@ from hdxr.checks import check_choice, check_probability
 from hdxr.errors import InputError
 from hdxr.inference.batches.feature_set import FeatureSet
 from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.calibrations import (
+    Asymptotic,
+    Permutation,
+    studentized_sensitivities,
+)
 from hdxr.inference.designs.design import Design
-from hdxr.inference.method import Calibration, Method, Test, each_set, studentized_sensitivities
+from hdxr.inference.method import (
+    Method,
+    Options,
+    Test,
+    each_set,
+)
 from hdxr.inference.nulls.base import Null
 from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import Resampled, for_products, standardized
@@ -27,7 +37,7 @@ _PRETEST_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
-class PrecisionOptions:
+class PrecisionOptions(Options):
     precision: str = "identity"  #: or "thresholded" or "clime"
     #: Whether the covariances are taken as equal: "never", "always", or "pretest" (unless cai_liu_xia_cov rejects).
     #: By default never; but always with "thresholded", which has no other form.
@@ -93,7 +103,7 @@ def _scorer(options: PrecisionOptions, data: FeatureSet) -> SetScore:
 def _null(set_batch: SetBatch, test: Test) -> Null:
     if test.options.precision == "identity":
         return max_t_null(set_batch, test)
-    return PerSet(set_batch, test.resamples, test.seed, partial(_scorer, test.options))
+    return PerSet(set_batch, test, partial(_scorer, test.options))
 
 
 def _most_features(design: Design, test: Test) -> int | None:
@@ -106,8 +116,8 @@ CAI_LIU_XIA = Method(
     summary="Largest t statistic, optionally after decorrelating the features: a few large shifts",
     reference="Cai, Liu and Xia (2014), Journal of the Royal Statistical Society B 76, 349-372",
     evaluate=each_set(_formula),
-    published=Calibration("the extreme-value limit"),
-    auto=Calibration(
+    published=Asymptotic("the extreme-value limit"),
+    auto=Permutation(
         "permutation of the smallest Welch p-value of the transformed features",
         _null,
         reads="samples",

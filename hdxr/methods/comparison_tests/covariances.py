@@ -12,8 +12,18 @@ from scipy.special import ndtr
 
 from hdxr.inference.batches.feature_set import FeatureSet
 from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.calibrations import (
+    Asymptotic,
+    Permutation,
+    Violation,
+)
 from hdxr.inference.designs.design import Design
-from hdxr.inference.method import Calibration, Method, Test, Violation, each_set, standardize
+from hdxr.inference.method import (
+    Method,
+    Test,
+    each_set,
+    standardize,
+)
 from hdxr.inference.nulls.covariance import covariance_null
 from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import standardized
@@ -43,10 +53,6 @@ def _li_chen_score(design: Design, traces: Floats) -> Floats:
     return np.divide(*_li_chen_parts(traces, design))
 
 
-def _li_chen_null(set_batch: SetBatch, test: Test) -> PerSet:
-    return covariance_null(set_batch, test.resamples, test.seed, partial(_li_chen_score, set_batch.design))
-
-
 def _pair_sums(traces: Floats, weights: Floats) -> Floats:
     """The weighted sum of tr (Sigma_r - Sigma_s)^2 over the pairs. `weights` is symmetric, with a zero diagonal."""
     return np.einsum("...rs,rs->...", traces, np.diag(weights.sum(axis=1)) - weights)
@@ -71,12 +77,8 @@ def _zhang_bai(data: FeatureSet, test: Test) -> tuple[float, float]:
     return statistic, ndtr(-statistic)
 
 
-def _pooled_null(weights: Floats, set_batch: SetBatch, test: Test) -> PerSet:
-    return covariance_null(set_batch, test.resamples, test.seed, partial(_pooled_score, weights, set_batch.design))
-
-
-def _zhang_bai_null(set_batch: SetBatch, test: Test) -> PerSet:
-    return _pooled_null(1 - np.eye(set_batch.design.n_groups), set_batch, test)
+def _zhang_bai_score(design: Design, traces: Floats) -> Floats:
+    return _pooled_score(1 - np.eye(design.n_groups), design, traces)
 
 
 def _largest_difference(data: FeatureSet, ddof: int, pair: tuple[int, int] = (0, 1)) -> float:
@@ -99,10 +101,6 @@ def _entry_scorer(data: FeatureSet, group: int = 0) -> SetScore:
     unshrunk = data.residuals * np.sqrt(design.sizes / (design.sizes - 1))[design.labels]
     residuals, in_first = standardized(unshrunk).astype(dtype), design.labels[design.representatives] == group
     return lambda classes: largest_entry_differences(residuals, in_first[classes].astype(dtype))
-
-
-def _cai_liu_xia_null(set_batch: SetBatch, test: Test) -> PerSet:
-    return PerSet(set_batch, test.resamples, test.seed, _entry_scorer)
 
 
 def _screening_threshold(n_samples: float, n_features: int, n_screens: int) -> float:
@@ -152,12 +150,12 @@ def _zheng_lin_scorer(sums: PerSet, data: FeatureSet) -> SetScore:
 
 
 def _zheng_lin_null(set_batch: SetBatch, test: Test) -> PerSet:
-    two = set_batch.design.n_groups == 2
-    sums = _li_chen_null(set_batch, test) if two else _pooled_null(_harmonic_weights(set_batch.design), set_batch, test)
-    return PerSet(set_batch, test.resamples, test.seed, partial(_zheng_lin_scorer, sums))
+    design = set_batch.design
+    score = _li_chen_score if design.n_groups == 2 else partial(_pooled_score, _harmonic_weights(design))
+    return PerSet(set_batch, test, partial(_zheng_lin_scorer, covariance_null(set_batch, test, score)))
 
 
-def _loose_screen(design: Design) -> str | None:
+def _loose_screen(design: Design) -> str:
     rates = "18% of the sets of real null splits" if design.n_groups < 3 else "13% to 26% of simulated true nulls"
     return (
         "The published zheng_lin is a reconstruction, and not the test of that paper. Its screen passes too often: it "
@@ -175,9 +173,9 @@ LI_CHEN = Method(
     reference="Li and Chen (2012), Annals of Statistics 40, 908-940",
     evaluate=each_set(_li_chen),
     published=NORMAL_LIMIT,
-    auto=Calibration(
+    auto=Permutation(
         "permutation of group-centred samples",
-        _li_chen_null,
+        partial(covariance_null, score=_li_chen_score),
         least_group_size=4,
         reads="gram",
     ),
@@ -192,9 +190,9 @@ ZHANG_BAI = Method(
     reference="a reconstruction of Zhang, Bai, Hu and Wang (2018)",
     evaluate=each_set(_zhang_bai),
     published=NORMAL_LIMIT,
-    auto=Calibration(
+    auto=Permutation(
         "permutation of group-centred samples, over a pooled trace",
-        _zhang_bai_null,
+        partial(covariance_null, score=_zhang_bai_score),
         least_group_size=4,
         reads="gram",
         sensitive_to=((Violation.HEAVY_TAILS, None),),
@@ -213,10 +211,10 @@ CAI_LIU_XIA_COV = Method(
     summary="Largest standardized covariance difference between two groups: a few changed entries",
     reference="Cai, Liu and Xia (2013), JASA 108, 265-277",
     evaluate=each_set(cai_liu_xia_cov),
-    published=Calibration("the extreme-value limit", least_group_size=4),
-    auto=Calibration(
+    published=Asymptotic("the extreme-value limit", least_group_size=4),
+    auto=Permutation(
         "permutation of group-centred samples",
-        _cai_liu_xia_null,
+        partial(PerSet, scorer=_entry_scorer),
         least_group_size=4,
         reads="samples",
         sensitive_to=_ENTRY_SENSITIVITIES,
@@ -232,8 +230,8 @@ ZHENG_LIN = Method(
     summary="Sum of squared covariance differences, with a screen for one large entry (for 3+ groups a reconstruction)",
     reference="Zheng, Lin, Guo and Yin (2020), Statistica Sinica 30, 35-53",
     evaluate=each_set(_zheng_lin),
-    published=replace(NORMAL_LIMIT, check_design=_loose_screen),
-    auto=Calibration(
+    published=replace(NORMAL_LIMIT, caution=_loose_screen),
+    auto=Permutation(
         "permutation of the screen and of Li and Chen's statistic",
         _zheng_lin_null,
         least_group_size=4,

@@ -9,9 +9,16 @@ from scipy.linalg import helmert
 
 from hdxr.errors import InputError
 from hdxr.inference.batches.feature_set import FeatureSet
-from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.calibrations import (
+    Permutation,
+)
 from hdxr.inference.designs.design import Design
-from hdxr.inference.method import Calibration, Method, Test, each_set
+from hdxr.inference.method import (
+    Method,
+    Options,
+    Test,
+    each_set,
+)
 from hdxr.inference.nulls.per_set import PerSet, SetScore, in_strips
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.comparison_tests.distance_ranks import add_tables, neighbours
@@ -23,7 +30,7 @@ MOST_SAMPLES = 5_000
 
 
 @dataclass(frozen=True)
-class SampleLimit:
+class SampleLimit(Options):
     """No options, only a check: `Method.most_features` cannot say that the samples are too many."""
 
     def check(self, calibration: str, design: Design, n_features: int) -> None:
@@ -69,12 +76,10 @@ def _observed(scorer: Scorer, data: FeatureSet, test: Test) -> tuple[float, floa
     return scorer(data)(data.design.arrangements.observed[:, None])[0], np.nan
 
 
-def _null(scorer: Scorer, set_batch: SetBatch, test: Test) -> PerSet:
-    return PerSet(set_batch, test.resamples, test.seed, scorer)
-
-
 def _method(name: str, summary: str, reference: str, scorer: Scorer, least_group_size: int) -> Method:
-    permutation = Calibration("permutation", partial(_null, scorer), least_group_size, reads="gram")
+    permutation = Permutation(
+        "permutation", partial(PerSet, scorer=scorer), least_group_size=least_group_size, reads="gram"
+    )
     return Method(
         name=name,
         summary=summary,

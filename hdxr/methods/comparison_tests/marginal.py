@@ -1,7 +1,7 @@
 """Tests that combine the features' own p-values: Bonferroni, the false discovery rate, and higher criticism."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,15 +10,18 @@ from scipy.special import erfc, ndtr, stdtr
 from hdxr.checks import check_choice
 from hdxr.inference.batches.feature_set import FeatureSet
 from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.calibrations import (
+    Asymptotic,
+    Permutation,
+    studentized_sensitivities,
+)
 from hdxr.inference.method import (
-    Calibration,
-    Evaluate,
     Evaluation,
     Method,
+    Options,
     Test,
     Undefined,
     evaluate_each,
-    studentized_sensitivities,
 )
 from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import Resampled, for_products, standardized
@@ -38,7 +41,7 @@ _MOST_SORTED = 2**18
 
 
 @dataclass(frozen=True)
-class MarginalOptions:
+class MarginalOptions(Options):
     marginal: str = "t"  #: or "normal": the distribution that gives each feature's p-value
 
     def __post_init__(self) -> None:
@@ -63,10 +66,6 @@ def _evaluate(combine: Combine, set_batch: SetBatch, rows: Ints, test: Test) -> 
         return combine(t[ordered], pvalues[ordered])
 
     return evaluate_each(formula, set_batch, rows, test)
-
-
-def _combining(combine: Combine) -> Evaluate:
-    return partial(_evaluate, combine)
 
 
 def _bonferroni(t: Floats, pvalues: Floats) -> tuple[float, float]:
@@ -125,16 +124,16 @@ def _scorer(score: Callable[[Floats], Floats], data: FeatureSet) -> SetScore:
 
 def sorted_squares_null(score: Callable[[Floats], Floats], set_batch: SetBatch, test: Test) -> PerSet:
     """Permutations of a score of each set's sorted squared normal deviates; see `_scorer`."""
-    return PerSet(set_batch, test.resamples, test.seed, partial(_scorer, score))
+    return PerSet(set_batch, test, partial(_scorer, score))
 
 
 T_BONFERRONI = Method(
     name="t_bonferroni",
     summary="A t test of each feature, and the smallest Bonferroni-adjusted p-value",
     reference="Chen and Qin (2010), Annals of Statistics 38, 808-835, section 5",
-    evaluate=_combining(_bonferroni),
-    published=Calibration("Welch's t distribution, with Bonferroni's adjustment"),
-    auto=SMALLEST_P_PERMUTATION,
+    evaluate=partial(_evaluate, _bonferroni),
+    published=Asymptotic("Welch's t distribution, with Bonferroni's adjustment"),
+    auto=replace(SMALLEST_P_PERMUTATION, critical_scale=None),
     least_groups=1,
     leading="t",
 )
@@ -143,9 +142,9 @@ T_FDR = Method(
     name="t_fdr",
     summary="A t test of each feature, and the smallest Benjamini-Hochberg-adjusted p-value",
     reference="Chen and Qin (2010), Annals of Statistics 38, 808-835, section 5",
-    evaluate=_combining(_false_discovery_rate),
-    published=Calibration("Welch's t distribution, with Benjamini and Hochberg's adjustment"),
-    auto=Calibration(
+    evaluate=partial(_evaluate, _false_discovery_rate),
+    published=Asymptotic("Welch's t distribution, with Benjamini and Hochberg's adjustment"),
+    auto=Permutation(
         "permutation of the smallest adjusted p-value",
         partial(sorted_squares_null, _step_up_score),
         reads="samples",
@@ -159,9 +158,9 @@ HIGHER_CRITICISM = Method(
     name="higher_criticism",
     summary="Largest excess of small p-values over chance: rare, weak shifts",
     reference="Donoho and Jin (2004), Annals of Statistics 32, 962-994",
-    evaluate=_combining(_higher_criticism),
-    published=Calibration("Li and Siegmund's approximation, for independent features"),
-    auto=Calibration(
+    evaluate=partial(_evaluate, _higher_criticism),
+    published=Asymptotic("Li and Siegmund's approximation, for independent features"),
+    auto=Permutation(
         "permutation of higher criticism",
         partial(sorted_squares_null, _higher_criticism_score),
         reads="samples",

@@ -1,6 +1,7 @@
 """Quadratic forms in the mean differences: Hotelling's, and those that do without the inverse covariance."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import fdtrc, ndtr
@@ -8,9 +9,20 @@ from scipy.special import fdtrc, ndtr
 from hdxr.checks import check_choice
 from hdxr.errors import InputError
 from hdxr.inference.batches.feature_set import FeatureSet
-from hdxr.inference.batches.set_batch import SetBatch
+from hdxr.inference.calibrations import (
+    Asymptotic,
+    Permutation,
+    studentized_sensitivities,
+)
 from hdxr.inference.designs.design import Design
-from hdxr.inference.method import Calibration, Method, Test, Undefined, each_set, standardize, studentized_sensitivities
+from hdxr.inference.method import (
+    Method,
+    Options,
+    Test,
+    Undefined,
+    each_set,
+    standardize,
+)
 from hdxr.inference.nulls.per_set import PerSet, SetScore
 from hdxr.inference.nulls.resampled import standardized
 from hdxr.kernels.arrays import Floats
@@ -26,7 +38,7 @@ _MOST_HOTELLING_FEATURES = 2_000
 
 
 @dataclass(frozen=True)
-class TailOptions:
+class TailOptions(Options):
     tails: str = "upper"  #: or "both", as in Table 2 of Gregory et al.
 
     def __post_init__(self) -> None:
@@ -52,10 +64,6 @@ def _hotelling_scorer(data: FeatureSet) -> SetScore:
     _, spreads, basis = np.linalg.svd(standardized(exchangeable(data)), full_matrices=False)
     basis, weights = basis[spreads > _RANK_TOLERANCE * spreads[0]], data.design.forms.vectors[0]
     return lambda classes: np.square(basis @ weights[classes]).sum(axis=0)
-
-
-def _hotelling_null(set_batch: SetBatch, test: Test) -> PerSet:
-    return PerSet(set_batch, test.resamples, test.seed, _hotelling_scorer)
 
 
 def _bai_saranadasa(data: FeatureSet, test: Test) -> tuple[float, float]:
@@ -93,9 +101,12 @@ HOTELLING = Method(
     summary="Mahalanobis distance between the means: fewer features than samples, equal covariances",
     reference="Hotelling (1931), Annals of Mathematical Statistics 2, 360-378",
     evaluate=each_set(_hotelling),
-    published=Calibration("the F distribution"),
-    auto=Calibration(
-        "permutation of T squared", _hotelling_null, reads="samples", sensitive_to=studentized_sensitivities("chen_qin")
+    published=Asymptotic("the F distribution"),
+    auto=Permutation(
+        "permutation of T squared",
+        partial(PerSet, scorer=_hotelling_scorer),
+        reads="samples",
+        sensitive_to=studentized_sensitivities("chen_qin"),
     ),
     least_groups=1,
     reads="samples",
@@ -108,7 +119,7 @@ BAI_SARANADASA = Method(
     summary="Sum of squared mean differences, for equal covariances",
     reference="Bai and Saranadasa (1996), Statistica Sinica 6, 311-329",
     evaluate=each_set(_bai_saranadasa),
-    published=Calibration("the normal limit, upper tail"),
+    published=Asymptotic("the normal limit, upper tail"),
     auto=RATIO_PERMUTATION,
     reads="gram",
 )
@@ -118,7 +129,7 @@ SRIVASTAVA_KUBOKAWA = Method(
     summary="Sum of squared pooled t statistics, for equal covariances: any units",
     reference="Srivastava and Kubokawa (2013), Journal of Multivariate Analysis 115, 204-216",
     evaluate=each_set(_srivastava_kubokawa),
-    published=Calibration("the normal limit, upper tail or both", least_group_size=3),
+    published=Asymptotic("the normal limit, upper tail or both", least_group_size=3),
     auto=GCT.auto,
     reads="samples",
     leading="t",

@@ -11,7 +11,18 @@ from scipy.special import ndtr
 
 from hdxr.checks import check_choice
 from hdxr.inference.batches.feature_set import FeatureSet
-from hdxr.inference.method import Calibration, Method, Test, Undefined, each_set, studentized_sensitivities
+from hdxr.inference.calibrations import (
+    Asymptotic,
+    Permutation,
+    studentized_sensitivities,
+)
+from hdxr.inference.method import (
+    Method,
+    Options,
+    Test,
+    Undefined,
+    each_set,
+)
 from hdxr.kernels.arrays import Floats
 from hdxr.methods.comparison_tests.marginal import sorted_squares_null
 
@@ -20,7 +31,7 @@ _ETA = 0.05
 
 
 @dataclass(frozen=True)
-class ThresholdOptions:
+class ThresholdOptions(Options):
     variances: str = "estimated"  #: or "unit", as Chang et al. seem to have run it
 
     def __post_init__(self) -> None:
@@ -57,8 +68,8 @@ ZHONG_CHEN_XU = Method(
     summary="Sum of the squared t above the best threshold: rare, weak shifts (a reconstruction)",
     reference="a reconstruction of Zhong, Chen and Xu (2013), Annals of Statistics 41, 2820-2851",
     evaluate=each_set(_formula),
-    published=Calibration("the Gumbel limit, for independent features"),
-    auto=Calibration(
+    published=Asymptotic("the Gumbel limit, for independent features"),
+    auto=Permutation(
         "permutation of the thresholded sum",
         partial(sorted_squares_null, largest_excess),
         reads="samples",
