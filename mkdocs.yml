@@ -70,3 +70,4 @@ nav:
           - From R: from-r.md
           - Store format: store-format.md
           - Architecture: architecture.md
+          - Adding a test: adding-a-test.md
