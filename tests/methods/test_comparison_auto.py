@@ -166,3 +166,10 @@ def test_zheng_lin_ranks_by_the_screen_and_then_by_the_sum():
     both = [np.c_[centred, unshrunk(group)] for centred, group in zip(with_own_means(x, y), (x, y), strict=True)]
     assert score(*both) > 500
     assert hdxr.stats.zheng_lin(x, y).pvalue == pytest.approx(enumerated(score, *both))
+
+
+@pytest.mark.parametrize("method", ["cai_liu_xia_cov", "zheng_lin", "li_chen", "hotelling", "cai_liu_xia"])
+def test_asking_for_permutation_gives_what_auto_gives(method):
+    x, y = np.random.default_rng(0).normal(size=(2, 12, 6))
+    asked, auto = (hdxr.stats.run(method, x, y, calibration=name, resamples=99) for name in ("permutation", "auto"))
+    assert tuple(asked) == tuple(auto)

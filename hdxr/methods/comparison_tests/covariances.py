@@ -33,8 +33,8 @@ from hdxr.kernels.comparison_tests.permuted_entries import largest_entry_differe
 from hdxr.methods.chen_qin import NORMAL_LIMIT
 from hdxr.methods.comparison_tests.scaling import log_features, pooled_df
 
-#: Every pair of features is visited: once for the formula, and under "auto" once more for each draw.
-MOST_FEATURES = {"published": 10_000, "auto": 500}
+#: Every pair of features is visited: once for the formula, and once more for each permutation.
+MOST_FEATURES = {"published": 10_000, "permutation": 500}
 
 
 def _li_chen_parts(traces: Floats, design: Design) -> tuple[Floats, Floats]:
@@ -164,7 +164,7 @@ def _loose_screen(design: Design) -> str:
 
 
 def _most_features(design: Design, test: Test) -> int:
-    return MOST_FEATURES[test.calibration]
+    return MOST_FEATURES["permutation" if test.permutes else "published"]
 
 
 LI_CHEN = Method(
