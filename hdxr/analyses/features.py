@@ -65,7 +65,7 @@ def statistics_of(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
 def _slope_and_error(x: xr.Variable, design: Design) -> tuple[xr.Variable, xr.Variable]:
     model, centred = design.model, (x - x.mean(v.SAMPLE)).fillna(0)
     weights = model.mean_weights @ [1, -1]
-    fitted = centred.transpose(v.FEATURE, v.SAMPLE).data @ model.span
+    fitted = centred.transpose(v.FEATURE, v.SAMPLE).data @ model.span.dense
     squares = (centred**2).sum(v.SAMPLE) - xr.Variable(v.FEATURE, (fitted**2).sum(axis=1))
     variance = squares.clip(0) * (weights @ weights / model.residual_df)
     return (centred * xr.Variable(v.SAMPLE, weights)).sum(v.SAMPLE), variance**0.5

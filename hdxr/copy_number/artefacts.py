@@ -11,7 +11,6 @@ from scipy import stats
 
 from hdxr.analyses.comparison.compare import Comparison
 from hdxr.copy_number.profiles import ALTERED_SHARE, AMPLITUDE
-from hdxr.inference.designs.linear_model import adjusted
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
@@ -91,7 +90,7 @@ def _measure_warning(ds: xr.Dataset, comparison: Comparison, name: str) -> str |
 def _pvalue(values: Floats, comparison: Comparison) -> float:
     """The F test of what is compared, for one value of each sample."""
     model, n_tested = comparison.design.model, comparison.design.n_groups - 1
-    total, left = np.square(adjusted(values[:, None], model.nuisance)).sum(), np.square(model.residuals(values)).sum()
+    total, left = np.square(model.nuisance.remove(values)).sum(), np.square(model.residuals(values)).sum()
     return float(
         stats.f.sf((total - left) / n_tested / max(left / model.residual_df, 1e-12), n_tested, model.residual_df)
     )

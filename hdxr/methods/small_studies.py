@@ -10,7 +10,6 @@ from hdxr.choices import Adjustment
 from hdxr.errors import InputError, warn
 from hdxr.inference.calibrations import Asymptotic, Competitive, Permutation, Violation
 from hdxr.inference.designs.design import Design
-from hdxr.inference.designs.linear_model import adjusted
 from hdxr.inference.designs.subjects import distinct_rows
 from hdxr.inference.method import Test
 from hdxr.kernels.scores.resamples import Arrangements
@@ -72,7 +71,7 @@ def warn_of_leverage(tests: Sequence[Test], design: Design) -> None:
     """A rotated slope that rests on one sample is as far from normal as that sample is."""
     if design.tested is None or design.n_groups > 2 or not (names := [t.method.name for t in tests if t.chosen]):
         return
-    squares = np.square(adjusted(design.tested, design.model.nuisance))
+    squares = np.square(design.model.nuisance.remove(design.tested))
     if squares.max() > _MOST_LEVERAGE * squares.sum():
         warn(
             f"One sample carries {squares.max() / squares.sum():.0%} of the slope, so the p-values of "

@@ -91,7 +91,7 @@ def require_subjects(design: Design, n_subjects: int, subject: str) -> None:
             "needed."
         )
     is_lost = design.tested is not None and (
-        independent_columns(design.tested, design.covariates).shape[1] < design.tested.shape[1]
+        independent_columns(design.tested, design.covariates, design.strata).shape[1] < design.tested.shape[1]
     )
     if is_lost or design.model.confounded:
         raise InputError(

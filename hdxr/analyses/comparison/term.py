@@ -98,7 +98,7 @@ def equal_parts(values: Floats, count: int) -> Ints:
 def contrast_term(name: str, of_levels: dict[str, Any], design: Design, ids: NDArray[Any], weights: Floats) -> Term:
     """Turn a design of groups into a term whose coefficient is this weighted sum of the groups' means."""
     tested, others = weights / (weights @ weights), linalg.null_space(weights[None])
-    nuisance = np.c_[others[design.labels], design.model.nuisance]
+    nuisance = np.c_[others[design.labels], design.nuisance_columns]
     levels = of_levels["levels"]
     sides = [" + ".join(np.array(levels)[side]) for side in (weights > 0, weights < 0)]
     arguments = {"group": name, "levels": sides, "cells": levels, "contrast": name, "survival": None}

@@ -92,5 +92,5 @@ def _count_model(others: Comparison, factors: Floats, fitted: CountModel) -> Cou
     if design.plain and not _within_subjects(others):
         return replace(CountModel.of(factors, design, design.labels), trend=fitted.trend)
     strata = subjects.codes if subjects and subjects.within.size else design.strata
-    adjusted = replace(design, covariates=np.c_[design.model.nuisance, design.effect_columns])
+    adjusted = replace(design, covariates=np.c_[design.nuisance_columns, design.effect_columns])
     return replace(CountModel.of(factors, adjusted, strata), trend=fitted.trend)

@@ -36,9 +36,9 @@ class Residuals:
 
     def excess(self, directions: sparse.csr_array) -> tuple[float, float]:
         """How many times the usual variance the residuals have along orthonormal directions, and the p-value."""
-        fitted, d = directions @ self.span, self.df
-        trace = directions.shape[0] - np.square(fitted).sum()
-        trace_of_square = 2 * trace - directions.shape[0] + np.square(fitted.T @ fitted).sum()
+        (fitted, fitted_square), d = self.span.traces(directions), self.df
+        trace = directions.shape[0] - fitted
+        trace_of_square = trace - fitted + fitted_square
         if d < 2 or not len(self.values) or trace < 0.5:
             return 1.0, 1.0
         share, mean = np.square(directions @ self.values.T).sum() / len(self.values), trace / d

@@ -216,7 +216,7 @@ class Diagnostics:
         design, x = self.design, self.values
         if self._gaps.any():
             x = fill(x, design, self.missing)
-        if design.covariates is not None and not design.paired:  # the model of pairs is quadratic in the samples
+        if design.covariates is not None:
             residuals, inflation = design.model.residuals(x), design.model.inflation
         else:
             means = np.add.reduceat(x, design.bounds[:-1], axis=1) / design.sizes

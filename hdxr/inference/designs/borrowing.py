@@ -11,11 +11,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.special import fdtri
 
 from hdxr.inference.designs.design import Design
 from hdxr.inference.designs.missing import fill
+from hdxr.inference.designs.subspace import orthonormal_basis
 from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.kernels.runtime.caching import cached_property
 
@@ -82,7 +83,7 @@ class Borrowed:
     def design(self) -> Design:
         design, order = self.compared, self.order
         tested = np.pad(design.effect_columns - design.effect_columns.mean(axis=0), ((0, self.df + 1), (0, 0)))
-        nuisance = linalg.block_diag(design.model.nuisance, np.ones((self.df + 1, 1)))
+        nuisance = np.pad(design.model.nuisance.columns, ((0, self.df + 1), (0, 0)))
         strata = np.r_[design.strata, np.full(self.df + 1, design.strata.max() + 1)]
         joined = _WithBorrowed.of_columns(self._labels[order], strata[order], nuisance[order], tested[order])
         return replace(joined, own_unit=design.unit)  # type: ignore[call-arg]
@@ -105,13 +106,18 @@ class Borrowed:
         model, compared = self.compared.model, values[: self.compared.n_samples].T
         compared = np.nan_to_num(fill(np.where(np.isinf(compared), np.nan, compared), self.compared, "mean"))
         shares = model.variance_shares / np.square(model.between).sum()
-        form = model.residuals(model.residuals(np.diag(shares)).T)
         variances = np.square(model.residuals(compared - compared[:, :1])) @ shares
-        return variances, float(np.trace(form) ** 2 / np.square(form).sum())
+        # Satterthwaite's rule, from the traces of (I - P) S and of its square.
+        fitted, fitted_square = model.span.traces(sparse.diags_array(np.sqrt(shares), format="csr"))
+        of_square = np.square(shares) @ (1 - 2 * model.leverages) + fitted_square
+        return variances, float((shares.sum() - fitted) ** 2 / of_square)
 
 
 def _residual_basis(design: Design, rows: Mask) -> Floats:
-    basis = np.zeros((design.n_samples, (null_space := linalg.null_space(design.model.span[rows].T, 1e-9)).shape[1]))
+    """Rotations are drawn in this basis, so another basis of the same space would change the p-values of a seed."""
+    span = orthonormal_basis(np.c_[design.model.indicators / np.sqrt(design.sizes), design.nuisance_columns])
+    null_space = linalg.null_space(span[rows].T, 1e-9)
+    basis = np.zeros((design.n_samples, null_space.shape[1]))
     basis[rows] = null_space
     return basis
 

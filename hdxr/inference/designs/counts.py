@@ -18,8 +18,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdxr.inference.designs.design import Design
-from hdxr.inference.designs.linear_model import orthonormal_basis
 from hdxr.inference.designs.subjects import centred_by
+from hdxr.inference.designs.subspace import orthonormal_basis
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.negative_binomial import fit_means, weighted_fits
 
@@ -50,8 +50,7 @@ class CountModel:
     @classmethod
     def of(cls, factors: Floats, design: Design, strata: Ints) -> "CountModel":
         """With a first guess at the dispersions."""
-        covariates = np.empty((design.n_samples, 0)) if design.covariates is None else design.model.nuisance
-        nuisance = np.ascontiguousarray(orthonormal_basis(centred_by(strata, covariates)))
+        nuisance = np.ascontiguousarray(orthonormal_basis(centred_by(strata, design.nuisance_beside(strata))))
         return cls(design, factors, strata, nuisance, (np.zeros(1), np.array([_FIRST_DISPERSION])))
 
     @classmethod

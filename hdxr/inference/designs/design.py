@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdxr.inference.designs.hazards import Hazards
-from hdxr.inference.designs.linear_model import LinearModel, QuadraticForms, adjusted, independent_columns
+from hdxr.inference.designs.linear_model import LinearModel, QuadraticForms, adjusted, with_indicators
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.scores.resamples import Arrangements
@@ -19,8 +19,9 @@ class Design:
     Attributes:
         group_sizes: Samples in each group. One group means a one-sample test against zero.
         paired: Every group holds the same subjects, in the same order.
-        batches: Each sample's batch, numbered from 0. Labels are permuted within batches.
-        covariates: Samples x columns to adjust for, indicators of the batches included.
+        batches: Each sample's batch, numbered from 0. Each has an intercept, and labels are permuted within it.
+        covariates: Samples x columns to adjust for. Batches need none, but a design with batches has this array,
+            if only with no columns.
         continuous: Some covariate varies within a batch, so that no two samples are interchangeable.
         tested: Samples x columns to test in place of the groups, which are then one more than the columns and serve
             only to sort and show the samples.
@@ -42,8 +43,8 @@ class Design:
         """From arrays with a row for each sample, in order of label. `survival` has the times and the events."""
         hazards = None
         if survival is not None:
-            hazards = Hazards.fit(survival[:, 0], survival[:, 1] > 0, independent_columns(nuisance))
-        varies = np.abs(adjusted(nuisance, np.eye(strata.max() + 1)[strata])).max(initial=0)
+            hazards = Hazards.fit(survival[:, 0], survival[:, 1] > 0, with_indicators(nuisance, strata))
+        varies = np.abs(adjusted(nuisance, nuisance[:, :0], strata)).max(initial=0)
         continuous = tested is not None or bool(varies > 1e-9 * np.abs(nuisance).max(initial=0))
         sizes, batches = tuple(np.bincount(labels).tolist()), strata if strata.any() else None
         return cls(sizes, False, batches, nuisance, continuous, tested, hazards)
@@ -142,17 +143,26 @@ class Design:
 
     @cached_property
     def model(self) -> LinearModel:
-        """The linear model of groups, subjects and covariates."""
-        nuisance: list[Floats] = [np.empty((self.n_samples, 0))]
-        if self.covariates is not None:
-            nuisance.append(self.covariates)
-        if self.paired:
-            nuisance.append(np.eye(self.group_sizes[0])[self.strata])
-        return LinearModel(self.labels, np.hstack(nuisance), self.tested)
+        """The linear model of groups, strata and covariates."""
+        return LinearModel(self.labels, self.strata, self._covariate_columns, self.tested)
+
+    @property
+    def nuisance_columns(self) -> Floats:
+        """Samples x columns of all that is adjusted for, with a column for each stratum: too many for large studies."""
+        return with_indicators(self._covariate_columns, self.strata)
+
+    def nuisance_beside(self, blocks: Ints) -> Floats:
+        """Orthonormal columns that hold all that is adjusted for, once each of these blocks has an intercept."""
+        blocks_lie_in_strata = len(np.unique(blocks * self.n_samples + self.strata)) == len(np.unique(blocks))
+        return self.model.nuisance.columns if blocks_lie_in_strata else self.nuisance_columns
+
+    @property
+    def _covariate_columns(self) -> Floats:
+        return np.empty((self.n_samples, 0)) if self.covariates is None else self.covariates
 
     @cached_property
     def forms(self) -> QuadraticForms:
         """The squared difference between the groups and its variance, as functions of an arrangement."""
         if self.n_groups == 1:
             return QuadraticForms.of_one_sample(self.n_samples)
-        return self.model.forms(self.strata).for_samples(self.representatives)
+        return self.model.forms().for_samples(self.representatives)

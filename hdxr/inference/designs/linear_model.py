@@ -16,10 +16,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
+from hdxr.inference.designs.subspace import RANK_TOLERANCE, Subspace, orthonormal_basis
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
-
-_RANK_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -41,50 +40,53 @@ class QuadraticForms:
 
 
 class LinearModel:
-    """y = group mean + nuisance effects + error. Data are features x samples throughout.
+    """y = group mean + the stratum's intercept + covariates' effects + error. Data are features x samples throughout.
 
     Tested columns, such as a slope's, are turned into graded memberships of the groups that have the same products
     with one another as real indicators. Every formula for groups then holds for them too.
     """
 
-    def __init__(self, labels: Ints, nuisance: Floats, tested: Floats | None = None) -> None:
+    def __init__(self, labels: Ints, strata: Ints, covariates: Floats, tested: Floats | None = None) -> None:
         self.labels = labels
+        #: All that is adjusted for, the intercept included.
+        self.nuisance = Subspace.of_blocks(strata).extended(independent_columns(covariates, strata=strata))
         self.indicators = np.eye(labels.max() + 1)[labels]
         self.unit = 1.0  #: turns a difference between the groups into the coefficient of a single tested column
         if tested is not None:
-            shares, (directions, lengths) = self.indicators.mean(axis=0), np.linalg.qr(adjusted(tested, nuisance))
+            shares, (directions, lengths) = (
+                self.indicators.mean(axis=0),
+                np.linalg.qr(self.nuisance.remove(tested - tested.mean(axis=0))),
+            )
             contrasts = np.linalg.qr((self.indicators - shares)[:, :-1])[1]
             contrasts = np.sign(contrasts.diagonal() * lengths.diagonal())[:, None] * contrasts
             self.indicators = shares + directions @ np.c_[contrasts, -contrasts.sum(axis=1)]
             self.unit = float(abs(contrasts[0, 0] / lengths[0, 0])) if tested.shape[1] == 1 else 1.0
-        self.nuisance = independent_columns(nuisance)
-        self.columns = np.hstack([self.indicators / np.sqrt(self.indicators.sum(axis=0)), self.nuisance])
-        self.span = orthonormal_basis(self.columns)
+        self.span = self.nuisance.extended(self.indicators / np.sqrt(self.indicators.sum(axis=0)))
 
     @property
     def confounded(self) -> bool:
         """Whether the nuisance columns explain some difference between groups completely."""
-        return self.span.shape[1] < self.columns.shape[1]
+        return self.span.rank < self.nuisance.rank + self.indicators.shape[1] - 1
 
     @property
     def residual_df(self) -> int:
-        return len(self.span) - self.span.shape[1]
+        return len(self.labels) - self.span.rank
 
     @cached_property
     def mean_weights(self) -> Floats:
         """Samples x groups: the data times this are the adjusted group means."""
-        n_groups = self.indicators.shape[1]
-        return np.linalg.pinv(self.columns)[:n_groups].T / np.sqrt(self.indicators.sum(axis=0))
+        # By the theorem of Frisch, Waugh and Lovell. The intercept is put back, since it belongs to the groups.
+        return np.linalg.pinv(self.nuisance.remove(self.indicators) + self.indicators.mean(axis=0)).T
 
     @cached_property
     def leverages(self) -> Floats:
-        return np.einsum("ij,ij->i", self.span, self.span)
+        return self.span.leverages
 
     @cached_property
     def inflation(self) -> Floats:
         """1 / (1 - leverage): what makes a squared residual unbiased. Zero for a sample that is fitted exactly."""
         left = 1 - self.leverages
-        return np.where(left > _RANK_TOLERANCE, 1 / np.maximum(left, _RANK_TOLERANCE), 0.0)
+        return np.where(left > RANK_TOLERANCE, 1 / np.maximum(left, RANK_TOLERANCE), 0.0)
 
     @cached_property
     def between(self) -> Floats:
@@ -99,21 +101,23 @@ class LinearModel:
 
     def residuals(self, data: Floats) -> Floats:
         """Remove groups and nuisance."""
-        return data - (data @ self.span) @ self.span.T
+        return data - self.span.fitted(data)
 
     def without_nuisance(self, centred: Floats) -> Floats:
         """Remove the nuisance alone, from data centred over all samples."""
-        return centred - (centred @ self.nuisance) @ self.nuisance.T if self.nuisance.size else centred
+        return centred - self.nuisance.fitted(centred) if self.nuisance.rank > 1 else centred
 
-    def forms(self, strata: Ints) -> QuadraticForms:
-        """Derive the two forms, for data centred in `strata` and permuted within them."""
-        between, diagonal = self.between, self.variance_shares
-        weighted = diagonal[:, None] * self.span
+    def forms(self) -> QuadraticForms:
+        """Derive the two forms, for data centred in the strata and permuted within them."""
+        between, diagonal, span = self.between, self.variance_shares, self.span.columns
+        weighted = diagonal[:, None] * span
 
         # With Q = span and A = diagonal, the variance is y'(I - QQ')A(I - QQ')y: y'Ay, and a part of low rank.
-        space = orthonormal_basis(_centred_in(np.hstack([self.span, weighted / diagonal.max()]), strata))
-        q, aq, b = space.T @ self.span, space.T @ weighted, space.T @ between
-        low_rank = q @ (self.span.T @ weighted) @ q.T - q @ aq.T - aq @ q.T
+        # Q needs no direction for a stratum, since such data have no part along it.
+        strata = Subspace(self.span.blocks, span[:, :0])
+        space = strata.extended(np.hstack([span, weighted / diagonal.max()])).columns
+        q, aq, b = space.T @ span, space.T @ weighted, space.T @ between
+        low_rank = q @ (span.T @ weighted) @ q.T - q @ aq.T - aq @ q.T
         if space.shape[1] == between.shape[1] - 1:  # one set of vectors can serve both forms
             noise, axes = linalg.eigh(low_rank, b @ b.T)
             return QuadraticForms((space @ b @ b.T @ axes).T, np.ones(len(noise)), noise, diagonal)
@@ -126,36 +130,34 @@ class LinearModel:
         )
 
 
-def adjusted(columns: Floats, others: Floats) -> Floats:
-    """Take the mean and the other columns out of samples x columns values."""
-    basis, centred = independent_columns(others), columns - columns.mean(axis=0)
+def adjusted(columns: Floats, others: Floats, strata: Ints | None = None) -> Floats:
+    """Take the mean, the other columns and the means of any strata out of samples x columns values."""
+    basis, centred = independent_columns(others, strata=strata), _within(strata, columns - columns.mean(axis=0))
     return centred - basis @ (basis.T @ centred)
 
 
-def independent_columns(columns: Floats, given: Floats | None = None) -> Floats:
-    """An orthonormal basis for what some columns add to the intercept and to those `given`."""
+def independent_columns(columns: Floats, given: Floats | None = None, strata: Ints | None = None) -> Floats:
+    """An orthonormal basis for what some columns add to the intercept, to those `given` and to any strata."""
     centred = columns - columns.mean(axis=0)
     lengths = np.linalg.norm(centred, axis=0)
-    varies = lengths > _RANK_TOLERANCE * np.linalg.norm(columns, axis=0)
+    varies = lengths > RANK_TOLERANCE * np.linalg.norm(columns, axis=0)
     scaled = centred[:, varies] / lengths[varies]
-    return orthonormal_basis(scaled if given is None else adjusted(scaled, given))
+    return orthonormal_basis(_within(strata, scaled) if given is None else adjusted(scaled, given, strata))
 
 
-def orthonormal_basis(columns: Floats) -> Floats:
-    """An orthonormal basis for columns of length about 1 or less."""
-    if not columns.size:
-        return columns
-    left, singular, _ = np.linalg.svd(columns, full_matrices=False)
-    return left[:, singular > _RANK_TOLERANCE]
+def with_indicators(columns: Floats, strata: Ints) -> Floats:
+    """An orthonormal basis for what some columns and the strata add to the intercept, with a column for each."""
+    basis = independent_columns(columns)
+    if basis.shape[1] == independent_columns(columns, strata=strata).shape[1] + len(np.unique(strata)) - 1:
+        return basis  # the columns hold the strata already
+    return independent_columns(np.c_[columns, np.eye(strata.max() + 1)[strata]])
+
+
+def _within(strata: Ints | None, columns: Floats) -> Floats:
+    return columns if strata is None else Subspace.of_blocks(strata).remove(columns)
 
 
 def _spectrum(matrix: Floats) -> tuple[Floats, Floats]:
     values, axes = np.linalg.eigh(matrix)
-    kept = np.abs(values) > _RANK_TOLERANCE * np.abs(values).max()
+    kept = np.abs(values) > RANK_TOLERANCE * np.abs(values).max()
     return values[kept], axes[:, kept]
-
-
-def _centred_in(columns: Floats, strata: Ints) -> Floats:
-    sums = np.zeros((strata.max() + 1, columns.shape[1]))
-    np.add.at(sums, strata, columns)
-    return columns - (sums / np.bincount(strata)[:, None])[strata]

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from hdxr.inference.designs.design import Design
-from hdxr.inference.designs.linear_model import orthonormal_basis
+from hdxr.inference.designs.subspace import Subspace
 from hdxr.kernels.arrays import Floats
 from hdxr.kernels.scores.products import times_draws
 from hdxr.kernels.scores.resamples import BLOCK, gaussian_block
@@ -24,23 +24,23 @@ class Rotations:
         """`spreads` are the groups' standard deviations up to a factor, by which their samples are divided."""
         self.weights = np.ones(design.n_samples) if spreads is None else 1 / spreads[design.labels]
         n, model = design.n_samples, design.model
-        nuisance = np.c_[np.full(n, n**-0.5), model.nuisance] if design.n_groups > 1 else np.empty((n, 0))
-        self.nuisance = orthonormal_basis(nuisance * self.weights[:, None])
-        groups = model.columns[:, : max(1, design.n_groups - 1)] * self.weights[:, None]
+        blocks = Subspace.of_blocks(design.strata, self.weights) if design.n_groups > 1 else Subspace.empty(n)
+        self.nuisance = blocks.extended(model.nuisance.columns * self.weights[:, None])
+        groups = model.indicators[:, : max(1, design.n_groups - 1)] * self.weights[:, None]
         #: The observed frame. With one direction, it points to the first group.
         self.effect = self.frames(groups.T[:, :, None])
-        self.n_dimensions = n - self.nuisance.shape[1]
+        self.n_dimensions = n - self.nuisance.rank
         self.residual_df = self.n_dimensions - len(self.effect)
 
     def project(self, data: Floats) -> Floats:
         """Weigh the samples and take the nuisance out, in place."""
         data *= self.weights
-        data -= (data @ self.nuisance) @ self.nuisance.T
+        data -= self.nuisance.fitted(data)
         return data
 
     def frames(self, vectors: Floats) -> Floats:
         """Make each draw's k vectors an orthonormal frame in the space."""
-        frames = vectors - self.nuisance @ (self.nuisance.T @ vectors)
+        frames = self.nuisance.remove(vectors)
         for number, direction in enumerate(frames):
             for earlier in frames[:number]:
                 direction -= earlier * np.einsum("ij,ij->j", earlier, direction)
@@ -55,9 +55,9 @@ class Rotations:
     def residual_directions(self, seed: int) -> Floats:
         """Samples x BLOCK: an orthonormal basis of the residual space, or BLOCK random directions of it, then zeros."""
         n, count = len(self.weights), min(self.residual_df, BLOCK)
-        fitted, directions = np.c_[self.nuisance, self.effect[:, :, 0].T], np.zeros((n, BLOCK))
+        fitted, directions = self.nuisance.extended(self.effect[:, :, 0].T), np.zeros((n, BLOCK))
         normals = gaussian_block(seed, 0, n)[:, :count].astype(float)
-        directions[:, :count] = np.linalg.qr(normals - fitted @ (fitted.T @ normals))[0]
+        directions[:, :count] = np.linalg.qr(fitted.remove(normals))[0]
         return directions
 
 
@@ -76,7 +76,8 @@ class Sandwich(NamedTuple):
 
     @classmethod
     def of(cls, design: Design) -> "Sandwich":
-        model, residual = design.model, linalg.null_space(design.model.span.T)
+        """For a design with a small group, which cannot have many pairs."""
+        model, residual = design.model, linalg.null_space(design.model.span.dense.T)
         weights, axes = np.linalg.eigh(residual.T * model.variance_shares @ residual)
         usual = max(weights[0], 1e-3 * weights[-1])
         more = weights > (1 + 1e-6) * usual

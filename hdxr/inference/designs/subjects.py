@@ -11,7 +11,8 @@ from scipy import sparse
 
 from hdxr.inference.designs.design import Design
 from hdxr.inference.designs.hazards import Hazards
-from hdxr.inference.designs.linear_model import independent_columns, orthonormal_basis
+from hdxr.inference.designs.linear_model import independent_columns, with_indicators
+from hdxr.inference.designs.subspace import orthonormal_basis
 from hdxr.kernels.arrays import Floats, Ints, Mask
 
 
@@ -44,11 +45,17 @@ class Subjects:
     within: Floats  #: samples x columns: the tested term's factors that vary within subjects, multiplied
     lower: Floats  #: samples x columns that the slope along `within` must be free of in each subject
 
+    @property
+    def blocks(self) -> Ints:
+        """Each sample's block. A subject in which `within` varies is a block, and all other subjects share one."""
+        own = np.where(varying(self.codes, self.within)[self.codes], self.codes, len(self.codes))
+        return np.unique(own, return_inverse=True)[1]
+
     def direction(self) -> Floats:
         """The columns of `within`, centred and free of `lower` in each subject. Zero in a subject with no change."""
         centred = centred_by(self.codes, self.within)
-        for subject in range(self.codes.max() + 1) if self.lower.size else ():
-            of_subject = self.codes == subject
+        order, ends = np.argsort(self.codes, kind="stable"), np.cumsum(np.bincount(self.codes))
+        for of_subject in np.split(order, ends[:-1]) if self.lower.size else ():
             basis = independent_columns(self.lower[of_subject])
             centred[of_subject] -= basis @ (basis.T @ centred[of_subject])
         return np.where(np.abs(centred) > 1e-9 * np.ptp(self.within, axis=0).max(initial=0), centred, 0)
@@ -60,6 +67,9 @@ class Summaries:
 
     "means" has one row for each unit: a subject, or a subject at one level. "slopes" has each subject's slope along
     `direction`. "pairs" has two rows for each subject, which differ by that slope: for two levels, their means.
+
+    If only some subjects have several levels, the others have no slope. The rows are then means, in `Subjects.blocks`:
+    a subject with several levels is compared with itself, and the others with one another.
     """
 
     kind: Literal["means", "slopes", "pairs"]
@@ -72,7 +82,7 @@ class Summaries:
     def of(cls, design: Design, subjects: Subjects) -> "Summaries":
         """Summarize the samples of a design that ignores the subjects."""
         codes, width = subjects.codes, subjects.within.shape[1]
-        if width == 1:
+        if width == 1 and (subjects.lower.size or varying(codes, subjects.within).all()):
             direction = (subjects.direction() if subjects.lower.size else subjects.within)[:, 0]
             slopes = cls("slopes", codes, design, direction, bool(subjects.lower.size))
             if np.allclose(slopes._of_columns(design.effect_columns), 1):
@@ -80,7 +90,7 @@ class Summaries:
             return slopes._with_design(np.zeros(len(codes), dtype=np.int64))
         if width:
             units = distinct_rows(np.c_[codes, distinct_rows(subjects.within)])
-            return cls("means", units, design)._with_design(codes)
+            return cls("means", units, design)._with_design(subjects.blocks)
         shared = not varying(codes, design.strata[:, None] * 1.0).any()
         return cls("means", codes, design)._with_design(design.strata * shared)
 
@@ -122,19 +132,22 @@ class Summaries:
     def _of_columns(self, columns: Floats) -> Floats:
         return self._fit(columns, True)[self.kind != "means"]
 
-    def _nuisance(self) -> Floats:
-        """What the summaries keep of the nuisance, in units in which rounding error is far below 1e-9."""
-        reduced = self._of_columns(self.design.model.nuisance)
+    def _nuisance(self, blocks: Ints) -> Floats:
+        """What the summaries keep of the nuisance, in units in which rounding error is far below 1e-9.
+
+        What is constant in each of the samples' `blocks` may be left out, as may what a slope does not feel.
+        """
+        reduced = self._of_columns(self.design.nuisance_beside(blocks if self.kind == "means" else self.units))
         return reduced if self.direction is None else reduced * np.ptp(self.direction)
 
     def _as_pairs(self) -> "Summaries":
-        slopes, n = orthonormal_basis(self._nuisance()), int(self.units.max()) + 1
+        slopes, n = orthonormal_basis(self._nuisance(self.units)), int(self.units.max()) + 1
         covariates = np.vstack([slopes, -slopes]) if slopes.size else None
         return replace(self, kind="pairs", design=Design((n, n), True, None, covariates, covariates is not None))
 
     def _with_design(self, strata: Ints) -> "Summaries":
         """Replace the design of the samples by that of the units, and number those in its order."""
-        design, first, nuisance = self.design, self.first_samples, self._nuisance()
+        design, first, nuisance = self.design, self.first_samples, self._nuisance(strata)
         strata, labels, tested, survival = (
             np.unique(strata[first], return_inverse=True)[1],
             design.labels[first],
@@ -144,7 +157,7 @@ class Summaries:
         nuisance = orthonormal_basis(centred_by(strata, nuisance))
         if design.hazards:
             survival = np.c_[design.hazards.times, design.hazards.events][first]
-            given = independent_columns(np.c_[nuisance, np.eye(strata.max() + 1)[strata]])
+            given = with_indicators(nuisance, strata)
             tested = Hazards.fit(survival[:, 0], survival[:, 1] > 0, given).residuals[:, None]
         elif design.tested is not None:
             tested = self._of_columns(design.tested)
@@ -156,16 +169,13 @@ class Summaries:
             else:
                 labels = np.argsort(np.argsort(-tested[:, 0], kind="stable")) * design.n_groups // len(first)
         order = np.lexsort((strata, labels))
-        sizes, blocks = tuple(np.bincount(labels).tolist()), np.eye(strata.max() + 1)[strata][:, 1:]
+        sizes = tuple(np.bincount(labels).tolist())
         unadjusted = tested is None and not nuisance.size
         are_pairs = len(set(sizes)) == 1 and np.array_equal(strata[order], np.tile(np.arange(sizes[0]), len(sizes)))
-        if unadjusted and (not blocks.size or are_pairs):
-            design = Design(sizes, paired=bool(blocks.size))
+        if unadjusted and (are_pairs or not strata.any()):
+            design = Design(sizes, paired=bool(strata.any()))
         else:
-            columns = (
-                columns if columns is None else columns[order]
-                for columns in (np.c_[nuisance, blocks], tested, survival)
-            )
+            columns = (columns if columns is None else columns[order] for columns in (nuisance, tested, survival))
             design = Design.of_columns(labels[order], strata[order], *columns)  # type: ignore[arg-type]
         return replace(self, units=np.argsort(order)[self.units], design=design)
 

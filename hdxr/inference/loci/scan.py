@@ -66,7 +66,7 @@ class Scan:
 
     def with_noise(self, *squares: Floats) -> "Scan":
         """Add up the noise. Each shape starts from one window in which the samples are equally spread."""
-        expected = np.maximum(1 - np.square(self.space.nuisance).sum(axis=1), 1e-9) / self.space.n_dimensions
+        expected = np.maximum(1 - self.space.nuisance.leverages, 1e-9) / self.space.n_dimensions
         total = sum(squares) + expected
         return Scan(self.design, self.draws, self.n_shapes, total / total.sum(axis=1, keepdims=True) / expected)
 

@@ -27,7 +27,7 @@ class TailSampler:
         rng, (k, n) = np.random.default_rng([seed, 4]), rotations.effect.shape[:2]
         self.rotations = rotations
         normals = rng.standard_normal((k + more, n, 2 * _SCALES * _DRAWS_EACH))
-        self.normals, self.unaimed = np.split(normals - rotations.nuisance @ (rotations.nuisance.T @ normals), [k])
+        self.normals, self.unaimed = np.split(rotations.nuisance.remove(normals), [k])
         self.uniforms = 1 - rng.random((2, _MAXIMUM_DRAWS))
 
     def of_sum(self, data: Floats, score: Callable[[Floats], Floats], observed_frame: Floats) -> Tail:
