@@ -117,7 +117,7 @@ def _spreads(squares: Floats, design: Design) -> Floats | None:
     if design.tested is not None or len(set(design.group_sizes)) == 1 or not len(squares) or dfs.min() < 0.5:
         return None
     # Against the largest group, equal variances give a ratio of squares whose median is that of a beta distribution.
-    largest = dfs.argmax()
+    largest = dfs.round(6).argmax()  # of equal groups the first, whatever the rounding error
     usual = betaincinv(dfs / 2, dfs[largest] / 2, 0.5)
     logs = np.log(np.median(squares / squares[:, [largest]], axis=0) * (1 - usual) / usual)
     noise = (
