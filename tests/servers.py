@@ -1,4 +1,4 @@
-"""An S3 server that fails some requests."""
+"""An S3 server that fails some requests, and a web server. Both count the bytes that they send."""
 
 import logging
 import os
@@ -7,6 +7,8 @@ import struct
 import threading
 from collections import Counter
 from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 
@@ -26,13 +28,22 @@ class Failing:
     def __init__(self, application, share):
         self.application, self.share, self.answers = application, share, Counter()
         self.rng, self.lock = np.random.default_rng(0), threading.Lock()
+        self.sent = Counter()  #: bytes for each path
+        self.intercept = lambda request: None  #: may give the status and the body of another answer
 
     def __call__(self, request, respond):
         with self.lock:
             answer = self.rng.choice(["503 Slow Down", "429 Too Many Requests", "reset"])
             self.answers[answer := str(answer) if self.rng.random() < self.share else "served"] += 1
+        if other := self.intercept(request):
+            request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
+            respond(other[0], [("Content-Length", str(len(other[1])))])
+            return [other[1].encode()]
         if answer == "served":
-            return self.application(request, respond)
+            body = b"".join(self.application(request, respond))
+            with self.lock:
+                self.sent[request["PATH_INFO"]] += len(body)
+            return [body]
         request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0) if answer != "reset" else 0)
         if answer == "reset":
             request["werkzeug.socket"].setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
@@ -59,3 +70,26 @@ def s3_server(host="127.0.0.1", share=0.05):
         yield address, failing
     finally:
         server.shutdown()
+
+
+@contextmanager
+def web_server(folder):
+    """Yield the URL of the folder, and a counter of the bytes sent for each path."""
+    sent, lock = Counter(), threading.Lock()
+
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *args):
+            pass
+
+        def copyfile(self, source, target):
+            body = source.read()
+            with lock:
+                sent[self.path] += len(body)
+            target.write(body)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", sent
+        finally:
+            server.shutdown()

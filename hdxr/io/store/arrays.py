@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 
 from hdxr.errors import InputError
+from hdxr.io.store.cache import ChunkCache
 from hdxr.io.store.guard import damaged_chunk
 from hdxr.io.store.version import Version
 from hdxr.labelled import variables as v
@@ -25,6 +26,7 @@ class StoredArray:
     array: Any
     version: Version
     store_name: str
+    cache: ChunkCache | None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -53,6 +55,8 @@ class StoredArray:
         return tuple(shape)
 
     def __getitem__(self, region: Any) -> Any:
+        if self.cache is not None:
+            self.cache.prepare()
         try:
             values = np.asarray(self.variable[region])
         except (MemoryError, Unavailable):

@@ -103,7 +103,9 @@ def _anndata(store: GuardedStore, root: Any, options: ReadOptions, notes: Notes)
     def guarded(array: Any) -> StoredArray:
         store.blosc = {*store.blosc, array.path} if last_codec(array) == "blosc" else store.blosc
         metadata = "zarr.json" if array.metadata.zarr_format == 3 else ".zarray"
-        return StoredArray(array, array, Version.of(store.place, f"{array.path}/{metadata}", None), store.name)
+        store.cached = {*store.cached, array.path}
+        version = Version.of(store.place, f"{array.path}/{metadata}", None)
+        return StoredArray(array, array, version, store.name, store.cache)
 
     if isinstance(x, zarr.Array):
         return h5ad.labelled(guarded(x).as_dask(contents_token(store.place)), obs, var, notes)

@@ -12,13 +12,16 @@ from zarr.abc.store import ByteRequest
 from zarr.buffer import default_buffer_prototype
 
 from hdxr.errors import InputError
+from hdxr.io.store.cache import ChunkCache
 from hdxr.io.store.retrying import RetryingStore
+from hdxr.io.store.version import remote_stamp
 from hdxr.system.paths import Location, local_path
 from hdxr.system.urls import Unavailable, Url
 
 _CHECKSUM_BYTES = 4
 _BLOSC_HEADER_BYTES = 16
 _FORMAT_2_METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata")
+_METADATA = ("zarr.json", *_FORMAT_2_METADATA)
 
 
 class GuardedStore(RetryingStore):
@@ -33,6 +36,8 @@ class GuardedStore(RetryingStore):
         self.declared: Collection[str] = ()  #: the arrays that it says it has
         self.complete: Collection[str] = ()  #: those in which every chunk exists and ends with its CRC-32C
         self.blosc: Collection[str] = ()  #: those whose chunks are Blosc frames
+        self.cache = ChunkCache.of(self.place)
+        self.cached: Collection[str] = ()  #: those that a run reads many times
         self._on_web = self.name.startswith(("http://", "https://"))
 
     def with_read_only(self, read_only: bool = False) -> "GuardedStore":
@@ -45,6 +50,19 @@ class GuardedStore(RetryingStore):
         return quote(key) if self._on_web else key
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
+        if self.cache is None or key.endswith(_METADATA) or not any(key.startswith(f"{n}/") for n in self.cached):
+            return await self._checked(key, prototype, byte_range)
+
+        async def fetch() -> Any:
+            chunk = await self._checked(key, prototype, byte_range)
+            return None if chunk is None else chunk.as_numpy_array()
+
+        # The server is asked at every read, since a chunk can be written again without any change to the metadata.
+        stamp = remote_stamp(await self.info(self.address(key)))
+        data = await self.cache.get((key, byte_range, stamp), fetch)
+        return None if data is None else prototype.buffer.from_bytes(data.data)
+
+    async def _checked(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None) -> Buffer | None:
         try:
             chunk = await super().get(self.address(key), prototype, byte_range)
         except Exception as error:
@@ -54,7 +72,7 @@ class GuardedStore(RetryingStore):
                 return None
             raise
         array = next((name for name in (*self.complete, *self.blosc) if key.startswith(f"{name}/")), None)
-        if byte_range is not None or key.endswith(("zarr.json", *_FORMAT_2_METADATA)):
+        if byte_range is not None or key.endswith(_METADATA):
             return chunk
         if chunk is None:
             if array in self.complete:

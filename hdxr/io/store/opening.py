@@ -52,10 +52,11 @@ def open_lazily(guard: GuardedStore, root: zarr.Group) -> xr.Dataset:
         versions = {key: Version.of(place, guard.address(f"{key}/{metadata}"), saved_id) for key in arrays}
         token = contents_token(place)  # after the versions, which then notice any change that it missed
         ds = _decoded(guard, arrays, consolidated, zarr_format)
+    guard.cached = {key for key, array in arrays.items() if array.ndim > 1}
     lazy = {
         key: (
             variable.dims,
-            StoredArray(variable, arrays[str(key)], versions[str(key)], name).as_dask(token),
+            StoredArray(variable, arrays[str(key)], versions[str(key)], name, guard.cache).as_dask(token),
             variable.attrs,
         )
         for key, variable in ds.variables.items()

@@ -38,6 +38,15 @@ class RetryingStore(Store):
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         return await self._request(self._inner.get, key, prototype, byte_range)
 
+    async def info(self, key: str) -> dict[str, Any] | None:
+        """What the server says of a key now, or None if it has none. Only for a store at a URL."""
+        inner: Any = self._inner
+        inner.fs.invalidate_cache()
+        try:
+            return await self._request(inner.fs._info, f"{inner.path}/{key}")  # so fsspec names its coroutines
+        except FileNotFoundError:
+            return None
+
     async def get_partial_values(
         self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
     ) -> list[Buffer | None]:

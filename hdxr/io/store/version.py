@@ -68,14 +68,16 @@ class _FileStamp:
         )
 
 
+def remote_stamp(details: dict[str, Any] | None) -> Any:
+    """The part of what a server says of a file that changes when the file is written again."""
+    if not details:
+        return "absent"
+    return sorted((name, str(value)) for name, value in details.items() if name.lower() in _REMOTE_MARKS)
+
+
 def _stamp(file: Path | Url) -> Any:
     if isinstance(file, Url):
-        details = file.info()
-        return (
-            {name: str(value) for name, value in details.items() if name.lower() in _REMOTE_MARKS}
-            if details
-            else "absent"
-        )
+        return remote_stamp(file.info())
     try:
         status = file.stat()
     except (FileNotFoundError, NotADirectoryError):
