@@ -16,6 +16,7 @@ from hdxr.io.labels.samples import read_samples
 from hdxr.io.matrices import MatrixReader
 from hdxr.io.matrix.orientation import Companions
 from hdxr.io.matrix.record import as_dataset
+from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
 from hdxr.io.sets.collections import read_collections
 from hdxr.io.store import is_store
@@ -44,19 +45,20 @@ def read_study(
         known = {name for collection in collections for name in collection.names}
         known.update(mapping.columns[0][1] if mapping and mapping.columns else ())
         reader = MatrixReader(options, Companions(table, known), mapping, scratch)
+        unread = Notes("The data")
         if isinstance(data, pd.DataFrame):
             matrix = reader.frame(data)
         elif h5ad.is_anndata(data):
             matrix = reader.anndata(data)
         elif is_path(data) or (isinstance(data, list | tuple) and all(map(is_path, data))):
             sets = gene_sets if isinstance(gene_sets, list | tuple) else [gene_sets]
-            matrix = reader.files(data_files(data, [samples, feature_map, ontology, *sets]))
+            matrix = reader.files(data_files(data, [samples, feature_map, ontology, *sets], table, unread))
         else:
             raise InputError(
                 f"Cannot read a {type(data).__name__}. Give one or more paths, a DataFrame, an AnnData or a Dataset; "
                 "for an array, use hdxr.from_arrays."
             )
-        ds, mapping = as_dataset(matrix, options), reader.feature_map
+        ds, mapping = unread.record(as_dataset(matrix, options)), reader.feature_map
     v.measurements(ds)
     ds = with_sample_kinds(ds)
     return join_sets(ds if table is None else join_samples(ds, table), collections, mapping, options.species)

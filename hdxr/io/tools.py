@@ -56,6 +56,14 @@ TOOLS = (
     Tool("Control-FREEC", BINS, "medianratio", "chromosome start ratio", r"(\.bam)?_ratio\.txt"),
 )
 
+#: Words in a path that tell a stage or a form of a sample's data. The earlier are preferred.
+STAGES = (
+    *("feature", "gene", "bc", "matrix", "matrices", "count", "counts", "gz", "star", "modelfinal", "called", "final"),
+    *("filtered", "filt", "dedup", "markdup", "sorted", "trimmed", "pass2", "2pass", "raw", "unfiltered", "pass1"),
+    *("1pass", "call", "segmetrics", "bintest", "cr", "modelbegin", "igv", "af", "corrected", "normalized"),
+    *("normalised", "norm", "cpm", "tpm", "fpkm", "rpkm", "copy", "backup", "tmp", "work"),
+)
+
 
 def find_tool(names: Collection[str], *kinds: str) -> Tool | None:
     """The first tool of these kinds whose columns are all there."""
