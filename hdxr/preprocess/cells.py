@@ -6,7 +6,9 @@ from typing import Any
 import dask
 import numpy as np
 import pandas as pd
+import psutil
 import xarray as xr
+from dask.utils import format_bytes
 from scipy import sparse
 
 from hdxr.checks import check_whole_number
@@ -20,8 +22,13 @@ from hdxr.system.memory import job_limit
 
 N_CELLS = "n_cells"
 
-#: Sparse blocks are summed in this many tasks, each with a total of its own.
+#: Sparse blocks are summed in up to this many tasks, each with a total of its own.
 _LANES = 8
+
+#: The most bytes that partial totals take at one time, beside the sums themselves.
+_PARTIAL_BYTES = 2**29
+
+_VALUES_AT_ONCE = 2**22
 
 
 def pseudobulk(ds: xr.Dataset, by: str | Sequence[str], *, min_cells: int = 10) -> xr.Dataset:
@@ -54,13 +61,18 @@ def pseudobulk(ds: xr.Dataset, by: str | Sequence[str], *, min_cells: int = 10) 
         raise InputError(
             f"No combination of {', '.join(names)} has {min_cells} cells. Name the cells' donor or sample."
         )
-    if 8 * _LANES * kept.sum() * x.shape[1] > job_limit():
+    needed, room = (
+        8 * int(kept.sum()) * x.shape[1],
+        max(job_limit() - psutil.Process().memory_info().rss, job_limit() // 8),
+    )
+    if needed > room:
         raise InputError(
-            f"{kept.sum():,} samples would not fit in memory. Sum by fewer annotations than {examples(names)}."
+            f"The sums of {kept.sum():,} samples take {format_bytes(needed)}, and {format_bytes(room)} of memory is "
+            f"left. Sum by fewer annotations than {examples(names)}, or select some cell types first."
         )
     n_unlabelled, owners = np.count_nonzero(owners < 0), np.r_[np.where(kept, np.cumsum(kept) - 1, -1), -1][owners]
-    sums = _sums(ds, owners, int(kept.sum()))
-    if not (sums >= 0).all():
+    sums = _sums(ds, owners, int(kept.sum()), min(_PARTIAL_BYTES, (room - needed) // 4))
+    if not sums.min(initial=0) >= 0:
         raise InputError(
             "Only counts can be summed, and these values are negative or missing. Read raw counts (--layer)."
         )
@@ -83,7 +95,7 @@ def pseudobulk(ds: xr.Dataset, by: str | Sequence[str], *, min_cells: int = 10) 
         summed = v.with_note(
             summed, f"Left out {examples(np.array(labels)[~kept])}: under {min_cells} cells.", warning=True
         )
-    if np.mean(sums[sums > 0] != np.rint(sums[sums > 0])) > 0.5 if sums.any() else False:
+    if 2 * sum(np.count_nonzero(row != np.rint(row)) for row in sums) > np.count_nonzero(sums):
         warning = (
             "The cells' values are not whole numbers. Sums of normalized or logged values mislead: read raw counts."
         )
@@ -116,54 +128,74 @@ def _constant(annotation: xr.DataArray, owners: Ints, first: Ints) -> bool:
     return annotation.name != v.SAMPLE
 
 
-def _sums(ds: xr.Dataset, owners: Ints, n_samples: int) -> Floats:
-    x = v.measurements(ds).data
+def _sums(ds: xr.Dataset, owners: Ints, n_samples: int, spare_bytes: int) -> Floats:
+    """Add up the cells of each sample, with about `spare_bytes` of memory beside the result."""
     if (found := sparse_selection(ds)) is None:
-        if not dask.is_dask_collection(x):
-            return _dense_sums(x, owners, n_samples)
-        blocks, cuts = x.to_delayed(), np.cumsum(x.chunks[0])[:-1]
-        rows = list(zip(blocks, np.split(owners, cuts), strict=True))
-        columns = [
-            sum(dask.delayed(_dense_sums)(row[j], sums, n_samples) for row, sums in rows)
-            for j in range(blocks.shape[1])
-        ]
-        return np.hstack(dask.compute(*columns))
+        return _dense_sums(v.measurements(ds).data, owners, n_samples, spare_bytes)
     source, cells, features = found
-    stored = np.full(len(source.samples), -1)
-    stored[cells] = owners
+    stored, columns = np.full(len(source.samples), -1), np.full(len(source.features), -1)
+    stored[cells], columns[features] = owners, np.arange(len(features))
     starts = np.cumsum([0, *(block.n_rows for block in source.blocks)]).tolist()
-    shape, lanes = (n_samples, len(source.features)), np.array_split(np.arange(len(source.blocks)), _LANES)
-    tasks = [
-        dask.delayed(_Lane([(starts[i], source.blocks[i]) for i in lane], stored, source.by_feature))(shape)
-        for lane in lanes
-        if len(lane)
+    shape = (n_samples, len(features))
+    n_lanes = max(1, min(_LANES, len(source.blocks), spare_bytes // max(1, 8 * n_samples * len(features))))
+    lanes = [
+        _Lane([(starts[i], source.blocks[i]) for i in lane], stored, columns, source.by_feature)
+        for lane in np.array_split(np.arange(len(source.blocks)), n_lanes)
     ]
-    return dask.delayed(sum)(tasks).compute()[:, features]
-
-
-def _dense_sums(values: Any, owners: Ints, n_samples: int) -> Floats:
-    cells = np.flatnonzero(owners >= 0)
-    members = sparse.csr_array((np.ones(len(cells)), (owners[cells], cells)), (n_samples, len(owners)))
-    step = max(1, 2**22 // len(owners))
-    return np.hstack(
-        [members @ np.asarray(values[:, first : first + step]) for first in range(0, values.shape[1], step)]
+    # One lane runs here, where the sums are wanted, since a worker would have to hold them too.
+    sums = (
+        lanes[0](shape) if n_lanes == 1 else dask.delayed(sum)([dask.delayed(lane)(shape) for lane in lanes]).compute()
     )
+    if len(repeats := np.flatnonzero(columns[features] != np.arange(len(features)))):  # selected more than once
+        sums[:, repeats] = sums[:, columns[features[repeats]]]
+    return sums
+
+
+def _dense_sums(x: Any, owners: Ints, n_samples: int, spare_bytes: int) -> Floats:
+    sums = np.zeros((n_samples, x.shape[1]))
+    if not dask.is_dask_collection(x):
+        members, step = _members(owners, np.arange(n_samples)), max(1, _VALUES_AT_ONCE // len(owners))
+        for first in range(0, x.shape[1], step):
+            sums[:, first : first + step] = members @ np.asarray(x[:, first : first + step])
+        return sums
+    rows, edges = np.split(owners, np.cumsum(x.chunks[0])[:-1]), np.cumsum([0, *x.chunks[1]])
+    present = [np.unique(row[row >= 0]) for row in rows]
+    blocks, members = x.to_delayed(), list(map(_members, rows, present))
+    places = [(i, j) for i, j in np.ndindex(blocks.shape) if len(present[i])]
+    at_once = max(1, spare_bytes // max(1, 8 * max(map(len, present)) * x.chunksize[1]))
+    for first in range(0, len(places), at_once):
+        batch = places[first : first + at_once]
+        tasks = [dask.delayed(_product)(members[i], blocks[i, j]) for i, j in batch]
+        for (i, j), part in zip(batch, dask.compute(*tasks), strict=True):
+            sums[present[i], edges[j] : edges[j + 1]] += part
+    return sums
+
+
+def _members(owners: Ints, samples: Ints) -> sparse.csr_array:
+    """Which cells belong to each of these ascending samples."""
+    cells = np.flatnonzero(owners >= 0)
+    places = np.searchsorted(samples, owners[cells]), cells
+    return sparse.csr_array((np.ones(len(cells)), places), (len(samples), len(owners)))
+
+
+def _product(members: sparse.csr_array, values: Any) -> Floats:
+    step = max(1, _VALUES_AT_ONCE // len(values))
+    return np.hstack([members @ np.asarray(values[:, i : i + step]) for i in range(0, max(1, values.shape[1]), step)])
 
 
 class _Lane:
     """Sums some blocks. An object, since Dask would search a plain list for more tasks."""
 
-    def __init__(self, blocks: list[tuple[int, Block]], owners: Ints, by_feature: bool) -> None:
-        self.blocks, self.owners, self.by_feature = blocks, owners, by_feature
+    def __init__(self, blocks: list[tuple[int, Block]], owners: Ints, columns: Ints, by_feature: bool) -> None:
+        self.blocks, self.owners, self.columns, self.by_feature = blocks, owners, columns, by_feature
 
     def __call__(self, shape: tuple[int, int]) -> Floats:
-        sums, features = np.zeros(shape), np.arange(shape[1])
+        sums = np.zeros(shape)
+        of_rows, of_columns, out = (
+            (self.columns, self.owners, sums.T) if self.by_feature else (self.owners, self.columns, sums)
+        )
         for start, block in self.blocks:
-            span = slice(start, start + block.n_rows)
-            if self.by_feature or (self.owners[span] >= 0).any():
+            if ((places := of_rows[start : start + block.n_rows]) >= 0).any():
                 rows = block.load(0, block.n_rows)
-                places = (
-                    (features[span], self.owners, sums.T) if self.by_feature else (self.owners[span], features, sums)
-                )
-                add_rows(rows.indptr, rows.indices, rows.data, *places)
+                add_rows(rows.indptr, rows.indices, rows.data, places, of_columns, out)
         return sums

@@ -1,3 +1,6 @@
+import tracemalloc
+from types import SimpleNamespace
+
 import anndata
 import numpy as np
 import pandas as pd
@@ -48,3 +51,38 @@ def test_cells_are_warned_of_unless_they_are_summed(tmp_path):
     assert "only 4 values of donor" in CliRunner().invoke(app, command.split()).output
     summed = CliRunner().invoke(app, f"{command} --pseudobulk donor,condition --counts --pairs donor".split())
     assert summed.exit_code == 0 and "into 8 samples" in summed.output and "single cells" not in summed.output
+
+
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_matrix, np.array, "chunks"])
+def test_the_sums_need_little_more_memory_than_their_own(tmp_path, monkeypatch, form):
+    monkeypatch.setattr("hdxr.labelled.sparse_rows.BLOCK_ENTRIES", 5000)
+    monkeypatch.setattr("hdxr.preprocess.cells._VALUES_AT_ONCE", 50_000)
+    monkeypatch.setattr("psutil.Process.memory_info", lambda _: SimpleNamespace(rss=0))
+    rng = np.random.default_rng(1)
+    counts, donors = rng.poisson(0.02, (2000, 1000)).astype(np.float32), rng.permutation(2000) % 1000
+    if isinstance(form, type):
+        cells = pd.DataFrame({"donor": donors}, np.arange(2000).astype(str))
+        anndata.AnnData(form(counts), cells).write_h5ad(tmp_path / "cells.h5ad")
+        ds = hdxr.read(tmp_path / "cells.h5ad", lazy=True)
+    else:
+        ds = hdxr.from_arrays(counts, annotations={"donor": donors})
+        ds = ds.assign(X=ds.X.variable.chunk(sample=50)) if form == "chunks" else ds
+    expected = pd.DataFrame(counts, dtype=float).groupby(donors).sum().to_numpy()
+
+    monkeypatch.setattr("hdxr.preprocess.cells.job_limit", lambda: int(1.5 * expected.nbytes))
+    pseudobulk(ds, "donor", min_cells=1)  # compiles
+    tracemalloc.start()
+    found = pseudobulk(ds, "donor", min_cells=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_array_equal(found.X, expected)
+    assert peak < 1.5 * expected.nbytes
+
+    monkeypatch.setattr("hdxr.preprocess.cells.job_limit", lambda: expected.nbytes - 1)
+    with pytest.raises(hdxr.InputError, match=r"sums of 1,000 samples take 7\.63 MiB"):
+        pseudobulk(ds, "donor", min_cells=1)
+
+
+def test_a_gene_that_is_selected_twice_is_summed_twice(tmp_path):
+    ds = hdxr.read(written(tmp_path, sparse.csr_matrix), lazy=True).isel(feature=[3, 1, 3])
+    np.testing.assert_array_equal(pseudobulk(ds, "kind").X[1], COUNTS[::2, [3, 1, 3]].sum(axis=0))
