@@ -38,7 +38,7 @@ class Failing:
         if other := self.intercept(request):
             request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
             respond(other[0], [("Content-Length", str(len(other[1])))])
-            return [other[1].encode()]
+            return [] if request["REQUEST_METHOD"] == "HEAD" else [other[1].encode()]
         if answer == "served":
             body = b"".join(self.application(request, respond))
             with self.lock:

@@ -4,7 +4,6 @@ import errno
 import os
 import shutil
 import stat
-import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -12,10 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hdxr.errors import InputError
+from hdxr.errors import InputError, warn
 from hdxr.system.paths import Location, expanded, real_path
 from hdxr.system.permissions import inherit_permissions
-from hdxr.system.urls import Url, located
+from hdxr.system.urls import Refused, Url, located
 
 #: Characters of a name that a temporary name repeats. At four bytes each, they still fit in any file system's 255.
 _NAME_PART = 50
@@ -101,8 +100,7 @@ def replacing_folder(url: Url, marker: str) -> Iterator[Url]:
         with writing_to(url):
             yield draft
     except BaseException:
-        with suppress(Exception):
-            draft.remove()
+        _discard(draft)
         raise
 
     def copy(name: str) -> None:
@@ -117,8 +115,15 @@ def replacing_folder(url: Url, marker: str) -> Iterator[Url]:
         copy(marker)
     except Exception as error:
         raise InputError(f"Cannot finish {url}: {error}. All of it is at {draft}; copy it from there.") from error
-    with suppress(Exception):
+    _discard(draft)
+
+
+def _discard(draft: Url) -> None:
+    try:
         draft.remove()
+    except Exception as error:  # every file system has errors of its own
+        reason = "you have no right to" if isinstance(error, Refused) and error.denied else "the server failed to"
+        warn(f"The draft {draft} stays, since {reason} delete it. It is not needed, so have it deleted.")
 
 
 @contextmanager
@@ -126,19 +131,13 @@ def writing_to(url: Location) -> Iterator[None]:
     """Explain a server's refusal."""
     try:
         yield
-    except Exception as error:
-        if not isinstance(error, (OSError, NotImplementedError, *_server_errors())):
-            raise
+    except Refused as error:
+        raise InputError(f"Cannot write {url}. {error}") from error
+    except (OSError, NotImplementedError) as error:
         raise InputError(
             f"Cannot write {url}: {error or 'its file system only reads'}. Check the URL, your right to write there, "
             "and storage_options."
         ) from error
-
-
-def _server_errors() -> list[type[Exception]]:
-    """Those that are no OSError, such as missing credentials."""
-    known = {"botocore.exceptions": "BotoCoreError", "aiohttp": "ClientError"}
-    return [getattr(sys.modules[module], name) for module, name in known.items() if module in sys.modules]
 
 
 def _check_url(url: Url, *, folder: bool, in_place: bool) -> None:
@@ -147,9 +146,15 @@ def _check_url(url: Url, *, folder: bool, in_place: bool) -> None:
     with writing_to(url):
         if url.exists() and url.is_dir() != folder:
             raise InputError(f"{url} is a file. Name a folder." if folder else f"{url} is a folder. Name a file.")
-        trial = (url if in_place else url.parent) / f".partial-{uuid.uuid4().hex[:8]}"
-        trial.write_bytes(b"trial")
-        trial.remove()
+        place = url if in_place else url.parent
+        if place.may_delete():
+            (trial := place / f".partial-{uuid.uuid4().hex[:8]}").write_bytes(b"trial")
+            _discard(trial)
+        else:  # every check then writes the same file, which is warned of once
+            is_new = not (trial := place / ".partial-trial").exists()
+            trial.write_bytes(b"trial")
+            if is_new:
+                _discard(trial)
 
 
 def _is_stream(path: Location) -> bool:

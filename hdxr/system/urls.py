@@ -3,7 +3,9 @@
 import errno
 import io
 import re
+import uuid
 from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,29 +23,67 @@ _TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 #: aiohttp's and botocore's broken connections, which derive from none of Python's. Neither library need be installed.
 _BROKEN_CONNECTIONS = {"ClientConnectionError", "ClientPayloadError", "HTTPClientError", "IncompleteReadError"}
 
+#: The roots of those libraries' other errors, such as missing credentials.
+_CLIENT_ERRORS = {"BotoCoreError", "ClientError"}
+
+#: These are answers about a name, which callers act on.
+_ANSWERS = (FileNotFoundError, FileExistsError, NotADirectoryError, IsADirectoryError)
+
 #: On these, a file appears only when its upload is complete.
 _OBJECT_STORES = {"s3", "gs", "gcs", "abfs", "az", "memory"}
 
 
-def is_transient(error: BaseException | None) -> bool:
-    """Tell a busy server or a broken connection. fsspec may have wrapped it, even in a FileNotFoundError."""
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    """fsspec wraps a server's errors, even in a FileNotFoundError."""
     while error is not None:
-        response = getattr(error, "response", None)
-        answer = response.get("ResponseMetadata", {}) if isinstance(response, dict) else {}
-        status = answer.get("HTTPStatusCode") or getattr(error, "status", None) or getattr(error, "code", None)
-        if (
-            status in _TRANSIENT_STATUSES
-            or isinstance(error, ConnectionError | TimeoutError)
-            or getattr(error, "errno", None) == errno.EBUSY
-            or _BROKEN_CONNECTIONS & {kind.__name__ for kind in type(error).__mro__}
-        ):
-            return True
+        yield error
         error = error.__cause__
-    return False
+
+
+def _status(error: BaseException) -> Any:
+    response = getattr(error, "response", None)
+    answer = response.get("ResponseMetadata", {}) if isinstance(response, dict) else {}
+    return answer.get("HTTPStatusCode") or getattr(error, "status", None) or getattr(error, "code", None)
+
+
+def _kinds(error: BaseException) -> set[str]:
+    return {kind.__name__ for kind in type(error).__mro__}
+
+
+def is_transient(error: BaseException | None) -> bool:
+    """Tell a busy server or a broken connection."""
+    return any(
+        _status(cause) in _TRANSIENT_STATUSES
+        or isinstance(cause, ConnectionError | TimeoutError)
+        or getattr(cause, "errno", None) == errno.EBUSY
+        or _BROKEN_CONNECTIONS & _kinds(cause)
+        for cause in _causes(error)
+    )
 
 
 class Unavailable(InputError):
     """A server still fails after every attempt. That says nothing about what it holds."""
+
+
+class Refused(Unavailable, OSError):
+    """A server will not serve a request, and asking again would not help."""
+
+    denied = False  #: it was for lack of a right, which is also how some servers say that a file is absent
+
+
+def _refusal(place: object, error: Exception) -> Exception:
+    """Explain a server's error, and give back any other. The original is dropped, since some cannot be pickled."""
+    denied = any(isinstance(cause, PermissionError) or _status(cause) in (401, 403) for cause in _causes(error))
+    of_server = isinstance(error, OSError) or _CLIENT_ERRORS & _kinds(error)
+    if not denied and (isinstance(error, _ANSWERS) or not of_server):
+        return error
+    reason = error.__cause__ if isinstance(error, _ANSWERS) else getattr(error, "strerror", None) or error
+    refusal = Refused(
+        f"The server of {place} refused a request ({str(reason).rstrip('.')}). Check that you have credentials, that "
+        "they have not expired, and that they give this right. With --checkpoint, finished work is kept."
+    )
+    refusal.denied = denied
+    return refusal
 
 
 def _back_off(place: object) -> dict[str, Any]:
@@ -69,7 +109,11 @@ async def with_retries(place: object, request: Callable[..., Awaitable[T]], *arg
     """Make an asynchronous request to the server of `place`."""
     from tenacity import AsyncRetrying
 
-    return await AsyncRetrying(**_back_off(place))(request, *args)
+    try:
+        return await AsyncRetrying(**_back_off(place))(request, *args)
+    except Exception as error:
+        failure = _refusal(place, error)
+    raise failure
 
 
 @dataclass(frozen=True)
@@ -121,7 +165,11 @@ class Url:
 
         system, path = self.locate()
         system.invalidate_cache()
-        return Retrying(**_back_off(self))(call, system, path)
+        try:
+            return Retrying(**_back_off(self))(call, system, path)
+        except Exception as error:
+            failure = _refusal(self, error)
+        raise failure
 
     def info(self) -> dict[str, Any] | None:
         """What the server says of the file or folder, or None if it has none."""
@@ -137,12 +185,13 @@ class Url:
         return (self.info() or {}).get("type") == "directory"
 
     def iterdir(self) -> list["Url"]:
-        entries = self.request(lambda system, path: system.ls(path, detail=False))
-        return [self / entry.rstrip("/").rpartition("/")[2] for entry in entries]
+        """A folder made in a console is an empty key that ends in a slash, and S3 lists it as lying in itself."""
+        own, entries = self.request(lambda system, path: (path.strip("/"), system.ls(path, detail=False)))
+        return [self / entry.rstrip("/").rpartition("/")[2] for entry in entries if entry.strip("/") != own]
 
     def files(self) -> list[str]:
-        """The names of all files below this folder, relative to it."""
-        return self.request(lambda system, path: [name[len(path) + 1 :] for name in system.find(path)])
+        """The names of all files below this folder, relative to it. Keys that only mark a folder are none."""
+        return self.request(lambda system, path: [key[len(path) + 1 :] for key in system.find(path) if key[-1] != "/"])
 
     def read_bytes(self) -> bytes:
         return self.request(lambda system, path: system.cat_file(path))
@@ -163,8 +212,31 @@ class Url:
 
     def remove(self) -> None:
         """Delete the file or folder, if it is there."""
-        if self.exists():
-            self.request(lambda system, path: system.rm(path, recursive=True))
+        if (details := self.info()) is None:
+            return
+        if details["type"] == "directory":
+            if not set("*?[") & set(self.address):  # fsspec would delete whatever matches such a name
+                with suppress(FileNotFoundError):
+                    self.request(lambda system, path: system.rm(path, recursive=True))
+            # s3fs deletes many keys in one request, and ignores those that the server refuses. One by one, it tells.
+            for name in self.files():
+                (self / name)._unlink()
+        else:
+            self._unlink()
+
+    def may_delete(self) -> bool:
+        """Whether files in this folder can be deleted. A server checks that right also for a name that is not there."""
+        try:
+            (self / f".partial-{uuid.uuid4().hex[:8]}")._unlink()
+        except Refused as refusal:
+            if not refusal.denied:
+                raise
+            return False
+        return True
+
+    def _unlink(self) -> None:
+        with suppress(FileNotFoundError):
+            self.request(lambda system, path: system.rm_file(path))
 
 
 def located(path: Location, storage_options: dict[str, Any] | None = None) -> Any:

@@ -1,5 +1,6 @@
 """Stores, results and checkpoints on servers that fail now and then."""
 
+import pickle
 import threading
 import uuid
 from collections import Counter
@@ -19,6 +20,8 @@ from hdxr.cli import app
 from hdxr.system.urls import Url, located
 from tests import servers
 from tests.studies import small_study
+
+TINY = xr.Dataset({"X": (("sample", "feature"), np.eye(4))})
 
 
 @pytest.fixture(autouse=True)
@@ -134,3 +137,107 @@ def test_a_busy_web_server_is_never_taken_for_a_lost_or_replaced_chunk(tmp_path,
                 opened.compute()
         finally:
             server.shutdown()
+
+
+@pytest.fixture
+def steady(s3, monkeypatch):
+    """The S3 server without its failures, and a new folder on it."""
+    options, server = s3
+    monkeypatch.setattr(server, "share", 0)
+    monkeypatch.setattr(server, "intercept", server.intercept)
+    return server, Url(f"s3://study/{uuid.uuid4().hex}", options)
+
+
+def s3_error(status, code):
+    return status, f"<Error><Code>{code}</Code><Message>{code}</Message></Error>"
+
+
+def test_a_folder_made_in_a_console_is_an_empty_folder(steady):
+    (_, place), ds = steady, small_study()
+    system, path = place.locate()
+    for key in ("", "s.zarr/", "s.zarr/inner/", "kept/", "tables/"):
+        system.call_s3("put_object", Bucket="study", Key=f"{path.partition('/')[2]}/{key}")
+    hdxr.save(TINY, place / "s.zarr")
+    xr.testing.assert_equal(hdxr.open_dataset(place / "s.zarr").compute(), TINY)
+    for _ in range(2):
+        result = hdxr.test_sets(ds, calibration="published", checkpoint=place / "kept")
+    assert "Resumed from a checkpoint" in result.notes[-1]
+    hdxr.write_results(result, place / "tables/r.csv")
+    assert [entry.name for entry in (place / "tables").iterdir()] == ["r.csv"]
+
+
+@pytest.mark.parametrize("answer", [("400 Bad Request", "ExpiredToken"), ("403 Forbidden", "InvalidAccessKeyId")])
+def test_credentials_that_expire_are_explained(steady, answer):
+    (server, place), ds = steady, small_study()
+    hdxr.save(TINY, place / "s.zarr")
+    opened = hdxr.open_dataset(place / "s.zarr")
+    lazy = hdxr.test_sets(ds.chunk(), calibration="published", checkpoint=place / "kept")
+    server.intercept = lambda request: s3_error(*answer)
+    for step in (
+        opened.compute,
+        lazy.compute,
+        lambda: hdxr.open_dataset(place / "s.zarr"),
+        lambda: hdxr.save(ds, place / "t.zarr"),
+        lambda: hdxr.read_results(place / "r.csv"),
+    ):
+        with pytest.raises(hdxr.InputError, match=r"refused a request .* not expired") as caught:
+            step()
+        assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+def test_a_web_server_that_withdraws_access_has_not_replaced_the_store(tmp_path, monkeypatch):
+    TINY.to_zarr(tmp_path / "s", zarr_format=2)
+    with servers.web_server(tmp_path) as (url, _):
+        opened = hdxr.open_dataset(f"{url}/s")
+        monkeypatch.setattr(SimpleHTTPRequestHandler, "send_head", lambda self: self.send_error(401))
+        with pytest.raises(hdxr.InputError, match=r"refused a request \(401"):
+            opened.compute()
+
+
+def test_what_is_missing_is_named(steady, tmp_path):
+    _, place = steady
+    (place / "notes" / "a.txt").write_bytes(b"")
+    for store, message in (
+        (Url("s3://absent/a/s.zarr", place.options), "there is no bucket s3://absent. "),
+        (place / "s.zarr", "nothing of that name"),
+        (tmp_path / "s.zarr", "nothing of that name"),
+        (place / "notes", "has no zarr.json"),
+        (tmp_path, "has no zarr.json"),
+    ):
+        with pytest.raises(hdxr.InputError, match=message):
+            hdxr.open_dataset(store)
+
+
+def refusing_to_delete(word):
+    """As S3 does, answer a request to delete many keys with a success that lists the refusals."""
+
+    def intercept(request):
+        if request["REQUEST_METHOD"] == "DELETE" and word in request["PATH_INFO"]:
+            return s3_error("403 Forbidden", "AccessDenied")
+        if request["REQUEST_METHOD"] == "POST" and "delete" in request["QUERY_STRING"]:
+            return "200 OK", "<DeleteResult><Error><Key>a</Key><Code>AccessDenied</Code></Error></DeleteResult>"
+
+    return intercept
+
+
+def test_nothing_stays_in_silence_without_the_right_to_delete(steady):
+    (server, place), ds = steady, TINY.assign_coords(group=("sample", list("aabb")))
+    server.intercept = refusing_to_delete("/")
+    with pytest.warns(hdxr.HdxrWarning, match="no right to delete") as caught:
+        hdxr.save(ds, place / "s.zarr")
+    left = [str(entry) for entry in place.iterdir() if entry.name != "s.zarr"]
+    assert len(left) == 2 and all(any(name in str(warning.message) for warning in caught) for name in left)
+    with pytest.raises(hdxr.InputError, match="without the right to delete"):
+        hdxr.save(ds.drop_vars("group"), place / "s.zarr", overwrite=True)
+    xr.testing.assert_equal(hdxr.open_dataset(place / "s.zarr").compute(), ds)
+
+    server.intercept = refusing_to_delete("/s.zarr/group/")
+    with pytest.raises(hdxr.InputError, match=r"Cannot finish .*s.zarr/group/.* refused .* All of it is at"):
+        hdxr.save(ds.drop_vars("group"), place / "s.zarr", overwrite=True)
+
+
+def test_a_name_with_brackets_is_no_pattern(folder):
+    for name in ("s1/a", "s[1]/a"):
+        (located(folder) / name).write_bytes(b"")
+    (located(folder) / "s[1]").remove()
+    assert located(folder).files() == ["s1/a"]

@@ -3,7 +3,7 @@
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -28,6 +28,7 @@ from hdxr.system.paths import Location
 from hdxr.system.urls import Url, located, resolved
 
 _LABELS_PER_CHUNK = 2**18
+_GIVE_A_STORE = "Give a store that hdxr.save, `hdxr convert` or xarray's to_zarr wrote."
 
 
 def save(
@@ -63,6 +64,8 @@ def check_destination(path: Location, *, overwrite: bool) -> None:
         check_output(path, folder=True)
     if holds_zarr(target) and not overwrite:
         raise InputError(f"{path} exists. Choose another name, or replace it with overwrite=True (--overwrite).")
+    if isinstance(target, Url) and holds_zarr(target) and not target.may_delete():
+        raise InputError(f"{path} cannot be replaced without the right to delete its files. Choose another name.")
 
 
 def open_dataset(path: Location, *, storage_options: dict[str, Any] | None = None) -> xr.Dataset:
@@ -89,14 +92,26 @@ def opening(path: Location, storage_options: dict[str, Any] | None) -> Iterator[
     """Yield a store and its root to read the metadata and labels from, and explain a failure."""
     try:
         store = GuardedStore(located(path, storage_options))
-        yield store, zarr.open_group(store, mode="r")
+        try:
+            root = zarr.open_group(store, mode="r")
+        except FileNotFoundError as error:
+            raise InputError(f"Cannot open {path} as a Zarr store: {_why_absent(store.place)}") from error
+        yield store, root
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # every file system has errors of its own
-        raise InputError(
-            f"Cannot open {path} as a Zarr store: {error}. Give a store that hdxr.save, `hdxr convert` or "
-            "xarray's to_zarr wrote."
-        ) from error
+        raise InputError(f"Cannot open {path} as a Zarr store: {error}. {_GIVE_A_STORE}") from error
+
+
+def _why_absent(place: Path | Url) -> str:
+    with suppress(OSError):  # the right to read a store need not include its bucket
+        if place.exists():
+            return f"it has no zarr.json or .zgroup. {_GIVE_A_STORE}"
+        if isinstance(place, Url) and not place.address.startswith("http") and "::" not in place.address:
+            bucket = [place, *place.parents][-1]
+            if not bucket.exists():
+                return f"there is no bucket {bucket}. Check its name, and the endpoint in storage_options."
+    return "there is nothing of that name. Check its spelling."
 
 
 def is_anndata_store(root: zarr.Group) -> bool:
@@ -105,7 +120,7 @@ def is_anndata_store(root: zarr.Group) -> bool:
 
 def _is_empty_folder(path: Path | Url) -> bool:
     try:
-        return not any(path.iterdir())
+        return path.is_dir() and not (path.files() if isinstance(path, Url) else any(path.iterdir()))
     except OSError:
         return False
 

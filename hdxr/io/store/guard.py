@@ -16,7 +16,7 @@ from hdxr.io.store.cache import ChunkCache
 from hdxr.io.store.retrying import RetryingStore
 from hdxr.io.store.version import remote_stamp
 from hdxr.system.paths import Location, local_path
-from hdxr.system.urls import Unavailable, Url
+from hdxr.system.urls import Refused, Unavailable, Url
 
 _CHECKSUM_BYTES = 4
 _BLOSC_HEADER_BYTES = 16
@@ -65,10 +65,9 @@ class GuardedStore(RetryingStore):
     async def _checked(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None) -> Buffer | None:
         try:
             chunk = await super().get(self.address(key), prototype, byte_range)
-        except Exception as error:
+        except Refused as refusal:
             # Zarr asks for the metadata of both formats, and a bucket without listings denies what it lacks.
-            denied = isinstance(error, PermissionError) or getattr(error, "status", None) == 403
-            if denied and "://" in self.name and key.endswith(_FORMAT_2_METADATA):
+            if refusal.denied and key.endswith(_FORMAT_2_METADATA):
                 return None
             raise
         array = next((name for name in (*self.complete, *self.blosc) if key.startswith(f"{name}/")), None)
@@ -90,7 +89,7 @@ class GuardedStore(RetryingStore):
             async for entry in super().list_dir(prefix):
                 names.add((unquote(entry) if self._on_web else entry).rstrip("/"))
         except Exception as error:  # each kind of server has its own way to refuse a listing
-            if isinstance(error, Unavailable) and not self.declared:
+            if isinstance(error, Unavailable) and not isinstance(error, Refused) and not self.declared:
                 raise
         for name in set() if prefix else set(self.declared) - names:
             for metadata in ("zarr.json", ".zarray"):

@@ -26,7 +26,7 @@ class RetryingStore(Store):
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and getattr(other, "place", None) == self.place
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return str(self.place)
 
     def with_read_only(self, read_only: bool = False) -> "RetryingStore":
