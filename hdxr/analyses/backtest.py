@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import betaincinv
 
-from hdxr.analyses.comparison.compare import as_list, compare
-from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.sets import test_sets
-from hdxr.analyses.steps.result import METHOD
 from hdxr.checks import check_choice, check_whole_number
+from hdxr.design.builder import model_of
+from hdxr.design.spec import DesignSpec, as_list, supports
 from hdxr.errors import InputError, examples
 from hdxr.inference.method import CALIBRATIONS, CHOICES
 from hdxr.kernels.arrays import Floats
@@ -19,6 +18,7 @@ from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text
 from hdxr.methods.configure import option_names
 from hdxr.methods.registry import find_method
+from hdxr.results.schema import METHOD
 
 ALPHAS = (0.05, 0.01, 0.001)
 
@@ -29,6 +29,7 @@ _MOST_LOADED_BYTES = 2**28
 _HALF = "backtest_half"
 
 
+@supports("covariates", "counts", remedy="It splits one group into independent parts.")
 def backtest(
     ds: xr.Dataset,
     methods: str | Sequence[str] = "chen_qin",
@@ -52,7 +53,7 @@ def backtest(
         methods: One name or several.
         group: The annotation that holds the labels. None splits all samples.
         level: The group to split. Default: the largest.
-        sizes: How many samples go to each part. Default: two halves. Give the proportions of your real comparison.
+        sizes: How many samples go to each part. Default: two halves. Give the proportions of your real model.
         splits: How many random splits.
         calibrations: Which to try.
         resamples: Random draws in each test.
@@ -76,7 +77,7 @@ def backtest(
     check_whole_number("seed", seed, least=0)
     for calibration in calibrations:
         check_choice("calibration", calibration, CHOICES)
-    if refused := {"pairs", "subject", "checkpoint", "levels", "calibration"} & set(options):
+    if refused := {"checkpoint", "calibration"} & set(options):
         raise InputError(f"backtest splits one group into independent parts, and does not take {', '.join(refused)}.")
     ds, level = _one_group(ds, group, level)
     n_samples = ds.sizes[v.SAMPLE]
@@ -156,9 +157,9 @@ def _one_group(ds: xr.Dataset, group: str | None, level: Any) -> tuple[xr.Datase
     if group is not None and level is None:
         labels = as_text(v.sample_annotation(ds, group))
         level = max(sorted(set(labels) - {""}), key=lambda label: np.count_nonzero(labels == label), default="")
-    comparison = compare(ds, ComparisonOptions(group, None if level is None else [level]))
-    ds = ds.isel({v.SAMPLE: comparison.samples})
-    return (ds.compute() if v.measurements(ds).nbytes <= _MOST_LOADED_BYTES else ds), comparison.levels[0]
+    model = model_of(ds, DesignSpec(group, None if level is None else [level]))
+    ds = ds.isel({v.SAMPLE: model.samples})
+    return (ds.compute() if v.measurements(ds).nbytes <= _MOST_LOADED_BYTES else ds), model.levels[0]
 
 
 def _own(options: dict[str, Any], names: list[str], able: list[str]) -> dict[str, Any]:

@@ -9,16 +9,19 @@ import numpy as np
 import xarray as xr
 
 from hdxr.analyses.sets import test_sets
-from hdxr.analyses.steps.result import METHOD
+from hdxr.design.spec import supports
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.labelled.membership import has_sets
+from hdxr.results.info import ResultInfo
+from hdxr.results.schema import BOUNDARY, METHOD, OF_CHANGE_POINTS, labelled
 from hdxr.system.urls import located, resolved
 
-BOUNDARY = "boundary"
 
-
+@supports(
+    "pairs", "covariates", "subject", "counts", remedy="It compares the stages of one group, in the order of levels."
+)
 def change_points(
     ds: xr.Dataset,
     methods: str | Sequence[str] = ("guo_mean", "guo_cov"),
@@ -65,10 +68,8 @@ def change_points(
         folder = None if checkpoint is None else resolved(located(checkpoint, options.get("storage_options"))) / step
         return test_sets(data, names, group=group, levels=stages, alpha=alpha, checkpoint=folder, **options)
 
-    if any(options.get(name) is not None for name in ("formula", "survival")):
-        raise InputError("Change points lie between the stages of a group. Leave out formula and survival.")
     overall = run(ds, methods, levels, "overall")
-    stages = overall.attrs["levels"]
+    stages = ResultInfo.of(overall).levels
     if len(stages) < 2:
         raise InputError("A change needs two or more stages. Name them in order with levels=.")
     overall = overall.compute()
@@ -84,13 +85,11 @@ def change_points(
             between = run(significant, [method], pair, f"{method}-{b}").compute()
             pvalues[m, found, b] = between["pvalue"].to_numpy()[0]
             overall = v.adding_notes(overall, v.warning_notes(between))
-        level = alpha * _share(overall.attrs["adjust"], len(found), int(np.isfinite(qvalues).sum()))
+        level = alpha * _share(str(ResultInfo.of(overall).adjust), len(found), int(np.isfinite(qvalues).sum()))
         change[m, found] = _step_down(pvalues[m, found], level) if len(boundaries) > 1 else True
-    dims = (METHOD, v.SET, BOUNDARY)
     listed = np.array([["; ".join(boundaries[row]) for row in rows] for rows in change], dtype=object)
-    return overall.assign(
-        changes=(dims[:2], listed), change=(dims, change), boundary_pvalue=(dims, pvalues)
-    ).assign_coords({BOUNDARY: boundaries})
+    found_changes = {"changes": listed, "change": change, "boundary_pvalue": pvalues}
+    return overall.assign(labelled(found_changes, OF_CHANGE_POINTS)).assign_coords({BOUNDARY: boundaries})
 
 
 def _share(adjust: str, n_found: int, n_tested: int) -> float:

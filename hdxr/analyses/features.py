@@ -1,135 +1,157 @@
-"""Statistics of single features: what plots show, and the diagnostic of the generalized component test."""
+"""Test every feature of a dataset on its own."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from hdxr.analyses.comparison.compare import compare
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.steps.values import tested_values
-from hdxr.checks import check_whole_number
-from hdxr.errors import InputError
+from hdxr.analyses.experiment import PendingResult, run_design
+from hdxr.analyses.fold_changes import fold_changes, in_features
+from hdxr.analyses.run import Run
+from hdxr.checks import check_choice
+from hdxr.choices import Adjustment, MissingPolicy
+from hdxr.design.model import Model
+from hdxr.design.spec import DesignSpec
+from hdxr.design.transforms import fit_transforms
+from hdxr.engine import background
+from hdxr.errors import recorded_warnings
 from hdxr.inference.designs.design import Design
-from hdxr.kernels.scores.autocovariance import lagged_products
+from hdxr.inference.features.background import Moments
+from hdxr.inference.features.moderated import moderated_tests
+from hdxr.inference.steps.tables import Table
+from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
-from hdxr.labelled.genome import chromosome_codes, positional_order
-
-LEVEL = "level"
-
-
-def feature_statistics(
-    ds: xr.Dataset, *, group: str | None = "group", levels: Sequence[Any] | None = None, pairs: str | None = None
-) -> xr.Dataset:
-    """Compute each feature's `mean` and its `error` in each level and, for one or two levels, its Welch or paired `t`.
-
-    Missing values are skipped. The result is lazy when X is, and keeps the features' annotations.
-
-    Returns:
-        A dataset on `feature` and the levels, with those variables.
-
-    Examples:
-        >>> import hdxr
-        >>> t = hdxr.feature_statistics(hdxr.datasets.leukemia(), group="subtype").t
-        >>> t.symbol.values[int(t.argmax("feature"))]
-        'ABL1'
-    """
-    return statistics_of(ds, ComparisonOptions(group, levels, pairs))
+from hdxr.methods.multiplicity import ADJUSTMENTS, adjust_pvalues
+from hdxr.results.info import ResultInfo
+from hdxr.results.schema import OF_FEATURES, labelled
 
 
-def statistics_of(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
-    """`feature_statistics`, from the record of a comparison."""
-    comparison = compare(ds, replace(compared, covariates=None))
-    x, design = v.measurements(ds).variable.astype(float), comparison.tested_design
-    values, rows = tested_values(x.data, comparison)
-    tested = xr.Variable(x.dims, values)[rows]
-    groups = [tested[first:end] for first, end in pairwise(design.bounds)]
-    means, errors = zip(*map(_mean_and_error, groups), strict=True)
-    found = {"mean": xr.Variable.concat(means, LEVEL), "error": xr.Variable.concat(errors, LEVEL)}
-    if len(groups) <= 2:
-        difference, error = means[0], errors[0]
-        if design.tested is not None:
-            difference, error = _slope_and_error(tested, design)
-        elif design.paired:
-            difference, error = _mean_and_error(groups[0] - groups[1])
-        elif len(groups) == 2:
-            difference, error = difference - means[1], (error**2 + errors[1] ** 2) ** 0.5
-        found["t"] = difference / error.where(error > 0)
-    annotations = {name: variable for name, variable in ds.coords.variables.items() if variable.dims == (v.FEATURE,)}
-    return xr.Dataset(found, {**annotations, LEVEL: np.array(comparison.levels, dtype=object)})
+class _Settings(NamedTuple):
+    adjust: Adjustment = "bh"
+    missing: str = "mean"
+    mu: ArrayLike | None = None
+    trend: bool = True
+    memory_limit: str | int | None = None
 
 
-def _slope_and_error(x: xr.Variable, design: Design) -> tuple[xr.Variable, xr.Variable]:
-    model, centred = design.model, (x - x.mean(v.SAMPLE)).fillna(0)
-    weights = model.mean_weights @ [1, -1]
-    fitted = centred.transpose(v.FEATURE, v.SAMPLE).data @ model.span.dense
-    squares = (centred**2).sum(v.SAMPLE) - xr.Variable(v.FEATURE, (fitted**2).sum(axis=1))
-    variance = squares.clip(0) * (weights @ weights / model.residual_df)
-    return (centred * xr.Variable(v.SAMPLE, weights)).sum(v.SAMPLE), variance**0.5
-
-
-def _mean_and_error(x: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
-    count = x.count(v.SAMPLE)
-    mean = x.sum(v.SAMPLE) / count.where(count > 0)
-    return mean, (((x - mean) ** 2).sum(v.SAMPLE) / (count * (count - 1)).where(count > 1)) ** 0.5
-
-
-def autocorrelation(
+def test_features(
     ds: xr.Dataset,
     *,
     group: str | None = "group",
     levels: Sequence[Any] | None = None,
     pairs: str | None = None,
-    lags: int = 50,
+    covariates: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    term: str | None = None,
+    survival: Sequence[str] | None = None,
+    subject: str | None = None,
+    counts: bool = False,
+    control: Any = None,
+    contrasts: str | Sequence[str] | None = None,
+    by: str | None = None,
+    adjust: Adjustment = "bh",
+    missing: MissingPolicy = "mean",
+    mu: ArrayLike | None = None,
+    trend: bool = True,
+    memory_limit: str | int | None = None,
 ) -> xr.Dataset:
-    """Estimate the autocorrelation of the squared t statistics along the features (Gregory et al., figure 6).
+    """Test each feature with Smyth's (2004) moderated t, in the linear model that `test_sets` uses.
 
-    The published `gct` assumes that it dies out within the lag window. Pairs of features on different chromosomes
-    are not counted.
+    Each feature's variance is shrunk toward what the others show, which matters most with few samples. The groups are
+    taken to be equally spread. The result is lazy when X is.
+
+    Args:
+        ds: The dataset. Its sets play no part.
+        group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `subject`,
+            `counts`, `control`, `contrasts`, `by`, `adjust`, `missing`, `mu` and `memory_limit`.
+        trend: Let the variance that a feature is shrunk toward depend on its mean, as it does in counts and arrays.
 
     Returns:
-        `autocorrelation` on `lag`, and `bound`, the 95% limit from Bartlett's large-lag standard error.
+        A dataset on `feature` with `difference`, `statistic`, `pvalue`, `qvalue`, `mean` and `n_missing`, and the
+        features' annotations. With three or more groups, `statistic` is a moderated F and `difference` is the range of
+        the means. For a slope, `difference` is its coefficient. For survival, `statistic` is Cox's score test as a z,
+        and `difference` a one-step estimate of the log hazard ratio. A feature that is constant, or has infinite
+        values, has NaN. Of counts, `difference` is the log2 fold change, and genes too low to measure have no row.
+        In a result with a `contrast` dimension, such genes have NaN.
 
     References:
-        Gregory, Carroll, Baladandayuthapani and Lahiri (2015), JASA 110, 837-849.
+        Smyth (2004), Statistical Applications in Genetics and Molecular Biology 3, article 3.
 
     Examples:
         >>> import hdxr
-        >>> float(hdxr.autocorrelation(hdxr.simulate.copy_number()).autocorrelation[0])
-        1.0
+        >>> genes = hdxr.test_features(hdxr.datasets.leukemia(), group="subtype", levels=["BCR/ABL", "NEG"])
+        >>> genes.sortby("pvalue").symbol.values[0]
+        'ABL1'
     """
-    return autocorrelation_of(ds, ComparisonOptions(group, levels, pairs), lags)
+    spec, settings = DesignSpec.of(locals()), _Settings(adjust, missing, mu, trend, memory_limit)
+    v.measurements(ds)  # refuses what is no dataset
+    return run_design(ds, spec, partial(_prepare, ds, settings))
 
 
-def autocorrelation_of(ds: xr.Dataset, compared: ComparisonOptions, lags: int) -> xr.Dataset:
-    """`autocorrelation`, from the record of a comparison."""
-    check_whole_number("lags", lags, least=1)
-    features = statistics_of(ds, compared)
-    if "t" not in features:
-        raise InputError("t statistics compare two groups. Name two with levels=.")
-    order = positional_order(ds)
-    features = features[["t"]].compute() if order is None else features[["t"]].compute().isel({v.FEATURE: order})
-    features = features.isel({v.FEATURE: np.isfinite(features["t"].to_numpy())})
-    squares = features["t"].to_numpy() ** 2
-    codes = (
-        chromosome_codes(features[v.CHROMOSOME], False)[0]
-        if v.CHROMOSOME in features.coords
-        else np.zeros(len(squares))
+test_features.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported
+
+
+def features_behind(ds: xr.Dataset, model: Model, info: ResultInfo | None = None) -> xr.Dataset:
+    """Test the features in a model, with the settings of a result of sets as far as it records them."""
+    settings = _Settings()
+    if info and info.adjust and info.missing:
+        settings = _Settings(info.adjust, info.missing, info.mu if isinstance(info.mu, int | float) else None)  # type: ignore[arg-type]
+    return _prepare(ds, settings, model, False).finish().compute()
+
+
+def _prepare(ds: xr.Dataset, settings: _Settings, model: Model, is_contrast: bool) -> PendingResult:
+    check_choice("adjust", settings.adjust, ADJUSTMENTS)
+    with recorded_warnings() as warned:
+        model = replace(model, others=None) if settings.missing == "group_mean" else model
+        data, model, shift = fit_transforms(ds, model, settings.mu)
+        model.require_replicates()
+    run = Run(
+        data,
+        model,
+        warned,
+        missing=settings.missing,
+        mu=shift,
+        memory_limit=settings.memory_limit,
+        is_contrast=is_contrast,
     )
-    centred = squares - (squares.mean() if len(squares) else 0)
-    products, counts = np.zeros((2, lags + 1))
-    for run in np.split(centred, 1 + np.flatnonzero(np.diff(codes))):
-        if n_lags := min(lags + 1, len(run)):
-            products[:n_lags] += lagged_products(run, n_lags)
-            counts[:n_lags] += len(run) - np.arange(n_lags)
-    if not products[0] > 0:
-        raise InputError("The squared t statistics do not vary along the features, so they have no autocorrelation.")
-    covariances = products[counts > 0] / counts[counts > 0]
-    correlations = covariances / covariances[0]
-    bound = 1.96 * np.sqrt(np.r_[np.nan, 2 * np.cumsum(correlations[:-1] ** 2) - 1] / len(squares))
-    return xr.Dataset(
-        {"autocorrelation": ("lag", correlations), "bound": ("lag", bound)}, {"lag": np.arange(len(bound))}
+    return PendingResult(run, dict, partial(_finish, ds if is_contrast else data, run, settings))
+
+
+def _finish(listing: xr.Dataset, run: Run, settings: _Settings) -> xr.Dataset:
+    """The result has a row for each feature of `listing`."""
+    model, count = run.model, listing.sizes[v.FEATURE]
+    places = None if count == run.x.shape[1] else listing.get_index(v.FEATURE).get_indexer(run.ds[v.FEATURE].to_numpy())
+    planned = background.add_moments(run.builder)
+
+    moments = run.compute(planned)
+
+    changes = fold_changes(run.x.data, model) if model.counts else None
+    values = run.label(partial(_tested, model.fitted_design, settings, places, count), moments, changes)
+    hidden = {*OF_FEATURES, v.FEATURE_KEY, v.STORED_ID}
+    result = xr.Dataset(
+        labelled({name: values[name] for name in OF_FEATURES}, OF_FEATURES, {v.FEATURE: count}),
+        {
+            name: variable
+            for name, variable in listing.coords.variables.items()
+            if variable.dims == (v.FEATURE,) and name not in hidden
+        },
     )
+    return run.record(result, {name: setting for name, setting in settings._asdict().items() if name != "memory_limit"})
+
+
+def _tested(
+    design: Design, settings: _Settings, places: Ints | None, count: int, moments: Moments, changes: Floats | None
+) -> Table:
+    table = moderated_tests(moments, design, trend=settings.trend)
+    table = table if changes is None else in_features(design, table, changes)
+    table["qvalue"] = np.asarray(adjust_pvalues(table["pvalue"], settings.adjust))
+    if places is None:
+        return table
+    whole = {name: np.full(count, 0 if name == "n_missing" else np.nan) for name in table}
+    for name, column in table.items():
+        whole[name][places] = column
+    return whole

@@ -5,19 +5,19 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.comparison.term import Term
-from hdxr.analyses.features import LEVEL, statistics_of
-from hdxr.analyses.views.ranking import significant_sets
-from hdxr.analyses.views.shown import shown_data
+from hdxr.analyses.feature_statistics import LEVEL, statistics_of
+from hdxr.analyses.views.samples import shown_data
 from hdxr.checks import check_share
+from hdxr.design.model import Model
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
 from hdxr.kernels.overlaps import both_ways, count_overlaps, representatives
 from hdxr.labelled import variables as v
-from hdxr.labelled.experiments import CONTRAST, each_comparison, has_contrasts
 from hdxr.labelled.membership import has_sets, membership
 from hdxr.methods.registry import METHODS
+from hdxr.results.contrasts import CONTRAST, each_comparison, has_contrasts
+from hdxr.results.info import ResultInfo
+from hdxr.results.ranking import significant_sets
 
 _LEAST_WEIGHT = 0.01  # so that a set in which no single feature stands out is compared by its members
 _GROUP_COLUMNS = ["description", "n_sets", "size", "pvalue", "qvalue", "direction", "leading_features", "members"]
@@ -46,7 +46,7 @@ def overlap(ds: xr.Dataset, result: xr.Dataset, *, method: str | None = None, al
         True
     """
     significant = significant_sets(result, method, alpha)
-    counts = count_overlaps(both_ways(_members_of(_as_tested(ds, result), significant)))
+    counts = count_overlaps(both_ways(_members_of(_as_tested(ds, result)[0], significant)))
     return xr.Dataset(
         {
             "overlaps": (v.SET, counts),
@@ -97,9 +97,9 @@ def group_sets(
         groups.attrs["weighted"] = any(table.attrs["weighted"] for table in found.values())
         return groups
     significant = significant_sets(result, method, alpha)
-    ds = _as_tested(ds, result)
+    ds, model = _as_tested(ds, result)
     members = _members_of(ds, significant)
-    signal = _signal(ds, result, significant.attrs["method"]) if len(significant) else None
+    signal = _signal(ds, model, ResultInfo.of_one(result), significant.attrs["method"]) if len(significant) else None
     weights = np.ones(members.shape[1]) if signal is None else signal
     needed = (members @ weights) * similarity * (1 - 1e-9)  # rounding must not part a set from its copy
     leaders = representatives(both_ways(members), weights, needed)
@@ -110,9 +110,10 @@ def group_sets(
     return groups[[name for name in _GROUP_COLUMNS if name in groups]]
 
 
-def _as_tested(ds: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+def _as_tested(ds: xr.Dataset, result: xr.Dataset) -> tuple[xr.Dataset, Model | None]:
     v.measurements(ds)  # refuses what is no dataset
-    return shown_data(ds, ComparisonOptions.recorded_in(result, ds))
+    info = ResultInfo.of_one(result)
+    return shown_data(ds, info.model_in(ds)) if info.levels else (ds, None)
 
 
 def _members_of(ds: xr.Dataset, table: pd.DataFrame) -> sparse.csr_array:
@@ -133,14 +134,13 @@ def _members_of(ds: xr.Dataset, table: pd.DataFrame) -> sparse.csr_array:
     return members
 
 
-def _signal(ds: xr.Dataset, result: xr.Dataset, method: str) -> Floats | None:
+def _signal(ds: xr.Dataset, model: Model | None, info: ResultInfo, method: str) -> Floats | None:
     """How far each feature's means lie apart beyond chance; None if that is not what was tested."""
-    compared = ComparisonOptions.recorded_in(result, ds)
     of_means = method in METHODS and METHODS[method].hypothesis == "means"
-    adjusted = result.attrs.get("covariates") or (Term.recorded_in(result) and not result.attrs.get("up"))
-    if not compared or not of_means or adjusted or result.attrs.get("mu") is not None:
+    adjusted = info.covariates or (info.is_term and not info.up)
+    if not model or not of_means or adjusted or info.mu is not None:
         return None
-    features = statistics_of(ds, compared).reset_coords(drop=True)
+    features = statistics_of(ds, model).reset_coords(drop=True)
     if "t" in features:
         excess = features["t"] ** 2 - 1
     else:

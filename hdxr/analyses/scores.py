@@ -6,8 +6,9 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.steps.choice import gene_numbers, ordered_sets, with_set_dimension
+from hdxr.analyses.selection import gene_numbers, ordered_sets, with_set_dimension
 from hdxr.checks import check_whole_number
+from hdxr.design.spec import supports
 from hdxr.engine.builder import Builder
 from hdxr.engine.preflight import check_versions, check_workers
 from hdxr.engine.readers import BatchLoader
@@ -26,6 +27,7 @@ from hdxr.preprocess.counts import log_counts, measurable_counts
 _EXPLANATION = "X holds set scores: each set's mean standard score, less the sample's mean over all genes."
 
 
+@supports(remedy="Scores use no labels.")
 def score_sets(
     ds: xr.Dataset, *, counts: bool = False, min_size: int = 5, memory_limit: str | int | None = None
 ) -> xr.Dataset:
@@ -91,6 +93,6 @@ def score_sets(
         new: xr.Variable(v.FEATURE, ds[old].to_numpy()[kept]) for old, new in of_sets.items() if old in ds.variables
     }
     coords["feature_size" if "size" in coords else "size"] = xr.Variable(v.FEATURE, sets.sizes)
-    attrs = {name: ds.attrs[name] for name in (v.NOTES, v.PREPARATION, v.SET_SOURCES) if name in ds.attrs}
+    attrs = {name: ds.attrs[name] for name in (v.NOTES, v.NOTE_CODES, v.PREPARATION, v.SET_SOURCES) if name in ds.attrs}
     scored = xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), values if x.chunks else values.compute())}, coords, attrs)
     return v.with_step(scored, _EXPLANATION)

@@ -2,26 +2,37 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+import dask
+import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from dask.delayed import Delayed
+from numpy.typing import ArrayLike, NDArray
 
-from hdxr.analyses.comparison.contrasts import is_experiment
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.steps.borrowing import for_tests
-from hdxr.analyses.steps.choice import Choice
-from hdxr.analyses.steps.experiment import Started, run_experiment
-from hdxr.analyses.steps.result import labelled_result
-from hdxr.analyses.steps.run import Run
-from hdxr.analyses.steps.values import prepared
+from hdxr.analyses.experiment import PendingResult, run_design
+from hdxr.analyses.fold_changes import InSets, fold_changes
+from hdxr.analyses.leading_names import Names, describe_edges, describe_leading, leading_names
+from hdxr.analyses.run import Run
+from hdxr.analyses.selection import Selection
 from hdxr.choices import Adjustment, CalibrationName, MissingPolicy
+from hdxr.design.model import Model
+from hdxr.design.spec import DEFAULTS, DesignSpec
+from hdxr.design.transforms import fit_transforms
 from hdxr.engine import background, graph
+from hdxr.engine.packing import PlacedSets
 from hdxr.errors import recorded_warnings
+from hdxr.inference.method import Test
+from hdxr.inference.steps.tables import Table
 from hdxr.labelled import variables as v
 from hdxr.methods.configure import configure
-from hdxr.methods.small_studies import rotation_notes
+from hdxr.methods.multiplicity import adjust_pvalues
+from hdxr.methods.small_studies import rotation_notes, uneven_group_notes
+from hdxr.results.schema import METHOD, OF_SETS, labelled
 from hdxr.system.urls import located
+
+_SET_COORDINATES = {v.SET_CHROMOSOME: "chromosome", v.SET_START: "start", v.SET_END: "end"}
 
 
 def test_sets(
@@ -125,48 +136,111 @@ def test_sets(
         >>> int(result.pvalue.count())
         2458
     """
+    spec = DesignSpec.of(locals() | options)
+    options = {name: value for name, value in options.items() if name not in DEFAULTS}
     v.measurements(ds)  # refuses what is no dataset
     drawing: dict[str, Any] = {"calibration": calibration, "resamples": resamples, "seed": seed, "refine": refine}
     drawing |= {"alpha": alpha, "critical_values": critical_values}
-    compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival, subject, counts, control)
-
-    checkpoint = checkpoint and located(checkpoint, storage_options)
     settings = {**drawing, "missing": missing, "min_size": min_size, "max_size": max_size, "mu": mu}
 
-    def start(compared: ComparisonOptions) -> Started:
-        # 1. Choose the samples, the tests and the sets.
+    def prepare(model: Model, is_contrast: bool) -> PendingResult:
+        # 1. Fit the model's transforms, and select the tests and the sets.
         with recorded_warnings() as warned:
             tests = configure(methods, options, **drawing)
-            tested_data, comparison, shift = prepared(ds, for_tests(compared, tests, missing), mu)
-            choice = Choice(tested_data, comparison, tests, adjust, min_size, max_size)
-        run = Run(
-            choice.ds,
-            comparison,
-            warned,
-            missing=missing,
-            features=choice.features,
-            mu=shift,
-            memory_limit=memory_limit,
+            # Only rotation can use borrowed residuals, and all tests of a run share one design.
+            rotate = all(test.calibration in ("auto", "rotation") and test.method.offers("rotation") for test in tests)
+            model = model if rotate and missing != "group_mean" else replace(model, others=None)
+            data, model, shift = fit_transforms(ds, model, mu)
+            selection = Selection(data, model, tests, adjust, min_size, max_size)
+        limits: dict[str, Any] = {"missing": missing, "memory_limit": memory_limit, "is_contrast": is_contrast}
+        run = Run(selection.ds, model, warned, features=selection.features, mu=shift, **limits)
+        run.notes.listed += rotation_notes(selection.running, calibration)
+        run.notes.add(uneven_group_notes(selection.running), "uneven_groups")
+        return PendingResult(
+            run, lambda: {**drawing, "missing": missing, **selection.identity()}, lambda: finish(run, selection)
         )
-        run.notes.listed += rotation_notes(choice.running, calibration)
-        return Started(run, lambda: {**drawing, "missing": missing, **choice.identity()}, lambda: finish(run, choice))
 
-    def finish(run: Run, choice: Choice) -> xr.Dataset:
+    def finish(run: Run, selection: Selection) -> xr.Dataset:
         # 2. Plan the tasks.
-        background.add_background(run.builder, choice.running, choice.genes)
-        planned = graph.add_tests(run.builder, choice.sets, choice.tests, choice.wanted)
+        background.add_background(run.builder, selection.running, selection.genes)
+        planned = graph.add_tests(run.builder, selection.sets, selection.tests, selection.wanted)
 
         # 3. Compute them, unless the run is lazy.
-        tables = run.compute(planned, choice.running)
+        tables = run.compute(planned, selection.running)
 
         # 4. Label the result, and record how it was made.
-        return run.record(labelled_result(run, choice, tables), {**choice.recorded(), **settings})
+        return run.record(_labelled(run, selection, tables), {**selection.recorded(), **settings})
 
-    if is_experiment(compared, contrasts, by):
-        return run_experiment(ds, compared, contrasts, by, start, checkpoint)
-    started = start(compared)
-    started.run.keep_in(checkpoint, started.identity())
-    return started.finish()
+    return run_design(ds, spec, prepare, checkpoint and located(checkpoint, storage_options))
 
 
 test_sets.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported
+
+
+@dataclass(frozen=True)
+class _Finish:
+    """The last task of a run. An object, since Dask would search a plain list of arguments for more tasks."""
+
+    tests: Sequence[Test]
+    levels: list[str]
+    adjust: Adjustment
+    reasons: list[str]
+    excluded: NDArray[np.int8]
+
+    def __call__(self, tables: list[Table], *named: Names) -> dict[str, NDArray[Any]]:
+        names = Names(*map(np.concatenate, zip(*named, strict=True)))
+        values = {name: np.array([table[name] for table in tables]) for name in OF_SETS if name in tables[0]}
+        values["status"] = np.where(
+            self.excluded > 0, np.array(self.reasons, dtype=object)[self.excluded], values["status"]
+        )
+        values["qvalue"] = np.array([adjust_pvalues(row, self.adjust) for row in values["pvalue"]])
+        values["leading_features"] = np.array(
+            [
+                describe_leading(table, names, test.method, self.levels)
+                for table, test in zip(tables, self.tests, strict=True)
+            ]
+        )
+        values["leading_edge"] = np.array([describe_edges(table, names) for table in tables])
+        for name in ("mean_difference", "tested_size", "n_missing"):
+            values[name] = np.fmax.reduce(values[name])
+        values["direction"] = np.array(["", "up", "down"], dtype=object)[
+            np.sign(np.nan_to_num(values["mean_difference"])).astype(int)
+        ]
+        return values
+
+
+def _labelled(run: Run, selection: Selection, tables: list[Table] | Delayed) -> xr.Dataset:
+    """Label the tables, which are delayed if X is lazy."""
+    tests, exclusions, sizes = selection.tests, selection.exclusions, selection.sets.sizes
+    ds, lazy, levels = run.ds, run.lazy, run.model.levels
+    reasons = ["", *sorted(set(exclusions.ravel().tolist()) - {""})]
+    excluded = np.zeros(exclusions.shape, dtype=np.int8 if len(reasons) < 128 else np.int32)
+    for code, reason in enumerate(reasons[1:], 1):
+        excluded[exclusions == reason] = code
+    named = [] if len(levels) > 2 and run.model.design.tested is not None else levels
+    finish = _Finish(tests, named, selection.adjust, reasons, excluded)
+    if run.model.counts:
+        in_sets = InSets(run.model.tested_design, tests, PlacedSets.of(selection.sets, np.arange(len(sizes)))).__call__
+        step: Any = dask.delayed(in_sets, name="fold-changes") if lazy else in_sets
+        tables = step(tables, fold_changes(run.x.data, run.model))
+    values = run.label(finish.__call__, tables, *leading_names(ds, tables, lazy))
+    asked = {"critical_value": tests[0].critical_values, "leading_edge": tests[0].edges}
+    shown = {name: sizes if name == "size" else values[name] for name in OF_SETS if asked.get(name, True)}
+    return xr.Dataset(
+        labelled(shown, OF_SETS, {METHOD: len(tests), v.SET: len(sizes)}),
+        {
+            METHOD: np.array([test.method.name for test in tests], dtype=object),
+            "calibration": (METHOD, np.array([test.calibration for test in tests], dtype=object)),
+            "procedure": (METHOD, np.array([test.description for test in tests], dtype=object)),
+            **_set_coordinates(ds),
+        },
+    )
+
+
+def _set_coordinates(ds: xr.Dataset) -> dict[Any, Any]:
+    taken = {*OF_SETS, METHOD, "calibration", "procedure", v.SET_KEY}
+    return {
+        _SET_COORDINATES.get(str(name), name): (v.SET, variable.to_numpy())
+        for name, variable in ds.variables.items()
+        if variable.dims == (v.SET,) and name not in taken
+    }

@@ -116,8 +116,8 @@ def analyse(
 
     `more_tables` are made of the prepared dataset and the result.
     """
-    from hdxr.io.results import check_result_path, check_table_path, write_table
     from hdxr.labelled.variables import SET_CHROMOSOME
+    from hdxr.results.tables import check_result_path, check_table_path, write_table
 
     protect(
         [*inputs.files(data), *other_inputs, running.scheduler_file],
@@ -158,7 +158,7 @@ def analyse(
         if features_out is not None:
             shared = {name: arguments[name] for name in ("adjust", "missing", "mu")}
             features = hdxr.test_features(ds, **compared, **shared)
-            write_table(_feature_table(features := features.compute()), features_out)
+            write_table(hdxr.to_dataframe(features := features.compute()), features_out)
         if output.report or output.figures:
             from hdxr.report.page import publish
 
@@ -174,24 +174,6 @@ def analyse(
 def _score_table(ds: "xr.Dataset", result: "xr.Dataset", **options: Any) -> Any:
     """A row for each set, and a column for each sample."""
     return hdxr.score_sets(ds, **options)["X"].to_pandas().T.rename_axis(index="set", columns=None).reset_index()
-
-
-def _feature_table(features: "xr.Dataset") -> Any:
-    """The strongest features first, with the symbol beside the id and other annotations last."""
-    from hdxr.labelled.experiments import CONTRAST, RECORD
-
-    dims = [dim for dim in (CONTRAST, "feature") if dim in features.dims]
-    features = features.drop_dims(set(features.dims) - set(dims)).drop_vars(RECORD, errors="ignore")
-    table = features.to_dataframe(dims).reset_index()
-    if CONTRAST in dims:  # of counts, it lists every gene in every contrast
-        table = table.dropna(subset="pvalue")
-    table = table.sort_values("pvalue", kind="stable")
-    if CONTRAST in dims:
-        table = table.sort_values(
-            CONTRAST, kind="stable", key=lambda labels: features.get_index(CONTRAST).get_indexer(labels)
-        )
-    first = [*dims, *({"symbol"} & set(table)), *features.data_vars]
-    return table[first + [name for name in table if name not in first]]
 
 
 def backtest(
@@ -217,7 +199,7 @@ def backtest(
     running: Running,
 ) -> None:
     """Split one group at random many times, and report how often each test rejects although nothing differs."""
-    from hdxr.io.results import check_table_path, write_table
+    from hdxr.results.tables import check_table_path, write_table
 
     protect([*inputs.files(data), running.scheduler_file], [out])
     if out is not None:

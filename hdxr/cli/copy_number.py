@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import hdxr
 from hdxr.cli import display
@@ -25,9 +25,6 @@ from hdxr.cli.options import (
 )
 from hdxr.errors import InputError
 from hdxr.system.paths import local_path, real_path
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 Bed = Annotated[Path | None, option("Output", "The results as BED.", "beside --out", metavar="FILE")]
 
@@ -68,36 +65,14 @@ class BySample:
         """Each file, and what makes its table of a dataset and a result."""
         if self.genes_out and not (annotation.genome or annotation.genes):
             raise InputError("--genes-out needs the genes' places. Give --genome or --genes.")
+        from hdxr.copy_number.portal import PortalTables
+
         tables: dict[Path, Any] = {}
         for by, path in (("gene", self.genes_out), ("arm", self.arms_out)):
             if path:
-                table = _SampleCalls(by, {**vars(annotation), **vars(calling)})
+                table = PortalTables(by, {**vars(annotation), **vars(calling)})
                 tables |= {path: table.values, _beside(path, "calls"): table.calls}
         return tables
-
-
-class _SampleCalls:
-    """The two tables of genes or of arms, from one pass."""
-
-    def __init__(self, by: Any, options: dict[str, Any]) -> None:
-        self.by, self.options = by, options
-        self._found: Any = None
-
-    def values(self, ds: "xr.Dataset", result: "xr.Dataset") -> Any:
-        self._found = hdxr.copy_number_calls(ds, self.by, **self.options)
-        return self._named(self._found["X"].to_pandas().T.round(4))
-
-    def calls(self, ds: "xr.Dataset", result: "xr.Dataset") -> Any:
-        calls = self._found["call"].to_pandas().T
-        if self.by == "gene":
-            return self._named(calls.astype("Int8"))
-        return self._named(calls.clip(-1, 1).map({-1: "Loss", 0: "Unchanged", 1: "Gain"}.get))
-
-    def _named(self, table: Any) -> Any:
-        table = table.rename_axis(index="Hugo_Symbol" if self.by == "gene" else "NAME", columns=None).reset_index()
-        if self.by == "arm":
-            table.insert(0, "ENTITY_STABLE_ID", table["NAME"] + "_status")
-        return table
 
 
 Mark = Annotated[

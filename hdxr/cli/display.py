@@ -50,10 +50,12 @@ def show_notes(ds: "xr.Dataset", *, quiet: bool) -> None:
 
 def show_main_notes(result: "xr.Dataset") -> None:
     """Say in one paragraph what was selected, dropped, matched or resumed, and how many notes there are besides."""
-    from hdxr.labelled.variables import NOTES, PREPARATION, WARNING
+    from hdxr.labelled.variables import is_warning
+    from hdxr.results.info import ResultInfo
 
-    notes = [note for note in result.attrs.get(NOTES, []) if not note.startswith(WARNING)]
-    main = [note for note in notes if note in result.attrs.get(PREPARATION, []) or " checkpoint" in note]
+    info = ResultInfo.of(result)
+    notes = [note for note in info.notes if not is_warning(note)]
+    main = [note for note in notes if note in (*info.preparation, *info.coded("checkpoint"))]
     more = [f"--verbose shows {quantity(len(notes) - len(main), 'more note')}."] if len(notes) > len(main) else []
     if notes:
         sys.stdout.flush()
@@ -96,8 +98,8 @@ def show_table(
 
 def show_result(result: "xr.Dataset", top: int, *, ids: bool) -> None:
     """Print each method's counts and its strongest sets, or the best loci."""
-    from hdxr.analyses.summary import comparison_sentences, contrast_table, findings, reading_advice
-    from hdxr.labelled.experiments import has_contrasts
+    from hdxr.results.contrasts import has_contrasts
+    from hdxr.results.summary import comparison_sentences, contrast_table, findings, reading_advice
 
     print(f"\n{_printable(' '.join(comparison_sentences(result)))}")
     for method in result["method"].to_numpy() if has_contrasts(result) else ():

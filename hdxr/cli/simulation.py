@@ -59,7 +59,7 @@ def simulate(
     running: Running,
 ) -> None:
     """Measure size and power on simulated data, beside the papers' power formulas."""
-    from hdxr.io.results import check_table_path, write_table
+    from hdxr.results.tables import check_table_path, write_table
 
     if model is None:
         for name, build in hdxr.simulate.MODELS.items():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import hdxr
 from hdxr.cli import display
 from hdxr.cli.options import Groups, Inputs, Preparation, assignments, listed
-from hdxr.errors import InputError, recorded_warnings
+from hdxr.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,7 +35,8 @@ def prepare(
         ds = preprocess.pseudobulk(ds, listed(steps.pseudobulk))
     normalizes = steps.counts and not keep_counts
     if groups and groups.model() and (normalizes or steps.log_cpm or steps.filter or steps.collapse):
-        ds, groups = _with_parts(ds, groups)
+        ds = hdxr.add_design_groups(ds, **groups.arguments())  # between which depth must not differ
+        groups = Groups("tested_part", sorted(set(ds["tested_part"].to_numpy()) - {""}))
     if groups and groups.levels and groups.control and not groups.model():
         groups = replace(groups, levels=list(dict.fromkeys([*listed(groups.levels), *listed(groups.control)])))
     if groups and groups.levels and (steps.filter or steps.collapse or steps.log_cpm):
@@ -49,28 +50,8 @@ def prepare(
         ds = preprocess.log2(ds, offset=steps.log_offset, floor=steps.log_floor)
     if steps.filter:
         rule = {"intensity": steps.filter_intensity, "fraction": steps.filter_fraction, "iqr": steps.filter_iqr}
-        if steps.counts and keep_counts:  # the filter judges log values
-            passing = preprocess.filter_features(preprocess.normalize_counts(ds), **rule)
-            ds = ds.sel(feature=passing["feature"].to_numpy()).assign_attrs(
-                notes=[*ds.attrs.get("notes", []), passing.notes[-1]]
-            )
-        else:
-            ds = preprocess.filter_features(ds, **rule)
+        ds = preprocess.filter_features(ds, **rule, counts=steps.counts and keep_counts)
     return preprocess.collapse_probes(ds, method=cast(Any, steps.collapse)) if steps.collapse else ds
-
-
-def _with_parts(ds: "xr.Dataset", groups: Groups) -> tuple["xr.Dataset", Groups]:
-    """Keep a model's samples, and label them by its levels, halves or cells, between which depth must not differ."""
-    import numpy as np
-
-    from hdxr.analyses.comparison.compare import compare
-    from hdxr.analyses.comparison.options import ComparisonOptions
-
-    with recorded_warnings(silent=True):  # the test will say it all
-        chosen = compare(ds, ComparisonOptions(**groups.arguments())).by_cells()
-    labels = np.full(ds.sizes["sample"], "", dtype=object)
-    labels[chosen.samples] = np.array(chosen.levels, dtype=object)[chosen.design.labels]
-    return ds.assign_coords(tested_part=("sample", labels)), Groups("tested_part", chosen.levels)
 
 
 def load(
@@ -116,19 +97,12 @@ def comparison(ds: "xr.Dataset", groups: Groups, seed: int, *, counts: bool) -> 
         raise InputError("--sva protects a difference between independent groups only. Leave it out, or use --group.")
     if groups.sva != "auto" and not groups.sva.isdecimal():
         raise InputError(f"--sva cannot be {groups.sva!r}. Give a number of variables, or auto.")
-    from hdxr.analyses.comparison.options import ComparisonOptions
-    from hdxr.analyses.views.shown import shown_data
-
-    n, chosen = (
+    n, known = (
         None if groups.sva == "auto" else int(groups.sva),
-        {name: compared[name] for name in ("group", "levels")},
+        [*compared["covariates"], *filter(None, [groups.pairs])],
     )
-    known = [*compared["covariates"], *([groups.pairs] if groups.pairs else [])]
-    logged = shown_data(ds, ComparisonOptions(**chosen, counts=counts))
-    found = hdxr.preprocess.surrogate_variables(logged, **chosen, covariates=known, n=n, seed=seed)
+    found = hdxr.preprocess.surrogate_variables(
+        ds, group=groups.group, levels=compared["levels"], covariates=known, n=n, seed=seed, counts=counts
+    )
     names = found.attrs["surrogate_variables"]
-    if counts:
-        notes = [*ds.attrs.get("notes", []), *found.notes[len(logged.notes) :]]
-        raw = ds.sel(sample=found["sample"].to_numpy()).assign_attrs(surrogate_variables=names, notes=notes)
-        found = raw.assign_coords({name: found[name].variable for name in names})
     return found, {**compared, "covariates": [*compared["covariates"], *names]}

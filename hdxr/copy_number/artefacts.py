@@ -9,13 +9,13 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
-from hdxr.analyses.comparison.compare import Comparison
 from hdxr.copy_number.profiles import ALTERED_SHARE, AMPLITUDE
+from hdxr.design.model import Model
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import SEX_CHROMOSOMES
-from hdxr.labelled.labels import as_text, level_names
+from hdxr.labelled.labels import as_text
 from hdxr.labelled.landmarks import SEPARATOR
 
 _MEASURES = {
@@ -54,30 +54,27 @@ _LONGEST_RECEPTOR, _LONGEST_GERMLINE = 3_000_000, 1_000_000
 _LEAST_NORMALS, _OF_TUMOURS = 3, 0.25
 
 
-def profile_warnings(ds: xr.Dataset, comparison: Comparison, chromosomes: Any) -> list[str]:
+def profile_warnings(ds: xr.Dataset, model: Model, chromosomes: Any) -> list[str]:
     """Warn of what may explain the loci that were found on these chromosomes."""
-    if not len(chromosomes) or comparison.design.n_groups == 1:
+    if not len(chromosomes) or model.design.n_groups == 1:
         return []
-    given = [
-        *(comparison.arguments.get("covariates") or []),
-        *re.findall(r"\w+", comparison.arguments.get("formula") or ""),
-    ]
-    found = [_measure_warning(ds, comparison, name) for name in _MEASURES if name in ds.variables and name not in given]
+    given = [*model.description.covariates, *re.findall(r"\w+", model.description.formula or "")]
+    found = [_measure_warning(ds, model, name) for name in _MEASURES if name in ds.variables and name not in given]
     if sex := [name for name in SEX_CHROMOSOMES if name in set(chromosomes)]:
-        found.append(_sex_warning(ds, comparison, " and ".join(sex), given))
+        found.append(_sex_warning(ds, model, " and ".join(sex), given))
     return [text for text in found if text]
 
 
-def _measure_warning(ds: xr.Dataset, comparison: Comparison, name: str) -> str | None:
-    design, values = comparison.design, ds[name].to_numpy()[comparison.samples]
+def _measure_warning(ds: xr.Dataset, model: Model, name: str) -> str | None:
+    design, values = model.design, ds[name].to_numpy()[model.samples]
     if values.dtype.kind not in "fiu" or not np.isfinite(values).all() or not np.ptp(values):
         return None
     medians = np.array([np.median(group_values) for group_values in np.split(values, design.bounds[1:-1])])
-    if medians.max() <= _RATIO * medians.min() or _pvalue(stats.rankdata(values), comparison) > _CHANCE:
+    if medians.max() <= _RATIO * medians.min() or _pvalue(stats.rankdata(values), model) > _CHANCE:
         return None
     if ALTERED_SHARE in ds.variables and name != "n_probes" and ds[ALTERED_SHARE].median() < _LEAST_ALTERED:
         return None
-    names, (what, mimicked) = level_names(comparison.arguments["group"], comparison.levels), _MEASURES[name]
+    names, (what, mimicked) = model.description.level_names, _MEASURES[name]
     shown = ", ".join(
         f"{median:,.{0 if median >= 100 else 3}f} in {level}" for level, median in zip(names, medians, strict=True)
     )
@@ -87,16 +84,14 @@ def _measure_warning(ds: xr.Dataset, comparison: Comparison, name: str) -> str |
     )
 
 
-def _pvalue(values: Floats, comparison: Comparison) -> float:
+def _pvalue(values: Floats, model: Model) -> float:
     """The F test of what is compared, for one value of each sample."""
-    model, n_tested = comparison.design.model, comparison.design.n_groups - 1
-    total, left = np.square(model.nuisance.remove(values)).sum(), np.square(model.residuals(values)).sum()
-    return float(
-        stats.f.sf((total - left) / n_tested / max(left / model.residual_df, 1e-12), n_tested, model.residual_df)
-    )
+    fit, n_tested = model.design.model, model.design.n_groups - 1
+    total, left = np.square(fit.nuisance.remove(values)).sum(), np.square(fit.residuals(values)).sum()
+    return float(stats.f.sf((total - left) / n_tested / max(left / fit.residual_df, 1e-12), n_tested, fit.residual_df))
 
 
-def _sex_warning(ds: xr.Dataset, comparison: Comparison, chromosomes: str, given: list[str]) -> str | None:
+def _sex_warning(ds: xr.Dataset, model: Model, chromosomes: str, given: list[str]) -> str | None:
     names = [
         str(name)
         for name, variable in ds.variables.items()
@@ -107,11 +102,11 @@ def _sex_warning(ds: xr.Dataset, comparison: Comparison, chromosomes: str, given
             f"There are loci on {chromosomes}, as there will be if the groups differ in sex. Add the sex to the sample "
             "table, and adjust for it with covariates= (--covariates)."
         )
-    sexes = as_text(ds[names[0]])[comparison.samples]
-    table = pd.crosstab(comparison.design.labels[sexes != ""], sexes[sexes != ""])
+    sexes = as_text(ds[names[0]])[model.samples]
+    table = pd.crosstab(model.design.labels[sexes != ""], sexes[sexes != ""])
     if set(names) & set(given) or min(table.shape) < 2 or stats.chi2_contingency(table, correction=False).pvalue > 0.2:
         return None
-    groups, shares = level_names(comparison.arguments["group"], comparison.levels), table.iloc[:, 0] / table.sum(axis=1)
+    groups, shares = model.description.level_names, table.iloc[:, 0] / table.sum(axis=1)
     shown = ", ".join(f"{share:.0%} of {groups[group]}" for group, share in shares.items())
     return (
         f"The groups differ in sex: {names[0]} is {table.columns[0]} in {shown}. That can explain the loci on "

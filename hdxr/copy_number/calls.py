@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed, delayed
 
-from hdxr.analyses.steps.run import Run
+from hdxr.analyses.run import Run
 from hdxr.checks import check_number
+from hdxr.design.model import Description
 from hdxr.engine.builder import Builder
 from hdxr.engine.readers import BatchLoader
 from hdxr.engine.resources import Resources
@@ -22,15 +23,7 @@ from hdxr.inference.designs.design import Design
 from hdxr.inference.loci.changes import Changes, Thresholds
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
-from hdxr.labelled.labels import level_names
-
-#: How the columns begin that hold a group's share of each kind of change.
-SHARES = {
-    "gains_": "a gain",
-    "losses_": "a loss",
-    "amplifications_": "an amplification",
-    "deep_deletions_": "a deep deletion",
-}
+from hdxr.results.schema import SHARES, Variable
 
 #: Each scale's range of typical values, and its thresholds.
 _SCALES = {
@@ -71,11 +64,11 @@ def threshold_note(thresholds: Thresholds) -> str:
 
 def changes_in(run: Run, sets: Sets, thresholds: Thresholds) -> Delayed:
     """Count who has gains and losses. The shares are of samples, and with subjects the means are of their summaries."""
-    builder, comparison = run.builder, run.comparison
+    builder, model = run.builder, run.model
     tested = builder.finish(add_changes(builder, sets, thresholds))
-    if not comparison.summaries:
+    if not model.summaries:
         return tested
-    loader = BatchLoader(comparison.samples, comparison.design, run.loader.missing)
+    loader = BatchLoader(model.samples, model.design, run.loader.missing)
     builder = Builder(ChunkSource.of(run.x.data, builder.resources), loader, builder.resources)
     return delayed(_with_means)(builder.finish(add_changes(builder, sets, thresholds)), tested)
 
@@ -93,19 +86,20 @@ def _with_means(shares: Changes, means: Changes) -> Changes:
     return shares._replace(means=means.means)
 
 
-def change_meanings(levels: Sequence[str]) -> dict[str, str]:
-    """The columns of `change_columns`, with their meanings. Zarr allows no slash in a name."""
+def share_variables(levels: Sequence[str], dim: str) -> dict[str, Variable]:
+    """Declare each group's share of each kind of change. Zarr allows no slash in a name."""
     names = [re.sub(r"[/\\]", "_", level) for level in levels]
     names = [name if names.count(name) == 1 else f"{name}_{number + 1}" for number, name in enumerate(names)]
-    meanings = {"finding": "who has the change, in words"}
-    for prefix, what in SHARES.items():
-        meanings |= {prefix + name: f"share of {level} with {what}" for name, level in zip(names, levels, strict=True)}
-    return meanings
+    return {
+        prefix + name: Variable((dim,), float, f"share of {level} with {what}")
+        for prefix, what in SHARES.items()
+        for name, level in zip(names, levels, strict=True)
+    }
 
 
-def change_columns(group: str | None, levels: Sequence[str], changes: Changes) -> dict[str, Any]:
-    values = [changes.words(level_names(group, levels)), *np.hstack(changes[1:]).T]
-    return dict(zip(change_meanings(levels), values, strict=True))
+def change_columns(groups: Description, changes: Changes) -> dict[str, Any]:
+    shares = zip(share_variables(groups.levels, ""), np.hstack(changes[1:]).T, strict=True)
+    return {"finding": changes.words(groups.level_names), **dict(shares)}
 
 
 def scale_of(ds: xr.Dataset) -> str:

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import Comparison
+from hdxr.design.model import Model
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.cbs.segmentation import merge_short, segment
@@ -19,15 +19,13 @@ from hdxr.labelled.regions import Genome, stretches
 _STRETCH_VALUES, _LEAST_STRETCH = 2**22, 500
 
 
-def cbs_regions(
-    genome: Genome, comparison: Comparison, *, blind: bool, alpha: float, min_size: int, seed: int
-) -> xr.Dataset:
+def cbs_regions(genome: Genome, model: Model, *, blind: bool, alpha: float, min_size: int, seed: int) -> xr.Dataset:
     """Cut each chromosome where a profile across the samples changes, and merge short neighbours.
 
     The paper cuts the difference between the groups. Testing such regions on the same samples is biased, so with
     `blind` the cuts come from the mean and the spread of all samples together, which no relabelling can change.
     """
-    design = comparison.design
+    design = model.design
     if not blind and design.n_groups > 2:
         raise InputError(
             "The published CBS cuts the difference of two groups. Name two levels, or use calibration='auto'."
@@ -41,7 +39,7 @@ def cbs_regions(
     chromosomes = [
         dask.delayed(_segment_chromosome)(
             [
-                dask.delayed(_profiles)(profile, block, comparison.samples, design.bounds)
+                dask.delayed(_profiles)(profile, block, model.samples, design.bounds)
                 for block in islice(blocks, len(length))
             ],
             alpha,

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.steps.run import Run
-from hdxr.analyses.steps.values import prepared
+from hdxr.analyses.run import Run
 from hdxr.checks import check_share, check_whole_number
 from hdxr.choices import MissingPolicy
 from hdxr.copy_number import calls
 from hdxr.copy_number.artefacts import flags_of, in_normals, profile_warnings
 from hdxr.copy_number.naming import GeneList, file_name, marked_genes, peak_names
 from hdxr.copy_number.profiles import centre_and_clip, excluding, rows_of_kind
+from hdxr.design.builder import model_of
+from hdxr.design.spec import DesignSpec, supports
 from hdxr.engine.scans import Found, add_scan
 from hdxr.errors import recorded_warnings, warn
 from hdxr.inference.batches.sets import Sets
@@ -28,31 +28,13 @@ from hdxr.labelled import variables as v
 from hdxr.labelled.landmarks import Landmarks
 from hdxr.labelled.regions import Genome, sex_notes
 from hdxr.labelled.sample_kinds import NORMAL
+from hdxr.results.schema import OF_LOCI, labelled
 from hdxr.system.urls import located
 
 _MOST_RESAMPLES = 1_000_000
 
-MEANINGS = {
-    "chromosome": "the locus's chromosome",
-    "start": "its first base, from 1",
-    "end": "its last base",
-    "band": "the bands of the peak",
-    "peak_start": "the first base of the stretch where the evidence is strongest",
-    "peak_end": "its last base",
-    "genes": "the genes at the peak, nearest to its largest difference first; or in brackets the nearest gene",
-    "difference": "at the peak: first level minus second; for more groups, the highest mean minus the lowest",
-    "pvalue": "p-value, adjusted for the whole search",
-    "statistic": "the score of the window that found the locus, on the scale of a chi-square",
-    "size": "features from start to end",
-    "length": "bases from start to end",
-    "marked_genes": "those of the genes that were to be marked",
-    "flags": "why the locus may not be a somatic change",
-    "extent_bands": "the bands from start to end",
-    "mean_difference": "the difference from start to end",
-    "within": "the narrowest locus that holds this one",
-}
 
-
+@supports(remedy="It searches copy numbers or their log ratios, in one comparison.")
 def loci(
     ds: xr.Dataset,
     *,
@@ -114,29 +96,29 @@ def loci(
         >>> sorted(zip(found.chromosome.values, found.finding.values))[-1]
         ('3', 'lost more often in case')
     """
+    spec = DesignSpec.of(locals())
     v.measurements(ds)  # refuses what is no dataset
     check_whole_number("resamples", resamples, 1, _MOST_RESAMPLES)
     check_whole_number("seed", seed, least=0)
     check_share("alpha", alpha)
 
-    compared = ComparisonOptions(group, levels, pairs, covariates, formula, term, survival, subject, control=control)
     with recorded_warnings() as warned:
-        ds, comparison, _ = prepared(centre_and_clip(excluding(ds, exclude), centre=centre), compared)
-        places = Genome.of(ds)
-        if one_level := comparison.design.n_groups == 1:
+        ds = centre_and_clip(excluding(ds, exclude), centre=centre)
+        model, places = model_of(ds, spec), Genome.of(ds)
+        if one_level := model.design.n_groups == 1:
             warn(
                 "With one level, loci are where the mean is not neutral, which a slight shift of whole chromosomes is "
                 "enough for. To find where a cohort gains or loses more often than chance, use hdxr recurrence."
             )
-        comparison.require_replicates()
-        draws = _draws(comparison.tested_design, resamples, seed, alpha)
+        model.require_replicates()
+        draws = _draws(model.tested_design, resamples, seed, alpha)
         landmarks, notes = landmarks_for(places, genome, genes, cytobands)
         marked = marked_genes(mark, landmarks)
     thresholds = calls.thresholds_for(ds, gain, loss)
     ds = v.adding_notes(ds, [*notes, *_place_notes(places), calls.threshold_note(thresholds)])
 
     mu = thresholds.neutral if one_level and thresholds.neutral else None
-    run = Run(ds, comparison, warned, missing=missing, features=lambda: places.order, mu=mu, memory_limit=memory_limit)
+    run = Run(ds, model, warned, missing=missing, features=lambda: places.order, mu=mu, memory_limit=memory_limit)
     settings = {"resamples": resamples, "seed": seed, "missing": missing}
     run.keep_in(
         checkpoint and located(checkpoint, storage_options),
@@ -146,7 +128,7 @@ def loci(
 
     found = run.now(run.compute(planned))
 
-    for text in profile_warnings(ds, comparison, places.chromosomes_at(found.events[:, 0])):
+    for text in profile_warnings(ds, model, places.chromosomes_at(found.events[:, 0])):
         run.notes.warn(text)
     files = {"genes": genes, "cytobands": cytobands, "exclude": exclude}
     annotation = {"genome": genome, **{name: file_name(file) for name, file in files.items()}}
@@ -176,7 +158,7 @@ def _place_notes(places: Genome) -> list[str]:
 
 def _changes(run: Run, found: Found, places: Genome, thresholds: Thresholds) -> tuple[Changes, Changes, list[str]]:
     """At the peaks, over the extents, and in any normals. A focal locus counts those who have more than its flanks."""
-    (first, last, peak_first, peak_last, _), comparison = found.events.T, run.comparison
+    (first, last, peak_first, peak_last, _), model = found.events.T, run.model
     chromosome = np.searchsorted(places.bounds, first, side="right")
     low, high = places.bounds[chromosome - 1], places.bounds[chromosome]
     flank = np.where(last - first <= FOCAL_SHARE * (high - low), np.ceil(FOCAL_SHARE * (high - low)), 0).astype(int)
@@ -187,17 +169,17 @@ def _changes(run: Run, found: Found, places: Genome, thresholds: Thresholds) -> 
         (last, np.minimum(high, last + flank)),
     )
     stretches = Sets.of_sizes(*places.members(*np.hstack(ends)))
-    normals = np.setdiff1d(rows_of_kind(run.ds, NORMAL), comparison.samples)
-    means = calls.stretch_means(run.ds, stretches, np.r_[comparison.samples, normals], run.builder.resources.memory)
-    means, of_normals = np.split(means.reshape(4, len(first), means.shape[1]), [len(comparison.samples)], axis=2)
+    normals = np.setdiff1d(rows_of_kind(run.ds, NORMAL), model.samples)
+    means = calls.stretch_means(run.ds, stretches, np.r_[model.samples, normals], run.builder.resources.memory)
+    means, of_normals = np.split(means.reshape(4, len(first), means.shape[1]), [len(model.samples)], axis=2)
     # Of two flanks, the nearer to neutral: an amplicon often ends a broader gain.
     sides = np.nan_to_num(np.abs(means[2:] - thresholds.neutral), nan=np.inf)
     beside = np.where(sides[0] <= sides[1], means[2], means[3])
     found_in = [
-        thresholds.changes(means[0], comparison.design, beside),
-        thresholds.changes(means[1], comparison.design),
+        thresholds.changes(means[0], model.design, beside),
+        thresholds.changes(means[1], model.design),
     ]
-    if summaries := comparison.summaries:
+    if summaries := model.summaries:
         tested = (
             thresholds.changes(summaries.apply(kind_means.T).T, summaries.design).means for kind_means in means[:2]
         )
@@ -225,7 +207,7 @@ def _labelled(
     names = np.array([f"{c}:{s}-{e}" for c, s, e in zip(chromosomes, start, end, strict=True)], dtype=object)
     holds = (first[:, None] >= first) & (last[:, None] <= last) & ((last - first)[:, None] < last - first)
     holders = [names[holding][(last - first)[holding].argmin()] if holding.any() else "" for holding in holds]
-    comparison = run.comparison
+    model = run.model
     values = {
         "chromosome": chromosomes,
         "start": start,
@@ -233,7 +215,7 @@ def _labelled(
         **peak,
         "difference": at_peak.differences,
         "pvalue": found.pvalues,
-        **calls.change_columns(comparison.arguments["group"], comparison.levels, at_peak),
+        **calls.change_columns(model.description, at_peak),
         "statistic": found.scores,
         "size": last - first,
         "length": end - start + 1,
@@ -242,7 +224,4 @@ def _labelled(
         "mean_difference": overall.differences,
         "within": np.array(holders, dtype=object),
     }
-    meanings = MEANINGS | calls.change_meanings(comparison.levels)
-    return xr.Dataset(
-        {name: (v.LOCUS, column, {"long_name": meanings[name]}) for name, column in values.items()}, {v.LOCUS: names}
-    )
+    return xr.Dataset(labelled(values, OF_LOCI | calls.share_variables(model.levels, v.LOCUS)), {v.LOCUS: names})

@@ -19,6 +19,7 @@ from hdxr.labelled.labels import as_text
 from hdxr.labelled.regions import Genome
 from hdxr.labelled.sample_kinds import SAMPLE_KIND, with_sample_kinds
 from hdxr.preprocess.blocks import float_type, with_values
+from hdxr.results.info import ResultInfo
 
 #: Sample annotations that `centre_and_clip` adds, for use as covariates.
 AMPLITUDE, ALTERED_SHARE = "amplitude", "altered_share"
@@ -84,7 +85,7 @@ def centre_and_clip(ds: xr.Dataset, *, centre: bool) -> xr.Dataset:
 
 def as_analysed(ds: xr.Dataset, result: xr.Dataset | None) -> xr.Dataset:
     """The values as a result's analysis saw them, for plots."""
-    if result is None or not (how := result.attrs.get("profiles")):
+    if result is None or not (how := ResultInfo.of(result).profiles):
         return ds
     return centre_and_clip(ds, centre=how == "centred")
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import compare
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.steps.run import Run
+from hdxr.analyses.run import Run
 from hdxr.checks import check_number, check_share, check_whole_number
 from hdxr.copy_number import calls
 from hdxr.copy_number.artefacts import flags_of, in_normals
 from hdxr.copy_number.naming import GeneList, file_name, marked_genes, peak_names
 from hdxr.copy_number.profiles import centre_and_clip, excluding, rows_of_kind
+from hdxr.design.builder import build_model
+from hdxr.design.spec import Contrast, DesignSpec, supports
 from hdxr.engine.recurrence import Recurrent, Search, add_recurrence
 from hdxr.errors import InputError, quantity, recorded_warnings, warn
 from hdxr.inference.batches.sets import Sets
@@ -24,12 +24,14 @@ from hdxr.inference.recurrence.segments import CAP, UNIT
 from hdxr.io.genomes import Intervals, landmarks_for
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
+from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.labelled.gene_names import numbered_repeats
 from hdxr.labelled.labels import as_text
 from hdxr.labelled.landmarks import SEPARATOR, Landmarks
 from hdxr.labelled.regions import Genome
 from hdxr.labelled.sample_kinds import KINDS, NORMAL, SAMPLE_KIND
 from hdxr.methods.multiplicity import adjust_pvalues
+from hdxr.results.schema import OF_RECURRENCE, labelled
 from hdxr.system.urls import located
 
 GAIN_AND_LOSS = np.array(["gain", "loss"], dtype=object)
@@ -40,29 +42,8 @@ MOST_Q = 0.25
 #: An arm of fewer bases than this, such as an acrocentric one with a few probes, is not tested.
 _SHORTEST_ARM = 8_000_000
 
-_MEANINGS = {
-    "kind": "gain or loss",
-    "chromosome": "the peak's chromosome",
-    "start": "with end, the stretch in which the carriers' changes add up to half the peak's score",
-    "end": "its last base",
-    "band": "the bands of the peak",
-    "peak_start": "the first base of the peak's confidence limits, from 1",
-    "peak_end": "their last base",
-    "genes": "the genes within the limits, nearest to the summit first; or in brackets the nearest gene",
-    "marked_genes": "those of the genes that were to be marked",
-    "length": "bases from peak_start to peak_end",
-    "carriers": "samples with a focal change at the summit",
-    "share": "the carriers' share of the samples",
-    "high_level_share": "share of the samples that are carriers with an amplification, or with a deep deletion",
-    "finding": "the kind and the share in words",
-    "statistic": "the score: the sum of the carriers' changes in log2 ratios, less what its arm has above the genome",
-    "pvalue": "p-value for the whole genome, over gains and losses",
-    "qvalue": "false discovery rate over the features, within the kind",
-    "flags": "why the peak may not be a somatic change",
-    "carrier_samples": "the carriers' ids",
-}
 
-
+@supports(remedy="It searches one cohort. Select its samples first, or compare groups with hdxr.loci.")
 def recurrence(
     ds: xr.Dataset,
     *,
@@ -115,27 +96,32 @@ def recurrence(
     check_number("threshold", threshold, least=0)
     check_share("confidence", confidence)
     with recorded_warnings() as warned:
-        ds, compared = _tumours(_without_y(centre_and_clip(excluding(ds, exclude), centre=True)))
+        ds, stratum = _tumours(_without_y(centre_and_clip(excluding(ds, exclude), centre=True)))
         if v.PROFILES not in ds.attrs:
             raise InputError(
                 "The values look like neither log ratios nor copy numbers. Give a segment table of either."
             )
-        comparison, places = compare(ds, compared), Genome.of(ds)
+        model, places = (
+            build_model(DesignSpec(None), SampleAnnotations.of(ds), Contrast(stratum=stratum)),
+            Genome.of(ds),
+        )
         landmarks, notes = landmarks_for(places, genome, genes, cytobands)
         marked, (arms, arm_names) = marked_genes(mark, landmarks), places.arms(landmarks.bands)
         if len(arms) == len(places.bounds) and landmarks.bands is None:
             warn("The arms are not known, so a change of a whole arm counts as focal. Give genome= (--genome).")
-    run = Run(v.adding_notes(ds, notes), comparison, warned, missing="mean", memory_limit=memory_limit)
+    run = Run(v.adding_notes(ds, notes), model, warned, missing="mean", memory_limit=memory_limit)
     settings = {"threshold": threshold, "resamples": resamples, "seed": seed}
     identity = {"methods": "recurrence", **settings, "sets": [arms, places.order]}
     run.keep_in(checkpoint and located(checkpoint, storage_options), identity)
-    thresholds, n_samples = calls.thresholds_for(ds, None, None), len(comparison.samples)
+    thresholds, n_samples = calls.thresholds_for(ds, None, None), len(model.samples)
     search = Search(n_samples, arms, places.bounds, thresholds.neutral, threshold, resamples, seed, MOST_Q, confidence)
 
     *found, arm_levels = run.now(run.compute(add_recurrence(run.builder, places.order, search)))
 
     result = _peak_table(run, found, places, landmarks, thresholds, marked, genome, threshold)
-    result = result.assign(_arm_table(arm_levels, places, arms, arm_names, threshold) | _profile(found, places))
+    result = result.assign(
+        labelled(_arm_table(arm_levels, places, arms, arm_names, threshold) | _profile(found, places), OF_RECURRENCE)
+    )
     files = {"genes": genes, "cytobands": cytobands, "exclude": exclude}
     least = [min(recurrent.null.least_score(0.05) * UNIT, CAP * n_samples) for recurrent in found]
     recorded = {"confidence": confidence, "alpha": 0.05, "significant_scores": least, "profiles": ds.attrs[v.PROFILES]}
@@ -150,17 +136,17 @@ def _without_y(ds: xr.Dataset) -> xr.Dataset:
     return v.with_step(ds.isel({v.FEATURE: ~is_y}), "Chromosome Y was left out.")
 
 
-def _tumours(ds: xr.Dataset) -> tuple[xr.Dataset, ComparisonOptions]:
+def _tumours(ds: xr.Dataset) -> tuple[xr.Dataset, tuple[str, str] | None]:
     """Of several kinds of sample, take the commonest kind of tumour."""
     counts = {kind: count for kind in KINDS if (count := len(rows_of_kind(ds, kind)))}
     if len(counts) < 2:
-        return ds, ComparisonOptions(None)
+        return ds, None
     kind = max((kind for kind in counts if kind != NORMAL), key=lambda kind: counts[kind])
     others = ", ".join(
         quantity(count, other, other.replace("is", "e") + "s") for other, count in counts.items() if other != kind
     )
     text = f"Searched the {counts[kind]:,} samples whose {SAMPLE_KIND} is {kind}, and left out {others}."
-    return v.with_step(ds, text), ComparisonOptions(None, stratum=(SAMPLE_KIND, kind))
+    return v.with_step(ds, text), (SAMPLE_KIND, kind)
 
 
 def _peak_table(
@@ -184,7 +170,7 @@ def _peak_table(
         np.array([peak[:6] for peak in peaks], dtype=np.int64).reshape(-1, 6).T
     )
     samples, normals, kinds = (
-        run.comparison.samples,
+        run.model.samples,
         rows_of_kind(run.ds, NORMAL),
         kinds.astype(int),
     )
@@ -225,9 +211,7 @@ def _peak_table(
     }
     described = zip(values["kind"], chromosomes, peak["peak_start"], peak["peak_end"], strict=True)
     names = numbered_repeats(np.array(["{} {}:{}-{}".format(*place) for place in described], dtype=object))
-    return xr.Dataset(
-        {name: (v.LOCUS, column, {"long_name": _MEANINGS[name]}) for name, column in values.items()}, {v.LOCUS: names}
-    )
+    return xr.Dataset(labelled(values, OF_RECURRENCE), {v.LOCUS: names})
 
 
 def _arm_table(levels: Floats, places: Genome, arms: Ints, names: list[str], threshold: float) -> dict[str, Any]:
@@ -248,7 +232,7 @@ def _arm_table(levels: Floats, places: Genome, arms: Ints, names: list[str], thr
         "qvalue": np.asarray(adjust_pvalues(pvalues)),
     }
     order = np.lexsort((-carriers, pvalues))
-    return {v.ARM_PREFIX + name: (v.ARM_ROW, column[order]) for name, column in table.items()}
+    return {v.ARM_PREFIX + name: column[order] for name, column in table.items()}
 
 
 def _profile(found: list[Recurrent], places: Genome) -> dict[str, Any]:
@@ -256,11 +240,5 @@ def _profile(found: list[Recurrent], places: Genome) -> dict[str, Any]:
     scores = np.array([recurrent.scores for recurrent in found])
     changes = np.flatnonzero(np.diff(scores).any(axis=0))
     kept = np.unique(np.r_[changes, changes + 1, places.bounds[:-1], places.bounds[1:] - 1])
-    columns = {"chromosome": places.chromosomes_at(kept), "position": places.positions[kept]}
-    profile = {
-        f"{kind}_score": kind_scores[kept] * UNIT for kind, kind_scores in zip(GAIN_AND_LOSS, scores, strict=True)
-    }
-    return {
-        name: (v.PLACE, column)
-        for name, column in ({f"place_{n}": column for n, column in columns.items()} | profile).items()
-    }
+    profile = {"place_chromosome": places.chromosomes_at(kept), "place_position": places.positions[kept]}
+    return profile | {"gain_score": scores[0, kept] * UNIT, "loss_score": scores[1, kept] * UNIT}

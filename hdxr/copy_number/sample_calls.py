@@ -8,6 +8,7 @@ import xarray as xr
 from hdxr.checks import check_choice
 from hdxr.copy_number import calls
 from hdxr.copy_number.profiles import centre_and_clip, excluding
+from hdxr.design.spec import supports
 from hdxr.errors import InputError
 from hdxr.inference.batches.sets import Sets
 from hdxr.io.genomes import Intervals, landmarks_for
@@ -20,6 +21,7 @@ from hdxr.labelled.regions import Genome
 _FARTHEST_PROBE = 500_000
 
 
+@supports(remedy="Calls use no labels.")
 def copy_number_calls(
     ds: xr.Dataset,
     by: Literal["gene", "arm"] = "gene",

@@ -4,28 +4,31 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal, get_args
 
-import dask.array as da
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import as_list, compare
-from hdxr.analyses.comparison.options import ComparisonOptions
+from hdxr.analyses.run import Run
+from hdxr.analyses.selection import ordered_sets
 from hdxr.analyses.sets import test_sets
-from hdxr.analyses.steps.choice import ordered_sets
-from hdxr.analyses.steps.run import Run
 from hdxr.checks import check_choice, check_probability, check_whole_number
 from hdxr.choices import CalibrationName
 from hdxr.copy_number import calls
 from hdxr.copy_number.cbs_regions import cbs_regions
 from hdxr.copy_number.profiles import centre_and_clip, excluding
-from hdxr.errors import InputError, recorded_warnings
+from hdxr.design.builder import build_model, model_of
+from hdxr.design.model import Model
+from hdxr.design.spec import DesignSpec, as_list, supports
+from hdxr.errors import InputError
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.inference.method import CHOICES
 from hdxr.io.formats.intervals import read_bed
 from hdxr.io.genomes import Intervals, landmarks_for
 from hdxr.labelled import variables as v
+from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.labelled.landmarks import Landmarks
 from hdxr.labelled.regions import Genome
+from hdxr.results.info import ResultInfo
+from hdxr.results.schema import OF_REGIONS, labelled
 
 RegionKind = Literal["cbs", "arm", "chromosome", "window"]
 REGION_KINDS = get_args(RegionKind)
@@ -37,6 +40,7 @@ LEAST_REGION = 2
 CBS_ALPHA = {"auto": 0.05, "published": 0.01}
 
 
+@supports(remedy="It uses the groups only to cut the genome. Give the design to hdxr.segments.")
 def add_regions(
     ds: xr.Dataset,
     by: RegionKind | None = None,
@@ -96,16 +100,25 @@ def add_regions(
     if by == "window":
         check_whole_number("window_size", window_size, least=1)
         return places.by_window(window_size)
+    return _by_cbs(places, model_of(ds, DesignSpec(group, levels)), cbs_alpha, calibration, min_size, seed)
+
+
+def _by_cbs(
+    places: Genome, model: Model, cbs_alpha: float | None, calibration: str, min_size: int, seed: int
+) -> xr.Dataset:
     check_choice("calibration", calibration, CHOICES)
     calibration = calibration if calibration == "published" else "auto"
     check_whole_number("seed", seed, least=0)
     check_whole_number("min_size", min_size, least=0)
     cbs_alpha = CBS_ALPHA[calibration] if cbs_alpha is None else cbs_alpha
     check_probability("cbs_alpha", cbs_alpha, 0.01)
-    comparison = compare(ds, ComparisonOptions(group, levels))
-    return cbs_regions(places, comparison, blind=calibration == "auto", alpha=cbs_alpha, min_size=min_size, seed=seed)
+    return cbs_regions(places, model, blind=calibration == "auto", alpha=cbs_alpha, min_size=min_size, seed=seed)
 
 
+@supports(
+    *("group", "levels", "pairs", "covariates", "formula", "term", "survival", "subject", "control"),
+    remedy="Regions are tested on copy numbers or their log ratios, in one comparison. Name its groups with levels=.",
+)
 def segments(
     ds: xr.Dataset,
     methods: str | Sequence[str] = "gct",
@@ -147,12 +160,7 @@ def segments(
         >>> bool((result.qvalue < 0.05).any())
         True
     """
-    if options.get("counts"):
-        raise InputError("Regions are tested on copy numbers or their log ratios. Leave out counts.")
-    if options.get("contrasts") is not None or (options.get("control") is not None and options.get("formula") is None):
-        raise InputError(
-            "Regions are tested in one comparison. Name its groups with levels= (--levels), the control last."
-        )
+    (spec := DesignSpec.of(options)).require_one_comparison()
     v.measurements(ds)
     ds = excluding(ds, exclude)
     ds = (
@@ -163,21 +171,17 @@ def segments(
     # One bin of a segment table already stands for many probes.
     options = {"min_size": 1 if regions is not None and Genome.of(ds).binned else LEAST_REGION, **options}
     cutting: dict[str, Any] = {"window_size": window_size, "cbs_alpha": cbs_alpha}
-    shared = {name: options[name] for name in ("group", "levels", "calibration", "min_size", "seed") if name in options}
-    if options.get("mu") is None and (len(as_list(options.get("levels"))) == 1 or options.get("group", "") is None):
+    if options.get("mu") is None and (len(as_list(spec.levels)) == 1 or spec.group is None):
         options["mu"] = v.NEUTRAL.get(calls.scale_of(ds)) or None
-    if model := {name: options[name] for name in ("formula", "term", "survival") if options.get(name) is not None}:
-        with recorded_warnings(silent=True):  # CBS cuts by the same samples; the test will say the rest
-            chosen = compare(
-                ds,
-                ComparisonOptions(
-                    options.get("group", "group"), options.get("levels"), subject=options.get("subject"), **model
-                ),
-            )
-        shared["group"] = chosen.term or chosen.arguments["group"]
     kind, places, thresholds = _kind(by, regions, cytobands), Genome.of(ds), calls.thresholds_for(ds, gain, loss)
     landmarks, notes = landmarks_for(places, genome, genes, cytobands)
-    ds = _arms(places, landmarks) if kind == "arm" else add_regions(ds, by, regions=regions, **cutting, **shared)
+    if kind == "cbs":  # it cuts by all samples of the groups, matched or not
+        model = build_model(DesignSpec(spec.group, spec.levels) if spec.has_groups else spec, SampleAnnotations.of(ds))
+        ds = _by_cbs(
+            places, model, cbs_alpha, options.get("calibration", "auto"), options["min_size"], options.get("seed", 0)
+        )
+    else:
+        ds = _arms(places, landmarks) if kind == "arm" else add_regions(ds, by, regions=regions, **cutting)
     result = test_sets(v.adding_notes(ds, [*notes, calls.threshold_note(thresholds)]), methods, **options)
     annotation = _named(result, places, landmarks) | _changes(ds, result, thresholds, options.get("memory_limit"))
     recorded = {"by": kind, **cutting, "genome": genome, **calls.recorded_thresholds(thresholds)}
@@ -192,30 +196,20 @@ def _named(result: xr.Dataset, places: Genome, landmarks: Landmarks) -> dict[str
     chromosomes, start, end = (result[name].to_numpy() for name in ("chromosome", "start", "end"))
     named = {}
     if landmarks.bands is not None:
-        named["band"] = v.SET, landmarks.bands_of(chromosomes, start, end), {"long_name": "the region's bands"}
+        named["band"] = landmarks.bands_of(chromosomes, start, end)
     if landmarks.genes is not None:
-        genes = landmarks.genes_of(chromosomes, *places.reach(chromosomes, start, end))
-        named["genes"] = v.SET, genes, {"long_name": "the region's genes, in order"}
-    return named
+        named["genes"] = landmarks.genes_of(chromosomes, *places.reach(chromosomes, start, end))
+    return labelled(named, OF_REGIONS)
 
 
 def _changes(ds: xr.Dataset, result: xr.Dataset, thresholds: Thresholds, memory_limit: Any) -> dict[str, Any]:
-    compared = ComparisonOptions.recorded_in(result, ds)
-    assert compared is not None
-    with recorded_warnings(silent=True):  # the test has said it all
-        comparison = compare(ds, compared)
-        run = Run(ds, comparison, [], missing="mean", memory_limit=memory_limit)
-    changes = calls.changes_in(run, ordered_sets(ds), thresholds)
-    label = partial(calls.change_columns, result.attrs["group"], comparison.levels)
-    values, columns = run.label(label, changes if run.lazy else changes.compute()), {}
-    for name, meaning in calls.change_meanings(comparison.levels).items():
-        column, dtype = values[name], object if name == "finding" else float
-        columns[name] = (
-            v.SET,
-            da.from_delayed(column, (ds.sizes[v.SET],), dtype) if run.lazy else column,
-            {"long_name": meaning},
-        )
-    return columns
+    model = ResultInfo.of(result).model_in(ds)
+    run = Run(ds, model, [], missing="mean", memory_limit=memory_limit)
+    changes, shares = calls.changes_in(run, ordered_sets(ds), thresholds), calls.share_variables(model.levels, v.SET)
+    values = run.label(partial(calls.change_columns, model.description), changes if run.lazy else changes.compute())
+    return labelled(
+        {name: values[name] for name in ("finding", *shares)}, OF_REGIONS | shares, {v.SET: ds.sizes[v.SET]}
+    )
 
 
 def _kind(by: RegionKind | None, regions: Intervals | None, cytobands: Intervals | None) -> Any:

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import Comparison
-from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.copy_number.calls import thresholds_for
+from hdxr.design.model import Model
 from hdxr.errors import InputError
 from hdxr.inference.loci.changes import Thresholds
-from hdxr.io.results import is_loci, to_dataframe
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.regions import Genome
+from hdxr.results.info import ResultInfo
+from hdxr.results.ranking import ranked_sets
+from hdxr.results.schema import Kind
+from hdxr.results.tables import to_dataframe
 
 #: Features on each side of even the narrowest locus.
 _LEAST_MARGIN = 8
@@ -32,27 +34,28 @@ class LocusView(NamedTuple):
 
 def ranked_loci(result: xr.Dataset, method: str | None = None) -> pd.DataFrame:
     """Loci, or one method's tested regions, best first and indexed by name, with a peak and whether `significant`."""
-    if is_loci(result):
+    if (info := ResultInfo.of(result)).kind.has_loci:
         table = to_dataframe(result).set_index(v.LOCUS)
-        return table.assign(significant=table["qvalue"] <= 0.05 if "qvalue" in table else True)
+        return table.assign(significant=table["qvalue"] <= 0.05 if info.kind is Kind.RECURRENCE else True)
     table = ranked_sets(result, method)
-    if "start" not in table:
+    if info.kind is not Kind.REGIONS:
         raise InputError("The result has no loci or regions. Give one from hdxr.loci or hdxr.segments.")
-    passes = table["qvalue"] <= result.attrs.get("alpha", 0.05)
+    passes = table["qvalue"] <= info.alpha
     return table.assign(peak_start=table["start"], peak_end=table["end"], significant=passes)
 
 
 def chosen_thresholds(ds: xr.Dataset, result: xr.Dataset | None, gain: float | None, loss: float | None) -> Thresholds:
     """From the caller, else from the result, else by the data's scale."""
-    attrs = {} if result is None else result.attrs
-    return thresholds_for(ds, attrs.get("gain") if gain is None else gain, attrs.get("loss") if loss is None else loss)
+    if result is not None and (info := ResultInfo.of(result)):
+        gain, loss = info.gain if gain is None else gain, info.loss if loss is None else loss
+    return thresholds_for(ds, gain, loss)
 
 
-def frequencies(ds: xr.Dataset, comparison: Comparison, thresholds: Thresholds) -> Floats:
+def frequencies(ds: xr.Dataset, model: Model, thresholds: Thresholds) -> Floats:
     """Groups x (gains, losses) x features: the shares among the samples that have a value. X is read once."""
     x, counts = v.measurements(ds).data, []
-    for first, end in pairwise(comparison.design.bounds):
-        group_values = x[comparison.samples[first:end]]
+    for first, end in pairwise(model.design.bounds):
+        group_values = x[model.samples[first:end]]
         counts.append(
             [
                 (group_values > thresholds.gain).sum(0),

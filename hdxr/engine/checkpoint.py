@@ -3,10 +3,11 @@
 import hashlib
 import json
 import os
+import re
 import socket
 import uuid
 import zipfile
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -31,20 +32,20 @@ _MANIFEST = "checkpoint.json"
 #: The version that wrote task files without one in their name.
 _UNNAMED_VERSION = "0.1.0"
 
-#: The entries that only some runs have, and the versions that knew neither.
-_OPTIONAL, _BEFORE_COUNTS = ("subjects", "counts", "contrasts"), ("0.1.0", "0.2.0", "0.3.0")
+#: The entries that only some runs have.
+_OPTIONAL = ("subjects", "counts", "contrasts")
 
 
 class Checkpoint:
     """A folder that belongs to one run: one set of measurements, samples, sets and options."""
 
     def __init__(
-        self, folder: str | os.PathLike[str], source: ChunkSource, run: Mapping[str, Any], revised: Collection[str] = ()
+        self, folder: str | os.PathLike[str], source: ChunkSource, run: Mapping[str, Any], revised: Mapping[str, str]
     ) -> None:
         """Claim an empty folder, or verify that it is this run's. Either reads the data once, for its checksum.
 
-        An earlier version may have described the `revised` entries of the same run in another way. None of its tasks
-        is used anyway.
+        `revised` has entries of the run, each with the last version that may have described it in another way. None of
+        such a version's tasks is used anyway.
         """
         self._revised = revised
         check_writable(folder, folder=True, in_place=True)
@@ -122,14 +123,18 @@ class Checkpoint:
             raise InputError(f"The checkpoint {self.folder} was written by a later hdxr. Upgrade hdxr.")
         other = [name for name in {**described, **recorded} if name in described or name in _OPTIONAL]
         other = [name for name in other if recorded.get(name) != described.get(name)]
-        if manifest.get("hdxr_version") in _BEFORE_COUNTS and self._revised:
-            other = [name for name in other if name not in (*self._revised, *_OPTIONAL)]
+        written = _ordered(manifest.get("hdxr_version", _UNNAMED_VERSION))
+        other = [name for name in other if written > _ordered(self._revised.get(name, "0"))]
         if other:
             raise InputError(
                 f"The checkpoint {self.folder} belongs to a run that differs in: {', '.join(other)}. Repeat that run's "
                 "data and options, or name a new folder."
             )
         return True
+
+
+def _ordered(version: str) -> list[int]:
+    return list(map(int, re.findall(r"\d+", version)))
 
 
 def digest(value: Any) -> str:

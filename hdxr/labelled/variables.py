@@ -26,12 +26,11 @@ All but X are coordinates, so that arithmetic on a dataset leaves them alone.
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
-from hdxr.errors import InputError, examples, quantity, warn
-from hdxr.labelled.labels import as_text
+from hdxr.errors import InputError, examples, warn
 
 X = "X"
 SAMPLE = "sample"
@@ -72,6 +71,20 @@ NOTES = "notes"
 #: Attribute: those of the notes that a paper's methods need, on how samples and features were chosen and transformed.
 PREPARATION = "preparation"
 
+#: Attribute: the code of each note that hdxr reads again, by the note's text. No code looks at a note's words.
+NOTE_CODES = "note_codes"
+NoteCode = Literal["log2", "prior_count", "uneven_groups", "checkpoint"]
+
+#: What was stored up to version 0.4.0 has no codes. Its notes get them from these words, which can no longer change.
+_RELEASED_WORDS: dict[str, NoteCode] = {
+    "Took log2": "log2",
+    "Took log2(normalized count + ": "prior_count",
+    "The groups differ in size.": "uneven_groups",
+}
+
+#: Attribute: the names of the sample coordinates that `surrogate_variables` added.
+SURROGATE_VARIABLES = "surrogate_variables"
+
 #: Attribute: where each collection of sets came from, with its version or checksum.
 SET_SOURCES = "set_sources"
 
@@ -95,6 +108,10 @@ SEX_NUMBERS = "sex_numbers"
 WARNING = "Warning: "
 
 
+def is_warning(note: str) -> bool:
+    return note.startswith(WARNING)
+
+
 def warning_note(text: str) -> str:
     """Warn, and give the note that records it."""
     warn(text)
@@ -106,14 +123,34 @@ def with_note(ds: xr.Dataset, text: str, *, warning: bool = False) -> xr.Dataset
     return ds.assign_attrs({NOTES: [*ds.attrs.get(NOTES, []), warning_note(text) if warning else text]})
 
 
-def with_step(ds: xr.Dataset, text: str, *, warning: bool = False) -> xr.Dataset:
+def with_step(ds: xr.Dataset, text: str, *, warning: bool = False, code: NoteCode | None = None) -> xr.Dataset:
     """Record a note that is also a step of the preparation."""
+    ds = ds.assign_attrs({NOTE_CODES: {**note_codes(ds), text: code}}) if code else ds
     return with_note(ds, text, warning=warning).assign_attrs({PREPARATION: [*ds.attrs.get(PREPARATION, []), text]})
+
+
+def note_codes(ds: xr.Dataset) -> dict[str, NoteCode]:
+    """The notes of a dataset or result that have a code."""
+    if NOTE_CODES in ds.attrs:
+        return dict(ds.attrs[NOTE_CODES])
+    return {note: code for note in ds.attrs.get(NOTES, []) for words, code in _RELEASED_WORDS.items() if words in note}
+
+
+def is_logged(ds: xr.Dataset) -> bool:
+    """Whether hdxr itself put the values on the log2 scale. Of other data it cannot know the unit."""
+    return not {"log2", "prior_count"}.isdisjoint(note_codes(ds).values())
+
+
+def issue_warnings(notes: Iterable[str]) -> None:
+    """Warn with those of some notes that are warnings."""
+    for note in notes:
+        if is_warning(note):
+            warn(note.removeprefix(WARNING))
 
 
 def warning_notes(source: Any) -> list[str]:
     """The notes of a dataset or result that are warnings."""
-    return [note for note in source.attrs.get(NOTES, []) if note.startswith(WARNING)]
+    return [note for note in source.attrs.get(NOTES, []) if is_warning(note)]
 
 
 def adding_notes(ds: xr.Dataset, notes: Iterable[str]) -> xr.Dataset:
@@ -157,13 +194,3 @@ def sample_annotation(ds: xr.Dataset, name: str) -> xr.DataArray:
         remedy = f"Choose from: {examples(known, 30)}." if known else "Add a sample table (samples=, --samples)."
         raise InputError(f"The samples have no annotation {name!r}. {remedy}")
     return ds[stored]
-
-
-def missing_hint(ds: xr.Dataset, name: str) -> str:
-    """A sentence to add where a level seems to be lacking, if some samples have no value."""
-    if not (count := int((as_text(sample_annotation(ds, name)) == "").sum())):
-        return ""
-    return (
-        f" {quantity(count, 'sample has', 'samples have')} no {name}. If the file calls their level NA or null, that "
-        "was read as missing: keep it with na_is_label=True (--na-is-label)."
-    )

@@ -30,7 +30,6 @@ ROTATION_TAIL_CAUTION = (
     "it as an order of magnitude."
 )
 
-UNEVEN_GROUPS = "The groups differ in size."
 
 ROTATION_ASSUMES = (
     "Rotation assumes roughly normal samples with the same covariance in every group, up to one factor; the features "
@@ -85,18 +84,21 @@ def rotation_notes(tests: Sequence[Test], asked: str) -> list[str]:
     if not (names := [test.method.name for test in tests if test.chosen]):
         return []
     why = f"The samples can be arranged in no more than {FEW_ARRANGEMENTS:,} ways, too few to permute, so the"
-    notes = [
+    return [
         f"{why if asked == 'auto' else 'The'} p-values of {', '.join(names)} come from rotation. {ROTATION_ASSUMES} "
         + ROTATION_TAIL_CAUTION
     ]
-    # So few samples seldom show this departure, so the warning that looks for it is not enough.
-    if exposed := [t.method.name for t in tests if t.chosen and Violation.NOISY_GROUP in dict(t.chosen.sensitive_to)]:
-        notes.append(
-            f"{UNEVEN_GROUPS} If a smaller one is noisier in only some features, the p-values of "
-            f"{', '.join(exposed)} can be far too small, and the data may not show it. Confirm them with chen_qin, or "
-            "for more than two groups guo_mean."
-        )
-    return notes
+
+
+def uneven_group_notes(tests: Sequence[Test]) -> list[str]:
+    """So few samples seldom show that one group is noisier, so the warning that looks for it is not enough."""
+    exposed = [t.method.name for t in tests if t.chosen and Violation.NOISY_GROUP in dict(t.chosen.sensitive_to)]
+    note = (
+        "The groups differ in size. If a smaller one is noisier in only some features, the p-values of "
+        f"{', '.join(exposed)} can be far too small, and the data may not show it. Confirm them with chen_qin, or "
+        "for more than two groups guo_mean."
+    )
+    return [note] if exposed else []
 
 
 def warn_of_few_arrangements(tests: Sequence[Test], design: Design, n_sets: Iterable[int], adjust: Adjustment) -> None:

@@ -12,20 +12,19 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from hdxr.analyses.views.sets import shown_samples
-from hdxr.analyses.views.shown import shown_groups
 from hdxr.checks import check_whole_number
 from hdxr.copy_number import views
 from hdxr.copy_number.profiles import as_analysed
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
-from hdxr.labelled.labels import level_names
 from hdxr.labelled.landmarks import SEPARATOR, few_genes
 from hdxr.labelled.regions import Genome
 from hdxr.plot import style
 from hdxr.plot.axis import MEGABASE, GenomeAxis
-from hdxr.plot.groups import chosen_groups
+from hdxr.plot.groups import chosen_model
 from hdxr.plot.labels import label
+from hdxr.results.info import ResultInfo
 
 #: A heatmap is darkest at this many times the threshold.
 DARKEST = 4
@@ -73,15 +72,15 @@ def frequencies(
     check_whole_number("n", n, least=0)
     v.measurements(ds)
     ds = as_analysed(ds, result if isinstance(result, xr.Dataset) else None)
-    groups, thresholds = (
-        chosen_groups(ds, result, group, levels, pairs),
+    model, thresholds = (
+        chosen_model(ds, result, group, levels, pairs).by_cells(),
         views.chosen_thresholds(ds, result, gain, loss),
     )
     if np.isnan(thresholds.gain + thresholds.loss):
         raise InputError("The values look like neither log ratios nor copies. Give the thresholds as gain= and loss=.")
     ranked = None if result is None else views.ranked_loci(result)
-    axis, comparison = GenomeAxis.of(ds, chromosome), shown_groups(ds, groups)
-    shares = views.frequencies(axis.ds, comparison, thresholds)
+    axis = GenomeAxis.of(ds, chromosome)
+    shares = views.frequencies(axis.ds, model, thresholds)
 
     ax = style.axes(ax, 11, frequencies_height(len(shares)))
     for row, (gains, losses) in enumerate(shares):
@@ -89,9 +88,9 @@ def frequencies(
             left, heights = _tallest(axis, kind_shares)
             ax.fill_between(left, -_ROW * row, sign * heights - _ROW * row, step="post", color=shade, linewidth=0.4)
         ax.axhline(-_ROW * row, color=style.DARK, linewidth=0.5)
-    names = level_names(groups.name, comparison.levels)
+    names = model.description.level_names
     zeros = -_ROW * np.arange(len(names))
-    sizes = comparison.design.group_sizes
+    sizes = model.design.group_sizes
     ax.set_yticks(zeros, [f"{label(name, 16)} ({size})" for name, size in zip(names, sizes, strict=True)])
     ax.set_yticks(np.add.outer(zeros, [-1, -0.5, 0.5, 1]).ravel(), minor=True)
     ax.set_yticklabels(["100%", "50%", "50%", "100%"] * len(names), minor=True, fontsize="x-small")
@@ -133,7 +132,7 @@ def recurrence(result: xr.Dataset, *, n: int = 20, ax: Axes | None = None) -> Ax
     axis, ax = GenomeAxis.of(xr.Dataset(coords=places, attrs={v.SEX_NUMBERS: False}), None), style.axes(ax, 11, 6)
     ends = []
     for kind, sign, shade, least in zip(
-        ("gain", "loss"), (1, -1), (style.VERMILION, style.BLUE), result.attrs["significant_scores"], strict=True
+        ("gain", "loss"), (1, -1), (style.VERMILION, style.BLUE), ResultInfo.of(result).significant_scores, strict=True
     ):
         scores = result[f"{kind}_score"].to_numpy()
         ax.fill_between(axis.x, 0, sign * scores, step="post", color=shade, linewidth=0.5, label=kind, rasterized=True)
@@ -179,16 +178,16 @@ def locus(
         'samples'
     """
     row, ds = _chosen(views.ranked_loci(result), which), as_analysed(ds, result)
-    groups = chosen_groups(ds, result, group, levels, pairs)
-    comparison, thresholds = shown_groups(ds, groups), views.chosen_thresholds(ds, result, None, None)
-    samples = shown_samples(comparison)
+    model = chosen_model(ds, result, group, levels, pairs).by_cells()
+    thresholds = views.chosen_thresholds(ds, result, None, None)
+    samples = shown_samples(model)
     view = views.locus_view(Genome.of(ds), samples, row, thresholds, 300)
 
     ax = style.axes(ax, 9, 4.5)
     colours = colormaps["RdBu_r"].with_extremes(bad=style.GREY)
     image = ax.imshow(view.values.T, cmap=colours, vmin=-DARKEST, vmax=DARKEST, aspect="auto", interpolation="nearest")
     bounds = [0, *accumulate(map(len, samples))]
-    names = [label(name, 16) for name in level_names(groups.name, comparison.levels)]
+    names = [label(name, 16) for name in model.description.level_names]
     ax.set_yticks([(first + end - 1) / 2 for first, end in pairwise(bounds)], names)
     ax.hlines(np.array(bounds[1:-1]) - 0.5, -0.5, len(view.starts) - 0.5, color="black", linewidth=1)
     for part, line in ((view.inside, style.line(0)), (view.peak, style.line(3))):

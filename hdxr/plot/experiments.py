@@ -11,9 +11,10 @@ from scipy.cluster import hierarchy
 from hdxr.analyses.views.contrasts import SetsByContrasts, sets_by_contrasts
 from hdxr.checks import check_share, check_whole_number
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.labelled.experiments import STRATUM
 from hdxr.plot import style
 from hdxr.plot.labels import difference_unit, label, set_labels
+from hdxr.results.contrasts import STRATUM
+from hdxr.results.info import ResultInfo
 
 #: A dot grows no further below this q-value.
 _LEAST_Q = 1e-6
@@ -68,7 +69,9 @@ def draw_contrasts(view: SetsByContrasts, result: xr.Dataset, alpha: float, *, a
     look = {"cmap": "RdBu_r", "vmin": -darkest, "vmax": darkest, "linewidths": 0.7}
     rings = np.where(passes, "black", style.LIGHT)
     dots = ax.scatter(columns, rows, _areas(qvalues[rows, columns]), values, edgecolors=rings, **look)  # type: ignore[arg-type]
-    unit = "standardized enrichment" if view.method == "enrichment" else f"mean {difference_unit(result.attrs)}"
+    unit = (
+        "standardized enrichment" if view.method == "enrichment" else f"mean {difference_unit(ResultInfo.of(result))}"
+    )
     ax.figure.colorbar(dots, ax=ax, label=unit, extend="both", shrink=0.5, anchor=(0, 0), aspect=14)
 
     sets = view.sets.iloc[order]

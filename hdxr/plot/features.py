@@ -11,21 +11,20 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 from numpy.typing import ArrayLike
 
-from hdxr.analyses.comparison.term import Term
-from hdxr.analyses.features import LEVEL, statistics_of
-from hdxr.analyses.steps.choice import WHOLE_DATASET
+from hdxr.analyses.feature_statistics import statistics_of
+from hdxr.analyses.selection import WHOLE_DATASET
+from hdxr.analyses.views.samples import shown_data
 from hdxr.analyses.views.sets import feature_names, group_means
-from hdxr.analyses.views.shown import shown_data, shown_groups
 from hdxr.checks import check_whole_number
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import as_named_in, chromosomes_of
-from hdxr.labelled.labels import level_names
 from hdxr.labelled.membership import has_sets, membership
 from hdxr.plot import style
-from hdxr.plot.groups import chosen_groups
-from hdxr.plot.labels import COUNT_UNIT, is_logged, label, set_labels
+from hdxr.plot.groups import chosen_model
+from hdxr.plot.labels import COUNT_UNIT, label, set_labels
+from hdxr.results.schema import Kind
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread points evenly, and the same way every time
 
@@ -61,21 +60,20 @@ def set_features(
         'ABL1'
     """
     check_whole_number("n", n, least=1)
-    groups = chosen_groups(ds, result, group, levels, pairs)
-    ds = shown_data(ds, groups)
-    (columns, title), comparison = find_set(ds, name, result), shown_groups(ds, groups)
+    ds, model = shown_data(ds, chosen_model(ds, result, group, levels, pairs))
+    (columns, title), cells = find_set(ds, name, result), model.by_cells()
     of_set = ds.isel({v.FEATURE: columns})
-    means = group_means(of_set, comparison)
+    means = group_means(of_set, cells)
     spread = np.abs(means[0]) if len(means) == 1 else np.fmax.reduce(means) - np.fmin.reduce(means)
-    if isinstance(groups.group, Term) and groups.group.cells is not None:  # the main effects would decide
-        spread = np.abs(statistics_of(of_set, groups).get("t", spread))
+    if model.cells is not None:  # the main effects would decide
+        spread = np.abs(statistics_of(of_set, model).get("t", spread))
     shown = np.argsort(-np.asarray(spread), kind="stable")[:n]
     of_set = of_set.isel({v.FEATURE: shown})
-    values, rows = v.measurements(of_set).to_numpy()[comparison.samples], np.arange(len(shown))
+    values, rows = v.measurements(of_set).to_numpy()[cells.samples], np.arange(len(shown))
 
     ax = style.axes(ax, 8, style.height_for(len(shown) * max(len(means), 3) // 2))
-    band, names = 0.8 / len(means), level_names(groups.name, comparison.levels)
-    for number, (first, end) in enumerate(pairwise(comparison.design.bounds)):
+    band, names = 0.8 / len(means), cells.description.level_names
+    for number, (first, end) in enumerate(pairwise(cells.design.bounds)):
         centres = rows + (number + 0.5) * band - 0.4
         jitter = 0.7 * band * (np.arange(end - first)[:, None] * _GOLDEN % 1 - 0.5)
         ax.plot(
@@ -92,7 +90,7 @@ def set_features(
         ax.vlines(means[number, shown], centres - band / 2, centres + band / 2, color="black", zorder=3, label=key)
     ax.hlines(rows[1:] - 0.5, 0, 1, transform=ax.get_yaxis_transform(), color=style.LIGHT, linewidth=0.5)
     style.name_rows(ax, [label(name) for name in feature_names(of_set, rows)])
-    unit = COUNT_UNIT if groups.counts else "log2 value" if is_logged(ds.attrs) else "value"
+    unit = COUNT_UNIT if model.description.counts else "log2 value" if v.is_logged(ds) else "value"
     ax.set_xlabel(unit if len(shown) == len(columns) else f"{unit} ({len(shown)} of {len(columns):,} features)")
     ax.set_title(title, fontsize="medium")
     style.legend(ax, markerscale=2, **style.BESIDE)
@@ -127,14 +125,13 @@ def mean_curves(
         >>> [line.get_label() for line in hdxr.plot.mean_curves(ds, x="position").lines]
         ['case', 'control']
     """
-    groups = chosen_groups(ds, result, group, levels, pairs)
-    ds = shown_data(ds, groups)
-    features = statistics_of(ds, groups)
+    ds, model = shown_data(ds, chosen_model(ds, result, group, levels, pairs))
+    features = statistics_of(ds, model)
     places = np.arange(ds.sizes[v.FEATURE], dtype=float) if x is None else _places(ds, x)
     order = np.argsort(places, kind="stable")
     features = features[["mean", "error"]].compute().isel({v.FEATURE: order})
     ax = style.axes(ax, 8)
-    for number, level in enumerate(level_names(groups.name, features[LEVEL].to_numpy().tolist())):
+    for number, level in enumerate(model.description.level_names):
         mean, error = features["mean"].to_numpy()[number], features["error"].to_numpy()[number]
         colour = style.colour(number)
         ax.plot(places[order], mean, color=colour, linestyle=style.line(number), label=label(level, 20))
@@ -153,7 +150,7 @@ def mean_curves(
 
 def find_set(ds: xr.Dataset, name: str, result: xr.Dataset | None) -> tuple[Ints, str]:
     """The set's columns in the dataset, and its title."""
-    in_regions = result is not None and "start" in result.coords and {v.CHROMOSOME, v.POSITION} <= set(ds.variables)
+    in_regions = Kind.of(result) is Kind.REGIONS and {v.CHROMOSOME, v.POSITION} <= set(ds.variables)
     if result is not None and in_regions and len(row := _rows_named(result, name)):
         chromosome, start, end = (
             np.atleast_1d(result[key].to_numpy())[row[0]] for key in ("chromosome", "start", "end")

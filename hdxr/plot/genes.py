@@ -8,18 +8,20 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.feature_tests import features_behind
+from hdxr.analyses.features import features_behind
+from hdxr.analyses.views.samples import shown_data
 from hdxr.analyses.views.sets import SetView, SetViews, feature_names, set_views
-from hdxr.analyses.views.shown import shown_data
 from hdxr.checks import check_share, check_whole_number
+from hdxr.design.model import Model
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
-from hdxr.labelled.experiments import one_comparison
 from hdxr.plot import style
 from hdxr.plot.features import find_set
-from hdxr.plot.groups import chosen_groups
-from hdxr.plot.labels import difference_unit, direction_labels, is_logged, label
+from hdxr.plot.groups import chosen_model
+from hdxr.plot.labels import difference_unit, direction_labels, label
+from hdxr.results.contrasts import one_comparison
+from hdxr.results.info import ResultInfo
+from hdxr.results.schema import Kind
 
 #: The colours of a heatmap end at this many standard deviations.
 DARKEST = 2.5
@@ -44,15 +46,15 @@ def volcano(features: xr.Dataset, *, alpha: float = 0.05, n: int = 10, ax: Axes 
         >>> hdxr.plot.volcano(hdxr.test_features(hdxr.datasets.leukemia())).texts[0].get_text()
         'ABL1'
     """
-    if not isinstance(features, xr.Dataset) or not {"difference", "pvalue", "qvalue"} <= set(features.variables):
+    if Kind.of(features) is not Kind.FEATURES:
         raise InputError("Expected the result of hdxr.test_features.")
     check_share("alpha", alpha)
     check_whole_number("n", n, least=0)
     features, ax = one_comparison(features).compute(), style.axes(ax, 7, 4.5)
-    places = np.c_[features["difference"], style.minus_log(features["pvalue"])]
-    passes, signed = features["qvalue"].to_numpy() <= alpha, len(features.attrs.get("levels", [])) <= 2
+    info, places = ResultInfo.of(features), np.c_[features["difference"], style.minus_log(features["pvalue"])]
+    passes, signed = features["qvalue"].to_numpy() <= alpha, len(info.levels) <= 2
     kinds = {f"q > {alpha:g}": (~passes & np.isfinite(places[:, 0]), style.GREY)}
-    for direction, meaning in (direction_labels(features) if signed else {"up": f"q ≤ {alpha:g}"}).items():
+    for direction, meaning in (direction_labels(info) if signed else {"up": f"q ≤ {alpha:g}"}).items():
         kinds[meaning] = passes & ((places[:, 0] > 0) == (direction == "up")), style.DIRECTIONS[direction]
     for meaning, (chosen, colour) in kinds.items():
         text = f"{meaning} ({chosen.sum():,})"
@@ -61,22 +63,22 @@ def volcano(features: xr.Dataset, *, alpha: float = 0.05, n: int = 10, ax: Axes 
     genes = [name.partition(" [")[0] for name in feature_names(features, best)]
     firsts = [genes.index(gene) for gene in dict.fromkeys(genes)][:n]
     style.name_points(ax, places[best[firsts]], [label(genes[first], 16) for first in firsts])
-    ax.set(xlabel=_measure(features.attrs), ylabel=f"{style.MINUS_LOG} p")
+    ax.set(xlabel=_measure(info), ylabel=f"{style.MINUS_LOG} p")
     style.legend(ax, markerscale=2, **style.ABOVE)
     return ax
 
 
-def _measure(attrs: Mapping[Any, Any]) -> str:
+def _measure(info: ResultInfo) -> str:
     """What `difference` holds."""
-    if attrs.get("survival"):
-        return "log hazard ratio" + (" for a doubling" if attrs.get("counts") else "")
-    if len(attrs.get("levels", [])) > 2:
-        return "largest log2 fold change" if is_logged(attrs) else "highest mean minus lowest"
-    if attrs.get("contrast") and attrs.get("formula"):
-        return f"difference of {'log2 fold changes' if is_logged(attrs) else 'differences'}"
-    if attrs.get("up") and attrs.get("formula"):
-        return "log2 fold change per unit" if is_logged(attrs) else "slope"
-    return difference_unit(attrs)
+    if info.survival:
+        return "log hazard ratio" + (" for a doubling" if info.counts else "")
+    if len(info.levels) > 2:
+        return "largest log2 fold change" if info.is_logged else "highest mean minus lowest"
+    if info.contrast and info.formula:
+        return f"difference of {'log2 fold changes' if info.is_logged else 'differences'}"
+    if info.up and info.formula:
+        return "log2 fold change per unit" if info.is_logged else "slope"
+    return difference_unit(info)
 
 
 def heatmap(
@@ -103,7 +105,7 @@ def heatmap(
         'ABL1'
     """
     check_whole_number("n", n, least=1)
-    return draw_heatmap(*_view(ds, name, result, chosen_groups(ds, result, group, levels, pairs), n), ax=ax)
+    return draw_heatmap(*_view(ds, name, result, chosen_model(ds, result, group, levels, pairs), n), ax=ax)
 
 
 def draw_heatmap(view: SetView, title: str, about: SetViews, *, ax: Axes | None = None) -> Axes:
@@ -159,7 +161,7 @@ def ranks(
         >>> hdxr.plot.ranks(hdxr.datasets.leukemia(), "GO:0004713").get_xticklabels()[0].get_text()
         'higher in BCR/ABL'
     """
-    return draw_ranks(*_view(ds, name, result, chosen_groups(ds, result, group, levels, pairs), 1), ax=ax)
+    return draw_ranks(*_view(ds, name, result, chosen_model(ds, result, group, levels, pairs), 1), ax=ax)
 
 
 def draw_ranks(view: SetView, title: str, about: SetViews, *, ax: Axes | None = None) -> Axes:
@@ -179,16 +181,15 @@ def draw_ranks(view: SetView, title: str, about: SetViews, *, ax: Axes | None = 
 
 def rank_ends(features: xr.Dataset) -> list[str]:
     """What the first and the last place in the ranking mean."""
-    signed = len(features.attrs["levels"]) <= 2
-    return list(direction_labels(features).values()) if signed else ["differs most", "differs least"]
+    info = ResultInfo.of(features)
+    return list(direction_labels(info).values()) if len(info.levels) <= 2 else ["differs most", "differs least"]
 
 
-def _view(
-    ds: xr.Dataset, name: str, result: xr.Dataset | None, groups: ComparisonOptions, n: int
-) -> tuple[SetView, str, SetViews]:
-    features, ds = features_behind(result, ds, groups), shown_data(ds, groups)
+def _view(ds: xr.Dataset, name: str, result: xr.Dataset | None, model: Model, n: int) -> tuple[SetView, str, SetViews]:
+    features = features_behind(ds, model, None if result is None else ResultInfo.of_one(result))
+    ds, model = shown_data(ds, model)
     columns, title = find_set(ds, name, result)
-    about = set_views(ds, groups, features, [columns], n)
+    about = set_views(ds, model, features, [columns], n)
     if not about.views[0].names:
         raise InputError(f"No feature of {name!r} varies between the samples. Choose another set.")
     return about.views[0], title, about

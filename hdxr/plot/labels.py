@@ -1,16 +1,12 @@
 """Names from users' files, made safe to draw."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
-import xarray as xr
 from matplotlib import font_manager, rcParams
 
 from hdxr.labelled import variables as v
-from hdxr.labelled.experiments import one_comparison
-from hdxr.labelled.labels import level_names
+from hdxr.results.info import ResultInfo
 
 COUNT_UNIT = "log2 (normalized count + 1)"
 
@@ -40,14 +36,9 @@ def _shortened(text: str, most: int) -> str:
     return f"{start}…{end}"
 
 
-def is_logged(attrs: Mapping[Any, Any]) -> bool:
-    """Whether hdxr itself put the values on the log2 scale. Of other data it cannot know the unit."""
-    return bool(attrs.get("counts")) or any(step.startswith("Took log2") for step in attrs.get(v.PREPARATION, []))
-
-
-def difference_unit(attrs: Mapping[Any, Any]) -> str:
+def difference_unit(info: ResultInfo) -> str:
     """What a difference between two groups is measured in."""
-    return "log2 fold change" if is_logged(attrs) else "difference of means"
+    return "log2 fold change" if info.is_logged else "difference of means"
 
 
 def set_labels(table: pd.DataFrame, most: int = 52) -> list[str]:
@@ -61,17 +52,16 @@ def set_labels(table: pd.DataFrame, most: int = 52) -> list[str]:
     return [label(name, most) for name in descriptions.mask(useless, table.index.to_series())]
 
 
-def direction_labels(result: xr.Dataset) -> dict[str, str]:
-    """Say what "up" and "down" mean in this result."""
-    if (result := one_comparison(result)).attrs.get("survival"):
+def direction_labels(info: ResultInfo) -> dict[str, str]:
+    """Say what "up" and "down" mean in the result of one comparison."""
+    if info.survival:
         return {"up": "higher hazard", "down": "lower hazard"}
-    if result.attrs.get("down"):
-        return {direction: label(result.attrs[direction], 60) for direction in ("up", "down")}
-    if result.attrs.get("up") and not result.attrs.get("formula"):
+    if info.down:
+        return {"up": label(info.up, 60), "down": label(info.down, 60)}
+    if info.up and not info.formula:
         return {"up": "contrast above 0", "down": "contrast below 0"}
-    if result.attrs.get("up"):
-        return {"up": f"rises with {label(result.attrs['group'], 24)}", "down": "falls with it"}
-    levels = level_names(result.attrs.get("group"), result.attrs.get("levels", []))
-    if len(levels) != 2 or result.attrs.get("mu") is not None:
+    if info.up:
+        return {"up": f"rises with {label(info.group, 24)}", "down": "falls with it"}
+    if len(info.levels) != 2 or info.mu is not None:
         return {"up": "up", "down": "down"}
-    return {"up": f"higher in {label(levels[0], 20)}", "down": f"higher in {label(levels[1], 20)}"}
+    return {way: f"higher in {label(level, 20)}" for way, level in zip(("up", "down"), info.level_names, strict=True)}

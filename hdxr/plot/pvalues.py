@@ -5,12 +5,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.checks import check_share
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats
 from hdxr.plot import style
 from hdxr.plot.labels import label
+from hdxr.results.ranking import ranked_sets
 
 _EDGES = np.arange(21) / 20
 
@@ -38,7 +38,7 @@ def pvalue_histogram(
     table = ranked_sets(result, method).sort_values("pvalue", kind="stable")
     null = _null_distribution(backtest, table)
     ax = style.axes(ax)
-    ax.set(xlabel=f"p-value, {label(table.attrs['method'])}", ylabel="regions" if "start" in table else "sets")
+    ax.set(xlabel=f"p-value, {label(table.attrs['method'])}", ylabel=table.attrs["kind"].noun)
     if table.empty:
         return style.say(ax, "No set was tested")
     # Bins hold their right edge, as a test rejects at p = 0.05 and as the back-test counts.

@@ -8,17 +8,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from hdxr.analyses import features
+from hdxr.analyses import feature_statistics as features
 from hdxr.checks import check_share
 from hdxr.errors import InputError
-from hdxr.io.results import to_dataframe
 from hdxr.kernels.arrays import Floats
-from hdxr.labelled.labels import level_names
 from hdxr.plot import style
 from hdxr.plot.axis import GenomeAxis
-from hdxr.plot.groups import chosen_groups
+from hdxr.plot.groups import chosen_model
 from hdxr.plot.labels import direction_labels, label
 from hdxr.plot.tracks import draw_tracks
+from hdxr.results.info import ResultInfo
+from hdxr.results.schema import Kind
+from hdxr.results.tables import to_dataframe
 
 _GRID = (1500, 300)  # cells across and up, each smaller than a dot
 
@@ -57,12 +58,11 @@ def genome(
         't, case minus control'
     """
     check_share("alpha", alpha)
-    groups = chosen_groups(ds, result, group, levels, pairs)
     regions = None if result is None else to_dataframe(result)
-    if regions is not None and not {"start", "method"} <= set(regions):
+    if result is not None and Kind.of(result) is not Kind.REGIONS:
         raise InputError("The result has no regions. Give one from hdxr.segments, or leave it out.")
-    axis = GenomeAxis.of(ds, chromosome)
-    statistics = features.statistics_of(axis.ds, groups)
+    model, axis = chosen_model(ds, result, group, levels, pairs), GenomeAxis.of(ds, chromosome)
+    statistics = features.statistics_of(axis.ds, model)
     if "t" not in statistics:
         raise InputError("t statistics compare two groups. Name two with levels=.")
     t, x, codes = statistics["t"].to_numpy(), axis.x, axis.codes
@@ -82,13 +82,12 @@ def genome(
             rasterized=len(alternate) > 5000,
         )
     ax.axhline(0, **style.REFERENCE)
-    compared = level_names(groups.name, statistics[features.LEVEL].to_numpy().tolist())
-    ax.set_ylabel("t, " + " minus ".join(label(level, 14) for level in compared))
+    ax.set_ylabel("t, " + " minus ".join(label(level, 14) for level in model.description.level_names))
     axis.draw(ax)
     if result is not None and regions is not None:
         left, right = (axis.at(regions["chromosome"], regions[name]) for name in ("start", "end"))
         spans = regions.assign(left=left, right=right)
-        draw_tracks(ax, spans, alpha, direction_labels(result))
+        draw_tracks(ax, spans, alpha, direction_labels(ResultInfo.of_one(result)))
     return ax
 
 
@@ -119,7 +118,7 @@ def autocorrelation(
         >>> hdxr.plot.autocorrelation(hdxr.simulate.copy_number()).get_xlabel()
         'lag (features)'
     """
-    found = features.autocorrelation_of(ds, chosen_groups(ds, result, group, levels, pairs), lags)
+    found = features.autocorrelation_of(ds, chosen_model(ds, result, group, levels, pairs), lags)
     lag, correlation, bound = (found[name].to_numpy() for name in ("lag", "autocorrelation", "bound"))
     ax = style.axes(ax)
     ax.fill_between(lag, -bound, bound, color=style.LIGHT, label="95% bounds")

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from hdxr.analyses.views.samples import WILD, sample_overview
 from hdxr.errors import InputError
 from hdxr.labelled import variables as v
-from hdxr.labelled.experiments import STRATUM
 from hdxr.labelled.labels import level_names
 from hdxr.plot import style
-from hdxr.plot.groups import chosen_groups
+from hdxr.plot.groups import chosen_model
 from hdxr.plot.labels import label
+from hdxr.results.contrasts import STRATUM
 
 #: With no more samples than this, each is named.
 _FEW_SAMPLES = 12
@@ -46,7 +46,7 @@ def principal_components(
         >>> hdxr.plot.principal_components(hdxr.datasets.leukemia()).get_xlabel()[:11]
         'component 1'
     """
-    return draw_components(sample_overview(ds, chosen_groups(ds, result, group, levels, pairs)), ax=ax)
+    return draw_components(sample_overview(ds, chosen_model(ds, result, group, levels, pairs)), ax=ax)
 
 
 def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -109,7 +109,7 @@ def library_sizes(
         >>> len(hdxr.plot.library_sizes(hdxr.preprocess.normalize_counts(counts, group="group")).patches)
         6
     """
-    overview = sample_overview(ds, chosen_groups(ds, result, group, levels, pairs))
+    overview = sample_overview(ds, chosen_model(ds, result, group, levels, pairs))
     if "library_size" not in overview:
         raise InputError(
             "The samples have no library_size. Give a result of counts=True, or a dataset from normalize_counts."

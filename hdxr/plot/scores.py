@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.views.sets import shown_samples
-from hdxr.analyses.views.shown import shown_groups
+from hdxr.design.builder import model_of
+from hdxr.design.spec import DesignSpec
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Ints
 from hdxr.labelled import variables as v
-from hdxr.labelled.labels import as_text, level_names
+from hdxr.labelled.labels import as_text
 from hdxr.plot import style
 from hdxr.plot.genes import draw_samples, heatmap_height
 from hdxr.plot.labels import set_labels
@@ -43,8 +43,8 @@ def scores(
     """
     if (count := v.measurements(scored).shape[1]) > _MOST_SETS:
         raise InputError(f"{count:,} sets are too many to draw. Select up to {_MOST_SETS}, with .sel(feature=[...]).")
-    shown = shown_groups(scored, ComparisonOptions(group, levels))
-    return draw_scores(scored, dict(zip(level_names(group, shown.levels), shown_samples(shown), strict=True)), ax=ax)
+    shown = model_of(scored, DesignSpec(group, levels))
+    return draw_scores(scored, dict(zip(shown.description.level_names, shown_samples(shown), strict=True)), ax=ax)
 
 
 def draw_scores(scored: xr.Dataset, groups: Mapping[str, Ints], *, ax: Axes | None = None) -> Axes:

@@ -1,6 +1,5 @@
 """Plots with a row for each of the best sets."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from hdxr.analyses.change_points import BOUNDARY
-from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.checks import check_share, check_whole_number
 from hdxr.errors import InputError
-from hdxr.io.results import COMPETITIVE
-from hdxr.labelled.experiments import one_comparison
 from hdxr.methods.registry import METHODS
 from hdxr.plot import style
 from hdxr.plot.labels import difference_unit, direction_labels, label, set_labels
+from hdxr.results.info import ResultInfo
+from hdxr.results.ranking import ranked_sets
+from hdxr.results.schema import BOUNDARY, Kind
+from hdxr.results.tables import COMPETITIVE
 
 
 def top_sets(
@@ -86,7 +85,7 @@ def dots(
     if "effect" not in table:
         raise InputError("This result is from a version of hdxr that gave no effects. Test again, or use top_sets.")
     ax, method = style.axes(ax, 9, style.height_for(len(table))), table.attrs["method"]
-    ax.set_xlabel(effect_unit(method, one_comparison(result).attrs))
+    ax.set_xlabel(effect_unit(method, ResultInfo.of_one(result)))
     if table.empty:
         return style.say(ax, "No set was tested")
     (colours, fills), rows, effects = _colours(table, alpha), np.arange(len(table)), table["effect"].fillna(0)
@@ -100,12 +99,12 @@ def dots(
     return ax
 
 
-def effect_unit(name: str, attrs: Mapping[Any, Any]) -> str:
+def effect_unit(name: str, info: ResultInfo) -> str:
     """What a method's `effect` is measured in."""
     if name in COMPETITIVE or name not in METHODS:
         return "standardized enrichment" if name in COMPETITIVE else f"effect, {label(name)}"
-    slope = attrs.get("up") and not attrs.get("contrast")
-    units = {"difference": "slope" if slope else difference_unit(attrs), "t": "difference in standard deviations"}
+    slope = info.up and not info.contrast
+    units = {"difference": "slope" if slope else difference_unit(info), "t": "difference in standard deviations"}
     unit = units.get(METHODS[name].leading, "log2 ratio of standard deviations")
     return f"{'largest absolute' if METHODS[name].extreme else 'root mean square'} {unit}"
 
@@ -122,10 +121,10 @@ def _directions(table: pd.DataFrame) -> list[str]:
 
 def _name_sets(ax: Axes, table: pd.DataFrame, result: xr.Dataset, alpha: float, placement: dict[str, Any]) -> None:
     style.name_rows(ax, [f"{name} ({size:,})" for name, size in zip(set_labels(table), table["size"], strict=True)])
-    ax.set_ylabel("region (probes)" if "start" in table else "set (features)")
+    ax.set_ylabel("region (probes)" if table.attrs["kind"] is Kind.REGIONS else "set (features)")
     keys = [
         Patch(color=style.DIRECTIONS[direction], label=meaning)
-        for direction, meaning in direction_labels(result).items()
+        for direction, meaning in direction_labels(ResultInfo.of_one(result)).items()
         if direction in _directions(table)
     ]
     if not (table["qvalue"] <= alpha).all():
@@ -153,15 +152,15 @@ def change_points(result: xr.Dataset, *, method: str | None = None, n: int = 15,
         ['B1', 'B2', 'B3', 'B4']
     """
     check_whole_number("n", n, least=1)
-    table = ranked_sets(result, method)
-    if "change" not in result or "levels" not in result.attrs:
+    table, info = ranked_sets(result, method), ResultInfo.of(result)
+    if "change" not in result or not info.levels:
         raise InputError("The result has no boundaries. Give one from hdxr.change_points; only Zarr keeps them.")
     method, table = table.attrs["method"], table[table["changes"] != ""].head(n)
     # From the names, so that a selection of boundaries stays between the right stages.
-    stages = result.attrs["levels"]
+    stages = info.levels
     places = {f"{stage} to {stages[s + 1]}": s + 0.5 for s, stage in enumerate(stages[:-1])}
     ax = style.axes(ax, 9, style.height_for(len(table)))
-    ax.set_xlabel(f"{label(result.attrs.get('group'))} (p-values of {label(method)})")
+    ax.set_xlabel(f"{label(info.group)} (p-values of {label(method)})")
     if table.empty:
         return style.say(ax, "No set changes at any one boundary")
     of_method = result.sel(method=method) if "method" in result.dims else result

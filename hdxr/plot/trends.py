@@ -4,11 +4,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.comparison.term import Term, equal_parts
-from hdxr.analyses.feature_tests import features_behind
+from hdxr.analyses.features import features_behind
+from hdxr.analyses.views.samples import shown_data
 from hdxr.analyses.views.sets import feature_names
-from hdxr.analyses.views.shown import shown_data
+from hdxr.design.terms import equal_parts
 from hdxr.errors import InputError
 from hdxr.inference.designs.linear_model import adjusted
 from hdxr.kernels.arrays import Floats
@@ -16,6 +15,7 @@ from hdxr.labelled import variables as v
 from hdxr.plot import style
 from hdxr.plot.features import find_set
 from hdxr.plot.labels import label
+from hdxr.results.info import ResultInfo
 
 
 def trend(ds: xr.Dataset, name: str, result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -40,33 +40,33 @@ def trend(ds: xr.Dataset, name: str, result: xr.Dataset, *, ax: Axes | None = No
         >>> hdxr.plot.trend(ds, "GO:0005840", result).get_xlabel()
         'age'
     """
-    term = Term.recorded_in(result) if isinstance(result, xr.Dataset) else None
-    if term is None or term.tested is None or term.tested.shape[1] > 1:
+    info = ResultInfo.of_one(result)
+    if not info.tested or len(info.levels) > 2:
         raise InputError("The result is not of a slope, a single interaction or survival. Use plot.set_features.")
-    ds = shown_data(ds, ComparisonOptions.recorded_in(result, ds))
-    columns, title = find_set(ds, name, result)
+    ds, model = shown_data(ds, info.model_in(ds))
+    (columns, title), design = find_set(ds, name, result), model.design
     of_set = ds.isel({v.FEATURE: columns})
-    best = np.nan_to_num(
-        np.abs(features_behind(None, of_set, ComparisonOptions(term))["statistic"].to_numpy())
-    ).argmax()
-    values = v.measurements(of_set)[:, best].to_numpy()[term.rows(ds)].astype(float)
+    statistics = features_behind(of_set, model.described(counts=False))["statistic"].to_numpy()
+    best = np.nan_to_num(np.abs(statistics)).argmax()
+    values = v.measurements(of_set)[:, best].to_numpy()[model.samples].astype(float)
     known, feature = np.isfinite(values), label(feature_names(of_set, np.array([best]))[0])
     ax = style.axes(ax)
     ax.set_title(title, fontsize="medium")
-    if term.survival is not None:
+    if design.hazards and info.survival:
         halves = equal_parts(values[known], 2)
         for half, side in enumerate(("high", "low")):
-            times, events = term.survival[known][halves == half].T
+            times, events = np.c_[design.hazards.times, design.hazards.events][known][halves == half].T
             _draw_survival(ax, times, events, style.colour(half), f"{side} {feature}")
-        ax.set(xlabel=label(term.arguments["survival"][0]), ylabel="share without the event", ylim=(0, 1.03))
+        ax.set(xlabel=label(info.survival[0]), ylabel="share without the event", ylim=(0, 1.03))
         style.legend(ax)
         return ax
-    x, y, nuisance = term.tested[known], values[known], term.nuisance[known]
-    slope = np.linalg.lstsq(adjusted(x, nuisance), y)[0].item()
+    x, y, strata = design.effect_columns[known], values[known], design.strata[known]
+    nuisance = design.model.nuisance.columns[known]
+    slope = np.linalg.lstsq(adjusted(x, nuisance, strata), y)[0].item()
     line = y.mean() + slope * (x[:, 0] - x.mean())
-    ax.plot(x[:, 0], line + adjusted(y[:, None], np.c_[x, nuisance])[:, 0], ".", color=style.BLUE)
+    ax.plot(x[:, 0], line + adjusted(y[:, None], np.c_[x, nuisance], strata)[:, 0], ".", color=style.BLUE)
     ax.plot(np.sort(x[:, 0]), line[np.argsort(x[:, 0])], color=style.DARK, linewidth=1)
-    ax.set(xlabel=label(term), ylabel=feature + (", adjusted" if nuisance.size else ""))
+    ax.set(xlabel=label(info.group), ylabel=feature + (", adjusted" if nuisance.size or strata.any() else ""))
     return ax
 
 

@@ -23,8 +23,6 @@ from hdxr.preprocess.thinning import Keys, id_keys, thin
 #: Sample coordinates: the total of the raw counts, and the depth that allows for composition.
 LIBRARY_SIZE, SIZE_FACTOR = "library_size", "size_factor"
 
-_LOGGED = "Took log2(normalized count + "
-
 #: Groups whose depths differ by a smaller ratio than this are left as they are.
 EQUAL_DEPTH = 1.1
 #: A gene must be measurable in this share of the smallest group's size, or without groups, of all samples.
@@ -114,7 +112,7 @@ def normalize_counts(
     ds = count_notes.on_filter(ds, keep, min_count, needed)
     ds = _with_annotations(ds, {LIBRARY_SIZE: libraries.sizes, SIZE_FACTOR: factors})
     ds = _logged(ds.isel({v.FEATURE: keep}), rates, divisors, sample_keys, feature_keys[keep], prior_count)
-    return v.with_step(ds, f"{_LOGGED}{prior_count:g}).")
+    return v.with_step(ds, f"Took log2(normalized count + {prior_count:g}).", code="prior_count")
 
 
 def measurable_counts(ds: xr.Dataset, groups: Ints) -> xr.Dataset:
@@ -136,8 +134,8 @@ def log_counts(ds: xr.Dataset) -> xr.Dataset:
 
 
 def has_prior_count(ds: xr.Dataset) -> bool:
-    """Whether X comes from `normalize_counts`. Its note says so in the stores of every release."""
-    return any(note.startswith(_LOGGED) for note in ds.attrs.get(v.NOTES, []))
+    """Whether X comes from `normalize_counts`."""
+    return "prior_count" in v.note_codes(ds).values()
 
 
 def _measure_raw(ds: xr.Dataset, step: str) -> Libraries:

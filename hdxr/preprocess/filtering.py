@@ -9,10 +9,13 @@ from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats, Mask
 from hdxr.labelled import variables as v
 from hdxr.preprocess.blocks import FeatureBlocks
+from hdxr.preprocess.counts import normalize_counts
 from hdxr.preprocess.scale import scale_warning
 
 
-def filter_features(ds: xr.Dataset, *, intensity: float = 100, fraction: float = 0.25, iqr: float = 0.5) -> xr.Dataset:
+def filter_features(
+    ds: xr.Dataset, *, intensity: float = 100, fraction: float = 0.25, iqr: float = 0.5, counts: bool = False
+) -> xr.Dataset:
     """Apply the filter of Gentleman et al. (2005) to log2 data.
 
     Select the samples first: both rules count every sample that has a value. This reads X once; X itself stays lazy.
@@ -22,6 +25,7 @@ def filter_features(ds: xr.Dataset, *, intensity: float = 100, fraction: float =
         intensity: A feature must exceed this, on the unlogged scale, ...
         fraction: ... in at least this share of the samples. 0 turns the rule off.
         iqr: Its interquartile range, on the log2 scale, must also exceed this.
+        counts: X holds raw read counts, which stay raw. The rules judge the values of `normalize_counts`.
 
     Returns:
         The dataset with the features that pass.
@@ -38,7 +42,10 @@ def filter_features(ds: xr.Dataset, *, intensity: float = 100, fraction: float =
             "Give a fraction from 0 to 1, and an intensity and an iqr of 0 or more."
         )
     threshold = np.log2(intensity) if intensity else -np.inf
-    bright, variable = FeatureBlocks(ds).per_feature(partial(_rules, threshold=threshold, fraction=fraction, iqr=iqr))
+    logged = normalize_counts(ds) if counts else ds
+    bright, variable = FeatureBlocks(logged).per_feature(
+        partial(_rules, threshold=threshold, fraction=fraction, iqr=iqr)
+    )
     keep = bright & variable
     rules = (
         f"above {intensity:g} (unlogged) in at least {100 * fraction:g}% of the samples",
@@ -49,10 +56,11 @@ def filter_features(ds: xr.Dataset, *, intensity: float = 100, fraction: float =
             f"No feature passes the filter: {bright.sum():,} of {len(keep):,} are {rules[0]}, and {variable.sum():,} "
             f"have {rules[1]}. Lower the thresholds; for log ratios or scaled data, use fraction=0."
         )
-    if unlogged := scale_warning(ds):
+    if unlogged := scale_warning(logged):
         ds = v.with_note(ds, f"The filter expects log2 values. {unlogged}", warning=True)
     note = f"Kept the {keep.sum():,} of {len(keep):,} features that are {rules[0]} and have {rules[1]}."
-    return v.with_step(ds.isel({v.FEATURE: keep}), note)
+    kept = ds.get_index(v.FEATURE).isin(logged.get_index(v.FEATURE)[keep]) if counts else keep
+    return v.with_step(ds.isel({v.FEATURE: kept}), note)
 
 
 def _rules(block: Floats, threshold: float, fraction: float, iqr: float) -> Mask:

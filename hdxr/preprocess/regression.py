@@ -9,6 +9,7 @@ import xarray as xr
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
+from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.labelled.covariates import covariate_matrix
 from hdxr.preprocess.blocks import block_width, observed_mean, transformed
 from hdxr.preprocess.linear import basis, group_basis
@@ -40,7 +41,7 @@ def regress_out(ds: xr.Dataset, covariates: str | Iterable[str], *, group: str |
     names = [covariates] if isinstance(covariates, str) else list(covariates)
     if not names:
         return v.with_note(ds, "There were no covariates to regress out.")
-    unwanted = basis(covariate_matrix(ds, names))
+    unwanted = basis(covariate_matrix(SampleAnnotations.of(ds), names))
     protected = [] if group is None else [group_basis(ds, group, unwanted)]
     design = np.hstack([unwanted, *protected, np.full((n_samples, 1), n_samples**-0.5)])
     if design.shape[1] >= n_samples:

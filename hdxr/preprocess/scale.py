@@ -60,7 +60,7 @@ def log2(ds: xr.Dataset, *, offset: float = 0, floor: float | None = None) -> xr
         ds = v.with_note(ds, warning, warning=True)
     raised = "" if floor is None else f", after raising values below {floor:g} to it"
     note = f"Took log2(X{f' + {offset:g}' if offset else ''}){raised}."
-    logged = v.with_step(transformed(ds, partial(_log2, offset=offset, floor=floor)), note)
+    logged = v.with_step(transformed(ds, partial(_log2, offset=offset, floor=floor)), note, code="log2")
     logged.attrs.pop(v.SCALE, None)  # they are copies no longer
     return logged
 
@@ -107,7 +107,7 @@ def log_cpm(
         f"Took log2 counts per million with a prior count of {prior_count:g}; "
         f"libraries have {libraries.min():,.0f} to {libraries.max():,.0f} counts."
     )
-    return v.with_step(with_values(ds, logged.astype(float_type(x), copy=False)), note)
+    return v.with_step(with_values(ds, logged.astype(float_type(x), copy=False)), note, code="log2")
 
 
 def scale_warning(ds: xr.Dataset) -> str | None:

@@ -18,15 +18,14 @@ from scipy import special
 from hdxr.errors import InputError, examples, quantity
 from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
+from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.labelled.covariates import covariate_matrix
 from hdxr.labelled.labels import as_text
 from hdxr.preprocess.blocks import FeatureBlocks, block_width, observed_mean
+from hdxr.preprocess.counts import log_counts, measurable_counts
 from hdxr.preprocess.linear import basis, group_basis, residuals
 from hdxr.preprocess.local_fdr import local_fdr
 from hdxr.preprocess.samples import samples_with
-
-#: Attribute: the names of the sample coordinates that `surrogate_variables` added.
-SURROGATE_VARIABLES = "surrogate_variables"
 
 _ITERATIONS = 5
 _PERMUTATIONS = 20
@@ -43,6 +42,7 @@ def surrogate_variables(
     covariates: str | Iterable[str] | None = None,
     n: int | None = None,
     seed: int = 0,
+    counts: bool = False,
 ) -> xr.Dataset:
     """Add surrogate variables as the sample coordinates sv1, sv2, ..., replacing those of an earlier call.
 
@@ -61,6 +61,7 @@ def surrogate_variables(
         n: How many to find. Default: as many leading components of the residuals as explain more variance than in
             90% of 20 permutations of each feature (Buja and Eyuboglu). That may be none.
         seed: Fixes those permutations.
+        counts: X holds raw read counts. The variables are found in the logarithms of the normalized counts.
 
     Returns:
         The dataset with those coordinates. `X` does not change.
@@ -77,10 +78,11 @@ def surrogate_variables(
     if n is not None and (not isinstance(n, int | np.integer) or n < 0):
         raise InputError(f"The number of surrogate variables cannot be {n!r}. Give a whole number, or leave it out.")
     ds = _labelled_samples(ds, group, levels)
-    ds = ds.drop_vars(ds.attrs.get(SURROGATE_VARIABLES, []), errors="ignore")
-    known = basis(covariate_matrix(ds, [] if covariates is None else covariates))
+    ds = ds.drop_vars(ds.attrs.get(v.SURROGATE_VARIABLES, []), errors="ignore")
+    known = basis(covariate_matrix(SampleAnnotations.of(ds), [] if covariates is None else covariates))
     model = basis(known, group_basis(ds, group, known))
-    blocks = FeatureBlocks(ds)
+    groups = np.unique(as_text(v.sample_annotation(ds, group)), return_inverse=True)[1]
+    blocks = FeatureBlocks(log_counts(measurable_counts(ds, groups)) if counts else ds)
 
     variances, components = _spectrum(blocks.total(partial(_gram, model=model)))
     most = max(len(variances) - 1, 0)  # The F tests need one residual degree of freedom.
@@ -94,7 +96,7 @@ def surrogate_variables(
     surrogates = _reweight(blocks, known, model, components[:, :n]) if n else components[:, :0]
     ds = ds.assign_coords({name: (v.SAMPLE, column) for name, column in zip(names, surrogates.T, strict=True)})
     note = f"Found {n} surrogate variable{'' if n == 1 else 's'} beside {group}; the number was {how}."
-    return v.with_step(ds.assign_attrs({SURROGATE_VARIABLES: names}), note)
+    return v.with_step(ds.assign_attrs({v.SURROGATE_VARIABLES: names}), note)
 
 
 def _labelled_samples(ds: xr.Dataset, group: str, levels: Iterable[Any] | None) -> xr.Dataset:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison.options import ComparisonOptions
 from hdxr.analyses.views.sets import SetViews, set_views
+from hdxr.design.model import Model
 from hdxr.labelled import variables as v
 from hdxr.labelled.membership import membership
 from hdxr.plot.genes import DARKEST, MOST_NAMED_SAMPLES, draw_heatmap, draw_ranks, heatmap_height, rank_ends
@@ -22,11 +22,11 @@ _FEATURES, _PLACES = 30, 500
 class Details:
     """Views of some sets in one comparison."""
 
-    def __init__(self, names: Iterable[str], ds: xr.Dataset, compared: ComparisonOptions, features: xr.Dataset) -> None:
+    def __init__(self, names: Iterable[str], ds: xr.Dataset, model: Model, features: xr.Dataset) -> None:
         row_of = {name: row for row, name in enumerate(np.atleast_1d(ds[v.SET].to_numpy()).tolist())}
         known, members = [name for name in dict.fromkeys(names) if name in row_of], membership(ds)
         sets = [members[[row_of[name]]].indices for name in known]
-        self.about: SetViews = set_views(ds, compared, features, sets, _FEATURES)
+        self.about: SetViews = set_views(ds, model, features, sets, _FEATURES)
         self.views = {str(name): view for name, view in zip(known, self.about.views, strict=True) if view.names}
 
     def data(self) -> dict[str, Any]:

@@ -7,11 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from hdxr import plot
-from hdxr.analyses.comparison.term import Term
 from hdxr.analyses.scores import score_sets
-from hdxr.analyses.summary import tested_term
 from hdxr.analyses.views.contrasts import sets_by_contrasts
-from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.analyses.views.sets import MOST_SAMPLES
 from hdxr.errors import InputError, recorded_warnings
 from hdxr.labelled import variables as v
@@ -23,6 +20,9 @@ from hdxr.plot.samples import draw_components, draw_library_sizes
 from hdxr.plot.scores import draw_scores
 from hdxr.plot.style import height_for
 from hdxr.report.pictures import FULL, HALF, Picture, picture
+from hdxr.results.info import ResultInfo
+from hdxr.results.ranking import ranked_sets
+from hdxr.results.schema import Kind
 
 _TOP_SETS, _TOP_FEATURES, _OVERVIEW_SETS = 15, 8, 30
 
@@ -38,7 +38,7 @@ def of_method(
     brief: bool,
 ) -> list[Picture]:
     """The plots of one method's result. One contrast of many is `brief`."""
-    ranked = ranked_sets(result, method)
+    ranked, info = ranked_sets(result, method), ResultInfo.of(result)
     if ranked.empty:
         return []
     pictures = []
@@ -47,7 +47,7 @@ def of_method(
         if groups is not None:
             best, count = result.sel(set=groups.index.to_numpy()), len(groups)
             caption = "The best groups of significant sets, each shown by its representative."
-        dotted = "effect" in ranked and "start" not in ranked
+        dotted = "effect" in ranked and info.kind is Kind.SETS
         draw = partial(plot.dots if dotted else plot.top_sets, best, method=method, n=_TOP_SETS, alpha=alpha)
         pictures.append(picture("best-sets", draw, caption, FULL, height_for(min(count, _TOP_SETS))))
         pictures += _of_pvalues(result, ranked, backtest, brief)
@@ -57,17 +57,17 @@ def of_method(
         draw = partial(plot.change_points, result, method=method, n=_TOP_SETS)
         caption = "Between which stages the best sets change."
         pictures.append(picture("change-points", draw, caption, FULL, height_for(min(count, _TOP_SETS))))
-    cells = result.attrs.get("cells")
-    if data is not None and tested_term(result) and result.attrs.get("up") and not cells:
+    cells = info.cells
+    if data is not None and info.tested and info.up and not cells:
         caption = f"The strongest feature of {ranked.index[0]}. It was chosen for its evidence, which flatters it."
         pictures.append(picture("trend", partial(plot.trend, data, ranked.index[0], result), caption, HALF, 3.8))
-    elif data is not None and "levels" in result.attrs and "start" not in ranked and (cells or not tested_term(result)):
+    elif data is not None and info.levels and info.kind is Kind.SETS and (cells or not info.tested):
         draw = partial(plot.set_features, data, ranked.index[0], result, n=_TOP_FEATURES)
         which = "that interact" if cells else "whose means differ"
         caption = f"The features of {ranked.index[0]} {which} most, with a dot for each sample."
-        rows = min(ranked["size"].iloc[0], _TOP_FEATURES) * max(len(cells or result.attrs["levels"]), 3) // 2
+        rows = min(ranked["size"].iloc[0], _TOP_FEATURES) * max(len(cells or info.levels), 3) // 2
         pictures.append(
-            picture("best-set-features", draw, caption + _unadjusted(result), FULL, min(height_for(rows), 12))
+            picture("best-set-features", draw, caption + _unadjusted(info), FULL, min(height_for(rows), 12))
         )
     return pictures
 
@@ -132,9 +132,9 @@ def of_regions(result: xr.Dataset, data: xr.Dataset | None, alpha: float) -> lis
         return []
     caption = "P-values by rank. Filled symbols are significant."
     pictures = [picture("ranked-pvalues", partial(plot.fdr, result, alpha=alpha), caption, HALF, 3.4)]
-    if data is None or "levels" not in result.attrs or len(result.attrs["levels"]) > 2:
+    if data is None or len((info := ResultInfo.of(result)).levels) not in (1, 2):
         return pictures
-    along = "Each probe's t statistic, under the regions that each method tested." + _unadjusted(result)
+    along = "Each probe's t statistic, under the regions that each method tested." + _unadjusted(info)
     lagged = "Autocorrelation of the squared t statistics. The published gct needs it to die out within its window."
     return [
         picture("genome", partial(plot.genome, data, result, alpha=alpha), along, FULL, 3.8),
@@ -159,6 +159,5 @@ def _of_pvalues(result: xr.Dataset, ranked: pd.DataFrame, backtest: xr.Dataset |
     ]
 
 
-def _unadjusted(result: xr.Dataset) -> str:
-    adjusted = result.attrs.get("covariates") or (Term.recorded_in(result) and not tested_term(result))
-    return " The plot is not adjusted for the covariates." if adjusted else ""
+def _unadjusted(info: ResultInfo) -> str:
+    return " The plot is not adjusted for the covariates." if info.is_adjusted else ""

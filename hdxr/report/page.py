@@ -7,16 +7,12 @@ from typing import Any
 import jinja2
 import xarray as xr
 
-from hdxr.analyses.summary import contrast_table, loci_sentence, reading_advice
 from hdxr.analyses.views.contrasts import sets_by_contrasts
-from hdxr.analyses.views.ranking import ranked_sets
 from hdxr.analyses.views.samples import experiment_overview, sample_overview
 from hdxr.copy_number.profiles import as_analysed
 from hdxr.errors import InputError
 from hdxr.io.destinations import check_output
-from hdxr.io.results import is_loci, is_recurrence, to_dataframe
 from hdxr.labelled import variables as v
-from hdxr.labelled.experiments import each_comparison, has_contrasts
 from hdxr.labelled.membership import has_sets
 from hdxr.plot.pvalues import check_backtest
 from hdxr.report import prose
@@ -25,6 +21,12 @@ from hdxr.report.parts import Part, part_of
 from hdxr.report.pictures import write_pictures
 from hdxr.report.references import cited_in
 from hdxr.report.rows import table_data
+from hdxr.results.contrasts import each_comparison, has_contrasts
+from hdxr.results.info import ResultInfo
+from hdxr.results.ranking import ranked_sets
+from hdxr.results.schema import Kind
+from hdxr.results.summary import contrast_table, loci_sentence, reading_advice
+from hdxr.results.tables import to_dataframe
 from hdxr.system.atomic import check_writable, replacing
 from hdxr.system.urls import located
 from hdxr.version import __version__
@@ -86,54 +88,51 @@ def publish(
     if backtest is not None:
         check_backtest(backtest)
     result = result.compute() if isinstance(result, xr.Dataset) else result
-    table, alpha = to_dataframe(result), result.attrs.get("alpha", 0.05)
-    if table.empty and not is_loci(result):
+    table, info = to_dataframe(result), ResultInfo.of(result)
+    kind, alpha = info.kind, info.alpha
+    if table.empty and not kind.has_loci:
         raise InputError("The result has no sets. Select at least one set and one method.")
-    data = data if data is None else as_analysed(data, result)
+    if data is not None:
+        v.measurements(data)
+        data = as_analysed(data, result)
     of_features = {} if features is None else dict(each_comparison(features.compute()))
     parts = [
         part_of(label, single, data, of_features.get(label), backtest, views=bool(folder))
         for label, single in each_comparison(result)
     ]
-    methods = list(table["method"].unique()) if has_contrasts(result) else []
+    methods = list(table["method"].unique()) if info.is_experiment else []
     opening, overview = [of_contrasts(result, method, alpha) for method in methods], _overview(data, parts)
     samples = [] if overview is None else of_samples(overview)
-    if data is not None and overview is not None and has_sets(data) and "start" not in table:
-        samples += of_scores(data, overview, _best_sets(result, parts[0], alpha), bool(result.attrs.get("counts")))
+    if data is not None and overview is not None and has_sets(data) and kind is Kind.SETS:
+        samples += of_scores(data, overview, _best_sets(result, parts[0], alpha), info.counts)
     if folder:
         write_pictures([*opening, *samples, *(picture for part in parts for picture in part.pictures)], folder)
     if path is None:
         return
     groups = {(part.label, section.method): section.groups for part in parts for section in part.sections}
-    paragraph = prose.loci_methods(result) if is_loci(result) else prose.methods(result, table, alpha)
+    paragraph = prose.loci_methods(info) if kind.has_loci else prose.methods(result, table)
     page = _template().render(
         title=title or prose.title(result),
         alpha=alpha,
         arms=to_dataframe(result, arms=True).to_dict("records") if v.ARM_ROW in result.dims else [],
-        noun="peaks"
-        if is_recurrence(result)
-        else "loci"
-        if is_loci(result)
-        else "regions"
-        if "start" in table
-        else "sets",
+        noun=kind.noun,
         opening=opening,
         counts={method: contrast_table(result, method, 3).to_dict("records") for method in methods},
-        comparison=prose.comparison(result, table) | prose.provenance(result),
+        comparison=prose.comparison(info, table) | prose.provenance(info),
         parts=parts,
-        advice=[*([loci_sentence(result)] if is_loci(result) else []), *reading_advice(result)],
-        table=table_data(table, groups, result.attrs.get("alpha", 1.0) if is_loci(result) else alpha),
+        advice=[*([loci_sentence(result)] if kind.has_loci else []), *reading_advice(result)],
+        table=table_data(table, kind, groups, result.attrs.get("alpha", 1.0) if kind.has_loci else alpha),
         details={part.label: part.details for part in parts if part.details},
-        notes=result.attrs.get(v.NOTES, []),
+        notes=info.notes,
         warnings=_warnings(result, data, backtest),
         has_data=data is not None,
-        is_recorded="hdxr_version" in result.attrs,
+        is_recorded=bool(info.hdxr_version),
         samples=samples,
-        wild=None if overview is None or "start" in table else prose.wild_samples(overview),  # tumours differ widely
+        wild=None if overview is None or kind.is_genomic else prose.wild_samples(overview),  # tumours differ widely
         backtest=None if backtest is None else prose.backtest(backtest),
         methods=paragraph,
         references=cited_in(paragraph),
-        command=result.attrs.get("command"),
+        command=info.command,
         options=prose.options(result),
         version=__version__,
     )
@@ -151,9 +150,9 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
 
 
 def _overview(data: xr.Dataset | None, parts: list[Part]) -> xr.Dataset | None:
-    if data is None or not (compared := [part.compared for part in parts if part.compared]):
+    if data is None or not (models := [part.model for part in parts if part.model]):
         return None
-    return experiment_overview(data, compared) if parts[0].label else sample_overview(data, compared[0])
+    return experiment_overview(data, models) if parts[0].label else sample_overview(data, models[0])
 
 
 def _best_sets(result: xr.Dataset, first: Part, alpha: float) -> list[str]:

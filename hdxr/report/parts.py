@@ -1,23 +1,24 @@
 """What the report says and shows of one comparison."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import compare
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.feature_tests import features_behind
+from hdxr.analyses.features import features_behind
 from hdxr.analyses.overlap import group_sets
-from hdxr.analyses.views.shown import shown_data
-from hdxr.errors import InputError, recorded_warnings
-from hdxr.io.results import is_loci, to_dataframe
+from hdxr.analyses.views.samples import shown_data
+from hdxr.design.model import Model
+from hdxr.errors import InputError
 from hdxr.labelled import variables as v
 from hdxr.labelled.membership import has_sets
 from hdxr.report import figures, loci, prose
 from hdxr.report.details import Details
 from hdxr.report.pictures import Picture, under
+from hdxr.results.info import ResultInfo
+from hdxr.results.schema import Kind
+from hdxr.results.tables import to_dataframe
 
 #: For each method, a click opens so many of its first sets, and of its first groups' representatives.
 _BEST_SETS, _BEST_GROUPS = 50, 20
@@ -42,7 +43,7 @@ class Section:
 @dataclass
 class Part:
     label: str  #: of a contrast; empty if the result has none
-    compared: ComparisonOptions | None  #: if there are data to show it with
+    model: Model | None  #: if there are data to show it with
     facts: dict[str, str]
     not_tested: str | None
     sections: list[Section] = field(default_factory=list)
@@ -71,32 +72,30 @@ def part_of(
     views: bool,
 ) -> Part:
     """With `views`, those of the best sets are drawn too."""
-    table, alpha = to_dataframe(result), result.attrs.get("alpha", 0.05)
-    compared = None if data is None else _checked_comparison(data, result)
-    part = Part(label, compared, prose.comparison(result, table), result.attrs.get("not_tested"))
-    if data is not None and compared:
-        if features is None and "start" not in table and table["pvalue"].count():
-            features = features_behind(result, data, compared)
-        data = shown_data(data, compared)
-        if "start" in table:
-            part.overview, part.details = loci.pictures(result, data), loci.details_data(result, data, compared)
+    table, info = to_dataframe(result), ResultInfo.of(result)
+    kind, alpha, model = info.kind, info.alpha, _checked_model(data, info)
+    part = Part(label, model, prose.comparison(info, table), info.not_tested)
+    if model is None and features is not None:  # a table keeps no model, but its features' result does
+        model = _checked_model(data, ResultInfo.of(features))
+    if data is not None and model:
+        if features is None and kind is Kind.SETS and table["pvalue"].count():
+            features = features_behind(data, model, info)
+        data, model = shown_data(data, model)
+        if kind.is_genomic:
+            part.overview, part.details = loci.pictures(result, data), loci.details_data(result, data, model)
     if v.PLACE in result.dims:
         part.overview.insert(0, loci.recurrence_picture(result))
-    if is_loci(result):
+    if kind.has_loci:
         return part
     for _, rows in table.groupby("method", sort=False):
-        part.sections.append(_section(label, result, rows, alpha, data, backtest))
-    if "start" in table:
+        part.sections.append(_section(label, result, rows, data, backtest))
+    if kind is Kind.REGIONS:
         part.overview = under(label, [*part.overview, *figures.of_regions(result, data, alpha)])
     elif features is not None and not part.not_tested:
         part.features = under(label, figures.of_features(features := features.compute(), alpha))
-        if (
-            data is not None
-            and has_sets(data)
-            and (compared := compared or ComparisonOptions.recorded_in(features, data))
-        ):
+        if data is not None and model and has_sets(data):
             share = 3 if label else 1  # an experiment has many contrasts
-            details = Details(_best(part, table, _BEST_SETS // share, _BEST_GROUPS // share), data, compared, features)
+            details = Details(_best(part, table, _BEST_SETS // share, _BEST_GROUPS // share), data, model, features)
             part.details = details.data()
             part.views = under(label, details.pictures(_best(part, table, _DRAWN_SETS, _DRAWN_SETS) * views))
     return part
@@ -109,38 +108,38 @@ def _best(part: Part, table: pd.DataFrame, n_sets: int, n_groups: int) -> list[s
     ]
 
 
-def _checked_comparison(data: xr.Dataset, result: xr.Dataset) -> ComparisonOptions | None:
+def _checked_model(data: xr.Dataset | None, info: ResultInfo) -> Model | None:
     """Plots of other samples would pass for the tested ones."""
-    v.measurements(data)
-    if compared := ComparisonOptions.recorded_in(result, data):
-        with recorded_warnings(silent=True):
-            sizes = list(compare(data, replace(compared, covariates=None)).design.group_sizes)
-        if sizes != (tested := list(result.attrs.get("group_sizes", sizes))):
-            raise InputError(
-                f"The groups have {sizes} samples in the data, and had {tested} in the test. "
-                "Give the dataset that was tested, with the same samples selected."
-            )
-    return compared
+    if data is None or not info.levels:
+        return None
+    if (sizes := list((model := info.model_in(data)).design.group_sizes)) != (
+        tested := list(info.group_sizes or sizes)
+    ):
+        raise InputError(
+            f"The groups have {sizes} samples in the data, and had {tested} in the test. "
+            "Give the dataset that was tested, with the same samples selected."
+        )
+    return model
 
 
 def _section(
     label: str,
     result: xr.Dataset,
     rows: pd.DataFrame,
-    alpha: float,
     data: xr.Dataset | None,
     backtest: xr.Dataset | None,
 ) -> Section:
-    method, tested = rows["method"].iloc[0], rows["pvalue"].notna()
+    method, tested, info = rows["method"].iloc[0], rows["pvalue"].notna(), ResultInfo.of(result)
+    alpha = info.alpha
     n_significant, groups = int((rows["qvalue"] <= alpha).sum()), None
-    if data is not None and has_sets(data) and "start" not in rows and n_significant > 1:
+    if data is not None and has_sets(data) and info.kind is Kind.SETS and n_significant > 1:
         groups = group_sets(data, result, method=method, alpha=alpha)
     return Section(
         method,
         int(tested.sum()),
         n_significant,
         rows["status"][~tested].value_counts().to_dict(),
-        prose.question(method, result),
+        prose.question(method, info),
         groups,
         under(f"{label} {method}", figures.of_method(result, method, alpha, groups, data, backtest, brief=bool(label))),
     )

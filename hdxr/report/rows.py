@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdxr.copy_number.calls import SHARES
 from hdxr.labelled.landmarks import few_genes
+from hdxr.results.schema import SHARES, Kind
 
 _TEXT = (
     "contrast",
@@ -47,14 +47,14 @@ _MOST_GENES = 1_000
 
 
 def table_data(
-    table: pd.DataFrame, groups: Mapping[tuple[str, str], pd.DataFrame | None], alpha: float
+    table: pd.DataFrame, kind: Kind, groups: Mapping[tuple[str, str], pd.DataFrame | None], alpha: float
 ) -> dict[str, Any]:
     """Lay the table out by column. `groups` are by contrast and method.
 
     `representative` gives the row that heads each row's group, or -1.
     """
-    if "start" in table:
-        table = _of_genome(table)
+    if kind.is_genomic:
+        table = _of_genome(table, kind)
     contrasts = table.get("contrast", [""] * len(table))
     shares = [name for name in table if name.startswith(tuple(SHARES)) and table[name].notna().any()]
     shares = [name for name in shares if name.startswith(("gains_", "losses_")) or table[name].any()]
@@ -79,10 +79,10 @@ def table_data(
     return {"columns": columns, "representative": representative, "alpha": alpha, "shares": shares}
 
 
-def _of_genome(table: pd.DataFrame) -> pd.DataFrame:
+def _of_genome(table: pd.DataFrame, kind: Kind) -> pd.DataFrame:
     """Put the best first, and leave out what says nothing here: the names of bins, and `gct`'s statistic, which grows
     without bound where neighbouring bins repeat one value."""
-    if "method" in table:
+    if kind is Kind.REGIONS:
         table = table.rename(columns={"mean_difference": "difference"})
         strength = table["difference"].abs() if "difference" in table else table["statistic"]
         table = table.iloc[np.lexsort((-strength, table["pvalue"], pd.factorize(table["method"])[0]))]

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import hdxr
-from hdxr.analyses.comparison.contrast_text import weights_of
+from hdxr.design.contrasts import weights_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdxr.HdxrWarning")
 

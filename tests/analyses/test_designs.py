@@ -88,7 +88,7 @@ def test_out_of_core_with_loci_and_a_report_from_the_store(model, tmp_path, monk
     )
     found = hdxr.loci(ds, resamples=199, gain=1, loss=-1, **model)
     assert found.chromosome[0] == "1" and found.start[0] <= 10 <= found.end[0] <= 40 and found.difference[0] > 0
-    monkeypatch.setattr("hdxr.analyses.comparison.compare.FormulaModel", None)
+    monkeypatch.setattr("hdxr.design.formula.FormulaColumns", None)
     for name, result in (("sets", eager.sel(method=["chen_qin"])), ("loci", found)):
         hdxr.write_results(result, tmp_path / f"{name}.zarr")
         hdxr.write_report(hdxr.read_results(tmp_path / f"{name}.zarr"), tmp_path / "r.html", data=ds)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 import hdxr
-from hdxr.analyses.steps.choice import gene_numbers
+from hdxr.analyses.selection import gene_numbers
 from hdxr.labelled.membership import with_sets
 from tests.benchmarks import count_studies
 from tests.benchmarks.levels import repeat

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from hdxr.errors import InputError
+from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.labelled.build import from_arrays
 from hdxr.labelled.covariates import covariate_matrix
 from hdxr.preprocess import regress_out
@@ -19,14 +20,20 @@ def study(x):
 def test_covariate_matrix():
     annotations = {"day": ["d10", "d2", "d1"], "smoker": [True, False, True], "dose": [3, 1, 2], "site": list("aaa")}
     ds = from_arrays(np.eye(3), annotations=annotations)
-    assert covariate_matrix(ds, annotations).tolist() == [[0, 1, 1, 3], [1, 0, 0, 1], [0, 0, 1, 2]]
-    assert covariate_matrix(ds, []).shape == (3, 0)
+    assert covariate_matrix(SampleAnnotations.of(ds), annotations).tolist() == [
+        [0, 1, 1, 3],
+        [1, 0, 0, 1],
+        [0, 0, 1, 2],
+    ]
+    assert covariate_matrix(SampleAnnotations.of(ds), []).shape == (3, 0)
 
 
 @pytest.mark.parametrize("values", [[1, np.nan, 2], ["a", None, "b"]])
 def test_a_missing_covariate_names_its_sample(values):
     with pytest.raises(InputError, match=r"'c' is missing for 1 of 3 samples \('q'\)"):
-        covariate_matrix(from_arrays(np.eye(3), samples=list("pqr"), annotations={"c": values}), "c")
+        covariate_matrix(
+            SampleAnnotations.of(from_arrays(np.eye(3), samples=list("pqr"), annotations={"c": values})), "c"
+        )
 
 
 @pytest.mark.parametrize("group", [None, "group"])

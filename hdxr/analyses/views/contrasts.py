@@ -10,11 +10,11 @@ from scipy import sparse
 
 from hdxr.checks import check_choice
 from hdxr.errors import InputError
-from hdxr.io.results import to_dataframe
 from hdxr.kernels.arrays import Ints
 from hdxr.kernels.overlaps import both_ways, representatives
 from hdxr.labelled import variables as v
-from hdxr.labelled.experiments import CONTRAST, has_contrasts
+from hdxr.results.contrasts import CONTRAST, has_contrasts
+from hdxr.results.tables import to_dataframe
 
 _LEAST_SETS = 8
 

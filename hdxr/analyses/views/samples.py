@@ -1,20 +1,25 @@
-"""A first look at the compared samples: where they lie, and whether one is far from its group."""
+"""The compared samples as plots show them: their scale, where they lie, and whether one is far from its group."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.views.shown import shown_data, shown_groups
+from hdxr.design.builder import model_of
+from hdxr.design.model import Model
+from hdxr.design.spec import DesignSpec
+from hdxr.design.transforms import with_measurable_counts
+from hdxr.errors import recorded_warnings
 from hdxr.inference.assumptions.checks import sampled_columns
 from hdxr.inference.batches.set_batch import HUGE
 from hdxr.inference.designs.missing import fill
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
-from hdxr.labelled.experiments import STRATUM
 from hdxr.labelled.labels import level_names
+from hdxr.preprocess.counts import log_counts
+from hdxr.results.contrasts import STRATUM
 
 #: A larger study is seen through a sample of its features.
 _MOST_VALUES = 2**22
@@ -24,18 +29,30 @@ WILD = 2.0
 
 _CELL = "group within its stratum"
 
+#: Attribute of a dataset that `shown_data` has made of counts, so that a report does that once for all its plots.
+_LOGGED = "shown_counts"
 
-def sample_overview(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
+
+def shown_data(ds: xr.Dataset, model: Model) -> tuple[xr.Dataset, Model]:
+    """Of counts, the compared samples and tested genes as log2(normalized count + 1). Other values stay as they are."""
+    if not model.description.counts or _LOGGED in ds.attrs:
+        return ds, model
+    with recorded_warnings(silent=True):  # the test has said what the libraries show
+        ds, model = with_measurable_counts(ds, replace(model, others=None))
+    return log_counts(ds).assign_attrs({_LOGGED: 1}), model
+
+
+def sample_overview(ds: xr.Dataset, model: Model) -> xr.Dataset:
     """Give each compared sample's `level`, two principal `components`, and `distance` from its group.
 
     The distance is the root mean square departure from the group's medians, as a multiple of the median sample's.
     `explained` is each component's share of the variance. A `library_size` is passed on.
     """
-    ds = shown_data(ds, compared)
-    comparison, x = shown_groups(ds, compared), v.measurements(ds)
-    design, small = comparison.design, len(comparison.samples) * x.shape[1] <= _MOST_VALUES
+    ds, model = shown_data(ds, model)
+    model, x = model.by_cells(), v.measurements(ds)
+    design, small = model.design, len(model.samples) * x.shape[1] <= _MOST_VALUES
     columns = slice(None) if small else sampled_columns(design.n_samples, x.shape[1])
-    values = x.variable[:, columns].to_numpy()[comparison.samples].T.astype(float)
+    values = x.variable[:, columns].to_numpy()[model.samples].T.astype(float)
     values = np.nan_to_num(fill(np.where(np.abs(values) < HUGE, values, np.nan), design, "mean"))
     components, explained = _principal_components(values - values.mean(axis=1, keepdims=True))
     groups = (values[:, first:end] for first, end in pairwise(design.bounds))
@@ -53,29 +70,31 @@ def sample_overview(ds: xr.Dataset, compared: ComparisonOptions) -> xr.Dataset:
         and sizes.dims == (v.SAMPLE,)
         and sizes.dtype.kind in "fiu"
     ):
-        found["library_size"] = v.SAMPLE, sizes.to_numpy()[comparison.samples]
-    names = ds[v.SAMPLE].to_numpy()[comparison.samples]
-    return xr.Dataset(found, {v.SAMPLE: names}, {"group": comparison.arguments["group"], "levels": comparison.levels})
+        found["library_size"] = v.SAMPLE, sizes.to_numpy()[model.samples]
+    names = ds[v.SAMPLE].to_numpy()[model.samples]
+    return xr.Dataset(found, {v.SAMPLE: names}, {"group": model.description.group, "levels": model.levels})
 
 
-def experiment_overview(ds: xr.Dataset, comparisons: Sequence[ComparisonOptions]) -> xr.Dataset:
+def experiment_overview(ds: xr.Dataset, models: Sequence[Model]) -> xr.Dataset:
     """The same for the samples of all contrasts. A sample's group is that within its `stratum`."""
     cells: dict[tuple[str, str], Ints] = {}
-    for compared in comparisons:
-        shown, (by, stratum) = shown_groups(ds, compared), compared.stratum or ("", "")
+    for model in models:
+        shown, (by, stratum) = model.by_cells(), model.description.stratum or ("", "")
         for level, group_rows in zip(shown.levels, np.split(shown.samples, shown.design.bounds[1:-1]), strict=True):
             cells[level, level_names(by, [stratum])[0]] = group_rows
     levels = list(dict.fromkeys(level for level, _ in cells))
     ordered, numbers = sorted(cells, key=lambda cell: levels.index(cell[0])), np.full(ds.sizes[v.SAMPLE], np.nan)
     for number, cell in enumerate(ordered):
         numbers[cells[cell]] = number
-    compared = ComparisonOptions(_CELL, counts=comparisons[0].counts)
-    overview = sample_overview(ds.assign_coords({_CELL: (v.SAMPLE, numbers)}), compared)
+    ds = ds.assign_coords({_CELL: (v.SAMPLE, numbers)})
+    overview = sample_overview(
+        ds, model_of(ds, DesignSpec(_CELL, [*range(len(ordered))], counts=models[0].description.counts))
+    )
     listed = [ordered[int(overview.attrs["levels"][place])] for place in overview["level"].to_numpy()]
     overview["level"] = v.SAMPLE, [levels.index(level) for level, _ in listed]
     if any(stratum for _, stratum in listed):
         overview[STRATUM] = v.SAMPLE, [stratum for _, stratum in listed]
-    return overview.assign_attrs(group=comparisons[0].name, levels=levels)
+    return overview.assign_attrs(group=models[0].description.group, levels=levels)
 
 
 def _principal_components(centred: Floats) -> tuple[Floats, Floats]:

@@ -8,13 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison.compare import Comparison
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.steps.leading_names import feature_name
-from hdxr.analyses.views.shown import shown_groups
+from hdxr.analyses.leading_names import feature_name
+from hdxr.design.model import Model
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
-from hdxr.labelled.labels import as_text, level_names
+from hdxr.labelled.labels import as_text
 
 #: A heatmap with more columns than this shows nothing more.
 MOST_SAMPLES = 240
@@ -33,16 +31,16 @@ class SetViews(NamedTuple):
     groups: dict[str, int]  #: how many of those samples each has
 
 
-def shown_samples(comparison: Comparison) -> list[Ints]:
+def shown_samples(model: Model) -> list[Ints]:
     """Each group's rows of the dataset, evenly thinned if there are very many."""
-    step = -(-len(comparison.samples) // MOST_SAMPLES)
-    return [comparison.samples[first:end:step] for first, end in pairwise(comparison.design.bounds)]
+    step = -(-len(model.samples) // MOST_SAMPLES)
+    return [model.samples[first:end:step] for first, end in pairwise(model.design.bounds)]
 
 
-def group_means(ds: xr.Dataset, comparison: Comparison) -> Floats:
+def group_means(ds: xr.Dataset, model: Model) -> Floats:
     """Groups x features means of the observed values."""
     x = v.measurements(ds).variable.astype(float)
-    groups = [x[comparison.samples[first:end]] for first, end in pairwise(comparison.design.bounds)]
+    groups = [x[model.samples[first:end]] for first, end in pairwise(model.design.bounds)]
     return np.array(
         [
             group_rows.sum(v.SAMPLE) / group_rows.count(v.SAMPLE).where(group_rows.count(v.SAMPLE) > 0)
@@ -51,11 +49,9 @@ def group_means(ds: xr.Dataset, comparison: Comparison) -> Floats:
     )
 
 
-def set_views(
-    ds: xr.Dataset, compared: ComparisonOptions, features: xr.Dataset, sets: Sequence[Ints], n: int
-) -> SetViews:
+def set_views(ds: xr.Dataset, model: Model, features: xr.Dataset, sets: Sequence[Ints], n: int) -> SetViews:
     """View some sets, given by their columns, with one read of X. Each shows its `n` largest statistics."""
-    groups = shown_samples(comparison := shown_groups(ds, compared))
+    groups = shown_samples(model := model.by_cells())
     if features.sizes[v.FEATURE] != ds.sizes[v.FEATURE]:  # a contrast's result also lists the genes that were too low
         features = features.sel({v.FEATURE: ds[v.FEATURE].to_numpy()})
     samples, statistics = np.concatenate(groups), features["statistic"].to_numpy()
@@ -74,7 +70,7 @@ def set_views(
         )
         for set_features, members in zip(shown, sets, strict=True)
     ]
-    sizes = dict(zip(level_names(compared.name, comparison.levels), map(len, groups), strict=True))
+    sizes = dict(zip(model.description.level_names, map(len, groups), strict=True))
     return SetViews(views, features, list(as_text(ds[v.SAMPLE].to_numpy()[samples])), sizes)
 
 

@@ -78,6 +78,10 @@ class CountModel:
         ratios -= weighted_fits(ratios, weights, self.strata, self.nuisance)
         return np.sqrt(weights) * ratios + self._levels(counts)[:, None]
 
+    def apply(self, values: Floats, *, needs_all: bool = False) -> Floats:
+        """The `residuals` of samples x genes counts, in that shape."""
+        return self.residuals(as_counts(values)).T
+
     def residual_units(self, counts: Floats) -> Floats:
         """For each gene, about how much a doubling moves its `residuals`."""
         return np.log(2) * np.sqrt(self._weights(counts)[1]).mean(axis=1)

@@ -4,10 +4,8 @@ import math
 import re
 from typing import Any
 
-import xarray as xr
-
 from hdxr.errors import InputError
-from hdxr.labelled import variables as v
+from hdxr.labelled.annotations import SampleAnnotations
 
 _QUOTED = r"""`(?P<ticked>[^`]+)`|\bQ\(\s*(?P<mark>['"])(?P<quoted>.+?)(?P=mark)\s*\)|'[^']*'|"[^"]*\""""
 _NAME = re.compile(_QUOTED + r"|(?<![\w.])(?P<bare>[^\W\d][\w.]*)(?P<role>\s*(?:\(|=(?!=)))?")
@@ -28,12 +26,12 @@ _CONSTANTS = {"True", "False", "None", "in", "if", "else", "and", "or", "not", "
 class FormulaText:
     """The formula with a plain alias for each annotation, which no function's name and no dot can be mistaken for."""
 
-    def __init__(self, ds: xr.Dataset, formula: str) -> None:
+    def __init__(self, samples: SampleAnnotations, formula: str) -> None:
         if not isinstance(formula, str):
             raise InputError(f"formula must be text such as '~ batch + age', not {type(formula).__name__}.")
         if len(formula) > _MOST_CHARACTERS:
             raise InputError(f"The formula has {len(formula):,} characters, which is too many. Use fewer terms.")
-        self.ds, self.formula = ds, formula
+        self.samples, self.formula = samples, formula
         self.names: list[str] = []  #: the annotations, in the order of their aliases
         aliased = _NAME.sub(self._aliased, formula)
         subjects = list(dict.fromkeys(map(self.plain, _RANDOM.findall(aliased))))
@@ -99,15 +97,15 @@ class FormulaText:
         from formulaic.transforms import TRANSFORMS
 
         if name := found["ticked"] or found["quoted"]:
-            v.sample_annotation(self.ds, name)  # refuses an unknown one
+            self.samples[name]  # refuses an unknown one
             return self.alias(name)
         if not (name := found["bare"]):
             return found[0]
-        if not found["role"] and v.annotation_name(self.ds, name):
+        if not found["role"] and name in self.samples:
             return self.alias(name)
         owner, dot, rest = name.partition(".")
-        if dot and owner not in ("np", "contr") and v.annotation_name(self.ds, owner) and found["role"]:
+        if dot and owner not in ("np", "contr") and owner in self.samples and found["role"]:
             return self.alias(owner) + dot + rest + found["role"]  # a method, as in age.clip(0, 80)
         if not (found["role"] or owner in TRANSFORMS or name in _CONSTANTS):
-            v.sample_annotation(self.ds, name)
+            self.samples[name]
         return found[0]

@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 from dask.task_spec import List, Task, TaskRef
 
-from hdxr.analyses.comparison.compare import Comparison
-from hdxr.analyses.steps.data_check import DataCheck, refuse_gaps
-from hdxr.analyses.steps.independence import plain_warning, repeats_in
-from hdxr.analyses.steps.values import tested_values
+from hdxr.analyses.data_check import DataCheck, refuse_gaps
 from hdxr.checks import check_choice
+from hdxr.design.independence import Repeats, plain_warning, repeats_in
+from hdxr.design.model import Model
+from hdxr.design.transforms import tested_values
 from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
 from hdxr.engine.lazy_result import LazyResult
@@ -32,6 +32,7 @@ from hdxr.inference.designs.missing import POLICIES
 from hdxr.inference.method import Test
 from hdxr.kernels.arrays import Ints
 from hdxr.labelled import variables as v
+from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.preprocess.counts import has_prior_count
 from hdxr.version import __version__
 
@@ -39,10 +40,14 @@ from hdxr.version import __version__
 class ResultNotes:
     """A result's notes. A lazy run adds its warnings to the same list when it meets them."""
 
-    def __init__(self, notes: Iterable[str], warned: Iterable[str]) -> None:
-        self.listed = list(notes)
+    def __init__(self, ds: xr.Dataset, notes: Iterable[str], warned: Iterable[str]) -> None:
+        self.listed, self.codes = [*ds.attrs.get(v.NOTES, []), *notes], v.note_codes(ds)
         self.listed += [note for text in dict.fromkeys(warned) if (note := v.WARNING + text) not in self.listed]
         self.announce: Callable[[str], None] = warn
+
+    def add(self, notes: Iterable[str], code: v.NoteCode) -> None:
+        self.listed += (notes := list(notes))
+        self.codes |= dict.fromkeys(notes, code)
 
     def warn(self, text: str) -> None:
         """Warn, unless that has been done."""
@@ -60,34 +65,33 @@ class Run:
     def __init__(
         self,
         ds: xr.Dataset,
-        comparison: Comparison,
+        model: Model,
         warned: Iterable[str],
         *,
         missing: str,
         features: Callable[[], Ints] | None = None,
         mu: Any = None,
         memory_limit: str | int | None = None,
+        is_contrast: bool = False,
     ) -> None:
         """`warned` is what the call has warned of so far. `features` lists those that it uses, if not all."""
-        self.ds, self.x, self.comparison = ds, v.measurements(ds), comparison
+        self.ds, self.x, self.model = ds, v.measurements(ds), model
         check_choice("missing", missing, POLICIES)
         if missing == "error":
-            refuse_gaps(self.x, comparison.samples, features() if features else np.arange(self.x.shape[1]))
-        self.lazy = self.x.chunks is not None or comparison.label is not None
-        self.notes = ResultNotes([*ds.attrs.get(v.NOTES, []), *comparison.notes], warned)
-        if dependence := plain_warning(ds, comparison):
-            self.notes.warn(dependence)
-        self._repeats = [] if dependence else repeats_in(ds, comparison)
-        if comparison.design.tested is not None and (missing == "group_mean" or mu is not None):
+            refuse_gaps(self.x, model.samples, features() if features else np.arange(self.x.shape[1]))
+        self.lazy = self.x.chunks is not None or is_contrast
+        self.notes = ResultNotes(ds, model.notes, warned)
+        self._own_checkpoint: Checkpoint | None = None
+        if model.design.tested is not None and (missing == "group_mean" or mu is not None):
             raise InputError("mu and missing='group_mean' are for groups, and this term has none. Leave them out.")
-        resources, design = Resources.detect(memory_limit), comparison.tested_design
+        resources, design = Resources.detect(memory_limit), model.tested_design
         self.mu = hypothesized_means(_by_feature(mu, ds), design, self.x.shape[1])
         mean = self.mu if self.mu is None or np.ptp(self.mu) else float(self.mu[0])
-        self.values, rows = tested_values(self.x.data, comparison, missing)
+        self.values, rows = tested_values(self.x.data, model, missing)
         self.loader = BatchLoader(rows, design, missing, mean)
         fitted = self.loader
-        if comparison.borrowed:
-            fitted = replace(fitted, samples=comparison.borrowed.order, design=comparison.fitted_design)
+        if model.borrowed:
+            fitted = replace(fitted, samples=model.borrowed.order, design=model.fitted_design)
         self.builder = Builder(ChunkSource.of(self.values, resources), fitted, resources)
         check_versions()
         check_workers(self.builder.source.store_checks())
@@ -97,38 +101,49 @@ class Run:
         """Keep finished tasks in a checkpoint, which belongs to the data, the design and whatever `identity` lists."""
         if folder is None:
             return
-        comparison, builder = self.comparison, self.builder
-        # Earlier versions took some numbered subjects for slopes, and kept a checksum of counts after thinning.
-        revised = {"samples", "sets", "genes", "mu", "measurements"} if comparison.counts else set()
-        revised |= {"samples"} if comparison.design.covariates is not None else set()
-        revised |= (
-            {"sets", "mu", "measurements"} if v.PROFILES in self.ds.attrs else set()
-        )  # they took profiles as given
+        builder = self.builder
         source = builder.source if self.values is self.x.data else ChunkSource.of(self.x.data, builder.resources)
-        builder.keep_in(Checkpoint(folder, source, {**identity, **self.identity()}, revised))
+        self._own_checkpoint = Checkpoint(folder, source, {**identity, **self.identity()}, self.revised())
+        builder.keep_in(self._own_checkpoint)
+
+    def revised(self) -> dict[str, str]:
+        """The entries of a checkpoint's identity that earlier versions gave otherwise, with the last such version."""
+        revised: dict[str, str] = {}
+        if self.model.counts:  # the checksum was that of thinned counts
+            revised |= dict.fromkeys(("samples", "sets", "genes", "mu", "measurements", "subjects", "counts"), "0.3.0")
+        if v.PROFILES in self.ds.attrs:  # profiles were taken as given
+            revised |= dict.fromkeys(("sets", "mu", "measurements"), "0.3.0")
+        if self.model.design.covariates is not None:  # each block had a column
+            revised["samples"] = "0.4.0"
+        if self.model.partly_paired:  # some subjects were left out
+            revised |= dict.fromkeys(("samples", "sets", "genes", "measurements", "subjects", "counts"), "0.4.0")
+        return revised
 
     def identity(self) -> dict[str, Any]:
-        """What a checkpoint must share with this comparison."""
-        comparison = self.comparison
-        identified: dict[str, Any] = {"samples": [comparison.samples, _identity(comparison.design)], "mu": self.mu}
-        if comparison.subjects or comparison.counts:
-            subjects = comparison.subjects
+        """What a checkpoint must share with this model."""
+        model = self.model
+        identified: dict[str, Any] = {"samples": [model.samples, _identity(model.design)], "mu": self.mu}
+        if model.subjects or model.counts:
+            subjects = model.subjects
             identified["subjects"] = subjects and {
                 "codes": subjects.codes,
                 "within": subjects.within,
                 "lower": subjects.lower,
             }
-            identified["counts"] = comparison.counts and np.round(np.log(comparison.counts.factors), 6)
-        if comparison.borrowed and comparison.others:
-            identified["borrowed"] = [comparison.others.samples, np.round(comparison.borrowed.scales, 6)]
+            identified["counts"] = model.counts and np.round(np.log(model.counts.factors), 6)
+        if model.borrowed and model.others:
+            identified["borrowed"] = [model.others.samples, np.round(model.borrowed.scales, 6)]
         return identified
 
     def compute(self, last: TaskRef, tests: Sequence[Test] = ()) -> Any:
         """End the graph, and look at the data. Give the last task's value, which is delayed if X is lazy."""
-        builder, comparison = self.builder, self.comparison
-        self.notes.listed += builder.checkpoint.notes() if builder.checkpoint and comparison.label is None else []
-        columns = sampled_columns(comparison.tested_design.n_samples, self.x.shape[1])
-        check = self._data_check(tests, columns)
+        builder, model = self.builder, self.model
+        samples = SampleAnnotations.of(self.ds)
+        if dependence := plain_warning(samples, model):
+            self.notes.warn(dependence)
+        self.notes.add(self._own_checkpoint.notes() if self._own_checkpoint else [], "checkpoint")
+        columns = sampled_columns(model.tested_design.n_samples, self.x.shape[1])
+        check = self._data_check(tests, columns, [] if dependence else repeats_in(samples, model))
         if self._lazy_result is None:
             for text in check(self.loader, MemoryReader([(np.arange(self.x.shape[1]), self.values)])):
                 self.notes.warn(text)
@@ -137,16 +152,16 @@ class Run:
         warned = builder.add("check-data", self._lazy_result.warn, found)
         return builder.finish(builder.add("collect", operator.getitem, List(last, warned), 0))
 
-    def _data_check(self, tests: Sequence[Test], columns: Ints) -> DataCheck:
-        ds, comparison, summaries = self.ds, self.comparison, self.comparison.summaries
-        names, levels = ds[v.SAMPLE].to_numpy()[comparison.samples], comparison.levels
+    def _data_check(self, tests: Sequence[Test], columns: Ints, repeats: list[Repeats]) -> DataCheck:
+        ds, model, summaries = self.ds, self.model, self.model.summaries
+        names, levels = model.ids, model.levels
         if summaries:
             names = names[summaries.first_samples]
-            levels = levels if comparison.design.tested is None else list(map(str, 1 + np.arange(len(levels))))
-        is_derived = comparison.counts or has_prior_count(ds) or (summaries and summaries.kind == "slopes")
+            levels = levels if model.design.tested is None else list(map(str, 1 + np.arange(len(levels))))
+        is_derived = model.counts or has_prior_count(ds) or (summaries and summaries.kind == "slopes")
         is_regional = v.SET_CHROMOSOME in ds.variables or (v.POSITION in ds.variables and v.SET not in ds.dims)
         binned, intensities = "bin_start" in ds.variables, not (is_derived or is_regional)
-        return DataCheck(tests, list(map(str, names)), levels, columns, self._repeats, binned, intensities)
+        return DataCheck(tests, list(map(str, names)), levels, columns, repeats, binned, intensities)
 
     def label(self, step: Callable[..., Any], *inputs: Any) -> Any:
         """Apply the last step: to computed values at once, or to delayed ones the first time that it is needed."""
@@ -160,18 +175,19 @@ class Run:
 
     def record(self, result: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
         """Give a result the attributes that say how it was made."""
-        study = {"hdxr_version": __version__, **self.comparison.arguments, "n_features": self.x.shape[1]}
-        attributes = {name: _plain(value) for name, value in {**study, **options}.items()}
-        result = result.assign_coords(self.comparison.term.coordinates()) if self.comparison.term else result
-        steps = [
-            *self.ds.attrs.get(v.PREPARATION, []),
-            *(n for n in self.comparison.notes if not n.startswith(v.WARNING)),
-        ]
-        attributes |= {
-            v.PREPARATION: steps,
+        attributes = {
+            "hdxr_version": __version__,
+            **self.model.attributes(),
+            "n_features": self.x.shape[1],
+            **{name: _plain(value) for name, value in options.items()},
+            v.PREPARATION: [
+                *self.ds.attrs.get(v.PREPARATION, []),
+                *(n for n in self.model.notes if not v.is_warning(n)),
+            ],
             v.SET_SOURCES: self.ds.attrs.get(v.SET_SOURCES) if v.SET in result.dims else None,
+            v.NOTE_CODES: self.notes.codes,
         }
-        return result.assign_attrs(attributes, notes=self.notes.listed)
+        return result.assign_coords(self.model.coordinates()).assign_attrs(attributes, notes=self.notes.listed)
 
 
 def _identity(design: Design) -> dict[str, Any]:

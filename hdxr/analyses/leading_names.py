@@ -1,6 +1,5 @@
 """Name each set's leading features, without putting millions of names into a graph."""
 
-import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -85,15 +84,6 @@ def leading_names(ds: xr.Dataset, tables: Any, lazy: bool) -> list[Any]:
 def feature_name(name: str, gene: str) -> str:
     """Write "ABL1 [1636_g_at]", or the id alone."""
     return f"{gene} [{name}]" if gene and gene != name else name
-
-
-def without_ids(leading: str) -> str:
-    """Shorten what `describe_leading` wrote to the genes, each once.
-
-    >>> without_ids("ABL1 [1636_g_at] (up); ABL1 [39730_at] (up); 1000_at (down)")
-    'ABL1 (up); 1000_at (down)'
-    """
-    return "; ".join(dict.fromkeys(re.sub(r" \[[^\[\]]*\](?= \(|; |$)", "", leading).split("; ")))
 
 
 def describe_leading(table: Table, names: Names, method: Method, levels: list[str]) -> NDArray[np.object_]:

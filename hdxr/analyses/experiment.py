@@ -1,7 +1,7 @@
-"""Run an analysis for every contrast of an experiment, as one Dask computation, and join the results."""
+"""Run an analysis for one comparison, or for every contrast of an experiment as one Dask computation."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,22 +9,25 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.comparison.contrasts import list_contrasts, stratum_notes
-from hdxr.analyses.comparison.options import ComparisonOptions
-from hdxr.analyses.steps.run import Run
+from hdxr.analyses.run import Run
 from hdxr.choices import Adjustment
+from hdxr.design.builder import build_model
+from hdxr.design.contrasts import list_contrasts
+from hdxr.design.model import DESIGN, Model
+from hdxr.design.spec import Contrast, DesignSpec, as_list
 from hdxr.engine.checkpoint import Checkpoint
 from hdxr.engine.source import ChunkSource
-from hdxr.errors import InputError, recorded_warnings, warn
+from hdxr.errors import InputError, recorded_warnings
 from hdxr.labelled import variables as v
-from hdxr.labelled.experiments import CONTRAST, OVERALL, RECORD, STRATUM, record_of
+from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.methods.multiplicity import adjust_pvalues
+from hdxr.results.contrasts import CONTRAST, OVERALL, RECORD, STRATUM, record_of
 
 #: Attributes that say who is compared stay with their contrast, even if all contrasts agree.
-_OF_ONE_COMPARISON = ("levels", "group_sizes", "up", "down", "contrast", "cells", "stratum", v.NOTES)
+_OF_ONE_COMPARISON = ("levels", "group_sizes", "up", "down", "contrast", "cells", "stratum", DESIGN, v.NOTES)
 
 
-class Started(NamedTuple):
+class PendingResult(NamedTuple):
     """An analysis that has chosen what to test, and has no tasks yet."""
 
     run: Run
@@ -32,24 +35,30 @@ class Started(NamedTuple):
     finish: Callable[[], xr.Dataset]
 
 
-def run_experiment(
+def run_design(
     ds: xr.Dataset,
-    options: ComparisonOptions,
-    contrasts: str | Sequence[str] | None,
-    by: str | None,
-    start: Callable[[ComparisonOptions], Started],
+    spec: DesignSpec,
+    prepare: Callable[[Model, bool], PendingResult],
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> xr.Dataset:
-    """A contrast that cannot be tested keeps its rows, with the reason. If none can, the first reason is raised."""
-    listed = {str(contrast.label): contrast for contrast in list_contrasts(ds, options, contrasts, by)}
-    started: dict[str, Started] = {}
+    """`prepare` is given each model, and whether that is one contrast of several.
+
+    A contrast that cannot be tested keeps its rows, with the reason. If none can, the first reason is raised.
+    """
+    samples = SampleAnnotations.of(ds)
+    if not spec.is_experiment:
+        only = prepare(build_model(spec, samples), False)
+        only.run.keep_in(checkpoint, only.identity())
+        return only.finish()
+    listed = list_contrasts(spec, samples)
+    started: dict[str, PendingResult] = {}
     failed: dict[str, InputError] = {}
     with recorded_warnings(silent=True):  # the notes have them, and what many contrasts say is said once
-        for label, contrast in listed.items():
+        for single, contrast in listed:
             try:
-                started[label] = start(contrast)
+                started[contrast.label] = prepare(build_model(single, samples, contrast), True)
             except InputError as error:
-                failed[label] = error
+                failed[contrast.label] = error
         if not started:
             raise next(iter(failed.values()))
         kept = _keep_in(checkpoint, ds, started) if checkpoint else None
@@ -58,27 +67,37 @@ def run_experiment(
     notes: list[str] = []
     for label, run in runs.items():
         run.notes.announce = partial(_announce, label, notes) if lazy else lambda text: None
-    result = _joined(listed, results, runs, failed)
+    result = _joined([contrast for _, contrast in listed], results, runs, failed)
     result = result if lazy else result.compute()
 
-    of_contrasts = {label: run.notes.listed for label, run in runs.items()}
-    notes += [*_gathered(of_contrasts), *stratum_notes(ds, by), *(kept.notes() if kept else [])]
-    notes += [f"{v.WARNING}{label} was not tested. {error}" for label, error in failed.items()]
-    for note in notes:
-        if note.startswith(v.WARNING) and note not in ds.attrs.get(v.NOTES, []):
-            warn(note.removeprefix(v.WARNING))
-    asked = {"contrasts": contrasts if contrasts is None or isinstance(contrasts, str) else list(contrasts), "by": by}
-    control = [] if options.control is None else list(map(str, np.atleast_1d(options.control)))
-    factor = {"group": options.name} if options.formula is None and options.survival is None else {}
-    return result.assign_attrs(asked | factor, control=control, notes=notes)
+    gathered = _gathered({label: run.notes.listed for label, run in runs.items()})
+    codes = {
+        gathered[note]: code for run in runs.values() for note, code in run.notes.codes.items() if note in gathered
+    }
+    notes += gathered.values()
+    if spec.by is not None and (lacking := samples.text(spec.by) == "").any():
+        notes.append(samples.left_out(lacking, f"with no {spec.by}"))
+    resumed = kept.notes() if kept else []
+    notes += [*resumed, *(f"{v.WARNING}{label} was not tested. {error}" for label, error in failed.items())]
+    v.issue_warnings(note for note in notes if note not in ds.attrs.get(v.NOTES, []))
+    contrasts = spec.contrasts if spec.contrasts is None or isinstance(spec.contrasts, str) else list(spec.contrasts)
+    return result.assign_attrs(
+        {"group": spec.group} if spec.has_groups else {},
+        contrasts=contrasts,
+        by=spec.by,
+        control=list(map(str, as_list(spec.control))),
+        notes=notes,
+        note_codes=codes | dict.fromkeys(resumed, "checkpoint"),
+    )
 
 
-def _keep_in(folder: str | os.PathLike[str], ds: xr.Dataset, started: dict[str, Started]) -> Checkpoint:
+def _keep_in(folder: str | os.PathLike[str], ds: xr.Dataset, started: dict[str, PendingResult]) -> Checkpoint:
     identities = {label: {**start.identity(), **start.run.identity()} for label, start in started.items()}
     names = dict.fromkeys(name for identity in identities.values() for name in identity)
     identity = {name: [identity.get(name) for identity in identities.values()] for name in names}
     source = ChunkSource.of(v.measurements(ds).data, next(iter(started.values())).run.builder.resources)
-    checkpoint = Checkpoint(folder, source, {**identity, "contrasts": list(started)})
+    revised = {name: version for start in started.values() for name, version in start.run.revised().items()}
+    checkpoint = Checkpoint(folder, source, {**identity, "contrasts": list(started)}, revised)
     for label, start in started.items():
         start.run.builder.keep_in(checkpoint, label)
     return checkpoint
@@ -88,28 +107,26 @@ def _announce(label: str, notes: list[str], text: str) -> None:
     notes.append(v.warning_note(f"In {label}: {text}"))
 
 
-def _gathered(notes: dict[str, list[str]]) -> list[str]:
-    """Each note once, with the contrasts that it is about unless that is all."""
+def _gathered(notes: dict[str, list[str]]) -> dict[str, str]:
+    """Each note, and the same with the contrasts that it is about unless that is all."""
     labels: dict[str, list[str]] = {}
     for label, contrast_notes in notes.items():
         for note in dict.fromkeys(contrast_notes):
             labels.setdefault(note, []).append(label)
-    gathered = []
+    gathered = {}
     for note, concerned in labels.items():
         where = "" if len(concerned) == len(notes) else f"In {'; '.join(concerned)}: "
-        gathered.append(
-            v.WARNING + where + note.removeprefix(v.WARNING) if note.startswith(v.WARNING) else where + note
-        )
+        gathered[note] = v.WARNING + where + note.removeprefix(v.WARNING) if v.is_warning(note) else where + note
     return gathered
 
 
 def _joined(
-    listed: dict[str, ComparisonOptions],
+    contrasts: list[Contrast],
     results: dict[str, xr.Dataset],
     runs: dict[str, Run],
     failed: dict[str, InputError],
 ) -> xr.Dataset:
-    first, *rest = results.values()
+    listed, (first, *rest) = [contrast.label for contrast in contrasts], results.values()
     shared = {
         name: value
         for name, value in first.attrs.items()
@@ -120,8 +137,8 @@ def _joined(
     ]
     parts, records = {}, {}
     for label, result in results.items():
-        term_coordinates = term.coordinates() if (term := runs[label].comparison.term) else {}
-        attrs = {name: value for name, value in result.attrs.items() if name != v.NOTES}
+        term_coordinates = runs[label].model.coordinates()
+        attrs = {name: value for name, value in result.attrs.items() if name not in (v.NOTES, v.NOTE_CODES)}
         parts[label], records[label] = result.drop_vars(term_coordinates), record_of(attrs, term_coordinates)
     for label, error in failed.items():
         parts[label] = _untested(next(iter(parts.values())), str(error))
@@ -136,8 +153,8 @@ def _joined(
         combine_attrs="drop",
     )
     labels = {CONTRAST: list(listed), RECORD: [records[label] for label in listed]}
-    if all(contrast.stratum for contrast in listed.values()):
-        labels[STRATUM] = [contrast.stratum[1] for contrast in listed.values() if contrast.stratum]
+    if all(contrast.stratum for contrast in contrasts):
+        labels[STRATUM] = [contrast.stratum[1] for contrast in contrasts if contrast.stratum]
     joined = joined.assign_coords(
         {name: (CONTRAST, np.array(label_values, dtype=object)) for name, label_values in labels.items()}
     )

@@ -7,18 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import sparse
 
-from hdxr.analyses.comparison.compare import Comparison
-from hdxr.analyses.comparison.subjects import Factor, within_columns, within_subjects
+from hdxr.design.model import Model
+from hdxr.design.subjects import Factor, in_several_groups, within_columns, within_subjects
 from hdxr.errors import quantity
 from hdxr.inference.assumptions.dependence import Residuals, summary_directions
 from hdxr.inference.designs.design import Design
 from hdxr.inference.designs.subjects import centred_by, distinct_rows, varying
 from hdxr.io.vocabulary import word
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.labelled import variables as v
+from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.labelled.covariates import names_batches, names_subjects
 from hdxr.labelled.labels import as_text
 
@@ -37,9 +36,6 @@ _NESTED, _NESTED_IF_NAMED = 0.75, 0.1
 
 _MOST_CHANGES = 100
 
-#: The model of pairs is quadratic in the samples.
-_MOST_PAIRED = 2_000
-
 
 class Repeats(NamedTuple):
     """An annotation whose values repeat, and the warning if its samples prove alike."""
@@ -49,16 +45,15 @@ class Repeats(NamedTuple):
     warning: str
 
 
-def plain_warning(ds: xr.Dataset, comparison: Comparison) -> str | None:
+def plain_warning(annotations: SampleAnnotations, model: Model) -> str | None:
     """Say so if the annotations alone show that the samples are cells or replicates of a few subjects."""
-    if comparison.subjects:
+    if model.subjects:
         return None
-    samples, design, seen = comparison.samples, comparison.design, None
-    some = samples[:: 1 + len(samples) // 5000]
-    if v.SAMPLE in ds.coords and len(some) >= _CELLS_A_DONOR:
-        barcodes = sum(map(bool, map(_BARCODE.search, as_text(ds[v.SAMPLE].values[some]))))
-        seen = "their ids are barcodes" if 2 * barcodes > len(some) else None
-    for name, codes in _annotations(ds, comparison, samples):
+    samples, design, seen = annotations.take(model.samples), model.design, None
+    some = model.ids[:: 1 + len(samples) // 5000]
+    if len(some) >= _CELLS_A_DONOR and 2 * sum(map(bool, map(_BARCODE.search, some))) > len(some):
+        seen = "their ids are barcodes"
+    for name, codes in _annotations(samples, model):
         if not _is_named(name):
             continue
         if _CELLS_A_DONOR * (count := codes.max() + 1) <= len(codes):
@@ -75,24 +70,25 @@ def plain_warning(ds: xr.Dataset, comparison: Comparison) -> str | None:
     )
 
 
-def repeats_in(ds: xr.Dataset, comparison: Comparison) -> list[Repeats]:
-    """List the annotations that could be subjects, with the rows of `Comparison.tested_design`."""
-    design, summaries, factors = comparison.tested_design, comparison.summaries, comparison.factors
-    if design.model.residual_df < 2 if design.n_samples <= _MOST_PAIRED else design.paired:
+def repeats_in(annotations: SampleAnnotations, model: Model) -> list[Repeats]:
+    """List the annotations that could be subjects, with the rows of `Model.tested_design`."""
+    design, summaries, factors = model.tested_design, model.summaries, model.factors
+    if design.model.residual_df < 2:
         return []
-    rows = comparison.samples
+    rows = model.samples
     if summaries:
         rows, first = rows[summaries.first_samples], summaries.first_samples
         factors = [factor._replace(columns=factor.columns[first]) for factor in factors]
         if summaries.kind != "means":
-            factors = [Factor(str(comparison.arguments["group"]), design.effect_columns, True)]
-    elif comparison.term and not factors:  # a recorded term was checked when it was first tested
+            factors = [Factor(str(model.description.group), design.effect_columns, True)]
+    elif model.is_term and not factors:  # a recorded term was checked when it was first tested
         return []
-    declared = {comparison.arguments.get("subject"), comparison.arguments["pairs"]}
+    declared = {model.description.subject, model.description.pairs}
     found = []
-    for name, codes in _annotations(ds, comparison, rows):
+    for name, codes in _annotations(annotations.take(rows), model):
         is_named = name in declared or _is_named(name)
         found += [_nested(name, codes, factors, is_named), _crossed(name, codes, design, factors, is_named)]
+        found += [_in_several_groups(name, codes, design, factors)] if is_named and name not in declared else []
     return [finding for finding in found if finding]
 
 
@@ -115,18 +111,16 @@ def _is_named(name: str) -> bool:
     return names_subjects(name) or word(name) in _LIBRARIES
 
 
-def _annotations(ds: xr.Dataset, comparison: Comparison, rows: Ints) -> Iterator[tuple[str, Ints]]:
+def _annotations(samples: SampleAnnotations, model: Model) -> Iterator[tuple[str, Ints]]:
     """Number the values of each annotation that has repeats. A missing value is like no other."""
-    for name, variable in ds.variables.items():
-        if variable.dims != (v.SAMPLE,) or name in (v.SAMPLE, comparison.arguments["group"]):
-            continue
-        values = variable.to_numpy()[rows]
-        if values.dtype.kind == "f" and (values % 1 > 0).any():
+    for name in samples.names:
+        values = samples[name]
+        if name == model.description.group or (values.dtype.kind == "f" and (values % 1 > 0).any()):
             continue
         codes = pd.factorize(labels := as_text(values))[0]
-        codes = pd.factorize(np.where(labels == "", -1 - np.arange(len(rows)), codes))[0]
-        if codes.max() + 1 < len(rows):
-            yield str(name), codes
+        codes = pd.factorize(np.where(labels == "", -1 - np.arange(len(samples)), codes))[0]
+        if codes.max() + 1 < len(samples):
+            yield name, codes
 
 
 def _nested(name: str, codes: Ints, factors: Sequence[Factor], is_named: bool) -> Repeats | None:
@@ -143,6 +137,20 @@ def _nested(name: str, codes: Ints, factors: Sequence[Factor], is_named: bool) -
         f"Samples with the same {name} are alike, and are tested as if they were independent, so the p-values can be "
         f"far too small. If they come from one person, animal, culture or library, {_remedy(name)}. If {name} is a "
         "factor of the experiment, test within its values, or put it in a formula.",
+    )
+
+
+def _in_several_groups(name: str, codes: Ints, design: Design, factors: Sequence[Factor]) -> Repeats | None:
+    """If some subjects are in several groups, and the model gives them no mean of their own."""
+    crossed = in_several_groups(codes, factors)
+    if not crossed.any() or not varying(design.strata, codes[:, None] * 1.0).any():
+        return None
+    return Repeats(
+        [summary_directions(codes, 1.0 * (np.bincount(codes) > 1)[codes])],
+        True,
+        f"Samples with the same {name} are alike, and for {quantity(crossed.sum(), 'value')} of {name} they are in "
+        f"several groups. They are tested as if they were independent, so the p-values can be too large or too small. "
+        f"To allow for that, {_remedy(name)}.",
     )
 
 

@@ -1,5 +1,6 @@
 """A result in a few sentences and its strongest rows, for terminals and notebooks."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from html import escape
@@ -8,17 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.analyses.comparison.term import Term
-from hdxr.analyses.steps.leading_names import without_ids
-from hdxr.analyses.views.ranking import ranked_sets, significant_sets
-from hdxr.errors import quantity
-from hdxr.io.results import COMPETITIVE, is_loci, is_recurrence, to_dataframe
-from hdxr.labelled.experiments import CONTRAST, each_comparison, has_contrasts
-from hdxr.labelled.labels import level_names
+from hdxr.errors import InputError, quantity
 from hdxr.labelled.landmarks import few_genes
-from hdxr.labelled.variables import ARM_ROW, NOTES, warning_notes
+from hdxr.labelled.variables import ARM_ROW, warning_notes
 from hdxr.methods.registry import METHODS
-from hdxr.methods.small_studies import ROTATION_TAIL, ROTATION_TAIL_CAUTION, UNEVEN_GROUPS
+from hdxr.methods.small_studies import ROTATION_TAIL, ROTATION_TAIL_CAUTION
+from hdxr.results.contrasts import CONTRAST, each_comparison
+from hdxr.results.info import ResultInfo
+from hdxr.results.ranking import ranked_sets, significant_sets
+from hdxr.results.schema import Kind
+from hdxr.results.tables import COMPETITIVE, to_dataframe
 
 _FINDINGS = ["size", "statistic", "effect", "pvalue", "pvalue_is", "qvalue"]
 _COLUMNS = [
@@ -69,7 +69,8 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
         'Compared BCR/ABL (37) and NEG (42) by group, on 2,391 features.'
     """
     result = result.compute()
-    to_dataframe(result)  # refuses anything but a result
+    if (kind := ResultInfo.of(result).kind) is Kind.FEATURES:
+        raise InputError("A summary is of sets or loci. For the table of features, use hdxr.to_dataframe.")
     found = [
         (f"{label}, {count}", table.assign(contrast=label)) if label else (count, table)
         for label, single in each_comparison(result)
@@ -80,13 +81,13 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
     table = pd.concat([table for table in tables if len(table)] or tables)
     return Summary(
         sentences,
-        table if is_loci(result) else table[[name for name in _COLUMNS if name in table]].fillna({"pvalue_is": ""}),
+        table if kind.has_loci else table[[name for name in _COLUMNS if name in table]].fillna({"pvalue_is": ""}),
     )
 
 
 def findings(result: xr.Dataset, top: int, *, ids: bool = False) -> list[tuple[str, pd.DataFrame]]:
     """For each method, or for the loci: how many were found, and the best of them."""
-    if is_loci(result):
+    if ResultInfo.of(result).kind.has_loci:
         table = _with_few_genes(to_dataframe(result).filter(_OF_LOCI).head(max(top, 0)))
         return [(loci_sentence(result), table.loc[:, (table != "").any() | table.empty])]
     result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
@@ -96,19 +97,17 @@ def findings(result: xr.Dataset, top: int, *, ids: bool = False) -> list[tuple[s
 
 
 def loci_sentence(result: xr.Dataset) -> str:
-    count, attrs = result["pvalue"].size, result.attrs
-    if is_recurrence(result):
+    count, info = result["pvalue"].size, ResultInfo.of(result)
+    if info.kind is Kind.RECURRENCE:
         strict, low = (int((result[name] <= 0.05).sum()) for name in ("pvalue", "qvalue"))
         peaks = quantity(count, "focal peak has", "focal peaks have")
         return (
             f"{peaks} q <= 0.25. Of these, {low:,} have q <= 0.05, and {strict:,} have p <= 0.05 for the whole genome."
         )
-    level = f" p <= {attrs['alpha']:g}, adjusted for the whole search" if "alpha" in attrs else " been listed"
+    level = f" p <= {info.alpha:g}, adjusted for the whole search" if info.hdxr_version else " been listed"
     if count:
         return f"{count:,} {'locus has' if count == 1 else 'loci have'}{level}."
-    return f"No locus has{level}." + (
-        f" The best has p = {attrs['best_pvalue']:.2g}." if "best_pvalue" in attrs else ""
-    )
+    return f"No locus has{level}." + (f" The best has p = {info.best_pvalue:.2g}." if info.best_pvalue else "")
 
 
 def _with_few_genes(table: pd.DataFrame) -> pd.DataFrame:
@@ -117,68 +116,52 @@ def _with_few_genes(table: pd.DataFrame) -> pd.DataFrame:
 
 def comparison_sentences(result: xr.Dataset) -> list[str]:
     """Who was compared, and which way round; nothing for a result that has lost its attributes."""
-    attrs = result.attrs
-    if has_contrasts(result):
-        count, within = result[CONTRAST].size, f" within each {attrs['by']}" if attrs.get("by") else ""
-        factor = f" of {attrs['group']}" if attrs.get("group") else ""
-        return [f"Tested {quantity(count, 'contrast')}{factor}{within}. Up means that a contrast is above 0."]
-    if "levels" not in attrs:
+    info = ResultInfo.of(result)
+    if info.is_experiment:
+        within, factor = f" within each {info.by}" if info.by else "", f" of {info.group}" if info.group else ""
+        count = quantity(result[CONTRAST].size, "contrast")
+        return [f"Tested {count}{factor}{within}. Up means that a contrast is above 0."]
+    if not info.levels:
         return []
-    if is_recurrence(result):
+    features, subjects = f"{info.n_features:,} features", f" of {info.n_subjects:,} subjects" if info.subject else ""
+    if info.kind is Kind.RECURRENCE:
+        return [f"Searched {info.group_sizes[0]:,} samples for recurrent changes, on {features}."]
+    if info.tested:
         return [
-            f"Searched {attrs['group_sizes'][0]:,} samples for recurrent changes, on {attrs['n_features']:,} features."
+            f"Tested {info.tested}, in {sum(info.group_sizes):,} samples{subjects} and {features}.",
+            *([f"The difference is {info.contrast}."] if info.contrast and info.formula else []),
+            *(f"{way} means that a feature {words}." for way, words in (("Up", info.up), ("Down", info.down)) if words),
         ]
-    subjects = f" of {attrs['n_subjects']:,} subjects" if attrs.get("subject") else ""
-    if (what := tested_term(result)) is not None:
-        who = f"Tested {what}, in {sum(attrs['group_sizes']):,} samples{subjects} and {attrs['n_features']:,} features."
-        meanings = [f"The difference is {attrs['contrast']}."] if attrs.get("contrast") and attrs["formula"] else []
-        return [
-            who,
-            *meanings,
-            *(f"{way.title()} means that a feature {attrs[way]}." for way in ("up", "down") if attrs.get(way)),
-        ]
-    *others, last = (f"{level} ({size})" for level, size in zip(attrs["levels"], attrs["group_sizes"], strict=True))
-    who = f"Compared {', '.join(others)} and {last} by {attrs['group']}" if others else f"Tested the mean of {last}"
+    *others, last = (f"{level} ({size})" for level, size in zip(info.levels, info.group_sizes, strict=True))
+    who = f"Compared {', '.join(others)} and {last} by {info.group}" if others else f"Tested the mean of {last}"
     who += subjects and f", in samples{subjects}"
-    who += f"{', paired by ' + attrs['pairs'] if attrs['pairs'] else ''}, on {attrs['n_features']:,} features."
-    if len(others) != 1 or attrs.get("mu") is not None:
+    who += f"{', paired by ' + info.pairs if info.pairs else ''}, on {features}."
+    if len(others) != 1 or info.mu is not None:
         return [who]
-    if is_loci(result):
-        return [who, f"Differences are {' minus '.join(level_names(attrs['group'], attrs['levels']))}."]
-    return [who, f"Up means higher where {attrs['group']} is {attrs['levels'][0]}."]
-
-
-def tested_term(result: xr.Dataset) -> str | None:
-    """Name what was tested, unless it was groups."""
-    if has_contrasts(result) or (term := Term.recorded_in(result)) is None or term.tested is None:
-        return None
-    if not (result.attrs["survival"] or result.attrs["formula"]):
-        return f"the contrast {term}"
-    return (
-        f"survival ({', '.join(survival)})"
-        if (survival := result.attrs["survival"])
-        else f"{term} in {result.attrs['formula']}"
-    )
+    if info.kind is Kind.LOCI:
+        return [who, f"Differences are {' minus '.join(info.level_names)}."]
+    return [who, f"Up means higher where {info.group} is {info.levels[0]}."]
 
 
 def method_sentence(result: xr.Dataset, method: str) -> str:
     """How many sets one method tested, found and left out."""
-    of_method, alpha = result.sel({"method": method}), result.attrs.get("alpha", 0.05)
+    of_method, info = result.sel({"method": method}), ResultInfo.of(result)
     tested = np.isfinite(of_method["pvalue"].to_numpy())
     reasons = Counter(of_method["status"].to_numpy()[~tested])
     left_out = (
         f" Not tested: {', '.join(f'{n:,} ({reason})' for reason, n in reasons.most_common())}." if reasons else ""
     )
-    found, what = int((of_method["qvalue"] <= alpha).sum()), "regions" if "chromosome" in of_method.coords else "sets"
-    calibration = of_method["calibration"].item()
-    return f"{method} ({calibration}): {found:,} of {tested.sum():,} {what} have q <= {alpha:g}.{left_out}"
+    found, calibration = int((of_method["qvalue"] <= info.alpha).sum()), of_method["calibration"].item()
+    return (
+        f"{method} ({calibration}): {found:,} of {tested.sum():,} {info.kind.noun} have q <= {info.alpha:g}.{left_out}"
+    )
 
 
 def reading_advice(result: xr.Dataset) -> list[str]:
     """Say how to read what was found."""
-    if is_loci(result):
+    if (info := ResultInfo.of(result)).kind.has_loci:
         return _recurrent_arms(result) if ARM_ROW in result.dims else []
-    advice = [note for note in result.attrs.get(NOTES, []) if UNEVEN_GROUPS in note]
+    advice = info.coded("uneven_groups")
     for label, single in each_comparison(result):
         single = single.expand_dims([dim for dim in ("method", "set") if dim not in single.dims])
         advice += [f"{label}: {text}" if label else text for text in _interaction_in_words(single)]
@@ -198,15 +181,15 @@ def _recurrent_arms(result: xr.Dataset) -> list[str]:
 
 def contrast_table(result: xr.Dataset, method: str, top: int) -> pd.DataFrame:
     """A row for each contrast: its samples, how many sets one method found, and the first few of them."""
-    rows, alpha = [], result.attrs.get("alpha", 0.05)
+    rows = []
     for label, single in each_comparison(result):
-        found = significant_sets(single, method, alpha)
-        sizes, reason = single.attrs.get("group_sizes", []), single.attrs.get("not_tested")
+        info = ResultInfo.of(single)
+        found, sizes, reason = significant_sets(single, method, info.alpha), info.group_sizes, info.not_tested
         names = [f"{name} ({way})" if way else name for name, way in found["direction"].head(max(top, 0)).items()]
         rows.append(
             {
                 CONTRAST: label,
-                "samples": str(sum(sizes)) if tested_term(single) else " v ".join(map(str, sizes)),
+                "samples": str(sum(sizes)) if info.tested else " v ".join(map(str, sizes)),
                 "tested": int(single["pvalue"].sel(method=method).count()),
                 **{way: int((found["direction"] == way).sum()) for way in ("up", "down")},
                 "significant": len(found),
@@ -218,11 +201,11 @@ def contrast_table(result: xr.Dataset, method: str, top: int) -> pd.DataFrame:
 
 def _interaction_in_words(result: xr.Dataset) -> list[str]:
     """The best significant sets of an interaction, by `enrichment` if that was run."""
-    if not result.attrs.get("down") or not result.sizes["set"]:
+    if not (info := ResultInfo.of(result)).down or not result.sizes["set"]:
         return []
     best = ranked_sets(result, "enrichment" if "enrichment" in result["method"].to_numpy() else None)
-    best = best[(best["qvalue"] <= result.attrs.get("alpha", 0.05)) & (best["direction"] != "")].head(_SETS_IN_WORDS)
-    return [f"On average, {name} {result.attrs[way]}." for name, way in best["direction"].items()]
+    best = best[(best["qvalue"] <= info.alpha) & (best["direction"] != "")].head(_SETS_IN_WORDS)
+    return [f"On average, {name} {getattr(info, way)}." for name, way in best["direction"].items()]
 
 
 def _rotated_tail(result: xr.Dataset) -> list[str]:
@@ -234,17 +217,27 @@ def _rotated_tail(result: xr.Dataset) -> list[str]:
 
 def _most_are_significant(result: xr.Dataset) -> list[str]:
     """Say what it means when most gene sets are significant under a test that looks at each set alone."""
-    passing, tested = (result["qvalue"] <= result.attrs.get("alpha", 0.05)).sum("set"), result["pvalue"].count("set")
+    info = ResultInfo.of(result)
+    passing, tested = (result["qvalue"] <= info.alpha).sum("set"), result["pvalue"].count("set")
     most = result["method"].to_numpy()[((2 * passing > tested) & (tested >= _MANY_SETS)).to_numpy()]
     names = [name for name in most if name in METHODS and METHODS[name].hypothesis in ("means", "distributions")]
-    if not names or "chromosome" in result.variables:
+    if not names or info.kind is Kind.REGIONS:
         return []
-    other = "enrichment_mixed" if len(result.attrs.get("levels", [])) > 2 else "enrichment"
+    other = "enrichment_mixed" if len(info.levels) > 2 else "enrichment"
     remedy = f"see {other}" if other in result["method"].to_numpy() else f"use {other} (--method {other})"
     return [
         f"Most sets are significant under {' and '.join(names)}, so nearly any set of these features differs "
         f"somewhere. For the sets that differ more than the rest, {remedy}."
     ]
+
+
+def without_ids(leading: str) -> str:
+    """Shorten a list of leading features to the genes, each once.
+
+    >>> without_ids("ABL1 [1636_g_at] (up); ABL1 [39730_at] (up); 1000_at (down)")
+    'ABL1 (up); 1000_at (down)'
+    """
+    return "; ".join(dict.fromkeys(re.sub(r" \[[^\[\]]*\](?= \(|; |$)", "", leading).split("; ")))
 
 
 def top_sets(result: xr.Dataset, method: str, top: int, *, ids: bool = False) -> pd.DataFrame:
@@ -254,11 +247,11 @@ def top_sets(result: xr.Dataset, method: str, top: int, *, ids: bool = False) ->
     """
     if not result.sizes["set"]:
         return pd.DataFrame(columns=_COLUMNS[1:3])
-    table = ranked_sets(result, method).reset_index()
-    if "leading_features" in table and "start" not in table and method not in COMPETITIVE:
+    table, info = ranked_sets(result, method).reset_index(), ResultInfo.of(result)
+    if "leading_features" in table and info.kind is Kind.SETS and method not in COMPETITIVE:
         leaders = table["leading_features"].str.extract(r"^(.*?) (?:\[|\(|$)", expand=False)
         repeats = table.groupby(leaders.fillna(table["set"])).cumcount() >= _SETS_FOR_A_GENE
-        fails = table["qvalue"] > result.attrs.get("alpha", 0.05)  # such a set never displaces a significant one
+        fails = table["qvalue"] > info.alpha  # such a set never displaces a significant one
         table = table.iloc[np.sort(np.lexsort((repeats, fails))[: max(top, 0)])]
     table = _with_few_genes(table.head(max(top, 0)))
     if "leading_features" in table and not ids:

@@ -2,21 +2,18 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from numpy.typing import NDArray
 
 from hdxr.errors import InputError, quantity
 from hdxr.inference.designs.design import Design
 from hdxr.inference.designs.linear_model import independent_columns
-from hdxr.inference.designs.subjects import Summaries, distinct_rows, varying
+from hdxr.inference.designs.subjects import Subjects, Summaries, distinct_rows, varying
 from hdxr.kernels.arrays import Floats, Ints, Mask
-from hdxr.labelled import variables as v
+from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.labelled.covariates import is_categorical
-from hdxr.labelled.labels import as_text
 
 
 class Factor(NamedTuple):
@@ -42,6 +39,12 @@ def within_subjects(codes: Ints, factor: Factor) -> bool:
     return bool(np.bincount(levels[first[~varies]], minlength=levels.max() + 1).min() < 2)
 
 
+def are_partly_paired(codes: Ints, labels: Ints) -> bool:
+    """Whether some subjects are in several groups, and the others, who are in one each, can be compared as well."""
+    varies = varying(codes, labels[:, None] * 1.0)[codes]
+    return bool(varies.any()) and len(np.unique(labels[~varies])) > 1
+
+
 def within_columns(factors: Sequence[Factor], n_samples: int) -> Floats:
     """Every product of one column of each factor."""
     if not factors:
@@ -56,13 +59,12 @@ def in_several_groups(codes: Ints, between: Sequence[Factor]) -> Mask:
     return np.any([np.zeros(codes.max() + 1, dtype=bool), *found], axis=0)
 
 
-def nesting_remedy(ds: xr.Dataset, names: Sequence[str], tested: Floats) -> str | None:
+def nesting_remedy(samples: SampleAnnotations, names: Sequence[str], tested: Floats) -> str | None:
     """If one of the annotations has one value of the tested term for each of its own, say how to test that term."""
     for name in names:
-        values = v.sample_annotation(ds, name).to_numpy()
-        codes = pd.factorize(as_text(values))[0]
+        codes = pd.factorize(samples.text(name))[0]
         if (
-            is_categorical(values, name)
+            is_categorical(samples[name], name)
             and codes.max() > distinct_rows(tested).max()
             and not varying(codes, tested).any()
         ):
@@ -73,9 +75,15 @@ def nesting_remedy(ds: xr.Dataset, names: Sequence[str], tested: Floats) -> str 
     return None
 
 
-def describe(summaries: Summaries, ids: NDArray[Any], subject: str, within: Sequence[str]) -> str:
+def describe(summaries: Summaries, subjects: Subjects, subject: str, within: Sequence[str]) -> str:
     """Say what is tested in place of the samples."""
-    who = f"The {len(ids):,} samples come from {len(set(ids)):,} subjects ({subject})."
+    count = subjects.codes.max() + 1
+    who = f"The {len(subjects.codes):,} samples come from {count:,} subjects ({subject})."
+    if subjects.within.size and (paired := varying(subjects.codes, subjects.within).sum()) < count:
+        return (
+            f"{who} The {paired:,} in several groups are compared with themselves, and the other {count - paired:,} "
+            "with one another."
+        )
     if summaries.kind != "means":
         return f"{who} Each one's own change with {':'.join(within)} is tested."
     return f"{who} Each one's mean{' at each ' + ':'.join(within) if within else ''} is tested."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.steps.independence import Repeats, dependence_warning
+from hdxr.design.independence import Repeats, dependence_warning
 from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.errors import InputError, quantity
 from hdxr.inference.assumptions.checks import violations

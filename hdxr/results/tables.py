@@ -14,7 +14,9 @@ from hdxr.errors import InputError
 from hdxr.io.destinations import check_output, holds_measurements
 from hdxr.io.store import is_store
 from hdxr.labelled import variables as v
-from hdxr.labelled.experiments import CONTRAST, OVERALL, RECORD, STRATUM, has_contrasts
+from hdxr.results.contrasts import CONTRAST, OVERALL, RECORD, STRATUM, has_contrasts
+from hdxr.results.info import ResultInfo
+from hdxr.results.schema import OF_RECURRENCE, SHARES, VARIABLES, Kind
 from hdxr.system.atomic import check_writable, replacing
 from hdxr.system.urls import Url, located, readable, resolved
 
@@ -48,35 +50,13 @@ _ANNOTATIONS = (
     "flags",
     "carrier",
 )
-_ARM_COLUMNS = ("name", "kind", "carriers", "share", "pvalue", "qvalue")
+
 
 #: The methods that compare a set with the other features, and the one of them whose effect has a direction.
 COMPETITIVE, _SIGNED = ("enrichment", "enrichment_mixed"), "enrichment"
 
-_TEXT_COLUMNS = {
-    CONTRAST,
-    STRATUM,
-    "set",
-    "method",
-    "status",
-    "chromosome",
-    "pvalue_source",
-    "calibration",
-    "leading_edge",
-    *_NEXT_COLUMNS[3:-1],
-    *(
-        "locus",
-        "band",
-        "extent_bands",
-        "genes",
-        "finding",
-        "within",
-        "kind",
-        "flags",
-        "marked_genes",
-        "carrier_samples",
-    ),
-}
+_TEXT_COLUMNS = {CONTRAST, STRATUM, v.SET, v.LOCUS, "method", "calibration", v.DESCRIPTION}
+_TEXT_COLUMNS |= {name for declared in VARIABLES.values() for name in declared if declared[name].dtype is object}
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _ONLY_REGIONS = "Only regions can be written as BED. Write gene sets as .csv, .tsv or .zarr."
 
@@ -86,7 +66,7 @@ _FORMULA = r"'*(?:\s*[=+\-@]|[\t\r])"
 
 
 def to_dataframe(result: xr.Dataset, *, arms: bool = False) -> pd.DataFrame:
-    """Turn a result into a long table: one row for each set, method and any contrast, or for each locus.
+    """Turn a result into a long table: one row for each set, method and any contrast, or each locus or feature.
 
     Within each contrast and method, gene sets are ranked by p-value, and regions stay in their order along the genome.
     The sets that pass a competitive test come first, by the size of their `effect`, whose sign is then their
@@ -110,29 +90,38 @@ def to_dataframe(result: xr.Dataset, *, arms: bool = False) -> pd.DataFrame:
             raise InputError(
                 "Only a result of hdxr.recurrence has a table of arms, and only Zarr keeps it in one file."
             )
-        return pd.DataFrame({name: result[v.ARM_PREFIX + name].to_numpy() for name in _ARM_COLUMNS}).rename(
-            columns={"name": "arm"}
-        )
-    if is_loci(result):
+        columns = {name: result[name].to_numpy() for name in OF_RECURRENCE if name.startswith(v.ARM_PREFIX)}
+        return pd.DataFrame(columns).rename(columns=lambda name: name.removeprefix(v.ARM_PREFIX).replace("name", "arm"))
+    info = ResultInfo.of(result)
+    if info.kind.has_loci:
         result = result.drop_dims(set(result.dims) - {v.LOCUS})
         table = (result if v.LOCUS in result.dims else result.expand_dims(v.LOCUS)).to_dataframe().reset_index()
         return _in_order(table, _LOCUS_COLUMNS)
-    if not isinstance(result, xr.Dataset) or not set(_FIRST_COLUMNS) <= set(result.variables):
-        raise InputError("Expected the result of hdxr.test_sets, hdxr.loci, hdxr.segments or hdxr.change_points.")
+    if info.kind is Kind.FEATURES:
+        return _of_features(result)
     dims = [*[CONTRAST] * has_contrasts(result), "method", v.SET]
     result = result.drop_dims(set(result.dims) - set(dims)).drop_vars(["procedure", RECORD], errors="ignore").compute()
     table = result.expand_dims([dim for dim in dims if dim not in result.dims]).to_dataframe(dims).reset_index()
     if "effect" in table and "direction" in table:
         signed = (table["method"] == _SIGNED) & (table["effect"].abs() > 0)
         table["direction"] = table["direction"].mask(signed, np.where(table["effect"] > 0, "up", "down"))
-    if "chromosome" not in table:
-        test, standing = (
-            table.groupby(dims[:-1], sort=False).ngroup(),
-            standing_out(table, result.attrs.get("alpha", 0.05)),
-        )
+    if info.kind is Kind.SETS:
+        test, standing = table.groupby(dims[:-1], sort=False).ngroup(), standing_out(table, info.alpha)
         table = table.iloc[np.lexsort((-table["statistic"], table["pvalue"], -standing, test))]
     first = [CONTRAST, STRATUM, *_FIRST_COLUMNS[:-1], OVERALL, "status"] if CONTRAST in dims else _FIRST_COLUMNS
     return _in_order(table, first + _NEXT_COLUMNS).reset_index(drop=True)
+
+
+def _of_features(result: xr.Dataset) -> pd.DataFrame:
+    """The strongest features of each contrast first, with the symbol beside the id and other annotations last."""
+    dims = [*[CONTRAST] * has_contrasts(result), v.FEATURE]
+    result = result.drop_dims(set(result.dims) - set(dims)).drop_vars(RECORD, errors="ignore")
+    table = result.expand_dims([dim for dim in dims if dim not in result.dims]).to_dataframe(dims).reset_index()
+    if CONTRAST in dims:  # of counts, it lists every gene in every contrast
+        table = table.dropna(subset="pvalue")
+    table = table.iloc[np.lexsort((table["pvalue"], *[pd.factorize(table[dim])[0] for dim in dims[:-1]]))]
+    first = [name for name in (*dims, v.SYMBOL, *VARIABLES[Kind.FEATURES], OVERALL) if name in table]
+    return table[first + [name for name in table if name not in first]].reset_index(drop=True)
 
 
 def _in_order(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
@@ -146,20 +135,10 @@ def _annotation_rank(name: str) -> tuple[int, str]:
     return _ANNOTATIONS.index(name.partition("_")[0]), name
 
 
-def is_loci(result: object) -> bool:
-    """Tell a result of `hdxr.loci` from one of sets."""
-    return isinstance(result, xr.Dataset) and {v.LOCUS, "pvalue"} <= set(result.variables)
-
-
-def is_recurrence(result: object) -> bool:
-    """Tell a result of `hdxr.recurrence`, which is also one of loci."""
-    return isinstance(result, xr.Dataset) and is_loci(result) and "carriers" in result.variables
-
-
 def _annotates(name: str) -> bool:
     """Whether a column names a region or says who has its change. Those come last."""
     named = (*_ANNOTATIONS[:3], "length", "marked_genes", "flags", "carrier_samples")
-    return name in named or str(name).startswith(("gains_", "losses_", "amplifications_", "deep_deletions_"))
+    return name in named or str(name).startswith(tuple(SHARES))
 
 
 def standing_out(table: pd.DataFrame, alpha: float) -> pd.Series:
@@ -211,7 +190,9 @@ def write_results(
 
         save(result, path, overwrite=overwrite)
     elif _suffix(path) == ".bed":
-        bed = (_loci_as_bed if is_loci(result) else _as_bed)(to_dataframe(result))
+        if not (kind := ResultInfo.of(result).kind).is_genomic:
+            raise InputError(_ONLY_REGIONS)
+        bed = (_loci_as_bed if kind.has_loci else _as_bed)(to_dataframe(result))
         with replacing(path) as draft:
             bed.to_csv(draft, sep="\t", header=False, index=False, lineterminator="\n")
     else:
@@ -312,8 +293,6 @@ def _without_guard(text: str) -> str:
 
 def _as_bed(table: pd.DataFrame) -> pd.DataFrame:
     """BED6, then method, p, q and direction."""
-    if "chromosome" not in table:
-        raise InputError(_ONLY_REGIONS)
     names = table[CONTRAST] + ": " + table[v.SET] if CONTRAST in table else table[v.SET]
     columns = [
         *_bed6(table, names, table["qvalue"]),

@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hdxr.analyses.comparison.compare import Comparison
 from hdxr.checks import check_choice, check_whole_number
 from hdxr.choices import Adjustment
-from hdxr.errors import warn
+from hdxr.design.model import Model
+from hdxr.errors import InputError, warn
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.designs.design import Design
 from hdxr.inference.method import Test
@@ -30,13 +30,13 @@ from hdxr.preprocess.libraries import group_depths
 WHOLE_DATASET = "all"
 
 
-class Choice:
+class Selection:
     """The tests as they suit the design, and the sets that each will take."""
 
     def __init__(
         self,
         ds: xr.Dataset,
-        comparison: Comparison,
+        model: Model,
         tests: list[Test],
         adjust: Adjustment,
         min_size: int,
@@ -46,14 +46,15 @@ class Choice:
         check_whole_number("min_size", min_size, least=0)
         if max_size is not None:
             check_whole_number("max_size", max_size, least=min_size)
-        design = comparison.tested_design
-        if comparison.design.tested is not None:
+        design = model.tested_design
+        if model.design.tested is not None:
             for test in tests:
-                check_term(test, comparison.design)
+                check_term(test, model.design)
+        if model.partly_paired:
+            _require_adjusting(tests, str(model.description.subject))
         limits = (min_size, max_size) if has_sets(ds) else (0, None)
         self.tests = [
-            replace(for_design(test, comparison.fitted_design), edges=v.SET_CHROMOSOME not in ds.variables)
-            for test in tests
+            replace(for_design(test, model.fitted_design), edges=v.SET_CHROMOSOME not in ds.variables) for test in tests
         ]
         self.ds, self.adjust = with_set_dimension(ds), adjust
         self.sets = ordered_sets(self.ds)
@@ -71,15 +72,15 @@ class Choice:
                 f"The sets' weights play no part in {', '.join(unsigned)}, for which a change in either direction "
                 "counts alike. To test whether the members move as their signs say, use enrichment."
             )
-        if comparison.counts:
-            _warn_of_depth(self.running, comparison.design, comparison.counts.factors)
+        if model.counts:
+            _warn_of_depth(self.running, model.design, model.counts.factors)
 
     def features(self) -> Ints:
         """Those of every set that is tested."""
         return self.sets.take(np.flatnonzero(self.wanted.any(axis=0))).indices
 
     def identity(self) -> dict[str, Any]:
-        """What a checkpoint must share with this choice."""
+        """What a checkpoint must share with this selection."""
         methods = [(test.method.name, _changed_options(test)) for test in self.tests]
         identity: dict[str, Any] = {"methods": methods, "sets": [self.sets.indptr, self.sets.indices, self.wanted]}
         if self.sets.weights is not None:
@@ -149,6 +150,14 @@ def exclusions_of(
     reasons[sizes < least] = f"too small: fewer than {least} features"
     reasons[sizes == 0] = "empty: no member is in the data"
     return reasons
+
+
+def _require_adjusting(tests: list[Test], subject: str) -> None:
+    if names := [test.method.name for test in tests if test.calibration == "published" or not test.method.adjusts]:
+        raise InputError(
+            f"Only some subjects have samples in several groups, which {', '.join(names)} cannot allow for. Use a test "
+            f"of means with calibration='auto', or keep the complete pairs with pairs={subject!r} (--pairs {subject})."
+        )
 
 
 def _warn_of_depth(tests: list[Test], design: Design, factors: Floats) -> None:

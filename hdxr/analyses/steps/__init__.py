@@ -1,1 +1,0 @@
-"""The steps of one call. Users call the modules one level up."""
