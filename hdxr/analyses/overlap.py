@@ -112,14 +112,14 @@ def group_sets(
 
 def _as_tested(ds: xr.Dataset, result: xr.Dataset) -> tuple[xr.Dataset, Model | None]:
     v.measurements(ds)  # refuses what is no dataset
+    if not has_sets(ds):
+        raise InputError("The dataset has no sets. Give the one that was tested, with its gene sets or regions.")
     info = ResultInfo.of_one(result)
     return shown_data(ds, info.model_in(ds)) if info.levels else (ds, None)
 
 
 def _members_of(ds: xr.Dataset, table: pd.DataFrame) -> sparse.csr_array:
     """The membership of the table's sets, in its order, provided that they are the dataset's."""
-    if not has_sets(ds):
-        raise InputError("The dataset has no sets. Give the one that was tested, with its gene sets or regions.")
     names = pd.Index(np.atleast_1d(ds[v.SET].to_numpy()))
     firsts = np.flatnonzero(~names.duplicated())
     rows = names[firsts].get_indexer(table.index)

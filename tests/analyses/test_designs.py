@@ -127,7 +127,7 @@ def test_event_codes(event):
     [
         ({"formula": "~ age + batch"}, "term= .*: age, batch"),
         ({"formula": "~ age + batch", "term": "sex"}, "no term 'sex'.*age, batch"),
-        ({"formula": "~ age + I(2 * age)", "term": "age"}, r"told apart.*age, I\(2 \* age\)"),
+        ({"formula": "~ age + I(2 * age)", "term": "age"}, r"age cannot be told apart from I\(2 \* age\)"),
         ({"formula": "~ sex"}, "no annotation 'sex'"),
         ({"formula": "~ age +"}, "Cannot use the formula"),
         ({"formula": "days ~ age"}, "only a right side"),

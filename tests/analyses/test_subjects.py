@@ -166,7 +166,8 @@ def test_subjects_that_cannot_take_part_are_named():
         assert hdxr.test_sets(course(missed=(1, 2, 3)), formula="~ time", subject="patient").attrs["n_subjects"] == 7
     switched = course().assign_coords(arm=lambda ds: ds.arm.where(ds.sample != 0, "treated"))
     with pytest.warns(HdxrWarning, match="4 samples whose patient is in several groups"):
-        assert hdxr.test_sets(switched, group="arm", subject="patient").attrs["group_sizes"] == [12, 16]
+        assert hdxr.test_sets(switched, formula="~ arm * time", term="arm:time", subject="patient").n_subjects == 7
+    assert hdxr.test_sets(switched, group="arm", subject="patient").attrs["group_sizes"] == [15, 17]
 
 
 @pytest.mark.parametrize(
