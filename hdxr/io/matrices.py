@@ -14,22 +14,25 @@ from hdxr.io.files import is_matrix_market, sample_names
 from hdxr.io.formats import gct, geo, h5ad, layered, long, seg, tenx
 from hdxr.io.formats.delimited import read_delimited
 from hdxr.io.formats.frames import read_frame
+from hdxr.io.formats.long_columns import long_columns
 from hdxr.io.formats.other_files import refuse_companion, refuse_results
 from hdxr.io.formats.parquet import is_parquet, read_parquet
 from hdxr.io.formats.quantified import Quantified, Shortcut, read_quantified
-from hdxr.io.labels.annotations import frame_columns, index_columns
+from hdxr.io.labels.annotations import Columns, frame_columns, index_columns
 from hdxr.io.labels.feature_map import FeatureMap
 from hdxr.io.matrix.joining import Joined
 from hdxr.io.matrix.orientation import Companions
 from hdxr.io.matrix.record import Matrix
 from hdxr.io.notes import Notes
 from hdxr.io.options import FEATURES_IN_ROWS, SAMPLES_IN_ROWS, ReadOptions, flag
-from hdxr.io.roles import Roles
+from hdxr.io.roles import TOP_CELLS, Roles
 from hdxr.io.text.source import Source, open_source
 from hdxr.io.text.table import Table, find_table
 from hdxr.labelled.labels import as_text
 
 _SAM_HEADER = re.compile(r"@[A-Z]{2}\s")
+#: A table with more columns is a matrix.
+_MOST_COLUMNS = 2000
 
 
 @dataclass
@@ -43,12 +46,15 @@ class MatrixReader:
 
     def frame(self, frame: pd.DataFrame, name: str = "The DataFrame") -> Matrix:
         notes = Notes(name)
-        if 0 < frame.shape[1] <= long.MOST_COLUMNS and len(frame) and frame.columns.nlevels == 1:
-            columns = [column for column in index_columns(frame) if column[0]] + frame_columns(frame)
-            top = list(zip(*(as_text(cells[:1000]) for _, cells in columns), strict=True))
+        if 0 < frame.shape[1] <= _MOST_COLUMNS and len(frame) and frame.columns.nlevels == 1:
+            columns = _named_columns(frame.iloc[: min(1000, TOP_CELLS // frame.shape[1])])
+            top = list(zip(*(as_text(cells) for _, cells in columns), strict=True))
             roles = Roles([name for name, _ in columns], top, self.options, notes)
-            if found := long.long_columns(roles, self.companions.samples):
-                return long.pivot(roles, found, [[cells for _, cells in columns]], "\t", self.scratch)
+            if found := long_columns(roles, self.companions.samples):
+                step = long.BLOCK_CELLS // len(columns)
+                parts = (_named_columns(frame.iloc[i : i + step]) for i in range(0, len(frame), step))
+                blocks = ([cells for _, cells in part] for part in parts)
+                return long.pivot(roles, found, blocks, "\t", self.companions.samples)
         return read_frame(frame, notes, self.options, self.companions, self.scratch)
 
     def anndata(self, data: Any) -> Matrix:
@@ -88,7 +94,7 @@ class MatrixReader:
         self, path: Path, name: str, segments: seg.SegmentReader, scratch: Path | None
     ) -> Matrix | Quantified | None:
         """Read one file; None if it went into `segments`."""
-        options, samples = self.options, self.companions.samples
+        options = self.options
         if h5ad.is_hdf5(path):
             self._check_orientation(SAMPLES_IN_ROWS, Notes(path.name))
             return h5ad.read_h5ad(path, options, scratch)
@@ -101,26 +107,29 @@ class MatrixReader:
                 return (gct.read_gct if is_gct else geo.read_series_matrix)(source, options, scratch)
             refuse_companion(source)
             _sam_header(source)
-            table = find_table(source.lines, source.notes)
-            if layered.has_layers(table, options, samples):
-                return layered.read_layer(table, options, samples, scratch)
-            if layered.is_lesions(table):
-                return layered.read_lesions(table, options)
-            self._refuse_layer(source.notes)
-            if seg.is_seg(table, source.suffix, options, samples):
+            return self._table(find_table(source.lines, source.notes), source.suffix, name, segments, scratch)
+
+    def _table(
+        self, table: Table, suffix: str, name: str, segments: seg.SegmentReader, scratch: Path | None
+    ) -> Matrix | Quantified | None:
+        options, samples = self.options, self.companions.samples
+        if layered.is_lesions(table):
+            return layered.read_lesions(table, options)
+        if not (has_layers := layered.has_layers(table, options, samples)):
+            self._refuse_layer(table.notes)
+            if seg.is_seg(table, suffix, options, samples):
                 segments.add(table, name)
                 segments.notes.take(table.notes)
                 return None
-            if len(table.header) <= long.MOST_COLUMNS and not options.columns:
-                refuse_results(Roles.of(table, options), source.suffix)
-            return self._table(table, scratch)
-
-    def _table(self, table: Table, scratch: Path | None) -> Matrix | Quantified:
-        if len(table.header) <= long.MOST_COLUMNS:
-            roles = Roles.of(table, self.options)
-            if found := long.long_columns(roles, self.companions.samples):
-                return long.read_long(table, roles, found, scratch)
-        return read_quantified(table, self.options) or read_delimited(table, self.options, self.companions, scratch)
+        if len(table.header) <= _MOST_COLUMNS and options.layer is None:
+            roles = Roles.of(table, options)
+            if not options.columns:
+                refuse_results(roles, suffix)
+            if found := long_columns(roles, samples):
+                return long.read_long(table, roles, found, samples)
+        if has_layers:
+            return layered.read_layer(table, options, samples, scratch)
+        return read_quantified(table, options) or read_delimited(table, options, self.companions, scratch)
 
     @contextmanager
     def _opened(self, path: Path) -> Iterator[Source]:
@@ -147,6 +156,10 @@ class MatrixReader:
             raise notes.error(
                 f"it has {fixed.replace('-', ' ')}, as its format requires. Leave out {flag('orientation')}."
             )
+
+
+def _named_columns(frame: pd.DataFrame) -> Columns:
+    return [column for column in index_columns(frame) if column[0]] + frame_columns(frame)
 
 
 def _sam_header(source: Source) -> str:

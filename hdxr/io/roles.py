@@ -8,12 +8,15 @@ from hdxr.errors import InputError, examples
 from hdxr.io import vocabulary as words
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
+from hdxr.io.text.numbers import is_text, looks_numeric
 from hdxr.io.text.table import Table
+
+TOP_CELLS = 30_000
 
 
 @dataclass(frozen=True)
 class Roles:
-    """A narrow table's header and top rows."""
+    """A table's header and top rows."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -22,7 +25,8 @@ class Roles:
 
     @classmethod
     def of(cls, table: Table, options: ReadOptions) -> "Roles":
-        return cls(table.header, [table.cells(line, pad=True) for line in table.lines.head()], options, table.notes)
+        top = table.lines.head()[: TOP_CELLS // len(table.header)]
+        return cls(table.header, [table.cells(line, pad=True) for line in top], options, table.notes)
 
     @cached_property
     def names(self) -> list[str]:
@@ -31,9 +35,22 @@ class Roles:
     def cells(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows]
 
-    @property
+    @cached_property
     def top(self) -> dict[int, list[str]]:
         return {i: self.cells(i) for i in range(len(self.header))}
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The columns that have a name, and numbers for the most part."""
+        return [
+            i
+            for i, cells in self.top.items()
+            if self.header[i] and any(map(looks_numeric, cells)) and not is_text(cells, self.options)
+        ]
+
+    def distinct(self, *columns: int) -> int:
+        """Count the combinations of these columns' cells."""
+        return len(set(zip(*map(self.cells, columns), strict=True)))
 
     def given(self, role: str) -> int | None:
         """The column that the user named, or numbered from 1."""

@@ -10,6 +10,8 @@ from hdxr.labelled.variables import COPIES, LOG_RATIOS, MINOR_COPIES
 
 #: The values are a segment's, on one of those scales; or one sample's, for each of these.
 GENES, TRANSCRIPTS, BINS = "genes", "transcripts", "bins"
+#: Or they are a long table's, with the features in the column that `marks` names. An intensity of 0 is missing.
+LONG, LONG_INTENSITIES = "long", "long intensities"
 
 
 class Tool(NamedTuple):
@@ -54,6 +56,14 @@ TOOLS = (
     Tool("GDC", GENES, "readcount", "mirnaid", r"mirnas\.quantification\.txt"),
     Tool("GDC", GENES, "copynumber", "geneid mincopynumber", r"gene_level_copy_number\.v\d+\.tsv"),
     Tool("Control-FREEC", BINS, "medianratio", "chromosome start ratio", r"(\.bam)?_ratio\.txt"),
+    *(Tool("DIA-NN", LONG_INTENSITIES, name, "proteingroup") for name in ("pgmaxlfq", "pgnormalised", "pgquantity")),
+    *(Tool("DIA-NN", LONG_INTENSITIES, name, "genes") for name in ("genesmaxlfq", "genesmaxlfqunique")),
+    *(
+        Tool("Spectronaut", LONG_INTENSITIES, "pgquantity", ids)
+        for ids in ("pgproteingroups", "pgproteinaccessions", "")
+    ),
+    Tool("MSstats", LONG, "logintensities", "protein"),
+    Tool("Olink", LONG, "npx"),
 )
 
 #: Words in a path that tell a stage or a form of a sample's data. The earlier are preferred.

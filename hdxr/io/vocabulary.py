@@ -46,7 +46,7 @@ QUALITY_COLUMN = re.compile(r"(detection|pval|pvalue|nbeads|beadstderr|beadstdev
 
 SAMPLE_ID = _words(
     "sample samples sampleid sampleids samplename sampleidentifier samplebarcode tumorsamplebarcode barcode cell "
-    "cellid array arrayid geoaccession run gdcaliquot aliquot"
+    "cellid array arrayid geoaccession run gdcaliquot aliquot rfilename"
 )
 SUBJECT_ID = _words("patient patientid subject subjectid donor individual mouse animal case caseid")
 #: GDC's tables repeat a case for each of its treatments and diagnoses.
@@ -71,8 +71,10 @@ NOT_A_VALUE = re.compile(
 #: The values of a long table, or of one sample's file.
 VALUE = _words("value values count counts rawcount readcount reads expression expr intensity abundance zscore")
 
-#: A tool's own name for its measurement, which goes before those.
-TOOL_VALUE = _words("npx")
+#: What tells apart a long table's measurements of one gene or protein.
+ASSAY_ID = GENE_ID | _words(
+    "olinkid seqid aptname somaid assayid proteingroup pgproteingroups probe probeid probeset probesetid panel"
+)
 
 #: What differs between the rows that a sample sheet has for one sample.
 LANE = re.compile(r"fastq|lane|^run|file|path|^(bam|cram|url|fq[12]?|r[12]|read[12]|unit)|flowcell|index|md5")

@@ -78,18 +78,6 @@ def test_a_class_before_the_name_is_not_the_id(read):
     assert read({"CodeClass": ["Endogenous"] * 12, "Name": GENES, **named("{}")}).feature.values.tolist() == GENES
 
 
-def long_table(**values):
-    ids = {"UniProt": np.tile([f"P{10000 + i}" for i in range(12)], 6), "Assay": np.tile(GENES, 6)}
-    return {"SampleID": np.repeat(SAMPLES, 12), **ids, **values}
-
-
-def test_a_long_table_gives_its_own_measurement_and_its_genes(read):
-    ds = read(long_table(Count=np.arange(72), NPX=X.ravel()), gene_sets=SETS)
-    assert np.array_equal(ds.X, X) and ds.symbol.values[ds.member_feature].tolist() == GENES[:5]
-    with pytest.warns(hdxr.HdxrWarning, match="'Area' could be the values"):
-        read(long_table(Count=np.arange(72), Area=X.ravel()))
-
-
 @pytest.mark.parametrize(
     ("cells", "sizes"),
     [

@@ -106,9 +106,12 @@ def test_faults_are_named(write, content, message):
 
 WARNED = {
     "code page": (CLEAN.encode("cp1252"), "Windows-1252.*Müller"),
-    "total row": (CLEAN + "Total\t12.5\t2008.25\t6.625\n", "dropped the last row"),
+    "total row": (CLEAN + "Total\t12.5\t2008.25\t6.625\n", "dropped the row 'Total'"),
+    "totals on top": (CLEAN.replace("TP53", "TOTAL:\t1\t2\t3\nMean\t1\t2\t3\nTP53"), "row 'TOTAL:', 'Mean'"),
+    "total above a remark": (CLEAN + "Grand Total\t12.5\t2008.25\t6.625\n# end\n", "dropped the row"),
     "infinity": (CLEAN.replace("\tNA\t", "\t-Inf\t"), "1 infinite"),
     "units": (CLEAN.replace("TP53", "\tTPM\t\t\nTP53"), "next to the header"),
+    "units that are numbers": (CLEAN.replace("TP53", "Unit\t1\t1\t1\nTP53"), "next to the header"),
     "groups above the ids": ("\ta\ta\tb\n" + CLEAN.replace("01", "x01"), "next to the header"),
 }
 
@@ -119,6 +122,34 @@ def test_guesses_come_with_a_warning(write, content, message):
         ds = read(write(content))
     assert ds["sample"].values[1] == "Müller"
     assert_array_equal(ds.X, VALUES)
+
+
+@pytest.mark.parametrize("form", ["text", "frame"])
+def test_a_total_goes_by_any_label_unless_it_is_a_listed_sample(write, form):
+    def given(text):
+        return write(text) if form == "text" else pd.read_csv(io.StringIO(text))
+
+    with pytest.warns(HdxrWarning, match="dropped the row 'Total'"):
+        assert_array_equal(read(given("gene,kind,a,b\nx,Total,1,2\ny,u,3,4\n,Total,4,6\n")).X, [[1, 3], [2, 4]])
+    fractions = given("sample,x,y\nNuclear,1,2\nTotal,3,4\n")
+    assert read(fractions, samples={"Nuclear": 1, "Total": 2}).sizes["sample"] == 2
+
+
+@pytest.mark.parametrize("n_rows", [3, 60])
+@pytest.mark.parametrize("title", ["", "Study 1; May, 2024\n"])
+@pytest.mark.parametrize(
+    ("separator", "inside"), [(",", ";"), (",", "|"), ("|", ","), ("|", ";"), (";", ","), (" ", ";"), (" ", "|")]
+)
+def test_the_separator_is_the_one_that_fits_the_header(write, separator, inside, title, n_rows):
+    ids = [f"VPS{i}{inside}VPS{i}" for i in range(n_rows)]
+    rows = [["gene", *"abcdef"], *([name, *[f"{i}.5"] * 6] for i, name in enumerate(ids))]
+    ds = read(write(title + "\n".join(map(separator.join, rows))))
+    assert ds.feature.values.tolist() == ids and ds.X.values[5].tolist() == [i + 0.5 for i in range(n_rows)]
+
+
+def test_a_comma_in_the_title_does_not_split_decimals(write):
+    text = "Study, May\ngene;conc, mg\n" + "".join(f"g{i};{i},5\n" for i in range(60))
+    assert read(write(text)).X.values.tolist() == [[i + 0.5 for i in range(60)]]
 
 
 def test_options_settle_what_a_file_leaves_open(write):

@@ -90,41 +90,6 @@ def test_counts_without_a_header_do_not_lose_a_gene(write):
         hdxr.read(write("A1BG\t7\t3\nA2M\t1\t2\nAAAS\t4\t4\n"), orientation="features-in-rows")
 
 
-@pytest.mark.parametrize("by", ["sample", "gene"])
-@pytest.mark.parametrize("form", ["text", "frame", "parquet"])
-def test_a_long_table_is_pivoted(tmp_path, by, form):
-    long = COUNTS.rename_axis(index="sample", columns="gene").stack().rename("x").reset_index().sort_values(by)
-    long = long.assign(group=long["sample"].str.upper(), entrez=long["gene"].str[1:])
-    long.to_csv(tmp_path / "text", index=False)
-    long.to_parquet(tmp_path / "parquet")
-    ds = hdxr.read(long if form == "frame" else tmp_path / form).sortby(["sample", "feature"])
-    assert_counts(ds)
-    assert ds.group.values.tolist() == ["A", "B", "C"] and ds.entrez.dims == ("feature",)
-
-
-@pytest.mark.parametrize("by", ["sample", "gene"])
-@pytest.mark.parametrize("told", [{"columns": {"sample": 1, "feature": 2, "value": 3}}, {"samples": COUNTS[["G1"]]}])
-def test_a_long_table_without_a_header_keeps_its_first_row(write, by, told):
-    long = COUNTS.rename_axis(index="sample", columns="gene").stack().reset_index().sort_values(by)
-    text = long.assign(about="first, second").to_csv(index=False, header=False)
-    assert_counts(hdxr.read(write(text), **told).sortby(["sample", "feature"]))
-
-
-@pytest.mark.parametrize("row", ["{g}\t{s}\t7\n", "{s}\t{g}\t7\n"])
-def test_a_long_table_without_a_header_is_not_one_sample(write, row):
-    text = "".join(row.format(s=s, g=f"G{g}") for s in "ab" for g in range(1500))
-    with pytest.raises(InputError, match=r"not one sample's counts.*--column sample=1"):
-        hdxr.read(write(text))
-
-
-def test_a_long_table_with_two_values_or_repeats_is_refused():
-    long = COUNTS.rename_axis(index="sample", columns="gene").stack().rename("x").reset_index()
-    with pytest.raises(InputError, match="--column value=NAME"):
-        hdxr.read(long.assign(y=1.5 * long.x))
-    with pytest.raises(InputError, match="several rows for 'G1'"):
-        hdxr.read(pd.concat([long, long[:1]]))
-
-
 def test_a_wide_parquet_file(tmp_path):
     COUNTS.T.rename_axis("gene").to_parquet(tmp_path / "x.parquet")
     assert_counts(hdxr.read(tmp_path / "x.parquet"))

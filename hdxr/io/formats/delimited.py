@@ -19,7 +19,7 @@ from hdxr.io.text.numbers import MISSING_NUMBERS, NumberStyle, looks_numeric, lo
 from hdxr.io.text.table import Table, lacks_header
 
 #: Rows that annotate the samples even when they hold numbers.
-_ANNOTATION_ROWS = words.GROUP | {"batch", "age", "sex", "pair"}
+_ANNOTATION_ROWS = words.GROUP | {"batch", "age", "sex", "pair", "unit", "units"}
 
 
 def read_delimited(table: Table, options: ReadOptions, companions: Companions, scratch: Path | None) -> Matrix:

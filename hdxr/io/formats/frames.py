@@ -11,6 +11,7 @@ from hdxr.io.matrix.collector import Collector
 from hdxr.io.matrix.layout import find_layout, row_ids
 from hdxr.io.matrix.orientation import Companions
 from hdxr.io.matrix.record import Matrix
+from hdxr.io.matrix.values import summary_rows
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text.numbers import NumberStyle
@@ -38,6 +39,9 @@ def read_frame(
     value_columns = layout.values(len(header))
     if value_columns[0] < len(index):
         raise notes.error(f"its index {header[value_columns[0]]!r} holds neither ids nor annotations. Reset it.")
+    if summaries := summary_rows({i: column(i) for i in layout.labels}, layout, notes):
+        frame = frame.iloc[np.delete(np.arange(len(frame)), summaries)]
+        index = index_columns(frame)
     collector = Collector(scratch, notes, features_in_rows=layout.features_in_rows)
     collector.add(_numbers(frame.iloc[:, value_columns - len(index)], options, notes))
     labels = {i: column(i) for i in layout.labels}

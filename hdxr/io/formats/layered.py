@@ -20,7 +20,6 @@ from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import looks_textual
 from hdxr.io.text.table import Table
 from hdxr.labelled import variables as v
-from hdxr.labelled.labels import as_text
 
 _NOT_PROTEINS = {"reverse", "decoy", "potentialcontaminant", "contaminant", "onlyidentifiedbysite"}
 _CN_VALUES = re.compile(r"\W+CN values$")
@@ -40,7 +39,7 @@ def has_layers(table: Table, options: ReadOptions, samples: SampleTable | None) 
         return True
     if (most := max(map(len, kinds.values()))) < 2 or len(of_samples(header, kinds)) < 2 * most - 1:
         return False
-    listed = {name for _, cells in (samples.columns if samples else ()) for name in as_text(cells)}
+    listed = samples.names if samples else set()
     first = {table.outer_cells(line, pad=True)[0] for line in table.lines.peek(5)} - {""}
     in_rows = words.word(header[0]) in words.SAMPLE_ID | words.SUBJECT_ID or first <= listed
     return not in_rows and listed.isdisjoint(header[i] for columns in kinds.values() for i in columns)
@@ -69,11 +68,12 @@ def read_layer(table: Table, options: ReadOptions, samples: SampleTable | None, 
     matrix = replace(
         matrix, feature_columns=[column for column in matrix.feature_columns if column[0] not in described]
     )
-    return _measured_proteins(matrix, names) if are_proteins else matrix
+    return measured_proteins(matrix) if are_proteins else matrix
 
 
-def _measured_proteins(matrix: Matrix, names: list[str]) -> Matrix:
-    notes = matrix.notes
+def measured_proteins(matrix: Matrix) -> Matrix:
+    """Drop the decoys and contaminants, and make zeros missing."""
+    notes, names = matrix.notes, [words.word(name) for name, _ in matrix.feature_columns]
     marks = [
         cells == "+"
         for name, cells in matrix.feature_columns
@@ -117,7 +117,7 @@ def _sample_columns(
     whole = {i: header[i] for i in kinds[fitting[0]]}
     if samples and samples.columns:
         samples.face(list(kinds[fitting[0]].values()), list(whole.values()))
-        listed_names = {name for _, cells in samples.columns for name in map(words.word, as_text(cells))}
+        listed_names = set(map(words.word, samples.names))
         whole = {i: name if words.word(name) in listed_names else kinds[fitting[0]][i] for i, name in whole.items()}
     return whole
 

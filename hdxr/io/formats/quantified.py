@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdxr.errors import quantity
 from hdxr.io import limits
 from hdxr.io import vocabulary as words
 from hdxr.io.formats.delimited import read_laid_out
@@ -78,8 +77,6 @@ def read_quantified(table: Table, options: ReadOptions) -> Quantified | None:
         id_column = None  # bins, which their places name
     others = [i for i in range(len(table.header)) if i != id_column and i not in values]
     matrix = read_laid_out(table, Layout(True, id_column, others), top_cells(table), [], options, None)
-    if not header_line and others:
-        _check_one_sample(matrix.features, table.notes)
     constant = words.FEATURE_ANNOTATION - {"length", "efflength", "effectivelength"}
     annotations = [c for c in matrix.feature_columns if c[1].dtype == object or words.word(c[0]) in constant]
     ordered = matrix.values[np.argsort(np.argsort(values))]
@@ -87,16 +84,6 @@ def read_quantified(table: Table, options: ReadOptions) -> Quantified | None:
         ordered[ordered < 0] = np.nan  # Control-FREEC's mark of a bin without reads
     columns = [] if id_column is None else [id_column, *values]
     return Quantified(tool, matrix.features, ordered, annotations, table.notes, columns, header_line)
-
-
-def _check_one_sample(ids: NDArray[np.object_], notes: Notes) -> None:
-    """Where most ids repeat, a further column says what a row is about: a sample, a transcript or a term."""
-    if 2 * (n_distinct := len(set(ids))) <= len(ids):
-        raise notes.error(
-            f"it has no header, and its first column has {quantity(n_distinct, 'distinct id')} in {len(ids):,} rows, "
-            "so it is not one sample's counts. Add a header. For a long table, you can instead number its columns: "
-            "columns={'sample': 1, 'feature': 2, 'value': 3} (--column sample=1 and so on)."
-        )
 
 
 def _missing_header(roles: Roles) -> list[str] | None:

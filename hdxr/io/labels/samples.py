@@ -64,6 +64,11 @@ class SampleTable:
             or len(set(ids)) > 0.8 * np.count_nonzero(ids != "") > 0
         }
 
+    @property
+    def names(self) -> set[str]:
+        """Every cell, and so every id."""
+        return {name for _, cells in self.columns for name in as_text(cells)}
+
     def face(self, *id_lists: Ids) -> None:
         """Turn a table that has its samples in columns: its header lists the ids of the data, and no column does."""
         header = [name for name, _ in self.columns]

@@ -1,7 +1,7 @@
 """Decide what each column of a matrix is: the ids, an annotation, or measurements."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from hdxr.io.matrix.orientation import Companions, find_orientation
 from hdxr.io.notes import Notes
 from hdxr.io.options import FEATURES_IN_ROWS, ReadOptions, flag
 from hdxr.io.roles import Roles
-from hdxr.io.text.numbers import looks_numeric, looks_textual
+from hdxr.io.text.numbers import is_text, looks_numeric, looks_textual
 from hdxr.labelled.gene_names import as_names
 from hdxr.labelled.labels import as_text
 
@@ -31,6 +31,7 @@ class Layout:
     features_in_rows: bool
     id_column: int | None
     annotations: list[int]
+    listed: Collection[str] = ()  #: ids that are data whatever they are called
 
     @property
     def labels(self) -> list[int]:
@@ -49,7 +50,7 @@ def find_layout(header: Sequence[str], top: Top, options: ReadOptions, companion
             f"there is no column {examples(absent)}. Give {flag('annotation_columns')} names from the header: "
             f"{examples(header, 10)}."
         )
-    text = [i for i, cells in top.items() if _is_text(cells, options)]
+    text = [i for i, cells in top.items() if is_text(cells, options)]
     if companions.samples:
         companions.samples.face(header, *(top[i] for i in {0, *text}))
     given = options.columns.get("feature") and FEATURES_IN_ROWS
@@ -78,7 +79,8 @@ def find_layout(header: Sequence[str], top: Top, options: ReadOptions, companion
     if features_in_rows:
         annotations |= _among_annotations(header, annotations, listed, id_column, notes)
         annotations |= _beside_runs(header, annotations | {id_column}) - listed
-    layout = Layout(features_in_rows, id_column, sorted(i for i in annotations if i != id_column))
+    ids = companions.samples.names if companions.samples and not features_in_rows else ()
+    layout = Layout(features_in_rows, id_column, sorted(i for i in annotations if i != id_column), ids)
     if len(layout.labels) == len(header):
         shown = examples(top[len(header) - 1], 3)
         raise notes.error(
@@ -108,14 +110,6 @@ def row_ids(layout: Layout, labels: Mapping[int, NDArray[Any]], header: Sequence
     if layout.features_in_rows and chromosome and position:
         return as_text(chromosome[0]) + ":" + as_text(position[0])
     return as_text(np.arange(1, n_rows + 1))
-
-
-def _is_text(cells: list[str], options: ReadOptions) -> bool:
-    """A column of numbers with a few words in it is not text: the words are errors, to be reported."""
-    n_numbers = sum(map(looks_numeric, cells))
-    if 2 * n_numbers >= len(cells):
-        return False
-    return sum(looks_textual(cell) and cell not in options.na_values for cell in cells) > 2 * n_numbers
 
 
 def _is_row_numbers(cells: list[str]) -> bool:

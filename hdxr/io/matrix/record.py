@@ -9,14 +9,20 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hdxr.errors import examples, quantity
+from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, with_annotations
 from hdxr.io.labels.feature_annotations import with_canonical_names
 from hdxr.io.notes import Notes
-from hdxr.io.options import ReadOptions, flag
+from hdxr.io.options import FEATURES_IN_ROWS, ReadOptions, flag
 from hdxr.labelled import variables as v
 from hdxr.labelled.gene_names import ORIGINAL_ID, excel_dates, numbered_repeats
 from hdxr.labelled.genome import numbering
 from hdxr.labelled.sparse_rows import label_source
+
+_IF_LONG = (
+    "If it is a long table, name or number its columns: columns={'sample': 1, 'feature': 2, 'value': 3} "
+    "(--column sample=1 and so on)."
+)
 
 
 @dataclass
@@ -49,6 +55,8 @@ def as_dataset(matrix: Matrix, options: ReadOptions) -> xr.Dataset:
     ds = with_annotations(ds, v.FEATURE, with_canonical_names(matrix.feature_columns, sex_numbers, notes), notes)
     ds = ds.assign_attrs(matrix.attrs | (numbering(ds[v.CHROMOSOME].to_numpy()) if v.CHROMOSOME in ds.coords else {}))
     ds = with_annotations(ds, v.SAMPLE, matrix.sample_columns, notes)
+    if 2 * repeated.sum() >= len(features) > 2 and options.orientation is None:
+        _check_not_long(matrix)
     if repeated.any():
         ds = _without_repeats(ds, repeated, options, notes)
     if ds.sizes[v.FEATURE] == len(features):
@@ -67,8 +75,21 @@ def check_sample_ids(ids: Any, notes: Notes) -> None:
     if not index.is_unique:
         raise notes.error(
             f"the sample ids repeat {examples(index[index.duplicated()].unique())}. Give each sample its own id and "
-            f"one row or column; if these are features, set {flag('orientation')}."
+            f"one row or column; if these are features, set {flag('orientation')}. {_IF_LONG}"
         )
+
+
+def _check_not_long(matrix: Matrix) -> None:
+    """Where most ids repeat, a further column may say which sample a row is about."""
+    varying = [name for name, cells in matrix.feature_columns if len(pd.unique(cells)) > 1]
+    text = f"its {len(matrix.features):,} rows have only {quantity(len(set(matrix.features)), 'distinct id')}."
+    is_named = not (words.SAMPLE_ID | words.SUBJECT_ID).isdisjoint(map(words.word, varying))
+    if is_named or (varying and len(matrix.samples) == 1):
+        raise matrix.notes.error(
+            f"{text} {_IF_LONG} If each row is a feature, set {flag('orientation', FEATURES_IN_ROWS)}."
+        )
+    if varying:
+        matrix.notes.add(f"{text} The samples were taken to be {examples(matrix.samples)}. {_IF_LONG}", warning=True)
 
 
 def _named(features: NDArray[np.object_], notes: Notes) -> NDArray[np.object_]:

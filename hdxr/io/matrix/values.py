@@ -1,6 +1,6 @@
 """Parse the rows of a matrix, block by block."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hdxr.errors import examples, quantity
 from hdxr.io.matrix.collector import Collector
 from hdxr.io.matrix.layout import Layout
+from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text.cells import clean, raw_cells
 from hdxr.io.text.numbers import NumberStyle, find_number_style
@@ -19,12 +20,26 @@ from hdxr.io.text.table import Table, outer_columns
 
 _BLOCK_CHARACTERS = 2**21
 _INSPECTED_CELLS = 15_000
-TOTALS = frozenset({"total", "totals", "grand total", "sum", "mean", "average"})
+_TOTALS = (
+    *("total", "totals", "grand total", "subtotal", "column total", "total counts", "total reads", "sum", "colSums"),
+    *("mean", "average", "median", "summe", "gesamt", "gesamtergebnis", "totale", "totaal", "total général"),
+)
+#: What a row of totals is called. pandas writes "All"; "ALL" is a leukemia.
+TOTALS = frozenset(
+    {"All"}
+    | {
+        case(name) + end
+        for name in _TOTALS
+        for case in (str, str.capitalize, str.title, str.upper)
+        for end in ("", ":")
+    }
+)
 #: Rows in which HTSeq and STAR count the reads that they gave to no gene.
 UNASSIGNED = frozenset(
     {"__no_feature", "__ambiguous", "__too_low_aQual", "__not_aligned", "__alignment_not_unique"}
     | {"N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"}
 )
+_SUMMARIES = TOTALS | UNASSIGNED
 
 
 @dataclass
@@ -65,11 +80,10 @@ def read_body(
     n_rows = 0
     for block in _blocks(table):
         cells, values = parser.parse(block)
-        if layout.id_column is not None:
-            ids = [row[label_columns.index(layout.id_column)] for row in cells]
-            if summaries := _summary_rows(ids, table, is_last=not table.lines.peek(1)):
-                cells = [row for i, row in enumerate(cells) if i not in summaries]
-                values = np.delete(values, summaries, axis=0)
+        new_labels = dict(zip(label_columns, zip(*cells, strict=True), strict=True))
+        if summaries := summary_rows(new_labels, layout, table.notes):
+            cells = [row for i, row in enumerate(cells) if i not in summaries]
+            values = np.delete(values, summaries, axis=0)
         for column, new in zip(labels.values(), zip(*cells, strict=True), strict=False):
             shared: dict[str, str] = {}  # one string for each chromosome, not one for each row
             column.extend(shared.setdefault(cell, cell) for cell in new)
@@ -99,14 +113,21 @@ def _blocks(table: Table) -> Iterator[list[Line]]:
         yield block
 
 
-def _summary_rows(ids: list[str], table: Table, *, is_last: bool) -> list[int]:
-    rows = [i for i, name in enumerate(ids) if name in UNASSIGNED]
-    if rows:
-        table.notes.add(f"dropped the counts of unassigned reads, {examples(ids[i] for i in rows)}.")
-    if is_last and ids[-1].lower().rstrip(":") in TOTALS:
-        table.notes.add(f"dropped the last row, {ids[-1]!r}, as a summary. Rename it to keep it.", warning=True)
-        rows.append(len(ids) - 1)
-    return rows
+def summary_rows(labels: Mapping[int, Any], layout: Layout, notes: Notes) -> list[int]:
+    """Find the totals and the counts of unassigned reads. A row without an id goes by its other labels."""
+    ids = None if layout.id_column is None else labels[layout.id_column]
+    rows = {
+        i: name
+        for cells in labels.values()
+        if not _SUMMARIES.isdisjoint(cells)
+        for i, name in enumerate(cells)
+        if name in _SUMMARIES and name not in layout.listed and (ids is None or ids[i] in (name, ""))
+    }
+    if unassigned := [name for name in rows.values() if name in UNASSIGNED]:
+        notes.add(f"dropped the counts of unassigned reads, {examples(unassigned)}.")
+    if totals := [name for name in rows.values() if name in TOTALS]:
+        notes.add(f"dropped the row {examples(totals)} as a summary. Rename it to keep it.", warning=True)
+    return list(rows)
 
 
 class _RowParser:

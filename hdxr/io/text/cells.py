@@ -5,10 +5,13 @@ swallow the rows after it.
 """
 
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import pairwise
 
+from hdxr.io.text.numbers import looks_numeric
 from hdxr.io.text.source import Line, Lines
 
 SPACES = " "
@@ -48,16 +51,33 @@ def trimmed(cells: list[str]) -> list[str]:
 def find_delimiter(lines: Sequence[Line]) -> str:
     """Choose the delimiter that gives most lines the same number of cells, with spaces as the last resort."""
     texts = [text for _, text in lines if not text.startswith("#")] or [text for _, text in lines]
-    if len(texts) > 40:
-        texts = texts[-20:]  # far from any title
+    top, texts = texts, texts[-20:] if len(texts) > 40 else texts  # the last are far from any title
     if 2 * sum("\t" in text for text in texts) >= len(texts):
         return "\t"
     # With decimal commas both ";" and "," split evenly, so a tie goes to the earlier.
     agreement = {delimiter: _agreement(texts, delimiter) for delimiter in ";,|"}
     best = max(agreement, key=agreement.__getitem__)
     if 2 * sum(best in text for text in texts) > len(texts) and agreement[best]:
-        return best
+        return next((other for other in (*";,|", SPACES) if _fits_header(other, best, top)), best)
     return SPACES if 2 * _agreement(texts, SPACES) >= len(texts) else "\t"
+
+
+def _fits_header(delimiter: str, rival: str, texts: list[str]) -> bool:
+    """Whether a delimiter splits the rows as evenly as its rival does, and also a header that the rival does not."""
+    last = texts[-20:]
+    if delimiter == rival or 2 * _agreement(last, delimiter) <= len(last):
+        return False
+    row = texts[max(len(texts) - 10, len(texts) // 2)][:10_000]
+    ours, theirs = (sum(map(looks_numeric, split_cells(row, mark))) for mark in (delimiter, rival))
+    if ours <= theirs and (theirs or delimiter == SPACES):  # as with decimal commas, under a title that has a comma
+        return False
+    width, rival_width = (statistics.mode(_width(text, mark) for text in last) for mark in (delimiter, rival))
+    return any(
+        1 < _width(above, delimiter) in (width, width - 1)
+        and _width(above, rival) < max(rival_width - 1, 2)
+        and (_width(below, delimiter), rival in below) == (width, True)
+        for above, below in pairwise(texts)
+    )
 
 
 def whole_rows(lines: Lines, delimiter: str) -> Iterator[Line]:

@@ -65,6 +65,14 @@ def looks_textual(cell: str) -> bool:
     return not looks_numeric(cell) and cell.lower() not in MISSING_NUMBERS
 
 
+def is_text(cells: Sequence[str], options: ReadOptions) -> bool:
+    """A column of numbers with a few words in it is not text: the words are errors, to be reported."""
+    n_numbers = sum(map(looks_numeric, cells))
+    if 2 * n_numbers >= len(cells):
+        return False
+    return sum(looks_textual(cell) and cell not in options.na_values for cell in cells) > 2 * n_numbers
+
+
 @dataclass(frozen=True)
 class NumberStyle:
     """How a file writes numbers. `grouped` allows the other mark between thousands."""
