@@ -161,6 +161,12 @@ def test_options_settle_what_a_file_leaves_open(write):
     assert read(write("gene\ta\nx\t1,234\n"), decimal=".").X.item() == 1234
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_millions_show_which_mark_separates_thousands(write, mark):
+    ds = read(write("gene\ta\nx\t731_635\ny\t5_106_860\n".replace("_", mark)))
+    assert ds.X.values.tolist() == [[731_635, 5_106_860]]
+
+
 @pytest.mark.parametrize(
     "option", [{"orientation": "rows"}, {"decimal": ";"}, {"encoding": "hex"}, {"bin_size": 0}, {"layer": "counts"}]
 )

@@ -46,6 +46,8 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
 _OTHER_MARK = {".": ",", ",": "."}
+_SHOWS_GROUPING = {",": re.compile(r",.*[.,]"), ".": re.compile(r"\..*[.,]")}
+_HUNDREDS = re.compile(r"\d{3}")
 
 
 def looks_numeric(cell: str) -> bool:
@@ -150,24 +152,26 @@ def find_number_style(cells: Iterable[str], delimiter: str, options: ReadOptions
     """Tell the decimal mark from some of a file's cells, or ask for it when 1,234 could mean two things."""
     if options.decimal:
         return NumberStyle(options.decimal, True, options.na_values)
-    numbers = [cell for cell in cells if looks_numeric(cell)]
-    marked = {mark: [cell for cell in numbers if mark in cell] for mark in ".,"}
-    proof = {mark: sum(not _GROUPED[mark].fullmatch(cell) for cell in marked[mark]) for mark in ".,"}
-    if any(proof.values()):
-        decimal = "," if proof[","] > proof["."] else "."
-        # Among 0.5 and 1.25, a lone 1,234 may be a slip. Only 1,234.5 or 1,234,567 shows grouping.
-        grouped = any(decimal in cell or cell.count(_OTHER_MARK[decimal]) > 1 for cell in marked[_OTHER_MARK[decimal]])
-    elif marked[","] and (delimiter != ";" or marked["."]):
-        if not any(cell.count(",") > 1 for cell in marked[","]):
-            raise _ambiguous(marked[","][0], notes)
-        decimal, grouped = ".", True
-    elif delimiter == ";" and marked["."] and any(cell.isdecimal() and len(cell) == 3 for cell in numbers):
-        raise _ambiguous(marked["."][0], notes)
-    else:
-        decimal, grouped = "," if marked[","] else ".", False
+    decimal, grouped = _marks([cell for cell in cells if looks_numeric(cell)], delimiter, notes)
     if decimal == ",":
         notes.add("read with a decimal comma.")
     return NumberStyle(decimal, grouped, options.na_values)
+
+
+def _marks(numbers: list[str], delimiter: str, notes: Notes) -> tuple[str, bool]:
+    """The decimal mark, and whether the other mark separates thousands."""
+    marked = {mark: [cell for cell in numbers if mark in cell] for mark in ".,"}
+    proof = {mark: sum(not _GROUPED[mark].fullmatch(cell) for cell in marked[mark]) for mark in ".,"}
+    # Among 0.5 and 1.25, a lone 1,234 may be a slip. Only 1,234.5 or 1,234,567 shows grouping.
+    groups = {mark: any(map(_SHOWS_GROUPING[mark].search, marked[mark])) for mark in ".,"}
+    if any(proof.values()) or any(groups.values()):
+        decimal = max(".,", key=lambda mark: (proof[mark], groups[_OTHER_MARK[mark]]))
+        return decimal, groups[_OTHER_MARK[decimal]]
+    if marked[","] and (delimiter != ";" or marked["."]):
+        raise _ambiguous(marked[","][0], notes)
+    if delimiter == ";" and marked["."] and any(map(_HUNDREDS.fullmatch, numbers)):
+        raise _ambiguous(marked["."][0], notes)
+    return "," if marked[","] else ".", False
 
 
 def _ambiguous(cell: str, notes: Notes) -> Exception:
