@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,7 @@ class MatrixReader:
         notes = Notes(paths[0].name if len(paths) == 1 else f"{paths[0].name} and {len(paths) - 1:,} more")
         if tenx.is_tenx(paths[0]) or is_matrix_market(paths[0]):
             return tenx.read_tenx(paths, sample_names(paths, None), self.options, self.scratch, notes)
-        inside = [name for path in paths if (name := self._name_inside(path))] if self._name_inside(paths[0]) else []
+        inside = list(takewhile(bool, map(self._name_inside, paths)))
         names = sample_names(paths, self.companions.samples, inside)
         segments = seg.SegmentReader(notes, self.options, self.companions.samples, self.scratch)
         joined, shortcut = Joined(notes, self.options, self.feature_map, self.scratch, paths, names), None
@@ -75,14 +76,14 @@ class MatrixReader:
             part = quick or self._file(path, name, segments, self.scratch if len(paths) == 1 else None)
             if isinstance(part, Matrix) and len(paths) == 1:
                 return part
-            if isinstance(part, Quantified) and part.columns and shortcut is None and len(paths) > 1:
+            if isinstance(part, Quantified) and part.columns and not shortcut and path != paths[-1]:
                 shortcut = Shortcut(path, part, self.options)
             if part is not None:
                 joined.add(part)
             if segments.scales and joined.samples:
                 raise notes.error(f"{path.name} is of another kind than the first. Give only segments, or no segments.")
         matrix = segments.matrix() if segments.scales else joined.matrix()
-        if len(matrix.samples) == 1 and len(paths) == 1 and matrix.samples[0] == names[0]:
+        if len(paths) == 1 and list(matrix.samples) == names:
             what = joined.described if joined.samples else "segments"
             notes.add(
                 f"this is one sample's {what}. Give all samples' files: a list, a pattern or a folder.", warning=True

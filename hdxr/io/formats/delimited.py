@@ -116,14 +116,14 @@ def _check_has_header(table: Table, top: dict[int, list[str]], companions: Compa
         return
     if _is_a_feature(table.header[0], top[0], companions):
         raise _no_header(table)
-    if all(name.isdecimal() for name in numbers) and len(set(numbers)) == len(numbers):
+    if all(map(str.isdecimal, numbers)) and len(set(numbers)) == len(numbers):
         table.notes.add(f"took line {table.header_line}, {examples(table.header, 4)}, for the header.", warning=True)
         return
     try:
         steps = np.diff([NumberStyle().parse(name.replace(",", ".")) for name in numbers])
     except ValueError:
         return
-    if len(steps) < 5 or not ((steps > 0).all() or (steps < 0).all()):
+    if len(steps) < 5 or abs(np.sign(steps).sum()) != len(steps):
         raise _no_header(table)
 
 

@@ -72,9 +72,7 @@ def read_quantified(table: Table, options: ReadOptions) -> Quantified | None:
         values = [roles.only("value", roles.called({name})) for name in tool.values]
     else:
         return None
-    id_column: int | None = roles.named("feature", tool.marks.split()[:1]) or 0
-    if (tool.kind == BINS or (id_column == 0 and roles.names[0] in words.PLACE)) and "feature" not in options.columns:
-        id_column = None  # bins, which their places name
+    id_column = _id_column(roles, tool)
     others = [i for i in range(len(table.header)) if i != id_column and i not in values]
     matrix = read_laid_out(table, Layout(True, id_column, others), top_cells(table), [], options, None)
     constant = words.FEATURE_ANNOTATION - {"length", "efflength", "effectivelength"}
@@ -84,6 +82,13 @@ def read_quantified(table: Table, options: ReadOptions) -> Quantified | None:
         ordered[ordered < 0] = np.nan  # Control-FREEC's mark of a bin without reads
     columns = [] if id_column is None else [id_column, *values]
     return Quantified(tool, matrix.features, ordered, annotations, table.notes, columns, header_line)
+
+
+def _id_column(roles: Roles, tool: Tool) -> int | None:
+    """None for bins, which their places name."""
+    found = roles.named("feature", tool.marks.split()[:1]) or 0
+    are_bins = tool.kind == BINS or (found == 0 and roles.names[0] in words.PLACE)
+    return None if are_bins and "feature" not in roles.options.columns else found
 
 
 def _missing_header(roles: Roles) -> list[str] | None:

@@ -2,8 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from itertools import count
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -89,26 +88,21 @@ def _barcode_pairs(ids: Sequence[str] | NDArray[Any], listed: dict[str, int]) ->
     A patient's row describes the tumour. It goes to the primary tumour if there is one, and to a normal sample only if
     the data hold nothing but normals.
     """
-
-    def barcodes(numbered: Iterable[tuple[str, int]]) -> list[tuple[str, int]]:
-        return [(as_barcode(name), i) for name, i in numbered if PATIENT_BARCODE.match(name)]
-
-    theirs: dict[str, list[tuple[str, int]]] = {}
-    for code, row in barcodes(listed.items()):
-        theirs.setdefault(code[:12], []).append((code, row))
-    pairs = [
-        (i, row)
-        for code, i in (barcodes(zip(ids, count())) if theirs else ())
-        for other, row in theirs.get(code[:12], ())
-        if code.startswith(other) or other.startswith(code)
-    ]
-    kinds, first = barcode_kinds(ids), dict[int, int]()
-    if set(kinds) != {NORMAL}:
-        patients = {row for patient_rows in theirs.values() for code, row in patient_rows if len(code) == 12}
-        pairs = [(i, row) for i, row in pairs if kinds[i] != NORMAL or row not in patients]
-    ranks = [KINDS.index(kind) if kind else 0 for kind in kinds]
-    for i, row in pairs:
-        first[row] = min(first.get(row, ranks[i]), ranks[i])
+    by_patient: dict[str, list[tuple[str, int]]] = {}
+    for name in filter(PATIENT_BARCODE.match, listed):
+        by_patient.setdefault(as_barcode(name)[:12], []).append((as_barcode(name), listed[name]))
+    if not by_patient:
+        return []
+    kinds = barcode_kinds(ids)
+    only_normals, ranks = set(kinds) == {NORMAL}, [KINDS.index(kind) if kind else 0 for kind in kinds]
+    pairs, first = [], dict[int, int]()
+    for i, code in enumerate(map(as_barcode, ids)):
+        for other, row in by_patient.get(code[:12], ()):
+            if (code.startswith(other) or other.startswith(code)) and (
+                kinds[i] != NORMAL or len(other) > 12 or only_normals
+            ):
+                pairs.append((i, row))
+                first[row] = min(first.get(row, ranks[i]), ranks[i])
     pairs = [(i, row) for i, row in pairs if ranks[i] == first[row]]
     n_ours, n_theirs = Counter(i for i, _ in pairs), Counter(row for _, row in pairs)
     return [(i, row) for i, row in pairs if n_ours[i] == n_theirs[row] == 1]

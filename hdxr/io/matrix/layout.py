@@ -12,6 +12,7 @@ from hdxr.errors import examples
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns
 from hdxr.io.labels.sample_ids import is_file_name
+from hdxr.io.labels.samples import SampleTable
 from hdxr.io.matrix.orientation import Companions, find_orientation
 from hdxr.io.notes import Notes
 from hdxr.io.options import FEATURES_IN_ROWS, ReadOptions, flag
@@ -51,36 +52,13 @@ def find_layout(header: Sequence[str], top: Top, options: ReadOptions, companion
             f"{examples(header, 10)}."
         )
     text = [i for i, cells in top.items() if is_text(cells, options)]
-    if companions.samples:
-        companions.samples.face(header, *(top[i] for i in {0, *text}))
-    given = options.columns.get("feature") and FEATURES_IN_ROWS
-    orientation = (
-        options.orientation or given or find_orientation(header, {i: top[i] for i in [0, *text]}, companions, notes)
-    )
-    features_in_rows = orientation == FEATURES_IN_ROWS
-    listed: set[int] = set()
-    if features_in_rows and companions.samples:
-        listed = {int(i) for i in np.flatnonzero(companions.samples.rows_of(header) >= 0)}
+    samples, labels = companions.samples, {i: top[i] for i in [0, *text]}
+    if samples:
+        samples.face(header, *labels.values())
+    given = options.orientation or (options.columns.get("feature") and FEATURES_IN_ROWS)
+    features_in_rows = (given or find_orientation(header, labels, companions, notes)) == FEATURES_IN_ROWS
     roles = Roles(header, [], options, notes)
-    if (id_column := roles.given("feature" if features_in_rows else "sample")) is not None:
-        text.append(id_column)
-    elif features_in_rows:
-        id_column = _feature_id_column(header, top, text, listed)
-    else:
-        id_column = _sample_id_column(header, top, text, options, companions)
-
-    known = words.FEATURE_ANNOTATION if features_in_rows else words.SAMPLE_ANNOTATION
-    by_name = {i for i in top if words.word(header[i]) in known}
-    if features_in_rows:
-        by_name |= {i for i in top if words.QUALITY_COLUMN.search(words.word(header[i]))}
-    unnamed = {i for i in top if not header[i] and (not any(top[i]) or (i == 0 and not _has_fractions(top[i])))}
-    annotations = ({*text} | by_name | unnamed) - listed
-    annotations |= {header.index(name) for name in options.annotation_columns}
-    if features_in_rows:
-        annotations |= _among_annotations(header, annotations, listed, id_column, notes)
-        annotations |= _beside_runs(header, annotations | {id_column}) - listed
-    ids = companions.samples.names if companions.samples and not features_in_rows else ()
-    layout = Layout(features_in_rows, id_column, sorted(i for i in annotations if i != id_column), ids)
+    layout = (_of_features if features_in_rows else _of_samples)(roles, top, text, samples)
     if len(layout.labels) == len(header):
         shown = examples(top[len(header) - 1], 3)
         raise notes.error(
@@ -88,16 +66,61 @@ def find_layout(header: Sequence[str], top: Top, options: ReadOptions, companion
             "tabs, commas or semicolons between its cells."
         )
     _report(layout, header, top, notes)
-    confirmed = not features_in_rows and companions.samples is not None
-    if id_column == 0 and header[0] and not confirmed and 0 not in {*text, *by_name}:
-        notes.add(
-            f"took the numbers in column {header[0][:60]!r} for ids. If they are measurements, put a column of ids "
-            "in front; if they are ids, call the column 'id'.",
-            warning=True,
-        )
+    return layout
+
+
+def _of_features(roles: Roles, top: Top, text: list[int], samples: SampleTable | None) -> Layout:
+    """The layout of a table with features in rows. A column that the sample table lists is a sample."""
+    header, notes = roles.header, roles.notes
+    listed = set(np.flatnonzero(samples.rows_of(header) >= 0).tolist() if samples else ())
+    named = {i for i in top if _is_feature_annotation(words.word(header[i]))}
+    if (id_column := roles.given("feature")) is None:
+        id_column = _feature_id_column(header, top, text, listed)
+        _warn_of_numbers_as_ids(roles, id_column, {*text, *named})
+    else:
+        named.add(id_column)
+    annotations = ({*text} | named | _unnamed(header, top)) - listed | set(
+        map(header.index, roles.options.annotation_columns)
+    )
+    annotations |= _among_annotations(header, annotations, listed, id_column, notes)
+    annotations |= _beside_runs(header, annotations | {id_column}) - listed
+    layout = Layout(True, id_column, sorted(i for i in annotations if i != id_column))
     if not listed:
         _warn_of_codes(layout, header, top, notes)
     return layout
+
+
+def _of_samples(roles: Roles, top: Top, text: list[int], samples: SampleTable | None) -> Layout:
+    header = roles.header
+    named = {i for i in top if words.word(header[i]) in words.SAMPLE_ANNOTATION}
+    if (id_column := roles.given("sample")) is None:
+        id_column = _sample_id_column(header, top, text, roles.options, samples)
+        if samples is None:
+            _warn_of_numbers_as_ids(roles, id_column, {*text, *named})
+    annotations = {*text, *named, *_unnamed(header, top), *map(header.index, roles.options.annotation_columns)}
+    layout = Layout(
+        False, id_column, sorted(i for i in annotations if i != id_column), samples.names if samples else ()
+    )
+    _warn_of_codes(layout, header, top, roles.notes)
+    return layout
+
+
+def _is_feature_annotation(name: str) -> bool:
+    return name in words.FEATURE_ANNOTATION or words.QUALITY_COLUMN.search(name) is not None
+
+
+def _unnamed(header: Sequence[str], top: Top) -> set[int]:
+    """Spacers, and row numbers in front."""
+    return {i for i in top if not header[i] and (not any(top[i]) or (i == 0 and not _has_fractions(top[i])))}
+
+
+def _warn_of_numbers_as_ids(roles: Roles, id_column: int | None, labels: set[int]) -> None:
+    if id_column == 0 and roles.header[0] and 0 not in labels:
+        roles.notes.add(
+            f"took the numbers in column {roles.header[0][:60]!r} for ids. If they are measurements, put a column of "
+            "ids in front; if they are ids, call the column 'id'.",
+            warning=True,
+        )
 
 
 def row_ids(layout: Layout, labels: Mapping[int, NDArray[Any]], header: Sequence[str], n_rows: int) -> NDArray[Any]:
@@ -136,21 +159,27 @@ def _feature_id_column(header: Sequence[str], top: Top, text: list[int], listed:
     if 0 in named or (names[0] in words.ARM and not named and _names_arms(top[0])):
         return 0
     others = named or [i for i in text if names[i] not in words.FEATURE_ANNOTATION and i not in listed]
-    other = others[0] if others else None
-    if names[0] in words.PLACE or not any(top[0]):
-        return other
-    if 0 in text:
-        is_class = 2 * len(set(top[0])) <= len(top[0]) and named and len(set(top[named[0]])) > 0.9 * len(top[named[0]])
-        return other if is_class else 0
+    return next(iter(others), None) if _is_not_the_ids(header, top, 0 in text, 0 in listed, named, others) else 0
+
+
+def _is_not_the_ids(
+    header: Sequence[str], top: Top, is_words: bool, is_sample: bool, named: list[int], others: list[int]
+) -> bool:
+    """Whether the first column holds places, a class, row numbers or measurements. `others` could hold the ids."""
+    first = top[0]
+    if words.word(header[0]) in words.PLACE or not any(first):
+        return True
+    if is_words:
+        return bool(named) and 2 * len(set(first)) <= len(first) and len(set(top[named[0]])) > 0.9 * len(top[named[0]])
     if not header[0]:
         # Rows that R or pandas numbered may since have been filtered. Beside symbols, they may be Entrez ids.
-        beside_ids = named and names[named[0]] not in words.SYMBOL and all(map(str.isdecimal, top[0]))
-        return other if other is not None and (beside_ids or _is_row_numbers(top[0])) else 0
-    return other if 0 in listed or _is_measured_first(header, top) or len(header) - 1 in named else 0
+        beside_ids = named and words.word(header[named[0]]) not in words.SYMBOL and all(map(str.isdecimal, first))
+        return bool(others and (beside_ids or _is_row_numbers(first)))
+    return is_sample or _is_measured_first(header, top) or len(header) - 1 in named
 
 
 def _sample_id_column(
-    header: Sequence[str], top: Top, text: list[int], options: ReadOptions, companions: Companions
+    header: Sequence[str], top: Top, text: list[int], options: ReadOptions, samples: SampleTable | None
 ) -> int | None:
     if options.sample_column in header:
         return header.index(options.sample_column)
@@ -160,7 +189,7 @@ def _sample_id_column(
     first = [] if names[0] in words.SAMPLE_ANNOTATION or (0 not in text and _is_measured_first(header, top)) else [0]
     unique = [i for i in [*subjects, *text] if len(set(top[i])) == len(top[i]) and names[i] not in words.GROUP]
     candidates = [*named, *unique, *first] if _is_row_numbers(top[0]) and not header[0] else [*named, *first, *unique]
-    if (samples := companions.samples) and candidates:
+    if samples and candidates:
         return max(candidates, key=lambda i: samples.share_of(top[i]))
     return candidates[0] if candidates else None
 
@@ -193,7 +222,7 @@ def _warn_of_codes(layout: Layout, header: Sequence[str], top: Top, notes: Notes
     """Point out whole numbers at the edge of a table of fractions: likely a group code, an age or a length."""
     values = sorted(top.keys() - set(layout.labels))
     whole = [i for i in values if not _has_fractions(top[i])]
-    if 4 * len(whole) > len(values):
+    if not values or 4 * len(whole) > len(values):
         return
     suspects = [header[i] for i in whole if i in (values[0], values[-1]) and len(top[i]) > 5 and len(set(top[i])) > 1]
     if suspects:
