@@ -5,7 +5,7 @@ LOWEST := .venv-lowest
 NEWEST := .venv-newest
 NEWEST_PYTHON ?= python3.13
 
-.PHONY: demo test test-lowest test-newest lint docs
+.PHONY: demo demo-lowest test test-lowest test-newest lint docs
 
 demo: .venv/installed
 	$(BIN)/hdxr demo
@@ -15,8 +15,12 @@ test: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # The same tests on the lowest version that pyproject.toml allows of each dependency. Those need Python 3.11.
-test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/pytest --numprocesses auto --maxprocesses 4
+test-lowest: $(LOWEST)/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# The part of that which CI has time for: a store is written, opened, tested and reported, without the extras.
+demo-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/hdxr demo --out $(LOWEST)/demo
 
 # The same on a new Python, with the latest release of each dependency. Some of those no longer support Python 3.11.
 test-newest:
@@ -44,8 +48,14 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@
 
-$(LOWEST)/installed: pyproject.toml
+$(LOWEST)/pins.txt: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)
-	grep -oE '"[a-z0-9-]+(\[[a-z,]+\])?>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/pins.txt
-	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable '.[dev]'
+	grep -oE '"[a-z0-9-]+(\[[a-z,]+\])?>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $@
+
+$(LOWEST)/installed: $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $< --editable .
+	touch $@
+
+$(LOWEST)/installed-dev: $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $< --editable '.[dev]'
 	touch $@
