@@ -49,6 +49,8 @@ SAMPLE_ID = _words(
     "cellid array arrayid geoaccession run gdcaliquot aliquot rfilename"
 )
 SUBJECT_ID = _words("patient patientid subject subjectid donor individual mouse animal case caseid")
+#: What names the samples of a long table that has none of those.
+RUN_NAME = _words("filename rlabel replicatename")
 #: GDC's tables repeat a case for each of its treatments and diagnoses.
 GDC_CASE_ID = _words("casessubmitterid casesubmitterid")
 GROUP = _words("group groups class label condition treatment phenotype subtype genotype diagnosis status response")

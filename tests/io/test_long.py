@@ -89,6 +89,17 @@ def test_a_report_of_precursors_gives_its_proteins(read, names, others):
     assert_matrix(read(noise(long.assign(**others), 40)), wide)
 
 
+def test_other_columns_of_a_report_can_be_chosen(read):
+    long, wide = long_table(6, "File.Name", "Precursor.Id", "Precursor.Quantity")
+    number = long["Precursor.Id"].str[1].astype(int)
+    genes = number.map(dict(enumerate(["A", "A", "B", "B", "", ""])))
+    long = noise(long.assign(**{"Protein.Group": "P" + number.astype(str), "Genes": genes, "PG.MaxLFQ": 5}), 40)
+    assert_matrix(read(long, columns={"feature": "Precursor.Id", "value": "Precursor.Quantity"}), wide)
+    long["Genes.MaxLFQ"] = number.where(number > 3, 7)
+    with pytest.warns(HdxrWarning, match="2 features have no id"):
+        assert read(long, columns={"value": "Genes.MaxLFQ"}).X.values.tolist() == [[7, 7, 4, 5]] * 4
+
+
 def test_different_repeats_matter_only_in_the_samples_of_the_study(read):
     long, wide = long_table()
     pools = [long[:6].assign(sample="pool", x=plate, plate=f"p{plate}") for plate in (1, 2)]

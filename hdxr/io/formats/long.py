@@ -25,6 +25,8 @@ from hdxr.labelled.labels import as_text
 
 BLOCK_CELLS = 1_000_000
 _TOO_LARGE = "Pivot it first, and convert that"
+#: Among the numbered columns of the rows, the one that tells a repeated feature's assays apart.
+_ASSAY = -1
 #: Annotations whose loss would change a test.
 _NEEDED = words.GROUP | words.SYMBOL | {"rcondition", "gene", "genes", "pggenes", "assay"}
 
@@ -56,8 +58,11 @@ def pivot(
     shown = (repr(roles.header[i]) for i in columns[:3])
     notes.add("read as a long table, with samples in {}, features in {} and values in {}.".format(*shown))
     labels, rows = _gathered(roles, columns, _data_rows(roles, columns, blocks, table), delimiter)
-    rows, keys = _without_conflicts(roles, columns, labels, rows, table)
-    sample, feature = (rows.groupby(by, sort=False).ngroup().to_numpy() for by in (columns.sample, keys))
+    rows = _without_conflicts(roles, columns, labels, rows, table)
+    sample, feature = (
+        rows.groupby(by, sort=False).ngroup().to_numpy() for by in (columns.sample, [columns.feature, _ASSAY])
+    )
+    del rows[_ASSAY]
     values = _values(roles, columns, rows.pop(columns.value).to_numpy(), sample, feature)
 
     def constant_by(owners: NDArray[Any], candidates: Iterable[int]) -> Columns:
@@ -160,31 +165,36 @@ def _numbers(roles: Roles, columns: LongColumns, block: Block, style: NumberStyl
 
 def _without_conflicts(
     roles: Roles, columns: LongColumns, labels: Labels, rows: pd.DataFrame, table: SampleTable | None
-) -> tuple[pd.DataFrame, list[int]]:
-    """Find the columns that tell the features apart, so that each sample of the study has one value for each."""
-    names = labels[columns.sample]
+) -> pd.DataFrame:
+    """Leave one value for each sample and feature. A feature that has several is told apart by an assay's id."""
+    names, keys = labels[columns.sample], [columns.sample, columns.feature, _ASSAY]
     is_listed = table.rows_of(names) >= 0 if table else np.zeros(len(names), dtype=bool)
     is_listed |= not is_listed.any()
-    first: list[str] = []
-    for assay in (columns.feature, *roles.called(words.ASSAY_ID)):
-        keys = list(dict.fromkeys([columns.feature, assay]))
-        distinct = rows[[columns.sample, *keys, columns.value]].dropna().drop_duplicates()
-        again = distinct[distinct.duplicated([columns.sample, *keys])]
-        if (fatal := again[is_listed[again[columns.sample]]]).empty:
-            break
-        first = first or [labels[i][fatal[i].iloc[0]] for i in columns[:2]]
-    else:
-        raise roles.notes.error(
-            f"sample {first[0]!r} has several rows for {first[1]!r}, with different values. Keep one, name a column of "
-            "distinct ids with columns={'feature': ...} (--column feature=NAME), or give a sample table that lacks it."
-        )
-    if first:
-        roles.notes.add(
-            f"column {roles.header[assay]!r} tells apart the rows of a repeated feature, such as {first[1]!r}."
-        )
+
+    def conflicts() -> tuple[pd.DataFrame, pd.DataFrame]:
+        distinct = rows[[*keys, columns.value]].dropna().drop_duplicates()
+        again = distinct[distinct.duplicated(keys)]
+        return again, again[is_listed[again[columns.sample]]]
+
+    rows[_ASSAY] = -1
+    again, fatal = conflicts()
+    if len(fatal):
+        sample, feature = (labels[i][fatal[i].iloc[0]] for i in columns[:2])
+        is_repeated = rows[columns.feature].isin(fatal[columns.feature])
+        for assay in (i for i in roles.called(words.ASSAY_ID) if i in labels):
+            rows[_ASSAY] = rows[assay].where(is_repeated, -1)
+            again, fatal = conflicts()
+            if fatal.empty:
+                roles.notes.add(f"column {roles.header[assay]!r} tells apart repeated features, such as {feature!r}.")
+                break
+        else:
+            raise roles.notes.error(
+                f"sample {sample!r} has several rows for {feature!r}, with different values. Keep one, name a finer "
+                "column of samples or features with columns= (--column), or give a sample table that lacks the sample."
+            )
     if len(unused := again[columns.sample].unique()):
         roles.notes.add(f"left out {examples(names[unused])}, which the sample table lacks and whose rows repeat.")
-    return rows[~rows[columns.sample].isin(unused)], keys
+    return rows[~rows[columns.sample].isin(unused)]
 
 
 def _values(

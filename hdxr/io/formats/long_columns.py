@@ -56,7 +56,7 @@ def _sample_columns(roles: Roles, text: list[int], samples: SampleTable | None) 
         return []
     if (given := roles.given("sample")) is not None:
         return [given]
-    named = roles.called(words.SAMPLE_ID) or roles.called(words.SUBJECT_ID)
+    named = roles.called(words.SAMPLE_ID) or roles.called(words.SUBJECT_ID) or roles.called(words.RUN_NAME)
     return [i for i in named if listed(roles.cells(i))] or [i for i in text if listed(roles.cells(i))] or named
 
 
@@ -86,7 +86,7 @@ def _is_long(roles: Roles, sample: int, feature: int, values: list[int], numeric
     """Judge by the top rows. `values` are those of the `numeric` columns that are named as the value."""
     samples_recur, features_recur = (2 * roles.distinct(i) <= len(roles.rows) for i in (sample, feature))
     is_named = sample not in roles.numeric and samples_recur
-    if len(numeric) > _FEW:
+    if len(numeric) > _FEW and "value" not in roles.options.columns:
         one_each = roles.distinct(sample, feature, *values) == roles.distinct(sample, feature)
         return bool(values) and one_each and _cross(roles, sample, feature) and roles.names[feature] in words.FEATURE_ID
     if values or len(numeric) == 1:

@@ -82,9 +82,9 @@ def check_sample_ids(ids: Any, notes: Notes) -> None:
 def _check_not_long(matrix: Matrix) -> None:
     """Where most ids repeat, a further column may say which sample a row is about."""
     varying = [name for name, cells in matrix.feature_columns if len(pd.unique(cells)) > 1]
-    text = f"its {len(matrix.features):,} rows have only {quantity(len(set(matrix.features)), 'distinct id')}."
+    text = f"its {len(matrix.features):,} rows have only {quantity(n_ids := len(set(matrix.features)), 'distinct id')}."
     is_named = not (words.SAMPLE_ID | words.SUBJECT_ID).isdisjoint(map(words.word, varying))
-    if is_named or (varying and len(matrix.samples) == 1):
+    if is_named or (varying and (len(matrix.samples) == 1 or 100 * n_ids <= len(matrix.features))):
         raise matrix.notes.error(
             f"{text} {_IF_LONG} If each row is a feature, set {flag('orientation', FEATURES_IN_ROWS)}."
         )
