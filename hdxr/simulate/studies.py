@@ -1,6 +1,8 @@
 """Size and power by simulation, mapped over Dask."""
 
+import reprlib
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import dask
@@ -8,17 +10,38 @@ import numpy as np
 import xarray as xr
 from scipy.stats import beta
 
+from hdxr import stats
 from hdxr.checks import check_probability, check_whole_number
 from hdxr.choices import CalibrationName
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError, examples, recorded_warnings
 from hdxr.kernels.arrays import Floats
+from hdxr.kernels.runtime.threads import single_threaded_blas
 from hdxr.labelled.variables import with_note
 from hdxr.simulate.model import Model, check_model
-from hdxr.simulate.replicates import Variant, check_variant, pvalues
 from hdxr.version import __version__
 
 _BATCH = 25  # replicates in a task: enough to hide the scheduler's overhead, few enough to occupy a cluster
 _CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """A method with its options."""
+
+    name: str
+    options: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        if self.options.keys() & {"seed", "refine"}:
+            raise InputError(f"A study sets each test's seed and refine. Remove them from the options of {self.name}.")
+
+    def __str__(self) -> str:
+        shown = (f"{option}={reprlib.repr(value)}" for option, value in self.options.items())
+        return f"{self.name}({', '.join(shown)})"
+
+    def pvalue(self, groups: Sequence[Floats], seed: int) -> float:
+        with single_threaded_blas():
+            return float(stats.run(self.name, *groups, seed=seed, refine=False, **self.options).pvalue)
 
 
 def rejection_rates(
@@ -69,7 +92,7 @@ def rejection_rates(
     variants = _variants(methods, shared)
     for model in labelled.values():
         for variant in variants.values():
-            check_variant(variant, model)
+            _check_variant(variant, model)
 
     pvalue = xr.DataArray(
         _map_replicates(list(labelled.values()), list(variants.values()), replicates, seed),
@@ -112,13 +135,41 @@ def _variants(methods: Any, shared: dict[str, Any]) -> dict[str, Variant]:
     return variants
 
 
+def _check_variant(variant: Variant, model: Model) -> None:
+    """Raise the error of a method that cannot run on a model at all, before any work is sent out.
+
+    Bad options and a degenerate draw raise the same InputError. On plain normal data of the model's shape, only the
+    first can be the cause.
+    """
+    rng = np.random.default_rng(0)
+    variant.pvalue([rng.standard_normal((round(size), model.means.shape[1])) for size in model.sizes], seed=0)
+
+
+def _pvalues(model: Model, variants: Sequence[Variant], replicates: range, seed: int) -> Floats:
+    """P-values, variants x replicates, NaN where a test is undefined."""
+    result = np.empty((len(variants), len(replicates)))
+    # `_check_variant` has warned of the design, and a study is there to measure what single replicates would warn of.
+    with single_threaded_blas(), recorded_warnings(silent=True):
+        for column, replicate in enumerate(replicates):
+            # Keyed by the replicate's number, so that it is the same in whichever batch it falls.
+            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+            test_seed = int(rng.integers(2**63))
+            groups = model.draw(rng)
+            for row, variant in enumerate(variants):
+                try:
+                    result[row, column] = variant.pvalue(groups, test_seed)
+                except InputError:
+                    result[row, column] = np.nan
+    return result
+
+
 def _map_replicates(models: list[Model], variants: list[Variant], replicates: int, seed: int) -> Floats:
     """P-values, models x variants x replicates."""
     batches = [range(start, min(start + _BATCH, replicates)) for start in range(0, replicates, _BATCH)]
     # One node for each model, so that a large covariance travels to the workers once and not with every batch.
     model_nodes = [dask.delayed(model, traverse=False) for model in models]
     variant_node = dask.delayed(variants, traverse=False)
-    tasks = [[dask.delayed(pvalues)(model, variant_node, batch, seed) for batch in batches] for model in model_nodes]
+    tasks = [[dask.delayed(_pvalues)(model, variant_node, batch, seed) for batch in batches] for model in model_nodes]
     return np.array([np.hstack(results) for results in dask.compute(*tasks)])
 
 
