@@ -28,8 +28,8 @@ def convert(
 
     A text file passes through a temporary file of 8 bytes a value beside the store, or for a URL in this folder.
     """
+    from hdxr.io.read import read_lazily
     from hdxr.io.store.datasets import check_destination
-    from hdxr.io.streaming import read_lazily
 
     protect([*inputs.files(data)], [out])
     check_destination(out, overwrite=overwrite)

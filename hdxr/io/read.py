@@ -1,12 +1,15 @@
-"""Read a study from its files into memory."""
+"""Read a study from its files, into memory or lazily."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
 from typing import Any, Literal
 
 import xarray as xr
 
 from hdxr.io.options import ReadOptions
 from hdxr.io.study import read_study
+from hdxr.labelled import variables as v
 
 
 def read(
@@ -89,26 +92,25 @@ def read(
         >>> ds.group.values.tolist(), ds.feature.values.tolist()
         (['control', 'treated'], ['TP53', 'MYC'])
     """
-    options = ReadOptions(
-        orientation=orientation,
-        sample_column=sample_column,
-        annotation_columns=annotation_columns,
-        sheet=sheet,
-        sample_sheet=sample_sheet,
-        encoding=encoding,
-        decimal=decimal,
-        na_values=na_values,
-        na_is_label=na_is_label,
-        layer=layer,
-        bin_size=bin_size,
-        duplicates=duplicates,
-        columns=columns,  # type: ignore[arg-type]
-        set_layout=set_layout,
-        gaps=gaps,
-        strand=strand,
-        sex_numbers=sex_numbers,
-        species=species,
-        lazy=lazy,
-        storage_options=storage_options,
-    )
+    arguments = locals()
+    options = ReadOptions(**{option.name: arguments[option.name] for option in fields(ReadOptions)})
     return read_study(data, samples, gene_sets, feature_map, ontology, options, scratch=None)
+
+
+def read_lazily(
+    data: Any,
+    scratch: Path,
+    *,
+    samples: Any = None,
+    gene_sets: Any = None,
+    feature_map: Any = None,
+    ontology: Any = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Return what `hdxr.read` would, with `X` a Dask array over a file in `scratch`.
+
+    The matrix is parsed once, block by block, and only its labels stay in memory. The folder needs room for 8 bytes a
+    value; keep it until `X` has been saved.
+    """
+    ds = read_study(data, samples, gene_sets, feature_map, ontology, ReadOptions(**options), Path(scratch))
+    return ds if ds[v.X].chunks else ds.assign({v.X: ds[v.X].variable.chunk("auto")})

@@ -15,9 +15,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hdxr.io.read import read
+from hdxr.io.read import read, read_lazily
 from hdxr.io.store.datasets import save
-from hdxr.io.streaming import read_lazily
 
 N_SAMPLES = 1000
 SPELLINGS = {"4 decimals": "{:.4f}".format, "17 digits": repr, "counts": lambda value: str(int(20 * value**2))}

@@ -6,7 +6,7 @@ import pytest
 
 import hdxr
 from hdxr import HdxrWarning, InputError
-from hdxr.io.streaming import read_lazily
+from hdxr.io.read import read_lazily
 
 pytestmark = pytest.mark.filterwarnings("error::hdxr.HdxrWarning")
 

@@ -11,7 +11,7 @@ from scipy import io, sparse
 
 import hdxr
 from hdxr import InputError
-from hdxr.io.streaming import read_lazily
+from hdxr.io.read import read_lazily
 
 pytestmark = pytest.mark.filterwarnings("error::hdxr.HdxrWarning")
 

@@ -11,9 +11,8 @@ from scipy import sparse
 
 from hdxr.io.formats import h5ad, seg
 from hdxr.io.matrix import collector, values
-from hdxr.io.read import read
+from hdxr.io.read import read, read_lazily
 from hdxr.io.store.datasets import open_dataset, save
-from hdxr.io.streaming import read_lazily
 
 FRAME = pd.DataFrame(
     np.random.default_rng(0).integers(-80, 80, (7, 40)) / 8,
