@@ -15,7 +15,7 @@ from hdxr.io.labels.sample_join import join_samples
 from hdxr.io.labels.samples import read_samples
 from hdxr.io.matrices import MatrixReader
 from hdxr.io.matrix.orientation import Companions
-from hdxr.io.matrix.record import as_dataset
+from hdxr.io.matrix.record import as_dataset, check_not_long
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
 from hdxr.io.sets.collections import read_collections
@@ -58,6 +58,7 @@ def read_study(
                 f"Cannot read a {type(data).__name__}. Give one or more paths, a DataFrame, an AnnData or a Dataset; "
                 "for an array, use hdxr.from_arrays."
             )
+        check_not_long(matrix, options, table)
         ds, mapping = unread.record(as_dataset(matrix, options)), reader.feature_map
     v.measurements(ds)
     ds = with_sample_kinds(ds)

@@ -180,3 +180,16 @@ def test_without_a_header_it_is_not_one_sample(write, row):
 def test_a_paired_study_with_samples_in_rows_is_not_long(read):
     pairs = pd.DataFrame({"patient": list("aabbcc"), "tissue": ["tumour", "blood"] * 3, "reads": np.arange(6) + 0.5})
     assert read(noise(pairs, 40)).X.shape == (6, 41)
+
+
+def test_a_matrix_whose_samples_are_listed_may_repeat_its_ids(read):
+    peptides = long_table()[1].T.rename_axis(index="peptide", columns=None).reset_index()
+    peptides.insert(0, "protein", list("AAABBB"))
+    assert read(peptides, samples=GROUPS).X.shape == (4, 6)
+    with pytest.warns(HdxrWarning, match="only 2 distinct ids"):
+        read(peptides)
+
+
+def test_a_constant_column_is_not_the_feature(read):
+    table = pd.DataFrame({"sample": GROUPS.index, "site": "Bern", "TP53": [1.5, 2, 3, 4]})
+    assert read(table, samples=GROUPS).feature.values.tolist() == ["TP53"]

@@ -67,6 +67,7 @@ def _feature_columns(roles: Roles, text: list[int], of_samples: list[int], tool:
     if named := [i for i in roles.called(words.FEATURE_ID | words.ASSAY_ID - {"panel"}) if i not in of_samples]:
         return [min(named, key=lambda i: _preference(roles, i))]
     others = [i for i in text if i not in of_samples and roles.names[i] not in words.SAMPLE_ANNOTATION]
+    others = [i for i in others if roles.distinct(i) > 1]
     return [
         i for i in others if roles.distinct(i, of_samples[0]) == len(roles.rows) and _cross(roles, i, of_samples[0])
     ]

@@ -12,6 +12,7 @@ from hdxr.errors import examples, quantity
 from hdxr.io import vocabulary as words
 from hdxr.io.labels.annotations import Columns, with_annotations
 from hdxr.io.labels.feature_annotations import with_canonical_names
+from hdxr.io.labels.samples import SampleTable
 from hdxr.io.notes import Notes
 from hdxr.io.options import FEATURES_IN_ROWS, ReadOptions, flag
 from hdxr.labelled import variables as v
@@ -55,8 +56,6 @@ def as_dataset(matrix: Matrix, options: ReadOptions) -> xr.Dataset:
     ds = with_annotations(ds, v.FEATURE, with_canonical_names(matrix.feature_columns, sex_numbers, notes), notes)
     ds = ds.assign_attrs(matrix.attrs | (numbering(ds[v.CHROMOSOME].to_numpy()) if v.CHROMOSOME in ds.coords else {}))
     ds = with_annotations(ds, v.SAMPLE, matrix.sample_columns, notes)
-    if 2 * repeated.sum() >= len(features) > 2 and options.orientation is None:
-        _check_not_long(matrix)
     if repeated.any():
         ds = _without_repeats(ds, repeated, options, notes)
     if ds.sizes[v.FEATURE] == len(features):
@@ -79,10 +78,14 @@ def check_sample_ids(ids: Any, notes: Notes) -> None:
         )
 
 
-def _check_not_long(matrix: Matrix) -> None:
+def check_not_long(matrix: Matrix, options: ReadOptions, samples: SampleTable | None) -> None:
     """Where most ids repeat, a further column may say which sample a row is about."""
+    if options.orientation or len(matrix.features) < max(2 * (n_ids := len(pd.unique(matrix.features))), 3):
+        return
+    if samples and samples.share_of(matrix.samples):
+        return
     varying = [name for name, cells in matrix.feature_columns if len(pd.unique(cells)) > 1]
-    text = f"its {len(matrix.features):,} rows have only {quantity(n_ids := len(set(matrix.features)), 'distinct id')}."
+    text = f"its {len(matrix.features):,} rows have only {quantity(n_ids, 'distinct id')}."
     is_named = not (words.SAMPLE_ID | words.SUBJECT_ID).isdisjoint(map(words.word, varying))
     if is_named or (varying and (len(matrix.samples) == 1 or 100 * n_ids <= len(matrix.features))):
         raise matrix.notes.error(
