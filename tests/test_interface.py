@@ -13,6 +13,17 @@ from tests.interface import promises
 
 RELEASES = sorted(Path(__file__).with_name("releases").glob("*.txt"))
 
+#: Defaults that changed because they gave a wrong result: the released ending of a line, and today's. "auto" is "mean"
+#: unless the data show that gaps are low values, where "mean" hid every protein that is on or off.
+CORRECTED = {
+    f"{name}{old}": f"{name}{new}"
+    for names, old, new in (
+        (("hdxr.test_sets", "hdxr.test_features"), ": missing='mean'", ": missing='auto'"),
+        (("hdxr test", "hdxr segments", "hdxr change-points"), " --missing=mean", " --missing=auto"),
+    )
+    for name in names
+}
+
 
 def demands(lines):
     return {line for line in lines if line.endswith(" is required")}
@@ -20,7 +31,7 @@ def demands(lines):
 
 @pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
 def test_every_name_argument_default_and_flag_of_a_release_stands(path):
-    released, current = set(path.read_text().splitlines()), set(promises())
+    released, current = {CORRECTED.get(line, line) for line in path.read_text().splitlines()}, set(promises())
     assert len(released) > 1000
     released -= {line for line in released if line.startswith("Dataset.hdxr.") and ":" in line}  # see `promises`
     assert released - demands(released) - current == set()

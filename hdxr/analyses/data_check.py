@@ -11,7 +11,8 @@ from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.errors import InputError, quantity
 from hdxr.inference.assumptions.checks import violations
 from hdxr.inference.assumptions.diagnostics import Diagnostics
-from hdxr.inference.batches.set_batch import gathered
+from hdxr.inference.batches.set_batch import HUGE, gathered
+from hdxr.inference.designs.missing import follow_groups, follow_intensity
 from hdxr.inference.method import Test
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.threads import single_threaded_blas
@@ -30,6 +31,7 @@ class DataCheck:
     repeats: Sequence[Repeats] = ()
     binned: bool = False  #: the features are bins of a segment table
     intensities: bool = True  #: the values may be measured ones, and not residuals, slopes or copy numbers
+    gaps_unread: bool = False  #: missing="auto" knew of no gaps, since it does not read a lazy X
 
     def __call__(self, loader: BatchLoader, reader: Reader) -> list[str]:
         if not len(self.columns):
@@ -45,7 +47,8 @@ class DataCheck:
         with single_threaded_blas():
             dependence = dependence_warning(values, design, self.repeats)
         coverage = self.binned and self._coverage(values, loader)
-        return [text for text in (warning, dependence, coverage, *seen) if text]
+        censoring = self.gaps_unread and not warning and _censoring(values.T, design.labels)
+        return [text for text in (warning, dependence, coverage, censoring, *seen) if text]
 
     def _coverage(self, values: Floats, loader: BatchLoader) -> str | None:
         groups = [f"group {level}" for level in self.levels]
@@ -55,6 +58,16 @@ class DataCheck:
             f"Coverage depends on the group. {seen}. If the file lists only altered segments, read it with "
             'gaps="neutral" (--gaps neutral): as missing values, the gaps hide the difference.'
         )
+
+
+def _censoring(values: Floats, groups: Ints) -> str | None:
+    values = np.where(np.abs(values) < HUGE, values, np.nan)
+    if not (follow_intensity(values) or follow_groups(values, groups)):
+        return None
+    return (
+        "The gaps look like values too low to detect, but they were filled with means, since a lazy X is not read in "
+        "advance. That hides features that are on or off. Give missing='censored' (--missing censored)."
+    )
 
 
 def refuse_gaps(x: xr.DataArray, samples: Ints, features: Ints) -> None:

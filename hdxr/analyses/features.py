@@ -1,7 +1,6 @@
 """Test every feature of a dataset on its own."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,26 +12,28 @@ from hdxr.analyses.experiment import PendingResult, run_design
 from hdxr.analyses.fold_changes import fold_changes, in_features
 from hdxr.analyses.run import Run
 from hdxr.checks import check_choice
-from hdxr.choices import Adjustment, MissingPolicy
+from hdxr.choices import Adjustment, MissingChoice
 from hdxr.design.model import Model
 from hdxr.design.spec import DesignSpec
-from hdxr.design.transforms import fit_transforms
+from hdxr.design.transforms import by_features, fit_transforms
 from hdxr.engine import background
 from hdxr.errors import recorded_warnings
 from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.gaps import GapModel
 from hdxr.inference.features.background import Moments
 from hdxr.inference.features.moderated import moderated_tests
+from hdxr.inference.features.with_gaps import evidence, evidence_size, tests_with_gaps
 from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.methods.multiplicity import ADJUSTMENTS, adjust_pvalues
 from hdxr.results.info import ResultInfo
-from hdxr.results.schema import OF_FEATURES, labelled
+from hdxr.results.schema import OF_FEATURES, SEEN, Variable, labelled
 
 
 class _Settings(NamedTuple):
     adjust: Adjustment = "bh"
-    missing: str = "mean"
+    missing: str = "auto"
     mu: ArrayLike | None = None
     trend: bool = True
     memory_limit: str | int | None = None
@@ -54,7 +55,7 @@ def test_features(
     contrasts: str | Sequence[str] | None = None,
     by: str | None = None,
     adjust: Adjustment = "bh",
-    missing: MissingPolicy = "mean",
+    missing: MissingChoice = "auto",
     mu: ArrayLike | None = None,
     trend: bool = True,
     memory_limit: str | int | None = None,
@@ -76,7 +77,8 @@ def test_features(
         the means. For a slope, `difference` is its coefficient. For survival, `statistic` is Cox's score test as a z,
         and `difference` a one-step estimate of the log hazard ratio. A feature that is constant, or has infinite
         values, has NaN. Of counts, `difference` is the log2 fold change, and genes too low to measure have no row.
-        In a result with a `contrast` dimension, such genes have NaN.
+        In a result with a `contrast` dimension, such genes have NaN. If X has gaps, `n_seen_A` counts the values of
+        group A; contrasts number their groups, as in `n_seen_1`.
 
     References:
         Smyth (2004), Statistical Applications in Genetics and Molecular Biology 3, article 3.
@@ -106,8 +108,7 @@ def features_behind(ds: xr.Dataset, model: Model, info: ResultInfo | None = None
 def _prepare(ds: xr.Dataset, settings: _Settings, model: Model, is_contrast: bool) -> PendingResult:
     check_choice("adjust", settings.adjust, ADJUSTMENTS)
     with recorded_warnings() as warned:
-        model = replace(model, others=None) if settings.missing == "group_mean" else model
-        data, model, shift = fit_transforms(ds, model, settings.mu)
+        data, model, shift = fit_transforms(ds, model, settings.mu, settings.missing)
         model.require_replicates()
     run = Run(
         data,
@@ -118,10 +119,10 @@ def _prepare(ds: xr.Dataset, settings: _Settings, model: Model, is_contrast: boo
         memory_limit=settings.memory_limit,
         is_contrast=is_contrast,
     )
-    return PendingResult(run, dict, partial(_finish, ds if is_contrast else data, run, settings))
+    return PendingResult(run, dict, partial(_finish, ds if is_contrast else data, run, settings, is_contrast))
 
 
-def _finish(listing: xr.Dataset, run: Run, settings: _Settings) -> xr.Dataset:
+def _finish(listing: xr.Dataset, run: Run, settings: _Settings, is_contrast: bool) -> xr.Dataset:
     """The result has a row for each feature of `listing`."""
     model, count = run.model, listing.sizes[v.FEATURE]
     places = None if count == run.x.shape[1] else listing.get_index(v.FEATURE).get_indexer(run.ds[v.FEATURE].to_numpy())
@@ -129,29 +130,68 @@ def _finish(listing: xr.Dataset, run: Run, settings: _Settings) -> xr.Dataset:
 
     moments = run.compute(planned)
 
-    changes = fold_changes(run.x.data, model) if model.counts else None
-    values = run.label(partial(_tested, model.fitted_design, settings, places, count), moments, changes)
-    hidden = {*OF_FEATURES, v.FEATURE_KEY, v.STORED_ID}
+    x, cells, groups = run.x.data, model.by_cells(), _counted_groups(run, is_contrast)
+    changes = fold_changes(x, model) if model.counts or model.gaps else None
+    seen = by_features(partial(_seen, cells.design.bounds), x, cells.samples, len(groups) + 1) if groups else None
+    # Subjects' summaries and Cox's score need whole features, and take the values that the tests of sets do.
+    gaps = None if model.summaries or model.design.hazards else model.gaps
+    rows = gaps and by_features(partial(evidence, gaps), x, model.samples, evidence_size(gaps))
+    step = partial(_tested, model.fitted_design, gaps, settings, list(groups), places, count)
+    values = run.label(step, moments, changes, rows, seen)
+    declared = OF_FEATURES | groups
+    hidden = {*declared, v.FEATURE_KEY, v.STORED_ID}
     result = xr.Dataset(
-        labelled({name: values[name] for name in OF_FEATURES}, OF_FEATURES, {v.FEATURE: count}),
+        labelled({name: values[name] for name in declared}, declared, {v.FEATURE: count}),
         {
             name: variable
             for name, variable in listing.coords.variables.items()
             if variable.dims == (v.FEATURE,) and name not in hidden
         },
     )
-    return run.record(result, {name: setting for name, setting in settings._asdict().items() if name != "memory_limit"})
+    recorded = settings._replace(missing=run.missing)._asdict()
+    return run.record(result, {name: setting for name, setting in recorded.items() if name != "memory_limit"})
+
+
+def _counted_groups(run: Run, is_contrast: bool) -> dict[str, Variable]:
+    """The variables that count each group's values, if there are gaps. Contrasts must share their names."""
+    model = run.model
+    if not (model.gaps or v.has_gaps(run.ds)):
+        return {}
+    return {
+        SEEN + (str(place) if is_contrast else level): Variable((v.FEATURE,), int, "values present in the group")
+        for place, level in enumerate(model.by_cells().levels, 1)
+    }
+
+
+def _seen(bounds: Ints, values: Floats) -> Floats:
+    """Each group's number of values, and then the number of gaps."""
+    gaps = np.isnan(values)
+    return np.vstack([np.add.reduceat(~gaps, bounds[:-1], dtype=float), gaps.sum(axis=0)])
 
 
 def _tested(
-    design: Design, settings: _Settings, places: Ints | None, count: int, moments: Moments, changes: Floats | None
+    design: Design,
+    gaps: GapModel | None,
+    settings: _Settings,
+    groups: list[str],
+    places: Ints | None,
+    count: int,
+    moments: Moments,
+    changes: Floats | None,
+    rows: Floats,
+    seen: Floats | None,
 ) -> Table:
     table = moderated_tests(moments, design, trend=settings.trend)
+    if gaps:
+        table |= tests_with_gaps(gaps, rows, trend=settings.trend)
+        table["difference"] = 0 * table["pvalue"]
     table = table if changes is None else in_features(design, table, changes)
+    if seen is not None:
+        table |= dict(zip([*groups, "n_missing"], seen.astype(np.int64), strict=True))
     table["qvalue"] = np.asarray(adjust_pvalues(table["pvalue"], settings.adjust))
     if places is None:
         return table
-    whole = {name: np.full(count, 0 if name == "n_missing" else np.nan) for name in table}
+    whole = {name: np.full(count, np.nan if column.dtype.kind == "f" else 0) for name, column in table.items()}
     for name, column in table.items():
         whole[name][places] = column
     return whole

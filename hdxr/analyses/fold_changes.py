@@ -1,4 +1,4 @@
-"""Counts are tested as residuals, and reported as log2 fold changes."""
+"""Counts and values with gaps are tested on scales of their own, and reported as fold changes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from hdxr.inference.batches.set_batch import Piece, SetBatch
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.designs.counts import CountModel, as_counts
 from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.gaps import GapModel
 from hdxr.inference.designs.subjects import Summaries
 from hdxr.inference.method import Test
 from hdxr.inference.steps.leading import mean_effects
@@ -28,24 +29,28 @@ class FoldChanges(NamedTuple):
     squared_difference: Floats  #: between two groups, on average
     squared_error: Floats  #: of that difference
     units_per_doubling: Floats  #: for survival: what a doubling adds to the tested values
+    n_missing: Floats
 
 
 def fold_changes(x: Any, model: Model) -> Any:
     """An array of `FoldChanges`, lazy if X is."""
-    assert model.counts is not None
-    return by_features(partial(_of_genes, model.counts, model.summaries), x, model.samples, len(FoldChanges._fields))
+    fit = model.counts or model.gaps
+    assert fit is not None
+    return by_features(partial(_of_genes, fit, model.summaries), x, model.samples, len(FoldChanges._fields))
 
 
-def _of_genes(fit: CountModel, summaries: Summaries | None, counts: Floats) -> Floats:
-    values, design = fit.log_values(as_counts(counts)).T, summaries.design if summaries else fit.design
-    values, genes = summaries.apply(values) if summaries else values, np.arange(counts.shape[1])
+def _of_genes(fit: CountModel | GapModel, summaries: Summaries | None, given: Floats) -> Floats:
+    values = fit.log_values(as_counts(given)).T if isinstance(fit, CountModel) else fit.completed(given)
+    design = summaries.design if summaries else fit.design
+    values, genes = summaries.apply(values) if summaries else values, np.arange(given.shape[1])
     set_batch = SetBatch.load([Piece.whole(values)], np.arange(len(values)), Sets.one(genes), design, "mean", genes)
     set_batch, k = set_batch.paired_differences() if design.differenced else set_batch, design.n_groups
     means, errors = set_batch.features.means, np.where(set_batch.features.usable, set_batch.squared_errors(), 0)
     change = design.unit * set_batch.differences if k == 2 else np.ptp(means, axis=1)
     squares = np.square(set_batch.differences) if k == 2 else 2 * means.var(axis=1, ddof=1)
-    units = fit.residual_units(as_counts(counts)) if design.hazards else np.ones(len(genes))
-    return np.array(FoldChanges(change, squares, errors, units))
+    in_other_units = design.hazards and isinstance(fit, CountModel)
+    units = fit.residual_units(as_counts(given)) if in_other_units else np.ones(len(genes))  # type: ignore[union-attr]
+    return np.array(FoldChanges(change, squares, errors, units, np.isnan(given).sum(axis=0)))
 
 
 def in_features(design: Design, table: Table, rows: Floats) -> Table:
@@ -61,17 +66,22 @@ class InSets:
 
     design: Design
     tests: Sequence[Test]
+    has_gaps: bool  #: the tested values are in the data's units, and have had their gaps filled
     layout: PlacedSets
 
     def __call__(self, tables: list[Table], rows: Floats) -> list[Table]:
         sets, design, changes = self.layout.sets(), self.design.differenced or self.design, FoldChanges(*rows)
-        mean = sets.sums(changes.log2_fold_change) / np.maximum(sets.sizes, 1)
-        found = []
+        totals, found = sets.sums(changes.log2_fold_change), []
         for table, test in zip(tables, self.tests, strict=True):
-            columns: Table = {"mean_difference": mean}
-            if test.method.leading == "difference":
+            columns: Table = {
+                "mean_difference": totals / np.maximum(table["tested_size"] if self.has_gaps else sets.sizes, 1)
+            }
+            if self.has_gaps:
+                was_read = (table["tested_size"] > 0) | (table["n_missing"] > 0)
+                columns["n_missing"] = was_read * sets.sums(changes.n_missing).astype(np.int64)
+            elif test.method.leading == "difference":
                 columns["effect"] = mean_effects(changes.squared_difference, changes.squared_error, design, sets, test)
             found.append(
-                table | {name: np.where(np.isnan(table[name]), np.nan, column) for name, column in columns.items()}
+                table | {name: np.where(np.isnan(table[name]), table[name], column) for name, column in columns.items()}
             )
         return found

@@ -16,7 +16,7 @@ from hdxr.analyses.data_check import DataCheck, refuse_gaps
 from hdxr.checks import check_choice
 from hdxr.design.independence import Repeats, plain_warning, repeats_in
 from hdxr.design.model import Model
-from hdxr.design.transforms import tested_values
+from hdxr.design.transforms import tested_values, why_not_censored
 from hdxr.engine.builder import Builder
 from hdxr.engine.checkpoint import Checkpoint
 from hdxr.engine.lazy_result import LazyResult
@@ -76,6 +76,10 @@ class Run:
     ) -> None:
         """`warned` is what the call has warned of so far. `features` lists those that it uses, if not all."""
         self.ds, self.x, self.model = ds, v.measurements(ds), model
+        self._gaps_unread = missing == "auto" and not v.has_gaps(ds) and not why_not_censored(ds, model, mu)
+        #: What is done about gaps. A model of them leaves only the features without any value to be filled.
+        self.missing = "censored" if model.gaps else "mean" if missing == "auto" else missing
+        missing = "mean" if model.gaps else self.missing
         check_choice("missing", missing, POLICIES)
         if missing == "error":
             refuse_gaps(self.x, model.samples, features() if features else np.arange(self.x.shape[1]))
@@ -117,6 +121,8 @@ class Run:
             revised["samples"] = "0.4.0"
         if self.model.partly_paired:  # some subjects were left out
             revised |= dict.fromkeys(("samples", "sets", "genes", "measurements", "subjects", "counts"), "0.4.0")
+        if self.model.gaps:  # they were filled with means
+            revised |= dict.fromkeys(("missing", "borrowed"), "0.4.0")
         return revised
 
     def identity(self) -> dict[str, Any]:
@@ -158,10 +164,9 @@ class Run:
         if summaries:
             names = names[summaries.first_samples]
             levels = levels if model.design.tested is None else list(map(str, 1 + np.arange(len(levels))))
-        is_derived = model.counts or has_prior_count(ds) or (summaries and summaries.kind == "slopes")
-        is_regional = v.SET_CHROMOSOME in ds.variables or (v.POSITION in ds.variables and v.SET not in ds.dims)
-        binned, intensities = "bin_start" in ds.variables, not (is_derived or is_regional)
-        return DataCheck(tests, list(map(str, names)), levels, columns, repeats, binned, intensities)
+        is_derived = model.counts or model.gaps or has_prior_count(ds) or (summaries and summaries.kind == "slopes")
+        binned, intensities = "bin_start" in ds.variables, not (is_derived or v.is_regional(ds))
+        return DataCheck(tests, list(map(str, names)), levels, columns, repeats, binned, intensities, self._gaps_unread)
 
     def label(self, step: Callable[..., Any], *inputs: Any) -> Any:
         """Apply the last step: to computed values at once, or to delayed ones the first time that it is needed."""

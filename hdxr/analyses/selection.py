@@ -13,6 +13,7 @@ from hdxr.checks import check_choice, check_whole_number
 from hdxr.choices import Adjustment
 from hdxr.design.model import Model
 from hdxr.errors import InputError, warn
+from hdxr.inference.assumptions.diagnostics import GAP_SHARE
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.designs.design import Design
 from hdxr.inference.method import Test
@@ -74,6 +75,8 @@ class Selection:
             )
         if model.counts:
             _warn_of_depth(self.running, model.design, model.counts.factors)
+        if model.gaps:
+            _warn_of_gaps(self.running, model.design, model.gaps.shares)
 
     def features(self) -> Ints:
         """Those of every set that is tested."""
@@ -163,13 +166,26 @@ def _require_adjusting(tests: list[Test], subject: str) -> None:
 def _warn_of_depth(tests: list[Test], design: Design, factors: Floats) -> None:
     """Counting noise weakens every correlation in a shallow group, and no weight makes up for that."""
     depths = group_depths(factors, design.labels, np.ones(len(factors), dtype=bool))
-    names = [test.method.name for test in tests if test.method.hypothesis in ("covariances", "distributions")]
-    if names and depths.max() > EQUAL_DEPTH * depths.min():
+    if (names := _beyond_means(tests)) and depths.max() > EQUAL_DEPTH * depths.min():
         warn(
             f"The groups' depths differ {depths.max() / depths.min():.2f}-fold, which {', '.join(names)} can take for "
             "a difference between them. For these, test the values of hdxr.preprocess.normalize_counts with group=, "
             "which thins the deeper groups."
         )
+
+
+def _warn_of_gaps(tests: list[Test], design: Design, shares: Floats) -> None:
+    """What stands in for a gap has the right mean, and too little spread."""
+    shares = np.bincount(design.labels, shares) / design.sizes
+    if (names := _beyond_means(tests)) and np.ptp(shares) >= GAP_SHARE:
+        warn(
+            f"The groups lack from {shares.min():.0%} to {shares.max():.0%} of their values, which {', '.join(names)} "
+            "can take for a difference between them. For these, give missing='drop' (--missing drop)."
+        )
+
+
+def _beyond_means(tests: list[Test]) -> list[str]:
+    return [test.method.name for test in tests if test.method.hypothesis in ("covariances", "distributions")]
 
 
 def _changed_options(test: Test) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from hdxr.analyses.fold_changes import InSets, fold_changes
 from hdxr.analyses.leading_names import Names, describe_edges, describe_leading, leading_names
 from hdxr.analyses.run import Run
 from hdxr.analyses.selection import Selection
-from hdxr.choices import Adjustment, CalibrationName, MissingPolicy
+from hdxr.choices import Adjustment, CalibrationName, MissingChoice
 from hdxr.design.model import Model
 from hdxr.design.spec import DEFAULTS, DesignSpec
 from hdxr.design.transforms import fit_transforms
@@ -57,7 +57,7 @@ def test_sets(
     control: Any = None,
     contrasts: str | Sequence[str] | None = None,
     by: str | None = None,
-    missing: MissingPolicy = "mean",
+    missing: MissingChoice = "auto",
     mu: ArrayLike | None = None,
     refine: bool = True,
     critical_values: bool = False,
@@ -105,7 +105,9 @@ def test_sets(
             every pair. Put a name with odd characters in backticks. A contrast of few samples also uses the residuals
             of the other levels.
         by: An annotation, such as the cell type. The same analysis is done within each of its values.
-        missing: "mean" fills gaps without looking at the labels; or "group_mean", "drop" (the feature), "error".
+        missing: "censored" reads a gap as evidence of a low value, as in proteomics. "mean" fills gaps without looking
+            at the labels. "auto" is the first where the data show that gaps are low values, and otherwise the second.
+            Or "group_mean", "drop" (the feature), "error".
         mu: The mean under the null hypothesis, or for two groups the difference: one number, or one for each feature.
         refine: Stop drawing for a set once its p-value is settled, and estimate one that rests on under four
             exceedances again, more precisely. False gives every set all draws and no more, as "published" does.
@@ -141,7 +143,7 @@ def test_sets(
     v.measurements(ds)  # refuses what is no dataset
     drawing: dict[str, Any] = {"calibration": calibration, "resamples": resamples, "seed": seed, "refine": refine}
     drawing |= {"alpha": alpha, "critical_values": critical_values}
-    settings = {**drawing, "missing": missing, "min_size": min_size, "max_size": max_size, "mu": mu}
+    settings = {**drawing, "min_size": min_size, "max_size": max_size, "mu": mu}
 
     def prepare(model: Model, is_contrast: bool) -> PendingResult:
         # 1. Fit the model's transforms, and select the tests and the sets.
@@ -149,15 +151,15 @@ def test_sets(
             tests = configure(methods, options, **drawing)
             # Only rotation can use borrowed residuals, and all tests of a run share one design.
             rotate = all(test.calibration in ("auto", "rotation") and test.method.offers("rotation") for test in tests)
-            model = model if rotate and missing != "group_mean" else replace(model, others=None)
-            data, model, shift = fit_transforms(ds, model, mu)
+            model = model if rotate else replace(model, others=None)
+            data, model, shift = fit_transforms(ds, model, mu, missing)
             selection = Selection(data, model, tests, adjust, min_size, max_size)
         limits: dict[str, Any] = {"missing": missing, "memory_limit": memory_limit, "is_contrast": is_contrast}
         run = Run(selection.ds, model, warned, features=selection.features, mu=shift, **limits)
         run.notes.listed += rotation_notes(selection.running, calibration)
         run.notes.add(uneven_group_notes(selection.running), "uneven_groups")
         return PendingResult(
-            run, lambda: {**drawing, "missing": missing, **selection.identity()}, lambda: finish(run, selection)
+            run, lambda: {**drawing, "missing": run.missing, **selection.identity()}, lambda: finish(run, selection)
         )
 
     def finish(run: Run, selection: Selection) -> xr.Dataset:
@@ -169,7 +171,9 @@ def test_sets(
         tables = run.compute(planned, selection.running)
 
         # 4. Label the result, and record how it was made.
-        return run.record(_labelled(run, selection, tables), {**selection.recorded(), **settings})
+        return run.record(
+            _labelled(run, selection, tables), {**selection.recorded(), **settings, "missing": run.missing}
+        )
 
     return run_design(ds, spec, prepare, checkpoint and located(checkpoint, storage_options))
 
@@ -219,8 +223,10 @@ def _labelled(run: Run, selection: Selection, tables: list[Table] | Delayed) -> 
         excluded[exclusions == reason] = code
     named = [] if len(levels) > 2 and run.model.design.tested is not None else levels
     finish = _Finish(tests, named, selection.adjust, reasons, excluded)
-    if run.model.counts:
-        in_sets = InSets(run.model.tested_design, tests, PlacedSets.of(selection.sets, np.arange(len(sizes)))).__call__
+    if run.model.counts or run.model.gaps:
+        in_sets = InSets(
+            run.model.tested_design, tests, bool(run.model.gaps), PlacedSets.of(selection.sets, np.arange(len(sizes)))
+        ).__call__
         step: Any = dask.delayed(in_sets, name="fold-changes") if lazy else in_sets
         tables = step(tables, fold_changes(run.x.data, run.model))
     values = run.label(finish.__call__, tables, *leading_names(ds, tables, lazy))

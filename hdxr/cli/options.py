@@ -355,7 +355,14 @@ class Testing:
     adjust: Annotated[str, option("Tests", "For the number of sets: bh, by, storey, holm, bonferroni or none.")] = "bh"
     alpha: Annotated[float, option("Tests", "The level for the summary, critical values and change points.")] = 0.05
     max_size: Annotated[int | None, option("Tests", "Sets with more features are not tested.", "no limit")] = None
-    missing: Missing = "mean"
+    missing: Annotated[
+        str,
+        option(
+            "Tests",
+            "For missing values: censored (they are low values), mean (ignores the labels), group_mean, drop or error. "
+            "auto chooses between the first two.",
+        ),
+    ] = "auto"
     mu: Annotated[
         float | None, option("Tests", "The mean, or difference of means, under the null hypothesis.", "0")
     ] = None

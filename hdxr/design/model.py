@@ -14,6 +14,7 @@ from hdxr.errors import InputError
 from hdxr.inference.designs.borrowing import Borrowed
 from hdxr.inference.designs.counts import CountModel
 from hdxr.inference.designs.design import Design
+from hdxr.inference.designs.gaps import GapModel
 from hdxr.inference.designs.subjects import Subjects, Summaries
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled.labels import as_text, level_names
@@ -88,6 +89,7 @@ class Model:
 
     # The transforms, in their order.
     counts: CountModel | None = None
+    gaps: GapModel | None = None
     summaries: Summaries | None = None
     borrowed: Borrowed | None = None
 
@@ -122,7 +124,7 @@ class Model:
 
     @property
     def transforms(self) -> list[Transform]:
-        return [transform for transform in (self.counts, self.summaries) if transform]
+        return [transform for transform in (self.counts, self.gaps, self.summaries) if transform]
 
     def apply(self, values: Floats, *, needs_all: bool = False) -> Floats:
         """From the values of `samples`, followed by those of any groups that lend residuals, to the tested rows."""

@@ -1,4 +1,4 @@
-"""Fit a model's transforms to the values, and apply them: the model of counts, subjects' summaries, borrowing."""
+"""Fit a model's transforms to the values, and apply them: counts, gaps, subjects' summaries, borrowing."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,27 +9,43 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from hdxr.checks import check_choice
 from hdxr.design.model import Description, Model
 from hdxr.errors import InputError, warn
 from hdxr.inference.assumptions.checks import sampled_columns
+from hdxr.inference.batches.set_batch import HUGE
 from hdxr.inference.designs.borrowing import Borrowed
 from hdxr.inference.designs.counts import CountModel
+from hdxr.inference.designs.gaps import GapModel
+from hdxr.inference.designs.missing import CHOICES, follow_groups, follow_intensity
 from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.runtime.threads import single_threaded_blas
 from hdxr.labelled import variables as v
 from hdxr.preprocess.blocks import block_width, float_type
 from hdxr.preprocess.counts import SIZE_FACTOR, has_prior_count, measurable_counts, normalize_counts
 from hdxr.preprocess.libraries import FAR_TOO_SMALL, MEASURABLE, read_features
+from hdxr.preprocess.scale import scale_warning
 
 #: The steps take this many values at a time, so that their temporary arrays stay small.
 _SLAB_VALUES = 2**17
 
 _COLUMN = "column before the filter"
 
+_ONLY_BY_GROUP = (
+    "Some features are missing from one whole group and from no other sample, and were taken to be absent there. If "
+    "they were just not measured in that group, give missing='drop' (--missing drop)."
+)
 
-def fit_transforms(ds: xr.Dataset, model: Model, mu: Any = None) -> tuple[xr.Dataset, Model, Any]:
-    """Warn as the model's notes say, choose and model the genes of counts, and borrow. Give what is left of `mu`."""
+
+def fit_transforms(
+    ds: xr.Dataset, model: Model, mu: Any = None, missing: str = "mean"
+) -> tuple[xr.Dataset, Model, Any]:
+    """Warn as the model's notes say, model counts or gaps, and borrow. Give what is left of `mu`."""
+    check_choice("missing", missing, CHOICES)
     v.issue_warnings(model.notes)
     others, model = model.others, replace(model, others=None)
+    ds, model = _with_gaps(ds, model, mu, missing)
+    others = None if model.gaps or missing == "group_mean" else others
     if mu is not None or others is None:
         return _on_its_scale(ds, model, mu)
     numbered = ds.assign_coords({_COLUMN: (v.FEATURE, np.arange(ds.sizes[v.FEATURE]))})
@@ -37,6 +53,47 @@ def fit_transforms(ds: xr.Dataset, model: Model, mu: Any = None) -> tuple[xr.Dat
     if model.description.counts:  # the other samples have been dropped, along with the genes too low to measure
         ds = ds.isel({v.FEATURE: scaled[_COLUMN].to_numpy()}).assign_attrs(scaled.attrs)
     return ds, _with_borrowed(ds, replace(modelled, samples=model.samples), others), None
+
+
+def why_not_censored(ds: xr.Dataset, model: Model, mu: Any) -> str | None:
+    """What keeps gaps from being read as low values, if anything does."""
+    if model.description.counts or has_prior_count(ds):
+        return "a missing count is not a low one"
+    if v.is_regional(ds) or "bin_start" in ds.variables:
+        return "a missing copy number is not a low one"
+    if model.design.n_groups == 1 or mu is not None:
+        return "gaps say nothing of one group's mean, or of a difference other than 0"
+    return None
+
+
+def _with_gaps(ds: xr.Dataset, model: Model, mu: Any, missing: str) -> tuple[xr.Dataset, Model]:
+    """Fit the model of gaps if it is asked for, or under "auto" if some features show that gaps are low values."""
+    obstacle = why_not_censored(ds, model, mu)
+    if missing == "censored" and obstacle:
+        raise InputError(f"missing='censored' cannot be used here: {obstacle}. Leave it out.")
+    if missing != "censored" and (missing != "auto" or obstacle or not v.has_gaps(ds)):
+        return ds, model
+    some = read_features(ds, sampled_columns(len(model.samples), ds.sizes[v.FEATURE]))[model.samples]
+    some[np.abs(some) > HUGE] = np.nan
+    groups = model.design.labels if model.cells is None else model.cells
+    if np.isnan(some).all():
+        if missing == "censored":
+            raise InputError("The compared samples have no values. Check the file and the sample table.")
+        return ds, model
+    if missing == "auto":
+        if scale_warning(xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), some)})):
+            return ds, model
+        if not follow_intensity(some):
+            if not follow_groups(some, groups):
+                return ds, model
+            ds = v.with_note(ds, _ONLY_BY_GROUP, warning=True)
+    with single_threaded_blas():
+        gaps = GapModel.fit(some, model.design, model.blocks, groups)
+    note = (
+        f"Gaps were read as evidence of low values, allowing for each sample's depth. The samples lack from "
+        f"{gaps.shares.min():.0%} to {gaps.shares.max():.0%} of the features."
+    )
+    return v.with_note(ds, note), replace(model, gaps=gaps)
 
 
 def _on_its_scale(ds: xr.Dataset, model: Model, mu: Any) -> tuple[xr.Dataset, Model, Any]:

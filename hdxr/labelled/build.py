@@ -67,7 +67,7 @@ def from_arrays(
     ds = xr.Dataset(
         {v.X: ((v.SAMPLE, v.FEATURE), x)}, coords, numbering(coords[v.CHROMOSOME][1]) if chromosome is not None else {}
     )
-    return ds if gene_sets is None else attach_gene_sets(ds, gene_sets)
+    return v.noting_gaps(ds if gene_sets is None else attach_gene_sets(ds, gene_sets))
 
 
 def _numbers(x: Any) -> Any:

@@ -28,6 +28,7 @@ import re
 from collections.abc import Iterable
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
 from hdxr.errors import InputError, examples, warn
@@ -81,6 +82,9 @@ _RELEASED_WORDS: dict[str, NoteCode] = {
     "Took log2(normalized count + ": "prior_count",
     "The groups differ in size.": "uneven_groups",
 }
+
+#: Attribute: X had gaps when it was read. It tells an analysis that a lazy X is worth a look.
+HAS_GAPS = "has_gaps"
 
 #: Attribute: the names of the sample coordinates that `surrogate_variables` added.
 SURROGATE_VARIABLES = "surrogate_variables"
@@ -139,6 +143,23 @@ def note_codes(ds: xr.Dataset) -> dict[str, NoteCode]:
 def is_logged(ds: xr.Dataset) -> bool:
     """Whether hdxr itself put the values on the log2 scale. Of other data it cannot know the unit."""
     return not {"log2", "prior_count"}.isdisjoint(note_codes(ds).values())
+
+
+def has_gaps(ds: xr.Dataset) -> bool:
+    """Whether X has missing values. A lazy X is not read, and has none unless `noting_gaps` has seen them."""
+    x = measurements(ds)
+    return bool(ds.attrs.get(HAS_GAPS)) if x.chunks is not None else bool(x.size and np.isnan(x.data.min()))
+
+
+def noting_gaps(ds: xr.Dataset, *, look: bool = False) -> xr.Dataset:
+    """Record that X has gaps, if it is in memory. With `look`, a lazy X is read for that."""
+    found = measurements(ds).isnull().any() if look else has_gaps(ds)
+    return ds.assign_attrs({HAS_GAPS: True}) if found else ds
+
+
+def is_regional(ds: xr.Dataset) -> bool:
+    """Whether the features are places on a genome, whose values are copy numbers and not intensities."""
+    return SET_CHROMOSOME in ds.variables or (POSITION in ds.variables and SET not in ds.dims)
 
 
 def issue_warnings(notes: Iterable[str]) -> None:

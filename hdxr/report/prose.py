@@ -27,6 +27,10 @@ _ADJUSTMENTS = {
     "none": "not adjusted for the number of tests",
 }
 _MISSING = {
+    "censored": (
+        "Missing values were treated as evidence of low abundance, with a logistic curve of detection by intensity for "
+        "each sample (after Ahlmann-Eltze and Anders 2019, and Li and Smyth 2023)."
+    ),
     "mean": "Missing values were filled without regard to the groups.",
     "group_mean": "Missing values were filled with their group's mean.",
     "drop": "Features with missing values were dropped.",

@@ -3,6 +3,8 @@
 import re
 
 _WORKS = """
+Ahlmann-Eltze C, Anders S (2019). proDA: probabilistic dropout analysis for identifying differentially abundant
+  proteins in label-free mass spectrometry. bioRxiv, doi:10.1101/661496.
 Anders S, Huber W (2010). Differential expression analysis for sequence count data. Genome Biology 11, R106.
 Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful approach to multiple
   testing. Journal of the Royal Statistical Society B 57, 289-300.
@@ -17,6 +19,8 @@ Gregory KB, Carroll RJ, Baladandayuthapani V, Lahiri SN (2015). A two-sample tes
 Guo W, Song X, Cui H (2022). Homogeneity tests for high-dimensional mean vectors and covariance matrices. Statistica
   Sinica, doi:10.5705/ss.202022.0048.
 Langsrud O (2005). Rotation tests. Statistics and Computing 15, 53-60.
+Li M, Smyth GK (2023). Neither random nor censored: estimating intensity-dependent probabilities for missing values in
+  label-free proteomics. Bioinformatics 39, btad200.
 Mermel CH, Schumacher SE, Hill B, Meyerson ML, Beroukhim R, Getz G (2011). GISTIC2.0 facilitates sensitive and confident
   localization of the targets of focal somatic copy-number alteration in human cancers. Genome Biology 12, R41.
 Olshen AB, Venkatraman ES, Lucito R, Wigler M (2004). Circular binary segmentation for the analysis of array-based DNA

@@ -20,6 +20,9 @@ SHARES = {
     "deep_deletions_": "a deep deletion",
 }
 
+#: How the variables begin that count a group's values, in a result of features with gaps.
+SEEN = "n_seen_"
+
 
 class Variable(NamedTuple):
     dims: tuple[str, ...]

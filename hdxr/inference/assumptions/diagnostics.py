@@ -32,7 +32,7 @@ _CLEARLY_LARGER = 1.5
 _WILD_RATIO, _WILD_DEVIATIONS, _WILD_GROUP = 3, 4, range(3, 8)
 
 #: The least difference between groups in the share of missing values.
-_GAP_SHARE = 0.05
+GAP_SHARE = 0.05
 
 #: The least shift of the low features, as a share of the spread of all features' levels; and the features that it takes
 #: to see one.
@@ -109,7 +109,7 @@ class Diagnostics:
         shares = marked.mean(axis=0)
         for name, _, in_group in self._groups():
             here, elsewhere = shares[in_group].mean(), shares[~in_group].mean()
-            if here - elsewhere >= _GAP_SHARE and self._beyond_chance(
+            if here - elsewhere >= GAP_SHARE and self._beyond_chance(
                 here - elsewhere, self._centred(shares), in_group, chance
             ):
                 return f"{here:.0%} of the values of {name} {what}, against {elsewhere:.0%} of the others"

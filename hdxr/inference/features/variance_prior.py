@@ -24,7 +24,7 @@ class VariancePrior(NamedTuple):
     variances: Floats  #: for each feature
 
 
-def fit_prior(variances: Floats, df: float, levels: Floats | None) -> VariancePrior:
+def fit_prior(variances: Floats, df: float | Floats, levels: Floats | None) -> VariancePrior:
     """Match the mean and the spread of the log variances, each on `df` degrees of freedom, to an F distribution's."""
     if len(variances) < _LEAST_FOR_PRIOR or not variances.any():
         return VariancePrior(0.0, np.zeros(len(variances)))
@@ -34,7 +34,7 @@ def fit_prior(variances: Floats, df: float, levels: Floats | None) -> VariancePr
     basis = _natural_spline(levels) if levels is not None and trending else np.ones((len(logs), 1))
     coefficients, _, rank, _ = np.linalg.lstsq(basis, logs, rcond=1e-9)
     fitted = basis @ coefficients
-    beyond_chance = np.square(logs - fitted).sum() / (len(logs) - rank) - polygamma(1, df / 2)
+    beyond_chance = np.square(logs - fitted).sum() / (len(logs) - rank) - np.mean(polygamma(1, df / 2))
     if beyond_chance <= 2 / _CERTAIN:
         return VariancePrior(_CERTAIN, np.exp(fitted) if trending else np.full(len(logs), variances.mean()))
     prior_df = 2 * _inverse_trigamma(float(beyond_chance))
