@@ -1,7 +1,7 @@
 """Each feature's statistic under a block of arrangements, from a few matrix products."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from functools import partial
 
 import numpy as np
 
@@ -9,16 +9,20 @@ from hdxr.inference.batches.sets import Sets
 from hdxr.inference.designs.design import Design
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
-from hdxr.kernels.scores.moments import row_squares, scale_rows, weighted_row_squares
+from hdxr.kernels.scores.moments import row_squares, row_sums, scale_rows, weighted_row_squares
 from hdxr.kernels.scores.products import padded, times_draws
 from hdxr.kernels.scores.resamples import deal
 from hdxr.kernels.scores.studentize import Scales, welch_unit_t_squared, welch_z_squared
+from hdxr.kernels.scores.subset_sums import as_panels, subset_sums
 
 #: A multiplication inside BLAS costs about this much less than an addition for a membership.
 _PRODUCTS_PER_SUM = 5
 
 #: With this many samples, sets x samples sums cost more than a second product.
 _MANY_SAMPLES = 512
+
+#: From this many samples on, tables of subset sums are faster than BLAS.
+_TABLED_SAMPLES = 64
 
 #: In two equal groups of this size, Welch's degrees of freedom move the mean of t^2 by no more than a hundredth.
 _STEADY_MEAN = 100
@@ -51,7 +55,7 @@ class Resampled:
     def __init__(self, data: Floats, design: Design, *, shared: bool = False) -> None:
         """With `shared`, several tests ask for the products of one block in turn, in one thread."""
         self.data, self.design = data, design
-        self._latest: dict[Any, tuple[Ints, Floats]] | None = {} if shared else None
+        self._latest: dict[Hashable, tuple[Ints, Floats]] | None = {} if shared else None
         self._lengths: dict[int, tuple[Sets, Floats]] = {}
 
     @cached_property
@@ -81,13 +85,33 @@ class Resampled:
         return self._product(2, weights, classes)
 
     def _product(self, power: int, weights: Floats, classes: Ints) -> Floats:
-        key = power, weights.tobytes()
-        if self._latest and key in self._latest and self._latest[key][0] is classes:
-            return self._latest[key][1].copy()
-        product = times_draws(self.data if power == 1 else self.squares, deal(weights.astype(self.data.dtype), classes))
-        if self._latest is not None:
-            self._latest[key] = classes, product.copy()
+        tabled = self.data.dtype == np.float32 and self.data.shape[1] >= _TABLED_SAMPLES
+        if not (tabled and len(weights) == 2 and classes.shape[1] > 1):
+            product = self._shared((power, weights.tobytes()), classes, partial(self._by_blas, power, weights))
+            return product if self._latest is None else product.copy()
+        first = self._shared(power, classes, partial(subset_sums, self._panels, len(self.data), squared=power == 2))
+        product = np.multiply(first, np.float32(weights[0] - weights[1]), out=first if self._latest is None else None)
+        if weights[1]:
+            product += (weights[1] * (self._sums if power == 1 else self.totals)).astype(np.float32)[:, None]
         return product
+
+    def _shared(self, key: Hashable, classes: Ints, make: Callable[[Ints], Floats]) -> Floats:
+        if self._latest is None:
+            return make(classes)
+        if key not in self._latest or self._latest[key][0] is not classes:
+            self._latest[key] = classes, make(classes)
+        return self._latest[key][1]
+
+    def _by_blas(self, power: int, weights: Floats, classes: Ints) -> Floats:
+        return times_draws(self.data if power == 1 else self.squares, deal(weights.astype(self.data.dtype), classes))
+
+    @cached_property
+    def _panels(self) -> Floats:
+        return as_panels(self.data)
+
+    @cached_property
+    def _sums(self) -> Floats:
+        return row_sums(self.data)
 
     @property
     def many_samples(self) -> bool:

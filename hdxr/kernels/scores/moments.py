@@ -75,6 +75,18 @@ def row_squares(values: Floats) -> Floats:
 
 
 @kernel(fastmath={"reassoc"})
+def row_sums(values: Floats) -> Floats:
+    """Each row's sum, added up in double precision."""
+    totals = np.empty(len(values))
+    for feature in range(len(values)):
+        row, total = values[feature], 0.0
+        for i in range(len(row)):
+            total += row[i]
+        totals[feature] = total
+    return totals
+
+
+@kernel(fastmath={"reassoc"})
 def weighted_row_squares(values: Floats, weights: Floats) -> Floats:
     """`values**2 @ weights`, without a copy of the values."""
     totals = np.empty(len(values), values.dtype)

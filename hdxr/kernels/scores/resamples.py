@@ -20,10 +20,11 @@ BLOCK = 256
 #: single-precision rounding.
 _FEW_ARRANGEMENTS = 1e8
 
-#: A sweep meets the same blocks in every chunk, and making one costs as much as multiplying it with a chunk.
+#: A sweep meets the same blocks in every chunk, and making one costs as much as multiplying it with a chunk. Blocks
+#: of two classes are kept as bits.
 _REMEMBERED_BYTES = 2**26
 _remembered: dict[Hashable, Ints] = {}
-_remembering = threading.Lock()
+_remembering, _latest = threading.Lock(), threading.local()
 
 
 def gaussian_block(seed: int, block: int, n_rows: int) -> Floats:
@@ -127,13 +128,19 @@ class Draws:
 
 
 def _recall(key: Hashable, make: Callable[[], Ints]) -> Ints:
-    if (classes := _remembered.get(key)) is None:
+    """Tests that ask for a block in turn get the same array, by which they share its products."""
+    if getattr(_latest, "key", None) == key:
+        return _latest.classes
+    if (kept := _remembered.get(key)) is None:
         classes = make()
         with _remembering:
-            _remembered[key] = classes
+            _remembered[key] = np.packbits(classes, axis=1) if classes.max() < 2 else classes
             held = sum(block.nbytes for block in _remembered.values())
             while held > _REMEMBERED_BYTES or len(_remembered) > 64:
                 held -= _remembered.pop(next(iter(_remembered))).nbytes
+    else:
+        classes = kept if kept.shape[1] == BLOCK else np.unpackbits(kept, axis=1)
+    _latest.key, _latest.classes = key, classes
     return classes
 
 

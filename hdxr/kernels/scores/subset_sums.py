@@ -1,0 +1,115 @@
+"""Each feature's sum over the samples that a draw picks, by table look-up (the method of the Four Russians).
+
+With two classes, a product with the draws is such a sum. The sums of all 32 subsets of five samples go into a table
+that every draw of a block uses, so one addition does the work of five multiplications. That is between two and three
+times as fast as BLAS, and a feature's sum is rounded in the same way whichever features share its batch.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import void
+from numba.extending import intrinsic
+
+from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.runtime.jit import kernel
+
+#: The features in a row of a table, the samples of a table, and the tables in use at once: 24 kB, which stay in the
+#: first-level cache.
+_LANES, _BITS, _TABLES = 32, 5, 6
+_STEP = _BITS * _TABLES
+
+
+def as_panels(data: Floats) -> Floats:
+    """Lay out single-precision features x samples data for `subset_sums`: panels x samples x features of a panel."""
+    panels = _aligned(-(-len(data) // _LANES), -(-data.shape[1] // _STEP) * _STEP, _LANES)
+    _fill_panels(data, panels)
+    return panels
+
+
+def subset_sums(panels: Floats, n_features: int, classes: Ints, *, squared: bool) -> Floats:
+    """Features x draws sums of the values, or their squares, over the samples of class 0. Classes are 0 or 1."""
+    sums = np.empty((len(panels) * _LANES, classes.shape[1]), np.float32)
+    rows = _table_rows(np.ascontiguousarray(classes, dtype=np.uint8), panels.shape[1] // _BITS)
+    scratch = _aligned(_TABLES << _BITS, _LANES), _aligned(_STEP, _LANES), _aligned(classes.shape[1], _LANES)
+    _subset_sums(panels, rows, squared, *scratch, sums)
+    return sums[:n_features]
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line."""
+    values = np.zeros((size := int(np.prod(shape))) + 16, np.float32)
+    return values[-values.ctypes.data % 64 // 4 :][:size].reshape(shape)
+
+
+@kernel
+def _fill_panels(data: Floats, panels: Floats) -> None:
+    u = np.uint64  # unsigned indices spare a test for negative ones
+    for panel in range(len(panels)):
+        for first in range(0, data.shape[1], 128):
+            for lane in range(min(_LANES, len(data) - panel * _LANES)):
+                for sample in range(first, min(first + 128, data.shape[1])):
+                    panels[u(panel), u(sample), u(lane)] = data[u(panel * _LANES + lane), u(sample)]
+
+
+@kernel
+def _table_rows(classes: Ints, n_tables: int) -> Ints:
+    """Tables x draws: the row that holds each draw's subset of the table's samples."""
+    rows = np.empty((n_tables, classes.shape[1]), np.uint8)
+    for table in range(n_tables):
+        row = rows[table]
+        for draw in range(len(row)):
+            row[draw] = (table % _TABLES) << _BITS
+        for bit in range(min(_BITS, len(classes) - table * _BITS)):
+            of_sample, value = classes[table * _BITS + bit], np.uint8(1 << bit)
+            for draw in range(len(row)):
+                row[draw] |= np.uint8(0) if of_sample[draw] else value
+    return rows
+
+
+@kernel
+def _subset_sums(
+    panels: Floats, rows: Ints, squared: bool, tables: Floats, values: Floats, totals: Floats, sums: Floats
+) -> None:
+    u, i, n_draws = np.uint64, np.int64, len(totals)
+    for panel in range(len(panels)):
+        for draw in range(n_draws):
+            for lane in range(_LANES):
+                totals[draw, lane] = 0
+        for step in range(panels.shape[1] // _STEP):
+            source, flat = panels[panel, step * _STEP : (step + 1) * _STEP].reshape(-1), values.reshape(-1)
+            for place in range(len(flat)):
+                flat[place] = source[place] * source[place] if squared else source[place]
+            for table in range(_TABLES):
+                for bit in range(_BITS):  # each sample doubles the subsets
+                    for row in range(table << _BITS, (table << _BITS) + (1 << bit)):
+                        _add_rows(tables, row + (1 << bit), row, values, (table * _BITS + bit,))
+            a, b, c = rows[step * _TABLES], rows[step * _TABLES + 1], rows[step * _TABLES + 2]
+            d, e, f = rows[step * _TABLES + 3], rows[step * _TABLES + 4], rows[step * _TABLES + 5]
+            for k in range(n_draws):
+                _add_rows(totals, k, k, tables, (i(a[k]), i(b[k]), i(c[k]), i(d[k]), i(e[k]), i(f[k])))
+        for first in range(0, n_draws, 16):
+            for lane in range(_LANES):
+                for draw in range(first, min(first + 16, n_draws)):
+                    sums[u(panel * _LANES + lane), u(draw)] = totals[u(draw), u(lane)]
+
+
+@intrinsic
+def _add_rows(typing_context: Any, out: Any, target: Any, start: Any, table: Any, rows: Any) -> Any:
+    """`out[target] = out[start] + table[rows].sum(axis=0)` in vector instructions. A loop takes twice as long."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        row_type = ir.VectorType(ir.FloatType(), _LANES)
+
+        def address(argument: int, row: Any) -> Any:
+            array = context.make_array(signature.args[argument])(context, builder, arguments[argument])
+            return builder.gep(builder.bitcast(array.data, row_type.as_pointer()), [row])
+
+        terms = [builder.load(address(3, builder.extract_value(arguments[4], k)), align=4) for k in range(len(rows))]
+        total = terms[0]
+        for term in [*terms[1:], builder.load(address(0, arguments[2]), align=4)]:
+            total = builder.fadd(total, term)
+        builder.store(total, address(0, arguments[1]), align=4)
+
+    return void(out, target, start, table, rows), generate
