@@ -1,11 +1,9 @@
-"""What a sweep cannot add up, because it needs a set's features together: the traces, and the far tail.
+"""Sample the far tail of scattered sets, which needs a set's features together.
 
 Each task reads the chunks again, and keeps as much of them as fits.
 """
 
-import math
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
 
 import numpy as np
 from dask.task_spec import TaskRef
@@ -18,8 +16,6 @@ from hdxr.engine.packing import Packed, PlacedSets
 from hdxr.engine.plan import Tests
 from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.engine.resources import feature_bytes
-from hdxr.inference.batches import trace_sums
-from hdxr.inference.batches.feature_set import trace_type
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.calibrations import Resampling
@@ -28,82 +24,6 @@ from hdxr.inference.steps import procedure
 from hdxr.inference.steps.tables import Table
 from hdxr.inference.steps.tally import Schedule
 from hdxr.kernels.arrays import Ints
-from hdxr.kernels.traces.feature_pairs import FeatureBlock
-
-#: BatchLoader and preparing one value costs about as much as this many multiplications in a matrix product.
-_PRODUCTS_PER_READ = 600
-
-#: How much slower than BLAS the products of scattered features are.
-_SCATTERED = 2.5
-
-#: Only memory cuts the traces into more tasks than this.
-_ENOUGH_TASKS = 256
-
-
-def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests) -> Iterator[TaskRef]:
-    """Add up the traces of some tests that see the design alike, by samples or by features: whichever costs less."""
-    number = next((number for number, test in view.items() if test.reads == "traces"), None)
-    if number is None:
-        return
-    test, resources, columns = view[number], builder.resources, sets.columns()
-    design = test.design(builder.design)
-    n, dtype = design.n_samples, trace_type(design, builder.source.dtype == np.float32)
-    # A worker holds the sweeps' partials beside a task of the traces, or else the chunks that were moved to it.
-    room = plan.GATHER_SHARE * resources.task_bytes / np.dtype(dtype).itemsize / (1 if builder.threads else 2)
-    n_tasks = math.ceil(len(sets) / most_grams) if (most_grams := int(room) // (n * (n + 1) // 2)) else math.inf
-    n_blocks, sizes = math.ceil(2 * len(columns) * n / room), sets.sizes.astype(float)
-    products, one_read = (n * sizes.sum(), _SCATTERED * sizes @ sizes), _PRODUCTS_PER_READ * len(columns)
-    if builder.threads is None:  # more tasks mean more reads, which may cost as much as the products, or a fourth
-        n_tasks = max(n_tasks, min(products[0] // one_read, _ENOUGH_TASKS))
-        n_blocks = max(n_blocks, min(int(products[1] / 4 / one_read), math.isqrt(2 * _ENOUGH_TASKS), len(columns)))
-    by_samples, by_features = products[0] + one_read * n_tasks, products[1] + one_read * n_blocks
-    shared = number, test, dtype, plan.batch_width(builder.design, resources)
-    if by_samples < by_features:
-        threads = builder.threads or 1
-        most_features = gather_width(builder) // 2 if builder.moves_chunks else len(columns)
-        for batch in plan.pack(sets, most_features, math.ceil(len(sets) / threads / math.ceil(n_tasks / threads))):
-            taken, identity = sets.take(batch), (rows[batch], int(batch[0]), number)
-            yield builder.add_gather(
-                identity, "traces", _by_samples, taken.columns(), PlacedSets.of(taken, batch), *shared
-            )
-        return
-    blocks = [
-        (run, PlacedSets.of(sets.within(run[0], run[-1] + 1), run[:1])) for run in np.array_split(columns, n_blocks)
-    ]
-    for (left, ours), (right, theirs) in combinations_with_replacement(blocks, 2):
-        pair, layouts = (rows, number, left[[0, -1]], right[[0, -1]]), [ours] if ours is theirs else [ours, theirs]
-        yield builder.add_gather(pair, "traces", _by_features, np.union1d(left, right), layouts, *shared)
-
-
-def _by_samples(
-    loader: BatchLoader,
-    reader: Reader,
-    layout: PlacedSets,
-    number: int,
-    test: Test,
-    dtype: type[np.floating],
-    width: int,
-) -> list[Table]:
-    sets = layout.sets()
-    pieces = ((test.view(tile), rows) for tile, rows in loader.tiles(reader, sets, width))
-    sums = trace_sums.by_samples(pieces, len(sets), test.design(loader.design), dtype)
-    return [placed(sums, number, layout.rows.unpack())]
-
-
-def _by_features(
-    loader: BatchLoader, reader: Reader, layouts: list[PlacedSets], number: int, test: Test, dtype: type, width: int
-) -> list[Table]:
-    """Each layout's one row is the column from which its sets count."""
-    design = test.design(loader.design)
-
-    def block(layout: PlacedSets) -> FeatureBlock:
-        used, sets = layout.sets().compact()
-        tiles = loader.tiles(reader, Sets.one(used + layout.rows.unpack()), width)
-        return trace_sums.feature_block((test.view(tile) for tile, _ in tiles), sets, len(used), design, dtype)
-
-    blocks = list(map(block, layouts))
-    sums = trace_sums.by_features(blocks[0], blocks[-1], design)
-    return [placed(sums, number, np.arange(len(sums["inner"])))]
 
 
 def add_tails(builder: Builder, sets: Sets, rows: Ints, tests: Tests, concluded: list[TaskRef]) -> Iterator[TaskRef]:
@@ -122,7 +42,7 @@ def add_tails(builder: Builder, sets: Sets, rows: Ints, tests: Tests, concluded:
     planned = builder.add("plan-tails", _plan_tails, PlacedSets.of(sets, rows), limits, *concluded)
     most_features, most_sets = batch_limits(builder)
     for number, _ in enumerate(plan.pack(taken, *limits)):
-        wanted = builder.add("tail-columns", _columns, planned, number)
+        wanted = builder.add("tail-columns", planned_columns, planned, number)
         arguments = columns, planned, number, tests, (most_features // 2, most_sets)  # the sampler copies its batch
         yield builder.add_gather((rows, list(tests), limits, number), "refine", _refine, *arguments, wanted=wanted)
 
@@ -155,7 +75,8 @@ def _plan_tails(layout: PlacedSets, limits: tuple[int, int, int], *concluded: li
     ]
 
 
-def _columns(planned: list[Tails], number: int) -> Packed:
+def planned_columns(planned: list[tuple[PlacedSets, object]], number: int) -> Packed:
+    """The columns that one task needs, of those that were planned once the draws were known."""
     return Packed(planned[number][0].sets().columns() if number < len(planned) else np.zeros(0, dtype=np.int64))
 
 

@@ -1,28 +1,33 @@
 """Test sets that draw on more features than a task can hold, by bringing the draws to the chunks.
 
-    (sweep x runs --> merge tree --> settle, for each stage of a round --> tally) x rounds --+
-    traces ------------------------------------------------------------------------------+--> conclude --> refine
+    first round --+--> later rounds ---+--> conclude --> refine
+                  +--> Gram matrices --+
 
-A sweep multiplies one run of chunks with the draws of one stage. A stage is as many blocks of draws as a partial can
-hold if every set is open, and the stages of a round run side by side. When few sets are open, neighbouring stages
-divide the chunks among them instead of the blocks, so that a chunk is read once for all their draws.
+    a round:  start-round --> (sweep x runs --> merge --> settle) x passes --> tally
 
-On one machine, the first round waits for the traces, so that no partials pile up behind those long tasks.
+A pass reads the chunks once, for all tests and for as many blocks of draws as a partial can hold. A sweep is one run of
+chunks in a pass. The graph has the passes that a round needs if every set is open. The start of the round deals its
+blocks to as few of them as will do, and the others are idle.
+
+The first round shows which sets need their far tail, so a Gram matrix is made once for that and the traces. On one
+machine the later rounds wait for them, so that no partials pile up behind those long tasks.
 """
 
+import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
 from dask.sizeof import sizeof
-from dask.task_spec import TaskRef
+from dask.task_spec import Task, TaskRef
 
 from hdxr.engine import plan
 from hdxr.engine.blockwise import placed
 from hdxr.engine.builder import Builder
-from hdxr.engine.gather import add_tails, add_traces
+from hdxr.engine.gather import add_tails
+from hdxr.engine.grams import add_standardized_tails, add_traces, far_sets
 from hdxr.engine.packing import PlacedSets
 from hdxr.engine.plan import Tests
 from hdxr.engine.readers import BatchLoader, Reader
@@ -40,48 +45,36 @@ from hdxr.kernels.arrays import Ints
 #: A Dask scheduler takes minutes over this many tasks.
 _MOST_TASKS = 200_000
 
-#: What one task sweeps, and concludes: about a second's work.
-_SWEEP_BYTES, _CONCLUDED_MEMBERSHIPS = 2**27, 2**19
-
-#: So many stages may share a pass over the chunks. The checkpoint keeps them as one.
-_JOINT_STAGES = 4
-
-#: For each test that has any, its schedule and the sets that need more draws.
-Open = dict[int, tuple[Schedule, Ints]]
+#: What one task sweeps, and concludes: about a second's work. A smaller study is still swept by `SOME_TASKS`.
+_SWEEP_BYTES, _LEAST_SWEEP_BYTES, _CONCLUDED_MEMBERSHIPS = 2**27, 2**25, 2**19
 
 
 @dataclass(frozen=True)
-class Stage:
+class Round:
+    """What the tallies so far leave to be drawn in one round."""
+
+    still_open: dict[int, tuple[Schedule, Ints]]  #: for each test that has any, the sets that need more draws
+    passes: list[range]  #: the blocks of each
+
+
+@dataclass(frozen=True)
+class Pass:
     """One pass over the chunks."""
 
     views: list[Tests]  #: the tests, grouped by how they see the design
-    neighbours: list[range]  #: the blocks of the stages that may share the pass
-    place: int  #: among those
-    room: int  #: how many sets' parts a partial holds, over all tests and blocks
+    place: int  #: among the passes of its round
+    first: bool  #: of all, so that it summarizes the features
     sizes: Ints  #: of the whole sets
     width: int
     gram: bool
 
-    @property
-    def first(self) -> bool:
-        return self.neighbours[self.place].start == 0
-
-    def is_joint(self, still_open: Open) -> bool:
-        """Whether the stage takes its neighbours' blocks too, and only its share of the chunks."""
-        blocks = self.neighbours[-1].stop - self.neighbours[0].start
-        return self.neighbours[0].start > 0 and blocks * sum(len(rows) for _, rows in still_open.values()) <= self.room
-
-    def blocks(self, still_open: Open) -> range:
-        joint = range(self.neighbours[0].start, self.neighbours[-1].stop)
-        return joint if self.is_joint(still_open) else self.neighbours[self.place]
-
 
 @dataclass(frozen=True)
 class Partial:
-    """What a stage has found in some chunks."""
+    """What a pass has found in some chunks."""
 
     parts: dict[int, PartialScores]  #: by test
-    summaries: list[SufficientStatistics]  #: by view, in the first stage
+    summaries: list[SufficientStatistics]  #: by view, in the first pass
 
     def merged(self, later: "Partial") -> "Partial":
         parts = {number: part.merged(self.parts[number]) for number, part in later.parts.items()}
@@ -100,40 +93,53 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
     for number, test in tests.items():
         by_view.setdefault(test.design(design).n_groups, {})[number] = test
     views, identity = list(by_view.values()), (rows, list(tests))
-    schedules = {number: Schedule.of(test, design) for number, test in tests.items() if test.shares_draws}
-    rounds = plan.stages(list(schedules.values()), 1, sys.maxsize) or [range(0)]
-    most_blocks = max(1, plan.most_blocks(len(sets), tests, resources))
+    drawn_by = plan.drawn_by(tests, design)
+    schedules = {number: Schedule.of(tests[number], design) for number in dict.fromkeys(drawn_by.values())}
+    tallies = builder.constant("tally", {number: schedule.start(sets.sizes) for number, schedule in schedules.items()})
+    rounds, room = plan.sweep_rounds(list(schedules.values())), plan.partial_room(resources)
+    most_blocks = max(1, plan.most_blocks(len(sets), tests, design, resources))
     if (passes := max(1, rounds[-1].stop // most_blocks)) > _MOST_TASKS:
         raise InputError(f"These draws would take {passes:,} passes over the data. Ask for fewer resamples.")
-    run_columns = builder.runs(sets.columns(), _SWEEP_BYTES, most=max(1, _MOST_TASKS // (2 * passes)))
-    runs = [(builder.reader(run), _piece(sets, run), builder.source.edges(run)) for run in run_columns]
-    tallies = builder.constant("tally", {number: schedule.start(sets.sizes) for number, schedule in schedules.items()})
-    traces = [] if summed else [share for view in views for share in add_traces(builder, sets, rows, view)]
+    runs, width = _runs(builder, sets, max(1, _MOST_TASKS // (2 * passes))), plan.batch_width(design, resources)
     settled: list[TaskRef] = []
-    width, room = plan.batch_width(design, resources), most_blocks * len(sets) * len(schedules)
-    for blocks in rounds:
-        still_open = builder.add(
-            "start-round", _open, tallies, *([] if settled or not resources.one_machine else traces)
-        )
-        stages = plan.evenly(blocks, -(-len(blocks) // most_blocks)) or [blocks]
+    grams: list[TaskRef] = []
+    for position, blocks in enumerate(rounds):
+        awaited = grams if resources.one_machine and position == 1 else []
+        ends = [later.stop for later in rounds[position : position + 2]]
+        started = builder.add("start-round", _start_round, tallies, ends, room, sets.sizes, *awaited)
         before = len(settled)
-        for neighbours in (stages[first : first + _JOINT_STAGES] for first in range(0, len(stages), _JOINT_STAGES)):
-            kept, ends = ((identity, neighbours[0].start, neighbours[-1].stop), "settle"), []
-            for place in range(len(neighbours)):
-                stage = Stage(views, neighbours, place, room, sets.sizes, width, summed)
-                inputs = ((builder.loader, *run, stage, still_open) for run in runs)
-                level = [builder.add_before(kept, "sweep", _sweep, *entry) for entry in inputs]
-                whole = builder.add_tree(level, partial(builder.add_before, kept, "merge", _merge))
-                ends.append(builder.add_before(kept, "end-stage", _end_stage, whole, stage, still_open))
-            settled.append(builder.add_kept(*kept, _settle, *ends))
+        for place in range(max(1, -(-len(blocks) // most_blocks))):
+            kept = (identity, blocks.stop, place, room), "settle"
+            this = Pass(views, place, not settled, sets.sizes, width, summed)
+            sweeps = [builder.add_before(kept, "sweep", _sweep, builder.loader, *run, this, started) for run in runs]
+            whole = _add_merges(sweeps, partial(builder.add_before, kept, "merge", _merge))
+            settled.append(builder.add_kept(*kept, _settle, whole))
         builder.start_group()
-        tallies = builder.add("tally", _tally, tallies, blocks.stop, *settled[before:])
-    concluded, compact, found = [], sets.compact()[1], (views, settled[0], tallies, *traces)
+        tallies = builder.add("tally", _tally, tallies, started, *settled[before:])
+        if not position and not summed:
+            far = builder.add("find-far-sets", far_sets, tallies, sets.sizes)
+            grams += [share for view in views for share in add_traces(builder, sets, rows, view, far)]
+            grams += add_standardized_tails(builder, sets, rows, schedules, far)
+    concluded, compact, found = [], sets.compact()[1], (views, drawn_by, settled[0], tallies, *grams)
     for places in plan.pack(compact, sys.maxsize, len(sets), _CONCLUDED_MEMBERSHIPS):
         arguments = builder.loader, PlacedSets.of(compact.take(places), rows[places]), places, *found
         concluded.append(builder.add_kept((rows[places], identity), "conclude-sweep", _conclude, *arguments))
     yield from concluded
-    yield from add_tails(builder, sets, rows, {number: tests[number] for number in schedules}, concluded)
+    yield from add_tails(builder, sets, rows, {number: tests[number] for number in drawn_by}, concluded)
+
+
+def _runs(builder: Builder, sets: Sets, most: int) -> list[tuple[Task, PlacedSets]]:
+    """The reader of each sweep, and the sets' members that it reads."""
+    columns = sets.columns()
+    size = builder.source.bytes_of(builder.source.touched(columns))
+    run_bytes = min(max(size // plan.SOME_TASKS, _LEAST_SWEEP_BYTES), _SWEEP_BYTES)
+    return [(builder.reader(run), _piece(sets, run)) for run in builder.runs(columns, run_bytes, most)]
+
+
+def _add_merges(sweeps: list[TaskRef], merge: Callable[[TaskRef, TaskRef], TaskRef]) -> TaskRef:
+    """Add neighbours up one by one, and then those sums. A tree of pairs would keep a partial for each level."""
+    step = math.isqrt(len(sweeps))
+    return reduce(merge, [reduce(merge, sweeps[first : first + step]) for first in range(0, len(sweeps), step)])
 
 
 def _piece(sets: Sets, run: Ints) -> PlacedSets:
@@ -141,74 +147,68 @@ def _piece(sets: Sets, run: Ints) -> PlacedSets:
     return PlacedSets.of(inside.moved(run[0]), rows)
 
 
-def _open(tallies: dict[int, Tally], *awaited: object) -> Open:
-    return {number: (tally.schedule, tally.open) for number, tally in tallies.items() if len(tally.open)}
+def _start_round(tallies: dict[int, Tally], ends: list[int], room: int, sizes: Ints, *awaited: object) -> Round:
+    """`ends` are those of this round and the next, which it takes over if that spares a pass and wastes little."""
+    tallies = {number: tally for number, tally in tallies.items() if len(tally.open)}
+    done = max((tally.done for tally in tallies.values()), default=ends[0])
+    if done >= ends[0]:
+        return Round({}, [])
+    at_once = max(1, room // sum(len(tally.open) * tally.schedule.procedure.n_parts for tally in tallies.values()))
+    own, both = (math.ceil((end - done) / at_once) for end in (ends[0], ends[-1]))
+    members = sum(sizes[tally.open].sum() for tally in tallies.values())
+    lasting = sum(sizes[tally.likely_open(ends[0])].sum() for tally in tallies.values())
+    blocks = range(done, ends[-1] if both == own and 2 * lasting >= members else ends[0])
+    return Round({number: (tally.schedule, tally.open) for number, tally in tallies.items()}, plan.evenly(blocks, own))
 
 
-def _start(stage: Stage, still_open: Open) -> Partial:
+def _start(this: Pass, started: Round) -> Partial:
     """The partial of no features."""
-    blocks = stage.blocks(still_open)
     parts = {
         number: PartialScores(schedule, rows, range(blocks.start, min(blocks.stop, len(schedule.draws.blocks))))
-        for number, (schedule, rows) in still_open.items()
+        for blocks in started.passes[this.place : this.place + 1]
+        for number, (schedule, rows) in started.still_open.items()
         if blocks.start in schedule.draws.blocks
     }
     summaries = [
-        SufficientStatistics(view, stage.gram and any(t.reads != "features" for t in view.values()))
-        for view in stage.views
+        SufficientStatistics(view, this.gram and any(t.reads != "features" for t in view.values()))
+        for view in this.views
     ]
-    return Partial(parts, summaries if stage.first else [])
+    return Partial(parts, summaries if this.first else [])
 
 
-def _sweep(
-    loader: BatchLoader, reader: Reader, piece: PlacedSets, edges: Ints, stage: Stage, still_open: Open
-) -> Partial:
-    """`edges` are the columns at which the run's chunks start, and where the last one ends."""
-    rows, found = piece.rows.unpack(), _start(stage, still_open)
-    needed = np.concatenate([rows if stage.first else rows[:0], *(parts.rows for parts in found.parts.values())])
+def _sweep(loader: BatchLoader, reader: Reader, piece: PlacedSets, this: Pass, started: Round) -> Partial:
+    rows, found = piece.rows.unpack(), _start(this, started)
+    needed = np.concatenate([rows if this.first else rows[:0], *(parts.rows for parts in found.parts.values())])
     if not len(wanted := np.flatnonzero(np.isin(rows, needed))):
         return found
-    sets = piece.sets().take(wanted)
-    if stage.is_joint(still_open):
-        start, stop = edges[(len(edges) - 1) * np.array([stage.place, stage.place + 1]) // len(stage.neighbours)]
-        sets = sets.within(start, stop).moved(start)
-    for tile, tile_sets in loader.tiles(reader, sets, stage.width):
+    for tile, tile_sets in loader.tiles(reader, piece.sets().take(wanted), this.width):
         touched = rows[wanted[tile_sets]]
-        for place, view in enumerate(stage.views):
-            seen = next(iter(view.values())).view(replace(tile, whole_sizes=stage.sizes[touched]))
-            if stage.first:
+        for place, view in enumerate(this.views):
+            seen = next(iter(view.values())).view(replace(tile, whole_sizes=this.sizes[touched]))
+            if this.first:
                 found.summaries[place].add(seen)
             add_piece([found.parts[number] for number in view if number in found.parts], seen, touched)
     return found
 
 
-def _merge(*partials: Partial) -> Partial:
-    return reduce(Partial.merged, partials)
+def _merge(earlier: Partial, later: Partial) -> Partial:
+    return earlier.merged(later)
 
 
-def _end_stage(found: Partial, stage: Stage, still_open: Open) -> Partial | list[Table]:
-    """A stage that has seen every chunk gives up its partial at once."""
-    return found if stage.is_joint(still_open) else _outcomes(found)
-
-
-def _settle(*ends: Partial | list[Table]) -> list[Table]:
-    if partials := [end for end in ends if isinstance(end, Partial)]:
-        return _outcomes(_merge(*partials))
-    return [table for end in ends if isinstance(end, list) for table in end]
-
-
-def _outcomes(whole: Partial) -> list[Table]:
+def _settle(whole: Partial) -> list[Table]:
     """The views' summaries, and then the tests' outcomes."""
     outcomes = [{"test": np.array(number), "outcome": parts.outcome()} for number, parts in whole.parts.items()]
     return [*(summary.table() for summary in whole.summaries), *outcomes]
 
 
-def _tally(tallies: dict[int, Tally], done: int, *stages: list[Table]) -> dict[int, Tally]:
-    """Take in the stages of one round."""
+def _tally(tallies: dict[int, Tally], started: Round, *passes: list[Table]) -> dict[int, Tally]:
+    """Take in the passes of one round."""
     outcomes: dict[int, list[Outcome]] = {}
-    for table in (table for settled in stages for table in settled if "outcome" in table):
+    for table in (table for settled in passes for table in settled if "outcome" in table):
         outcomes.setdefault(int(table["test"]), []).append(table["outcome"])
-    return {**tallies, **{number: tallies[number].after_all(outcome, done) for number, outcome in outcomes.items()}}
+    return tallies | {
+        number: tallies[number].after_all(own, started.passes[-1].stop) for number, own in outcomes.items()
+    }
 
 
 def _conclude(
@@ -216,22 +216,29 @@ def _conclude(
     layout: PlacedSets,
     places: Ints,
     views: list[Tests],
+    drawn_by: dict[int, int],
     summaries: list[Table],
     tallies: dict[int, Tally],
     *shares: list[Table],
 ) -> list[Table]:
     """Conclude the sets at these consecutive places of the sweep. Their layout counts along the summaries' features."""
-    sets, tables = layout.sets(), []
+    sets, tables, shared = layout.sets(), [], [table for share in shares for table in share]
     for view, summary in zip(views, summaries, strict=False):
         for number, test in view.items():
             design, background = test.design(loader.design), loader.background
             background = background.of_differences if background and design is not loader.design else background
             set_batch = replace(summarized(summary, design, sets, number), background=background)
-            if matching := [share for (share,) in shares if int(share["test"]) in view and test.reads == "traces"]:
+            matching = [share for share in shared if "inner" in share and int(share["test"]) in view]
+            if matching and test.reads == "traces":
                 traces = trace_sums.traces(matching, set_batch, int(places[0]))
                 set_batch = replace(set_batch, summaries={"traces": traces, **(set_batch.summaries or {})})
-            if number in tallies:
-                table = procedure.conclude(Job(set_batch, test, None), tallies[number].take(places))
+            if kept := [share for share in shared if "gram_tail" in share and share["test"] == drawn_by.get(number)]:
+                pvalues = np.full(len(tallies[drawn_by[number]].drawn), np.nan)
+                for share in kept:
+                    pvalues[share["row"]] = share["gram_tail"]
+                set_batch = replace(set_batch, summaries={"gram_tail": pvalues[places], **(set_batch.summaries or {})})
+            if number in drawn_by:
+                table = procedure.conclude(Job(set_batch, test, None), tallies[drawn_by[number]].take(places))
             else:
                 job = procedure.prepare(set_batch, test)
                 table = procedure.conclude(job, procedure.draw(job) if job.null else None)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -22,7 +23,10 @@ _BATCH_VALUES = 2**21
 _LEAST_BATCH_FEATURES = 512
 
 #: The share of a task's memory for the partials of a sweep, and for what a task gathers.
-_PARTIAL_SHARE, GATHER_SHARE = 0.2, 0.6
+_PARTIAL_SHARE, GATHER_SHARE = 0.25, 0.6
+
+#: Each round of a sweep ends after so many times the draws of the one before.
+_ROUND_GROWTH = 4
 
 #: What concluding a sweep takes for each membership.
 _MEMBERSHIP_BYTES = 32
@@ -100,7 +104,7 @@ def _by_need(
     n_features = min(int(sizes.sum()), int(np.ptp(sets.take(rows).indices)) + 1)
     resources.require(n_features * (48 * design.n_groups + 64), f"Describing {n_features:,} features", _LEAVE_OUT)
     limits = [Schedule.of(test, design).most_sets for test in swept.values() if test.shares_draws]
-    most_sets = min(filter(None, [*limits, max(1, most_blocks(1, swept, resources))]))
+    most_sets = min(filter(None, [*limits, max(1, most_blocks(1, swept, design, resources))]))
     count = max(len(rows) / most_sets, _MEMBERSHIP_BYTES * sizes.sum() / resources.task_bytes)
     sweeps = [Group(part, swept, route) for part in np.array_split(rows, min(len(rows), math.ceil(count)))]
     return [*sweeps, Group(rows, whole, "gather")]
@@ -110,10 +114,37 @@ def _gram_bytes(n_samples: int) -> int:
     return 64 * n_samples**2
 
 
-def most_blocks(n_sets: int, tests: Tests, resources: Resources) -> int:
-    """How many blocks of draws one sweep can carry, at two parts in double precision."""
-    drawing = max(1, sum(test.shares_draws for test in tests.values()))
-    return int(_PARTIAL_SHARE * resources.task_bytes) // (n_sets * drawing * 16 * BLOCK)
+def drawn_by(tests: Tests, design: Design) -> dict[int, int]:
+    """For each test that shares draws, the first with the same null: `guo_mean` counts what `chen_qin` does."""
+    firsts: dict[object, int] = {}
+    return {
+        number: firsts.setdefault(
+            (test.procedure, test.design(design), test.resamples, test.seed, test.adapts) if test.permutes else number,
+            number,
+        )
+        for number, test in tests.items()
+        if test.shares_draws
+    }
+
+
+def partial_room(resources: Resources) -> int:
+    """How many parts of a set's scores, each for one block of draws, a sweep can carry."""
+    return int(_PARTIAL_SHARE * resources.task_bytes) // (8 * BLOCK)
+
+
+def most_blocks(n_sets: int, tests: Tests, design: Design, resources: Resources) -> int:
+    """How many blocks of draws one sweep can carry if every set is open."""
+    schedules = [Schedule.of(tests[number], design) for number in set(drawn_by(tests, design).values())]
+    return partial_room(resources) // (n_sets * max(1, sum(schedule.procedure.n_parts for schedule in schedules)))
+
+
+def sweep_rounds(schedules: Sequence[Schedule]) -> list[range]:
+    """Join the tests' rounds into fewer, since each costs a sweep a pass over the data."""
+    every, ends = sorted({blocks.stop for schedule in schedules for blocks in schedule.rounds}), [0]
+    for end in every:
+        if end >= _ROUND_GROWTH * max(ends[-1], 1) or end == every[-1] or any(end == s.far_after for s in schedules):
+            ends.append(end)
+    return [range(*pair) for pair in pairwise(ends)] or [range(0)]
 
 
 def batch_width(design: Design, resources: Resources) -> int:

@@ -82,11 +82,6 @@ class ChunkSource:
         """The chunks that hold any of these ascending columns."""
         return np.flatnonzero(np.diff(np.searchsorted(columns, self.starts)))
 
-    def edges(self, columns: Ints) -> Ints:
-        """Where the chunks that hold these ascending columns start, and where the last of them ends."""
-        chunks = self.touched(columns)
-        return self.starts[np.r_[chunks, chunks[-1] + 1]]
-
     def bytes_of(self, chunks: Ints) -> int:
         return int(np.diff(self.starts)[chunks].sum()) * self.column_bytes
 

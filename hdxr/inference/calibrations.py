@@ -87,6 +87,7 @@ class Resampling(Calibration):
     ranks: Callable[[Floats, Draws], tuple[Ints, Floats]] | None = None
     #: For critical values. It gives None for a design in which the p-value does not come from the statistic alone.
     critical_scale: Callable[[Design], Scale | None] | None = None
+    n_parts: int = 2  #: how many numbers a `SharedNull` keeps for a set and a draw, by which sweeps are planned
 
 
 @dataclass(frozen=True)

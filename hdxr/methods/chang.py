@@ -142,6 +142,7 @@ SMALLEST_P_PERMUTATION = Permutation(
     rotation=_largest_t_rotation,
     critical_scale=_one_sample_t_scale,
     tail_bound=TailBound(1, welch_deviates, skew=1 / 3),
+    n_parts=1,
     sensitive_to=studentized_sensitivities("max_diff"),
 )
 _SCALED = Permutation(

@@ -91,7 +91,7 @@ RATIO_PERMUTATION = Permutation(
     Ratio,
     least_group_size=3,
     rotation=_rotation,
-    tail_bound=TailBound(),
+    tail_bound=TailBound(standardized=False),
     sensitive_to=((Violation.NOISY_GROUP_OF_SEVERAL, "chen_qin"),),
 )
 NORMAL_LIMIT = Asymptotic("the normal limit, upper tail", least_group_size=4)

@@ -1,4 +1,4 @@
-"""Refined p-values against brute force: python -m tests.benchmarks.far_tail [time accuracy formulas nulls]"""
+"""Refined p-values against brute force: python -m tests.benchmarks.far_tail [time accuracy formulas large nulls]"""
 
 import sys
 import warnings
@@ -62,7 +62,7 @@ def accuracy():
 
 
 def sampler_only():
-    return patch("hdxr.inference.nulls.rearranged._LARGE_GROUP", np.inf)
+    return patch("hdxr.inference.nulls.gram_tail._LARGE_GROUP", np.inf)
 
 
 def planted(ds, sizes, spread, shifts, rng):
@@ -85,9 +85,7 @@ def random_sets(ds, n_features, size, rng):
 def formula_studies():
     rng = np.random.default_rng(1)
     people = random_sets(hdxr.preprocess.normalize_counts(count_studies.lymphoblasts()), 600, 25, rng)
-    folder = reference_data() / "single_cell"
-    cells = hdxr.read(folder / "counts.tsv.gz", samples=folder / "cells.tsv.gz")
-    cells = random_sets(cells.assign(X=np.log1p(2000 * cells.X / cells.X.sum("feature"))), 150, 6, rng)
+    cells = random_sets(blood_cells(150), 150, 6, rng)
     yield "Leukemia, 37 v 42", leukemia().isel(set=slice(0, None, 4)), ["chen_qin"]
     for spread in (1, 1.5, 0.67):
         own = planted(people, (26, 43), spread, 1.9 * rng.normal(size=600), rng)
@@ -124,6 +122,64 @@ def formulas():
     show(header, (row(label, ds, method) for label, ds, methods in formula_studies() for method in methods))
 
 
+def blood_cells(n_features):
+    folder = reference_data() / "single_cell"
+    cells = hdxr.read(folder / "counts.tsv.gz", samples=folder / "cells.tsv.gz")
+    cells = cells.assign(X=np.log1p(2000 * cells.X / cells.X.sum("feature")))
+    return cells.isel(feature=np.argsort(-cells.X.values.mean(axis=0))[:n_features])
+
+
+def with_covariates(ds, rng):
+    """A number and a category that both go with the group."""
+    first = ds.group.values == 0
+    site = np.where(rng.random(len(first)) < 0.4 + 0.2 * first, "a", "b")
+    return ds.assign_coords(age=("sample", rng.normal(size=len(first)) + 0.7 * first), site=("sample", site))
+
+
+def just_significant(ds, sizes, spread, method, rng):
+    """Plant ever larger shifts, until half of the first sets have no exceedance in 2,047 plain draws."""
+    shifts, seed = rng.normal(size=ds.sizes["feature"]), rng.integers(2**32)
+    while True:
+        own = planted(ds, sizes, spread, shifts := 1.06 * shifts, np.random.default_rng(seed))
+        if hdxr.test_sets(own.isel(set=slice(8)), method, resamples=2047, refine=False).pvalue.median() < 5e-4:
+            return own
+
+
+def large_studies():
+    """Each with its method and covariates."""
+    rng, patients, cells = np.random.default_rng(2), leukemia(all_patients=True), blood_cells(1000)
+    for spread, covariates in ((1.5, ["age", "site"]), (0.67, ["site"])):
+        own = random_sets(patients.isel(feature=rng.permutation(patients.sizes["feature"])[:200]), 200, 25, rng)
+        own = with_covariates(planted(own, (45, 83), spread, 1.9 * rng.normal(size=200), rng), rng)
+        yield f"Leukemia, 45 v 83, spread {spread}", own, "chen_qin", covariates
+    for spread, covariates in ((1.5, None), (0.67, ["age"])):
+        own = random_sets(cells.isel(feature=slice(100, 350)), 250, 140, rng)
+        own = with_covariates(just_significant(own, (80, 140), spread, "chen_qin", rng), rng)
+        yield f"Blood cells, 80 v 140, spread {spread}", own, "chen_qin", covariates
+    for spread in (1, 1.5):
+        own = just_significant(random_sets(cells, 500, 280, rng), (220, 300), spread, "gct", rng)
+        yield f"Blood cells, 220 v 300, spread {spread}", own, "gct", None
+
+
+def large(draws=BRUTE_FORCE, most_sets=40):
+    """The formulas with covariates, with estimated eigenvalues and for `gct`, where brute force has 10 exceedances."""
+
+    def row(label, ds, method, covariates):
+        run = partial(hdxr.test_sets, methods=method, covariates=covariates)
+        found = run(ds.isel(set=slice(3 * most_sets)), resamples=1280).isel(method=0)
+        far, formula = found.pvalue_source.values != "resampling", found.pvalue_source.values == "formula"
+        served = np.flatnonzero(formula & (found.pvalue.values > 1 / draws))[:most_sets]
+        head = label, f"`{method}`", ", ".join(covariates or []), f"{formula.sum()} of {far.sum()}"
+        if not len(served):
+            return *head, 0, "", ""
+        exact = run(ds.isel(set=served), resamples=draws, seed=2, refine=False).pvalue.values[0]
+        ratios = (found.pvalue.values[served] / exact)[exact >= 10 / draws]
+        return *head, len(ratios), int(np.sum(abs(np.log(ratios)) <= np.log(3))), np.median(ratios)
+
+    header = ["Study", "Method", "Covariates", "Served", "Sets compared", "Within a factor of 3", "Median ratio"]
+    show(header, (row(*study) for study in large_studies()))
+
+
 def nulls(splits=400):
     """Random splits of all leukemia patients into 25 and 60, with the formula and with the sampler alone."""
     ds, both = leukemia(all_patients=True), []
@@ -147,6 +203,6 @@ def nulls(splits=400):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hdxr.HdxrWarning)
-    parts = {part.__name__: part for part in (time, accuracy, formulas, nulls)}
+    parts = {part.__name__: part for part in (time, accuracy, formulas, large, nulls)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -98,10 +98,10 @@ def test_what_each_method_claims_to_read_is_enough(calibration):
 def test_traces_from_either_side(side, dtype, unit, rtol, monkeypatch):
     ds = scattered_study(sizes=(150, 170), n_features=400, n_sets=10, largest=150)
     ds = ds.assign(X=(ds.X * unit).astype(dtype))
-    monkeypatch.setattr("hdxr.engine.gather._SCATTERED", 1e9 if side == "_by_samples" else -1e9)
-    monkeypatch.setattr("hdxr.engine.gather" + ("._by_features" if side == "_by_samples" else "._by_samples"), None)
+    monkeypatch.setattr("hdxr.engine.grams._SCATTERED", 1e9 if side == "_by_samples" else -1e9)
+    monkeypatch.setattr("hdxr.engine.grams" + ("._by_features" if side == "_by_samples" else "._by_samples"), None)
     options = {"calibration": "published", "methods": ["chen_qin", "guo_cov"]}
-    found = hdxr.test_sets(ds.chunk(feature=90), memory_limit="3MB", **options)
+    found = hdxr.test_sets(ds.chunk(feature=90), memory_limit="2MB", **options)
     assert steps(found)["traces"] > 1
     expected = hdxr.test_sets(ds.astype(float), **options)
     np.testing.assert_allclose(found.statistic, expected.statistic, rtol=rtol, atol=rtol)
@@ -123,14 +123,14 @@ def test_later_rounds_read_only_what_the_open_sets_need():
     sets = {"shifted": [0, 1, 2, 3, 899], **{f"null{s}": range(10 + s, 890, 8) for s in range(8)}}
     ds = hdxr.from_arrays(x, group=np.repeat([0, 1], 20), features=range(900), gene_sets=sets)
     reads = []
-    hdxr.test_sets(counted(ds, 100, reads), "max_t", memory_limit=LITTLE).compute()
+    hdxr.test_sets(counted(ds, 100, reads), "max_t", memory_limit=LITTLE, resamples=2**15).compute()
     times = Counter(reads)
     assert max(times[chunk] for chunk in range(1, 8)) <= 2  # the first round, and the look at the data
-    assert (times[0], times[8]) == (5, 5)  # that look, the three rounds up to 1,024 draws, and the far tail
+    assert (times[0], times[8]) == (4, 4)  # that look, the two rounds up to 4,096 draws, and the far tail
 
 
 @pytest.mark.parametrize("methods", [["max_t"], ["max_diff", "gct"]], ids=str)
-def test_stages_share_a_pass_once_few_sets_are_open(methods):
+def test_one_pass_takes_all_later_draws_once_few_sets_are_open(methods):
     x = np.random.default_rng(0).normal(size=(40, 900))
     x[20:] = x[:20]
     x[:20, 0] += 1.2  # too little to stop for lack of exceedances, and too much to stop for enough of them
@@ -139,9 +139,25 @@ def test_stages_share_a_pass_once_few_sets_are_open(methods):
     ds = hdxr.from_arrays(x, group=np.repeat([0, 1], 20), features=range(900), gene_sets=sets)
     reads, run = [], {"resamples": 8192}
     result = hdxr.test_sets(counted(ds, 25, reads), methods, memory_limit=LITTLE, **run)
-    n_stages = steps(result)["end-stage"]
+    assert steps(result)["settle"] >= 8
     xr.testing.assert_allclose(result.compute(), hdxr.test_sets(ds, methods, **run), rtol=1e-9)
-    assert 8 < Counter(reads)[0] < 0.6 * n_stages
+    assert max(Counter(reads).values()) <= 7  # the look at the data, the first round's passes, one more, and the tail
+
+
+@pytest.mark.parametrize("options", [{}, {"covariates": ["age", "site"]}], ids=str)
+def test_one_gram_matrix_gives_the_traces_and_the_far_tail(options, monkeypatch):
+    rng = np.random.default_rng(0)
+    x, group = rng.normal(size=(170, 900)), 1 * (np.arange(170) < 70)
+    sets = {f"set{size}": rng.choice(900, size, replace=False) for size in (40, 100, 150, 300, 400)}
+    annotations = {"age": rng.normal(size=170) + group, "site": np.where(rng.random(170) < 0.4 + group / 8, "a", "b")}
+    ds = hdxr.from_arrays(x + 0.17 * group[:, None], group=group, gene_sets=sets, annotations=annotations)
+    expected = hdxr.test_sets(ds, ["chen_qin", "guo_mean"], resamples=1024, **options)
+    assert (expected.pvalue_source == "formula").sum() >= 4
+    monkeypatch.setattr("hdxr.inference.nulls.gram_tail.GramTail.of_set", None)
+    found = hdxr.test_sets(
+        ds.chunk(feature=100), ["chen_qin", "guo_mean"], resamples=1024, memory_limit="10MB", **options
+    )
+    xr.testing.assert_allclose(found.compute(), expected, rtol=1e-8, atol=0)
 
 
 def test_steps_that_all_chunks_share_run_once():

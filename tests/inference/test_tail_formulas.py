@@ -1,5 +1,7 @@
 """Small p-values without sampling: the ratio's formula, and the bounds and formulas of large studies."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -29,6 +31,37 @@ def test_the_ratios_formula_agrees_with_more_draws():
     x[0] *= 8
     x += y.mean(axis=0) - x.mean(axis=0) + 1
     assert hdxr.stats.chen_qin(x, y, resamples=99).pvalue_source == "importance sampling"
+
+
+def test_the_formula_with_covariates_agrees_with_more_draws():
+    rng, group = np.random.default_rng(0), 1 * (np.arange(90) < 35)
+    annotations = {"age": rng.normal(size=90) + group, "site": np.where(rng.random(90) < 0.3 + group / 4, "a", "b")}
+    x = rng.normal(size=(90, 12)) + 0.4 * rng.normal(size=(90, 1)) + annotations["age"][:, None]
+    model = np.c_[group, np.ones(90), annotations["age"], annotations["site"] == "a"]
+    x += np.outer(group, 0.55 - np.linalg.lstsq(model, x)[0][0])
+    run = partial(hdxr.test_sets, hdxr.from_arrays(x, group=group, annotations=annotations), covariates=["age", "site"])
+    found, counted = run(resamples=99), run(resamples=99_999, refine=False)
+    assert found.pvalue_source == "formula" and 1e-4 < counted.pvalue < 1e-2
+    assert 0.5 < found.pvalue / counted.pvalue < 2
+
+
+def test_a_large_sum_of_t_statistics_has_a_formula_however_it_is_chunked():
+    rng, group = np.random.default_rng(0), 1 * (np.arange(520) < 200)
+    x = rng.normal(size=(520, 900))
+    for s, wanted in enumerate([1e-5, 1e-6, 1e-7]):
+        own = x[:, s::3]
+        differences = own[:200].mean(axis=0) - own[200:].mean(axis=0)
+        factor = np.sqrt(stats.chi2.isf(wanted, 300) / np.square(stats.ttest_ind(own[:200], own[200:]).statistic).sum())
+        own[:200] += (factor - 1) * differences
+    ds = hdxr.from_arrays(
+        x * np.exp(rng.normal(size=900)), group=group, gene_sets={str(s): range(s, 900, 3) for s in range(3)}
+    )
+    found = hdxr.test_sets(ds, "gct", resamples=2048)
+    assert (found.pvalue_source == "formula").all()
+    assert (np.abs(np.log(found.pvalue / [1e-5, 1e-6, 1e-7])) < np.log(5)).all()
+    lazy = hdxr.test_sets(ds.chunk(feature=100), "gct", resamples=2048, memory_limit="18MB")
+    assert any("gram-tails" in str(key) for key in lazy.pvalue.data.dask)
+    xr.testing.assert_allclose(lazy.compute(), found, rtol=1e-4, atol=0)
 
 
 @pytest.mark.parametrize("sizes", [(250, 350), (900, 1300)])

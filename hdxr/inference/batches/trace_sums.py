@@ -3,7 +3,7 @@
 Both ways give `inner` (sets x groups x groups) and `fourths` (sets x groups) of `kernels.traces.traces_from_moments`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,37 +11,53 @@ from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.designs.design import Design
 from hdxr.inference.steps.tables import Table
-from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.arrays import Floats
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
-from hdxr.kernels.scores.moments import scale_rows
+from hdxr.kernels.scores.moments import row_squares, scale_rows
 from hdxr.kernels.traces.estimators import inner_from_gram, traces_from_moments
 from hdxr.kernels.traces.feature_pairs import FeatureBlock, add_pair_sums
 from hdxr.kernels.traces.packed_gram import PackedGrams
 
-#: Batches that each hold a piece of some sets, with the numbers of those sets.
-Pieces = Iterable[tuple[SetBatch, Ints]]
+#: Its square overflows single precision, which spoils only the extra sample's own entry.
+_LARGEST = 1e25
 
 
-def by_samples(pieces: Pieces, n_sets: int, design: Design, dtype: type[np.floating]) -> Table:
-    """Add up each set's samples x samples Gram matrix."""
-    grams, unit = PackedGrams(n_sets, design.n_samples, dtype), 0.0
-    for piece, rows in pieces:
-        # A power of two changes no digit, and keeps data in extreme units within single precision.
-        typical = piece.features.squares.sum(axis=1)
-        unit = unit or (2.0 ** np.round(np.log2(np.median(typical[typical > 0])) / 2) if typical.any() else 0.0)
-        scaled = np.multiply(
-            piece.values, 1 / (unit or 1), out=np.empty(piece.values.shape, dtype), casting="same_kind"
-        )
-        for place, s in enumerate(rows):
+def gram_triangles(
+    pieces: Iterable[tuple[Floats, Floats, Floats]], sets: Sets, n_samples: int, dtype: type[np.floating], staged: int
+) -> tuple[Iterator[Floats], float]:
+    """Add up each set's Gram matrix, with one more sample. Give a triangle of each in turn, and the values' unit.
+
+    A piece has the next features' residuals, their values in that sample, and what to multiply them by. The sets count
+    along all pieces. So many features are `staged` at a time, since a Gram matrix is slow to take in a few.
+    """
+    grams, unit = PackedGrams(len(sets), n_samples + 1, dtype), 0.0
+    stage, first, filled = np.empty((staged, n_samples + 1), dtype), 0, 0
+
+    def add_staged() -> None:
+        rows, inside = sets.within(first, first + filled).nonempty()
+        for place, s in enumerate(rows.tolist()):
             stop_if_abandoned()
-            grams.add(s, scaled[piece.listed[place]])
-    sums = _zeros(n_sets, design)
-    for s in range(n_sets):
-        triangle = grams.triangle(s)
-        fourths = np.add.reduceat(np.square(triangle.diagonal(), dtype=float), design.bounds[:-1])
-        half = inner_from_gram(triangle, design.bounds)
-        sums["inner"][s], sums["fourths"][s] = (half + half.T - np.diag(fourths)) * unit**4, fourths * unit**4
-    return sums
+            grams.add(s, stage[inside[place]])
+
+    for residuals, extra, scales in pieces:
+        if not unit:  # a power of two changes no digit, and keeps data in extreme units within single precision
+            typical = row_squares(residuals) * scales**2
+            unit = 2.0 ** np.round(np.log2(np.median(typical[typical > 0])) / 2) if typical.any() else 0.0
+        if filled + len(residuals) > staged:
+            add_staged()
+            first, filled = first + filled, 0
+        span, scales = slice(filled, filled := filled + len(residuals)), scales / (unit or 1)
+        np.multiply(residuals, scales[:, None], out=stage[span, :-1], casting="same_kind")
+        stage[span, -1] = np.clip(extra * scales, -_LARGEST, _LARGEST)
+    add_staged()
+    return map(grams.triangle, range(len(sets))), unit
+
+
+def by_samples(triangle: Floats, unit: float, design: Design) -> tuple[Floats, Floats]:
+    """One set's `inner` and `fourths`, from its entry of `gram_triangles`."""
+    fourths = np.add.reduceat(np.square(triangle.diagonal()[:-1], dtype=float), design.bounds[:-1])
+    half = inner_from_gram(triangle, design.bounds)
+    return (half + half.T - np.diag(fourths)) * unit**4, fourths * unit**4
 
 
 def feature_block(

@@ -11,12 +11,12 @@ from hdxr.inference.batches.sets import Sets
 from hdxr.inference.method import Test
 from hdxr.inference.nulls.base import Tail, tie_threshold
 from hdxr.inference.nulls.far_tail import maximum_tail, permutation_tail
+from hdxr.inference.nulls.gram_tail import GramTail
 from hdxr.inference.nulls.resampled import Resampled, for_products, standardized
 from hdxr.inference.nulls.shared import Maximum, SharedNull
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.caching import cached_property
 from hdxr.kernels.scores.resamples import Draws
-from hdxr.kernels.tail.quadratic_form import gram_tail
 from hdxr.kernels.tail.splitting import Splitter
 from hdxr.kernels.tail.surrogates import Forms, Kind
 
@@ -30,10 +30,6 @@ _MOST_RATIOS = 128
 
 #: Most sets stop within so many blocks, and finding how they are nested would cost more than it saves.
 _FEW_BLOCKS = 4
-
-#: The ratio's tail can come from a formula if both groups are this large. Unequal groups add noise that the formula
-#: leaves out, and the margin allows for it.
-_LARGE_GROUP, _FORMULA_MARGIN = 25, 1.4
 
 
 def _resampled(set_batch: SetBatch) -> tuple[Resampled, Resampled]:
@@ -101,6 +97,7 @@ class Ratio(Rearranged):
     """F = (squared differences between the groups) / (their variances), each summed over the set."""
 
     def __init__(self, set_batch: SetBatch, test: Test) -> None:
+        self._set_batch = set_batch
         super().__init__(set_batch, test, standardize=False)
 
     def reduce(self, resampled: Resampled, sets: Sets, classes: Ints) -> Floats:
@@ -113,18 +110,12 @@ class Ratio(Rearranged):
         return parts
 
     def tail(self, s: int) -> Tail:
-        return self._tail_by_formula(s) or super().tail(s)
+        formula = self._formula
+        return (formula and formula.tail(formula.of_set(self._set_batch, s))) or super().tail(s)
 
-    def _tail_by_formula(self, s: int) -> Tail | None:
-        """With two large groups and no sample that stands out, permuted labels are nearly a random direction."""
-        design, (signal, noise) = self.design, self.observed[:, s, 0]
-        n, members = design.n_samples, self.sets[s]
-        if not (design.plain and design.n_groups == 2 and min(design.group_sizes) >= _LARGE_GROUP and noise > 0):
-            return None
-        share = signal / (signal + (n - 2) * noise)  # of the sum of squares, if the variance were pooled
-        pvalue = _FORMULA_MARGIN * gram_tail(self._scaled(self.resampled.data[members]), share)
-        # Further out, it matters that there are only so many arrangements.
-        return Tail(pvalue, np.nan, "formula") if pvalue >= design.arrangements.count**-0.5 else None
+    @cached_property
+    def _formula(self) -> GramTail | None:
+        return GramTail.of(self.design, standardized=False)
 
     @staticmethod
     def score(parts: Floats) -> Floats:

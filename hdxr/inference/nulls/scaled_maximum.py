@@ -35,6 +35,8 @@ class ScaledMaximum(Rearranged):
     critical values of T. The design has one group or two.
     """
 
+    n_constant = 1
+
     def __init__(self, set_batch: SetBatch, test: Test) -> None:
         forms = set_batch.design.forms
         term = forms.signal.argmax()  # the only one that is not zero

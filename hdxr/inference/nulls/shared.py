@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class SharedNull(Null):
 
     sets: Sets
     observed: Floats  #: parts x sets x 1
+    n_constant: ClassVar[int] = 0  #: so many of the last parts are the observed ones in every draw
 
     @abstractmethod
     def parts(self, block: int) -> Floats:

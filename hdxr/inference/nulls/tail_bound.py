@@ -27,7 +27,7 @@ BOUND_BELOW = 1e-8
 
 #: The blocks of draws that the bound rests on, and how many scores of each count as its top.
 BOUND_BLOCKS, _TOP = 4, BLOCK // 10
-_TOP_SHARE = (_TOP + 1) / (BLOCK + 1)
+TOP_SHARE = (_TOP + 1) / (BLOCK + 1)
 
 #: A hidden direction of correlated features can make the far tail's scale up to about 1.3 times the mean excess.
 _MARGIN = 1.6
@@ -46,6 +46,8 @@ class TailBound(NamedTuple):
     #: For a maximum: from a batch and one such value for each membership, the normal deviates of the members.
     deviates: Callable[[SetBatch, Floats], Floats] | None = None
     skew: float = 0.0  #: the share of x^3 times the skewness in the log of a deviate's tail (Cramer's series)
+    #: For a sum of squares: whether the features of the Gram matrix that gives its tail are standardized.
+    standardized: bool | None = None
 
 
 def tail_digest(observed: Floats, scores: Floats, power: int) -> Floats:
@@ -60,7 +62,7 @@ def upper_bounds(digest: Floats, design: Design) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         depth = np.where(excess > 1e-6 * start, np.maximum(observed - start, 0) / (_MARGIN * excess), 0)
     half = design.n_samples / 4  # of the degrees of freedom, which pairs halve
-    bounds = _TOP_SHARE * np.exp(-half * np.log1p(np.nan_to_num(depth) / half))
+    bounds = TOP_SHARE * np.exp(-half * np.log1p(np.nan_to_num(depth) / half))
     return np.maximum(bounds, 2 / design.arrangements.count)
 
 
@@ -89,7 +91,7 @@ def union_pvalues(set_batch: SetBatch, shaped: Floats, digest: Floats, bound: Ta
         np.bincount(owners, term, len(sets))
         for term in (chances, chances * skewed, chances * skewed * peaked, 2 * ndtr(-near))
     )
-    agreement = expected / -np.log1p(-_TOP_SHARE)
+    agreement = expected / -np.log1p(-TOP_SHARE)
     trusted = (agreement >= _AGREEMENT[0]) & (agreement <= _AGREEMENT[1]) & (worst <= _MOST_CORRECTION * plain)
     return np.where(trusted, pvalues, np.nan)
 

@@ -29,7 +29,7 @@ class PartialScores:
     blocks: range
     kind: type[SharedNull] | None = None
     observed: Floats | None = None  #: parts x open sets x 1
-    drawn: Floats | None = None  #: blocks x parts x open sets x draws
+    drawn: Floats | None = None  #: blocks x parts x open sets x draws, without the constant parts
 
     def adding(self, piece: SetBatch, rows: Ints) -> Iterator[None]:
         """Take in a batch that holds some more features of the sets `rows`, and pause after each block."""
@@ -44,7 +44,7 @@ class PartialScores:
             self.kind, self.observed = type(null), np.zeros((len(null.observed), len(self.rows), 1))
         self.observed[:, places] = null.merge(self.observed[:, places], null.observed)
         for number, block in enumerate(self.blocks):
-            parts = null.parts(block)
+            parts = null.parts(block)[: len(null.observed) - null.n_constant]
             if self.drawn is None:
                 self.drawn = np.zeros((len(self.blocks), len(parts), len(self.rows), BLOCK), parts.dtype)
             self.drawn = self.drawn.astype(np.promote_types(self.drawn.dtype, parts.dtype), copy=False)
@@ -66,7 +66,8 @@ class PartialScores:
         """What the blocks gave, once every feature has been seen."""
         assert self.kind is not None and self.observed is not None and self.drawn is not None
         draws, observed = self.schedule.draws, self.kind.score(self.observed)
-        scores = map(self.kind.score, self.drawn)
+        constant = np.repeat(self.observed[self.drawn.shape[1] :], BLOCK, axis=2).astype(self.drawn.dtype)
+        scores = (self.kind.score(np.concatenate([parts, constant])) for parts in self.drawn)
         if not self.schedule.keeps_scores:
             return self.schedule.counted(observed, scores, self.blocks)
         kept = (
@@ -102,7 +103,7 @@ class SufficientStatistics:
             for i, test in self.tests.items()
             if isinstance(test.method, PerFeatureMethod)
         }
-        if any(test.tail_bound and test.tail_bound.deviates for test in self.tests.values()):
+        if any((bound := test.tail_bound) and (bound.deviates or bound.standardized) for test in self.tests.values()):
             per_feature["shapes"] = feature_shapes(piece)
         self.by_feature.append({**vars(piece.features), **per_feature})
         if self.gram:

@@ -14,7 +14,7 @@ from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.nulls.tail_bound import BOUND_BELOW, feature_shapes, union_pvalues
 from hdxr.inference.steps.tables import Table, add_drivers, describe, empty_table, fill
 from hdxr.inference.steps.tally import Schedule, Tally
-from hdxr.kernels.arrays import Ints
+from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
 from hdxr.kernels.runtime.threads import single_threaded_blas
 
@@ -181,6 +181,9 @@ def conclude(job: Job, tally: Tally | None, share: slice = slice(None)) -> Table
             fill(table, far[found["place"]], found)
             far = np.delete(far, found["place"])
         far = far[tally.refinable[rows[far]]]
+        found = _from_grams(set_batch, tally, rows[far])
+        fill(table, far[found["place"]], found)
+        far = np.delete(far, found["place"])
         if job.null is None:
             table["needs_refinement"] = np.isin(np.arange(len(rows)), far)
         else:
@@ -208,7 +211,7 @@ def _without_sampling(set_batch: SetBatch, tally: Tally, rows: Ints) -> Table:
     schedule, bounds, formula = tally.schedule, tally.bounds[rows], np.full(len(rows), np.nan)
     assert schedule.bound is not None
     if schedule.bound.deviates and set_batch.design.plain:
-        shaped = feature_shapes(set_batch) if set_batch.summaries is None else set_batch.summaries["shapes"]
+        shaped = _shapes(set_batch)
         batches = np.cumsum(set_batch.listed.sizes[rows]) // _FORMULA_MEMBERSHIPS
         for places in np.split(np.arange(len(rows)), 1 + np.flatnonzero(np.diff(batches))):
             batch = replace(set_batch, listed=set_batch.listed.take(rows[places]))
@@ -220,6 +223,37 @@ def _without_sampling(set_batch: SetBatch, tally: Tally, rows: Ints) -> Table:
         elif bound < (BOUND_BELOW if tally.refinable[s] else 1 / schedule.draws.count):
             found[place] = Tail(bound, np.nan, "upper bound")
     return _tail_table(found, schedule)
+
+
+def _from_grams(set_batch: SetBatch, tally: Tally, rows: Ints) -> Table:
+    """The formula's p-values that a sweep has kept, or that need the draws and so cannot come from the null."""
+    schedule, found = tally.schedule, {}
+    kept = (set_batch.summaries or {}).get("gram_tail")
+    if (
+        len(rows)
+        and (formula := schedule.gram_tail)
+        and (formula.standardized if set_batch.summaries is None else kept is not None)
+    ):
+        taken = formula.takes(set_batch.listed.sizes[rows])
+        if formula.standardized:
+            sets = set_batch.sets.take(rows)
+            taken &= formula.is_steady(sets.sums(_shapes(set_batch)[:, 1]) / sets.sizes)
+        for place in np.flatnonzero(taken).tolist():
+            stop_if_abandoned()
+            s = rows[place]
+            if tail := formula.tail(formula.of_set(set_batch, s, tally.tail_digest[s]) if kept is None else kept[s]):
+                found[place] = _not_below_bounds(tail) if schedule.bound else tail
+    return _tail_table(found, schedule)
+
+
+def _shapes(set_batch: SetBatch) -> Floats:
+    return feature_shapes(set_batch) if set_batch.summaries is None else set_batch.summaries["shapes"]
+
+
+def may_need_tail(tally: Tally) -> Mask:
+    """After the first round of a sweep: the sets whose p-value may yet be sampled, or come from a Gram matrix."""
+    far = (tally.exceedances < REFINE_BELOW) & tally.refinable
+    return far & (tally.bounds >= BOUND_BELOW)
 
 
 def _not_below_bounds(tail: Tail) -> Tail:

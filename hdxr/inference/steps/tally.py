@@ -19,6 +19,7 @@ from hdxr.inference.designs.design import Design
 from hdxr.inference.method import Test
 from hdxr.inference.nulls import tail_bound
 from hdxr.inference.nulls.base import ENOUGH, MOST_TAIL_SAMPLES, MOST_TAIL_VALUES, Outcome, exceeds
+from hdxr.inference.nulls.gram_tail import GramTail
 from hdxr.inference.nulls.tail_bound import BOUND_BLOCKS, TailBound, tail_digest, upper_bounds
 from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.kernels.scores.resamples import BLOCK, Draws
@@ -74,6 +75,14 @@ class Schedule:
         """Which sets of these sizes may have their tail sampled. That needs a set in one piece."""
         possible = self.test.adapts and not self.draws.exhaustive and self.design.n_samples <= MOST_TAIL_SAMPLES
         return possible & (sizes * self.design.n_samples <= MOST_TAIL_VALUES)
+
+    @property
+    def gram_tail(self) -> GramTail | None:
+        """The formula for the far tail, if the test has one in this design."""
+        bound = self.test.tail_bound
+        if bound is None or bound.standardized is None or (bound.standardized and not self.bound):
+            return None
+        return GramTail.of(self.design, standardized=bound.standardized)
 
     @property
     def most_sets(self) -> int | None:
@@ -132,6 +141,12 @@ class Tally:
         schedule = self.schedule
         wants_all = schedule.critical_scale and self.done < len(schedule.draws.blocks)
         return np.flatnonzero(~self.settled | bool(wants_all))
+
+    def likely_open(self, done: int) -> Ints:
+        """The open sets that will still be open after so many blocks, at their rate of exceedances so far."""
+        rows, far_after = self.open, self.schedule.far_after
+        unknown = self.done == 0 or (far_after is not None and self.done < far_after <= done)
+        return rows[:0] if unknown else rows[self.exceedances[rows] * done < ENOUGH * self.done]
 
     @property
     def bounds(self) -> Floats:

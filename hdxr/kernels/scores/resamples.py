@@ -139,7 +139,7 @@ def _recall(key: Hashable, make: Callable[[], Ints]) -> Ints:
             while held > _REMEMBERED_BYTES or len(_remembered) > 64:
                 held -= _remembered.pop(next(iter(_remembered))).nbytes
     else:
-        classes = kept if kept.shape[1] == BLOCK else np.unpackbits(kept, axis=1)
+        classes = kept if kept.shape[1] == BLOCK else np.unpackbits(kept.view(np.uint8), axis=1)
     _latest.key, _latest.classes = key, classes
     return classes
 

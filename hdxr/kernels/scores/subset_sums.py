@@ -95,8 +95,7 @@ def _subset_sums(
                     sums[u(panel * _LANES + lane), u(draw)] = totals[u(draw), u(lane)]
 
 
-@intrinsic
-def _add_rows(typing_context: Any, out: Any, target: Any, start: Any, table: Any, rows: Any) -> Any:
+def _vector_sum(typing_context: Any, out: Any, target: Any, start: Any, table: Any, rows: Any) -> Any:
     """`out[target] = out[start] + table[rows].sum(axis=0)` in vector instructions. A loop takes twice as long."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -113,3 +112,6 @@ def _add_rows(typing_context: Any, out: Any, target: Any, start: Any, table: Any
         builder.store(total, address(0, arguments[1]), align=4)
 
     return void(out, target, start, table, rows), generate
+
+
+_add_rows: Any = intrinsic(_vector_sum)

@@ -7,6 +7,7 @@ from numba.extending import register_jitable
 
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.jit import kernel
+from hdxr.kernels.tail.spectrum import Spectrum
 
 #: The trapezoid rule's step is halved until the result changes by less than this share. Its error is then far smaller.
 _SETTLED, _FIRST_STEP, _MOST_HALVINGS = 1e-5, 0.5, 12
@@ -95,21 +96,18 @@ def set_direction_tails(data: Floats, effects: Floats, n_dimensions: int, indptr
     return pvalues
 
 
-def gram_tail(data: Floats, share: float) -> float:
-    """The chance that a random contrast holds this share of centred features x samples data.
+def contrast_tail(spectrum: Spectrum, n_dimensions: int, share: float) -> float:
+    """The chance that a random contrast holds this share of the sum of squares of centred data.
 
     That is close to the chance of a permuted one, unless a few samples or a single direction decide. Then give NaN.
     """
-    wide = len(data) >= data.shape[1]
-    gram = (data.T @ data if wide else data @ data.T).astype(float)
-    weights = np.einsum("ij,ij->j", gram, gram) if wide else np.einsum("ij,ij->j", gram @ data, data)
-    is_uneven = len(weights) * (weights @ weights) > _MOST_UNEVEN * weights.sum() ** 2
-    if is_uneven or gram.trace() ** 2 < _LEAST_DIMENSION * weights.sum():
+    eigenvalues, lengths, weights = spectrum
+    n, total, squares = len(lengths), lengths.sum(), weights.sum()
+    if n * (weights @ weights) > _MOST_UNEVEN * squares**2 or total**2 < _LEAST_DIMENSION * squares:
         return np.nan
     # The samples' unequal lengths spread a rotated contrast's share, but not a permuted one's.
-    lengths, total, n = gram.diagonal() if wide else np.einsum("ij,ij->j", data, data), gram.trace(), data.shape[1]
-    mean = total / (n - 1)
-    kept = 1 - n * lengths.var() / (weights.sum() - total * mean)
+    mean = total / n_dimensions
+    kept = 1 - n * lengths.var() / (squares - total * mean)
     if not kept > _LEAST_KEPT:
         return np.nan
-    return float(direction_tail(np.linalg.eigvalsh(gram), n - 1, mean + (share * total - mean) / np.sqrt(kept)))
+    return float(direction_tail(eigenvalues, n_dimensions, mean + (share * total - mean) / np.sqrt(kept)))
