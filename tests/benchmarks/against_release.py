@@ -1,4 +1,7 @@
-"""The leukemia benchmarks in two checkouts, in turns: python -m tests.benchmarks.against_release OTHER_CHECKOUT"""
+"""Two checkouts in turns: python -m tests.benchmarks.against_release OTHER_CHECKOUT [STORE...]
+
+Without stores, these are the leukemia benchmarks. Stores of `scattered` get its five tests on two workers of 1.5 GB.
+"""
 
 import json
 import os
@@ -39,14 +42,30 @@ for name, ds, method, options in runs:
 print(json.dumps(times))
 """
 
+#: Each checkout's own benchmarks start its workers.
+STORE_SCRIPT = """
+import json, sys, warnings, hdxr
+from tests.benchmarks import measure, scattered
+warnings.simplefilter("ignore")
+times = []
+with measure.cluster(2, "1.5GB"):
+    for store in sys.argv[1:]:
+        ds = hdxr.open_dataset(store)
+        small = ds.isel(feature=slice(2**24 // ds.sizes["sample"]), set=slice(30))
+        scattered.timed(small, scattered.METHODS, group="shifted", memory_limit="100MB", resamples=1280)
+        times.append((store.split("/")[-1], "all five", scattered.timed(ds, scattered.METHODS, group="shifted")[0]))
+print(json.dumps(times))
+"""
 
-def timed(checkout):
-    environment = {**os.environ, "PYTHONPATH": str(checkout)}
-    return json.loads(subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=checkout, env=environment))
+
+def timed(checkout, stores):
+    environment, script = {**os.environ, "PYTHONPATH": str(checkout)}, STORE_SCRIPT if stores else SCRIPT
+    return json.loads(subprocess.check_output([sys.executable, "-c", script, *stores], cwd=checkout, env=environment))
 
 
 if __name__ == "__main__":
-    turns = [[timed(checkout) for checkout in (Path(sys.argv[1]), Path(__file__).parents[2])] for _ in range(2)]
+    checkouts, stores = (Path(sys.argv[1]), Path(__file__).parents[2]), [Path(name).resolve() for name in sys.argv[2:]]
+    turns = [[timed(checkout, stores) for checkout in checkouts] for _ in range(1 if stores else 2)]
     theirs, ours = np.min([[[row[2] for row in rows] for rows in turn] for turn in turns], axis=0)
     rows = [
         (name, f"`{m}`", a, b, f"{b / a:.2f}") for (name, m, _), a, b in zip(turns[0][0], theirs, ours, strict=True)

@@ -1,8 +1,10 @@
 """An 8 GB store on two workers of 1.5 GB: python -m tests.benchmarks.large_store FOLDER [published auto]
 
-The store is written to FOLDER if it is not there, and left for the next run.
+The store is written to FOLDER if it is not there, and left for the next run. PROBES in the environment gives it
+another width.
 """
 
+import os
 import pickle
 import sys
 import time
@@ -19,7 +21,7 @@ from distributed import get_task_stream
 import hdxr
 from tests.benchmarks.measure import best_time, cluster, peak_memory, show, worker_state
 
-N_SAMPLES, N_PROBES, REGION = 400, 5_000_000, 1000
+N_SAMPLES, N_PROBES, REGION = 400, int(os.environ.get("PROBES", 5_000_000)), 1000
 METHODS = ["gct", "chen_qin"]
 SIZES = {"group": "200 v 200", "unequal": "240 v 160"}
 
@@ -34,7 +36,7 @@ def write_store(path):
 
 def main():
     warnings.filterwarnings("error", "Sending large graph")
-    path = Path(sys.argv[1]) / "large.zarr"
+    path = Path(sys.argv[1]) / f"large-{N_PROBES}.zarr"
     if not path.exists():
         with ProcessPoolExecutor(1) as elsewhere:  # so that this process's peak memory is that of testing
             elsewhere.submit(write_store, path).result()
@@ -44,7 +46,7 @@ def main():
         ds = hdxr.add_regions(hdxr.open_dataset(path), "window", window_size=REGION)
         ds = ds.assign_coords(unequal=("sample", np.arange(N_SAMPLES) % 5 < 2))
         print(
-            f"Opened {ds.X.nbytes / 1e9:.0f} GB and made {ds.sizes['set']:,} regions in "
+            f"Opened {ds.X.nbytes / 1e9:.1f} GB and made {ds.sizes['set']:,} regions in "
             f"{time.perf_counter() - start:.1f} s"
         )
         for calibration in ("auto", "published"):  # compile

@@ -28,6 +28,9 @@ from tests.benchmarks.measure import cluster, forget_peak, peak_memory, show, wo
 #: Each worker's link to the store and to the others in bytes a second, and the scheduler's seconds for a task.
 BANDWIDTH, LATENCY = 10e9 / 8, 0.002
 
+#: What the store gives to all workers together, in bytes a second.
+STORE_BANDWIDTH = 10e9
+
 #: When the late workers join.
 LATE_SECONDS = 10
 
@@ -116,13 +119,13 @@ def replay(tasks, workers, bandwidth=BANDWIDTH, late=0.0):
     """The seconds that the tasks take. A ready task goes to the idle worker that has most of its inputs.
 
     A worker fetches inputs and reads the store before it computes, and the scheduler hands out one task at a time.
-    All workers but one join at `late`.
+    The store serves the tasks in turn. All workers but one join at `late`.
     """
     users, waiting = defaultdict(list), {}
-    if workers > 2:  # only on one machine do the draws wait for the traces
+    if workers > 2:  # only on one machine do the later draws wait for the Gram matrices
         rounds = {key: task for key, task in tasks.items() if "start-round" in key_split(key)}
         tasks = tasks | {
-            key: task._replace(needs=[need for need in task.needs if "traces" not in key_split(need)])
+            key: task._replace(needs=[need for need in task.needs if "tally" in key_split(need)])
             for key, task in rounds.items()
         }
     for key, task in tasks.items():
@@ -132,7 +135,7 @@ def replay(tasks, workers, bandwidth=BANDWIDTH, late=0.0):
     numbered = list(tasks)
     place = {key: (tasks[key].priority, number) for number, key in enumerate(numbered)}
     ready, idle, held, scheduler = sorted(place[key] for key in tasks if not waiting[key]), set(), defaultdict(set), 0.0
-    events, end = [(late * bool(worker), worker, -1) for worker in range(workers)], 0.0
+    events, end, store = [(late * bool(worker), worker, -1) for worker in range(workers)], 0.0, 0.0
 
     def to_fetch(key, worker):
         return sum(tasks[need].result_bytes for need in tasks[key].needs if need in tasks and worker not in held[need])
@@ -150,7 +153,11 @@ def replay(tasks, workers, bandwidth=BANDWIDTH, late=0.0):
             task = tasks[key := numbered[number := heapq.heappop(ready)[1]]]
             idle.remove(worker := min(idle, key=lambda worker: to_fetch(key, worker)))
             scheduler = max(scheduler, now) + LATENCY
-            done = scheduler + (to_fetch(key, worker) + task.read_bytes) / bandwidth + task.seconds
+            fetched = scheduler + (to_fetch(key, worker) + task.read_bytes) / bandwidth
+            if task.read_bytes and bandwidth < np.inf:
+                store = max(store, scheduler) + task.read_bytes / STORE_BANDWIDTH
+                fetched = max(fetched, store)
+            done = fetched + task.seconds
             for own in (key, *task.needs):
                 held[own].add(worker)
             heapq.heappush(events, (done, worker, number))
@@ -180,15 +187,18 @@ STUDIES = {
 
 def report(name, tasks, planning, computing, state):
     read = sum(task.read_bytes for task in tasks.values()) / 1e9
+    size = (
+        loci.large_study(Path(sys.argv[1])) if name == "loci" else scattered.opened(name.removesuffix("-noise"))
+    ).X.nbytes / 1e9
     show(
-        ["Study", "Planning (s)", "Computing (s)", "Tasks", "Read (GB)", *state],
-        [(name, planning, computing, len(tasks), read, *state.values())],
+        ["Study", "Planning (s)", "Computing (s)", "Tasks", "Read (GB)", "Over its size", *state],
+        [(name, planning, computing, len(tasks), read, read / size, *state.values())],
     )
     steps = defaultdict(list)
     for key, task in tasks.items():
-        steps[key_split(key)].append((task.seconds, task.peak_bytes / 1e6))
-    rows = [(step, len(own), np.sum(own, axis=0)[0], *np.max(own, axis=0)) for step, own in steps.items()]
-    show(["Step", "Tasks", "Seconds", "Longest", "Peak (MB)"], sorted(rows, key=lambda row: -row[2])[:10])
+        steps[key_split(key)].append((task.seconds, task.peak_bytes / 1e6, task.read_bytes / 1e9))
+    rows = [(step, len(own), *np.sum(own, axis=0)[::2], *np.max(own, axis=0)[:2]) for step, own in steps.items()]
+    show(["Step", "Tasks", "Seconds", "Read (GB)", "Longest", "Peak (MB)"], sorted(rows, key=lambda row: -row[2])[:10])
     alone = replay(tasks, 1)
 
     def row(workers):

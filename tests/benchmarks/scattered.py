@@ -1,6 +1,6 @@
 """Gene sets on studies larger than memory: python -m tests.benchmarks.scattered FOLDER [PART...]
 
-The parts are floors, growth, workers, default_method and threads.
+The parts are floors, growth, workers, default_method, threads and significant.
 The stores are written to FOLDER if they are not there, and left for the next run. Two fifths of the samples are one
 group. The annotation `shifted` has the same split, and a twentieth of the genes differ by it; `noise` is unrelated.
 """
@@ -30,6 +30,9 @@ STUDIES = {
     "wide, a tenth of the features": (1_000, 2_125, 40, 3_000, 200, 0.25),
     "wide, a tenth of the samples": (100, 21_250, 40, 3_000, 200, 0.25),
     "wide, a tenth of the sets": (1_000, 21_250, 40, 300, 200, 0.25),
+    "wide, an eighth": (1_000, 2_656, 40, 375, 200, 0.25),
+    "tall, an eighth": (20_000, 2_500, 1, 375, 500, 0.1),
+    "middling": (400, 100_000, 1, 3_000, 1_000, 0.4),
 }
 METHODS = ["chen_qin", "max_diff", "max_t", "gct", "guo_mean"]
 QUICK = {"group": "noise", "resamples": 255, "refine": False}
@@ -129,7 +132,7 @@ def floors():
 
 
 def growth():
-    show(FLOOR_HEADER, (against_floor(name, "max_t") for name in STUDIES if "wide" in name))
+    show(FLOOR_HEADER, (against_floor(name, "max_t") for name in STUDIES if name == "wide" or "a tenth" in name))
 
 
 def on_workers(name, group, methods=METHODS):
@@ -167,8 +170,23 @@ def threads():
     show(DEFAULTS_HEADER, ((*case, *apart(on_threads, *case)) for case in CASES))
 
 
+def significant():
+    """The default test where most sets are significant, and on the same study's noise."""
+    ds = opened("middling")
+    ds = ds.assign_coords(age=("sample", np.random.default_rng(1).normal(size=ds.sizes["sample"])))
+
+    def row(**options):
+        small = ds.isel(feature=slice(40_000), set=slice(100))  # so that the workers load their kernels
+        timed(small, "chen_qin", group="shifted", memory_limit="100MB", resamples=1280, **options)
+        (noise, *_), (shifted, _, found) = (timed(ds, "chen_qin", group=g, **options) for g in ("noise", "shifted"))
+        return options.get("covariates", "None"), noise, shifted, found, f"{shifted / noise:.2f}"
+
+    with cluster(2, "1.5GB"):
+        show(["Covariates", "Noise (s)", "Shifted (s)", "Sets with q <= 0.05", "Ratio"], [row(), row(covariates="age")])
+
+
 if __name__ == "__main__":
     warnings.filterwarnings("error", "Sending large graph")
-    parts = {part.__name__: part for part in (floors, growth, workers, default_method, threads)}
+    parts = {part.__name__: part for part in (floors, growth, workers, default_method, threads, significant)}
     for part in sys.argv[2:] or parts:
         parts[part]()
