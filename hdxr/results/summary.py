@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdxr.errors import InputError, quantity
+from hdxr.errors import quantity
 from hdxr.labelled.landmarks import few_genes
-from hdxr.labelled.variables import ARM_ROW, warning_notes
+from hdxr.labelled.variables import ARM_ROW, FEATURE, SAMPLE, SET, SYMBOL, is_warning, warning_notes
 from hdxr.methods.registry import METHODS
 from hdxr.methods.small_studies import ROTATION_TAIL, ROTATION_TAIL_CAUTION
 from hdxr.results.contrasts import CONTRAST, each_comparison
 from hdxr.results.info import ResultInfo
 from hdxr.results.ranking import ranked_sets, significant_sets
-from hdxr.results.schema import Kind
+from hdxr.results.schema import OF_FEATURES, Kind
 from hdxr.results.tables import COMPETITIVE, to_dataframe
 
 _FINDINGS = ["size", "statistic", "effect", "pvalue", "pvalue_is", "qvalue"]
@@ -51,7 +51,21 @@ class Summary:
     def _repr_html_(self) -> str:
         with pd.option_context("display.max_colwidth", 100):
             rows = self.table.to_html(index=False, float_format="{:.3g}".format)
-        return f"<p>{'<br>'.join(map(escape, self.sentences))}</p>{rows}"
+        look = "padding: 0.2em 0.6em; border-left: 4px solid #e69f00; background: #e69f0022"
+        warnings = "".join(f'<p style="{look}">{escape(text)}</p>' for text in self.sentences if is_warning(text))
+        others = "<br>".join(escape(text) for text in self.sentences if not is_warning(text))
+        return f"{warnings}<p>{others}</p>{rows if len(self.table) else ''}"
+
+
+def display(result: xr.Dataset) -> Summary:
+    """What `result.hdxr` shows. It computes nothing."""
+    if Kind.of(result) is None:
+        sizes = ", ".join(quantity(result.sizes[dim], dim) for dim in (SAMPLE, FEATURE, SET) if dim in result.dims)
+        return Summary([f"A dataset of {sizes or 'no samples'}.", *warning_notes(result)], pd.DataFrame())
+    if any(variable.chunks is not None for variable in result.data_vars.values()):
+        waiting = "The result has not been computed yet. To run the tests, call result = result.compute()."
+        return Summary([*comparison_sentences(result), waiting, *warning_notes(result)], pd.DataFrame())
+    return summary(result, 10 if result.sizes.get(CONTRAST, 1) * result.sizes.get("method", 1) <= 2 else 3)
 
 
 def summary(result: xr.Dataset, top: int = 10) -> Summary:
@@ -69,8 +83,7 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
         'Compared BCR/ABL (37) and NEG (42) by group, on 2,391 features.'
     """
     result = result.compute()
-    if (kind := ResultInfo.of(result).kind) is Kind.FEATURES:
-        raise InputError("A summary is of sets or loci. For the table of features, use hdxr.to_dataframe.")
+    kind = ResultInfo.of(result).kind
     found = [
         (f"{label}, {count}", table.assign(contrast=label)) if label else (count, table)
         for label, single in each_comparison(result)
@@ -81,13 +94,19 @@ def summary(result: xr.Dataset, top: int = 10) -> Summary:
     table = pd.concat([table for table in tables if len(table)] or tables)
     return Summary(
         sentences,
-        table if kind.has_loci else table[[name for name in _COLUMNS if name in table]].fillna({"pvalue_is": ""}),
+        table
+        if not kind.has_methods
+        else table[[name for name in _COLUMNS if name in table]].fillna({"pvalue_is": ""}),
     )
 
 
 def findings(result: xr.Dataset, top: int, *, ids: bool = False) -> list[tuple[str, pd.DataFrame]]:
     """For each method, or for the loci: how many were found, and the best of them."""
-    if ResultInfo.of(result).kind.has_loci:
+    if (info := ResultInfo.of(result)).kind is Kind.FEATURES:
+        table = to_dataframe(result).dropna(subset="pvalue")
+        count = f"{(table['qvalue'] <= info.alpha).sum():,} of {len(table):,} features have q <= {info.alpha:g}."
+        return [(count, table.filter([FEATURE, SYMBOL, *OF_FEATURES][:6]).head(max(top, 0)))]
+    if info.kind.has_loci:
         table = _with_few_genes(to_dataframe(result).filter(_OF_LOCI).head(max(top, 0)))
         return [(loci_sentence(result), table.loc[:, (table != "").any() | table.empty])]
     result = result.expand_dims([dim for dim in ("method", "set") if dim not in result.dims])
@@ -159,7 +178,7 @@ def method_sentence(result: xr.Dataset, method: str) -> str:
 
 def reading_advice(result: xr.Dataset) -> list[str]:
     """Say how to read what was found."""
-    if (info := ResultInfo.of(result)).kind.has_loci:
+    if not (info := ResultInfo.of(result)).kind.has_methods:
         return _recurrent_arms(result) if ARM_ROW in result.dims else []
     advice = info.coded("uneven_groups")
     for label, single in each_comparison(result):

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from types import MethodType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 import hdxr
 from hdxr.xarray_extension import method_selection
+
+if TYPE_CHECKING:
+    from hdxr.results.summary import Summary
 
 method_selection.install()
 
@@ -25,10 +28,24 @@ class _Method:
 
 @xr.register_dataset_accessor("hdxr")
 class Accessor:
-    """Each method calls the function of its name with the dataset, or the result, as first argument."""
+    """Each method calls the function of its name with the dataset, or the result, as first argument.
+
+    By itself, it shows a result's summary, warnings and best rows. A lazy result is not computed for that.
+    """
 
     def __init__(self, ds: xr.Dataset) -> None:
         self.dataset = ds
+
+    def __repr__(self) -> str:
+        return repr(self._display())
+
+    def _repr_html_(self) -> str:
+        return self._display()._repr_html_()
+
+    def _display(self) -> "Summary":
+        from hdxr.results.summary import display
+
+        return display(self.dataset)
 
     test_sets = _Method()
     test_features = _Method()

@@ -1,4 +1,6 @@
+import dask
 import numpy as np
+import pytest
 
 import hdxr
 
@@ -24,3 +26,13 @@ def test_many_significant_sets_point_to_enrichment():
     ds = one_strong_gene()
     assert "use enrichment" in hdxr.summary(hdxr.test_sets(ds, resamples=99)).sentences[-1]
     assert "enrichment" not in str(hdxr.summary(hdxr.test_sets(ds.isel(feature=slice(4, None)), resamples=99)))
+
+
+def test_the_accessor_shows_the_summary_and_never_computes():
+    ds = hdxr.datasets.leukemia().isel(set=slice(40)).assign_attrs(notes=["Warning: <b>beware</b>"])
+    shown = hdxr.test_sets(ds, calibration="published").hdxr._repr_html_()
+    assert shown.index("&lt;b&gt;beware") < shown.index("Compared BCR/ABL (37)") < shown.index("<table")
+    assert "ABL1" in repr(hdxr.test_features(ds).hdxr) and "79 samples, 2,391 features, 40 sets" in repr(ds.hdxr)
+    lazy = hdxr.test_sets(ds.chunk(), calibration="published")
+    with dask.config.set(scheduler=lambda *args, **kwargs: pytest.fail("computed")):
+        assert "not been computed" in lazy.hdxr._repr_html_() and "Compared BCR/ABL" in repr(lazy.hdxr)
