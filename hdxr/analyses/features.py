@@ -30,6 +30,9 @@ from hdxr.methods.multiplicity import ADJUSTMENTS, adjust_pvalues
 from hdxr.results.info import ResultInfo
 from hdxr.results.schema import OF_FEATURES, SEEN, Variable, labelled
 
+#: A result has no `set` dimension. So that plots can label a set's genes, it has the sets in its encoding, unsaved.
+SETS_OF_FEATURES = "hdxr_sets"
+
 
 class _Settings(NamedTuple):
     adjust: Adjustment = "bh"
@@ -91,7 +94,9 @@ def test_features(
     """
     spec, settings = DesignSpec.of(locals()), _Settings(adjust, missing, mu, trend, memory_limit)
     v.measurements(ds)  # refuses what is no dataset
-    return run_design(ds, spec, partial(_prepare, ds, settings))
+    result = run_design(ds, spec, partial(_prepare, ds, settings))
+    result.encoding[SETS_OF_FEATURES] = ds.drop_vars(v.X)
+    return result
 
 
 test_features.__test__ = False  # type: ignore[attr-defined]  # not for pytest to collect where it is imported

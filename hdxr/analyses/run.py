@@ -85,6 +85,7 @@ class Run:
             refuse_gaps(self.x, model.samples, features() if features else np.arange(self.x.shape[1]))
         self.lazy = self.x.chunks is not None or is_contrast
         self.notes = ResultNotes(ds, model.notes, warned)
+        self.notes.codes |= {note: "design" for note in model.notes if not v.is_warning(note)}
         self._own_checkpoint: Checkpoint | None = None
         if model.design.tested is not None and (missing == "group_mean" or mu is not None):
             raise InputError("mu and missing='group_mean' are for groups, and this term has none. Leave them out.")

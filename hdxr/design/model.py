@@ -17,7 +17,7 @@ from hdxr.inference.designs.design import Design
 from hdxr.inference.designs.gaps import GapModel
 from hdxr.inference.designs.subjects import Subjects, Summaries
 from hdxr.kernels.arrays import Floats, Ints
-from hdxr.labelled.labels import as_text, level_names
+from hdxr.labelled.labels import as_text, display_order, level_names
 
 #: A result keeps the arrays of a term as coordinates whose names begin so, and all else as JSON in this attribute.
 PREFIX, DESIGN = "design_", "design"
@@ -153,6 +153,16 @@ class Model:
         order, sizes = np.argsort(self.cells, kind="stable"), tuple(np.bincount(self.cells).tolist())
         described = replace(self.description, levels=self.description.cells or [])
         return Model(described, self.ids[order], self.samples[order], Design(sizes))
+
+    def for_display(self) -> "Model":
+        """The groups of `by_cells` with the control first, times and doses in order, and the samples by block."""
+        cells = self.by_cells()
+        groups = display_order(cells.levels, self.description.control)
+        blocks = self.blocks[pd.Index(self.samples).get_indexer(cells.samples)]
+        order = np.lexsort((blocks, np.argsort(groups)[cells.design.labels]))
+        described = replace(cells.description, levels=[cells.levels[group] for group in groups])
+        sizes = tuple(cells.design.group_sizes[group] for group in groups)
+        return Model(described, cells.ids[order], cells.samples[order], Design(sizes))
 
     def attributes(self) -> dict[str, Any]:
         """What a result records, besides `coordinates`. Those would add dimensions, so plain groups do without."""

@@ -74,7 +74,7 @@ PREPARATION = "preparation"
 
 #: Attribute: the code of each note that hdxr reads again, by the note's text. No code looks at a note's words.
 NOTE_CODES = "note_codes"
-NoteCode = Literal["log2", "prior_count", "uneven_groups", "checkpoint"]
+NoteCode = Literal["log2", "prior_count", "uneven_groups", "checkpoint", "design"]
 
 #: What was stored up to version 0.4.0 has no codes. Its notes get them from these words, which can no longer change.
 _RELEASED_WORDS: dict[str, NoteCode] = {
@@ -133,7 +133,7 @@ def with_step(ds: xr.Dataset, text: str, *, warning: bool = False, code: NoteCod
     return with_note(ds, text, warning=warning).assign_attrs({PREPARATION: [*ds.attrs.get(PREPARATION, []), text]})
 
 
-def note_codes(ds: xr.Dataset) -> dict[str, NoteCode]:
+def note_codes(ds: Any) -> dict[str, NoteCode]:
     """The notes of a dataset or result that have a code."""
     if NOTE_CODES in ds.attrs:
         return dict(ds.attrs[NOTE_CODES])

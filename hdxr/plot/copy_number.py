@@ -73,7 +73,7 @@ def frequencies(
     v.measurements(ds)
     ds = as_analysed(ds, result if isinstance(result, xr.Dataset) else None)
     model, thresholds = (
-        chosen_model(ds, result, group, levels, pairs).by_cells(),
+        chosen_model(ds, result, group, levels, pairs).for_display(),
         views.chosen_thresholds(ds, result, gain, loss),
     )
     if np.isnan(thresholds.gain + thresholds.loss):
@@ -178,7 +178,7 @@ def locus(
         'samples'
     """
     row, ds = _chosen(views.ranked_loci(result), which), as_analysed(ds, result)
-    model = chosen_model(ds, result, group, levels, pairs).by_cells()
+    model = chosen_model(ds, result, group, levels, pairs).for_display()
     thresholds = views.chosen_thresholds(ds, result, None, None)
     samples = shown_samples(model)
     view = views.locus_view(Genome.of(ds), samples, row, thresholds, 300)

@@ -1,5 +1,8 @@
 """The best sets in every contrast of an experiment."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,7 +16,7 @@ from hdxr.checks import check_share, check_whole_number
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.plot import style
 from hdxr.plot.labels import difference_unit, label, set_labels
-from hdxr.results.contrasts import STRATUM
+from hdxr.results.contrasts import CONTRAST, STRATUM
 from hdxr.results.info import ResultInfo
 
 #: A dot grows no further below this q-value.
@@ -21,15 +24,22 @@ _LEAST_Q = 1e-6
 
 
 def contrasts(
-    result: xr.Dataset, *, method: str | None = None, n: int = 25, alpha: float = 0.05, ax: Axes | None = None
+    result: xr.Dataset | pd.DataFrame,
+    *,
+    method: str | None = None,
+    sets: Sequence[str] | None = None,
+    n: int = 25,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the best sets in every contrast. A dot's colour shows the change, and its area the q-value.
 
     A set whose leading genes are mostly those of a better set is gathered under that one, which then says "+1".
 
     Args:
-        result: From `test_sets` with `control`, `contrasts` or `by`.
+        result: From `test_sets` with `control`, `contrasts` or `by`, or some rows of its table.
         method: Default: the result's first.
+        sets: Show these.
         n: How many sets.
         alpha: A dot with a q-value up to this has a black ring.
         ax: Default: a new figure.
@@ -46,7 +56,7 @@ def contrasts(
     """
     check_whole_number("n", n, least=1)
     check_share("alpha", alpha)
-    return draw_contrasts(sets_by_contrasts(result, method, n, alpha), result, alpha, ax=ax)
+    return draw_contrasts(sets_by_contrasts(result, method, n, alpha, sets), result, alpha, ax=ax)
 
 
 def size_of(view: SetsByContrasts) -> tuple[float, float]:
@@ -56,7 +66,7 @@ def size_of(view: SetsByContrasts) -> tuple[float, float]:
     return max(8.5, 6.5 + 0.3 * view.changes.shape[1]), height
 
 
-def draw_contrasts(view: SetsByContrasts, result: xr.Dataset, alpha: float, *, ax: Axes | None = None) -> Axes:
+def draw_contrasts(view: SetsByContrasts, result: Any, alpha: float, *, ax: Axes | None = None) -> Axes:
     """Draw a `sets_by_contrasts` of the result."""
     ax = style.axes(ax, *size_of(view))
     if view.sets.empty:
@@ -102,9 +112,12 @@ def _alike_together(changes: Floats) -> Ints:
     return np.array(clusters[-1])
 
 
-def _name_contrasts(ax: Axes, names: list[str], result: xr.Dataset) -> None:
+def _name_contrasts(ax: Axes, names: list[str], result: Any) -> None:
     """Strata that have several contrasts each are named above them."""
-    strata = list(np.atleast_1d(result[STRATUM].to_numpy())) if STRATUM in result.coords else []
+    strata = []
+    if STRATUM in result:
+        stratum_of = dict(zip(np.atleast_1d(result[CONTRAST]), np.atleast_1d(result[STRATUM]), strict=True))
+        strata = [stratum_of[name] for name in names]
     codes, values = pd.factorize(np.asarray(strata, dtype=object))
     if len(values) < len(strata):
         ends, top = np.flatnonzero(np.diff(np.r_[codes, -1])) + 0.5, ax.secondary_xaxis("top")

@@ -5,7 +5,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
@@ -16,14 +15,16 @@ from hdxr.analyses.selection import WHOLE_DATASET
 from hdxr.analyses.views.samples import shown_data
 from hdxr.analyses.views.sets import feature_names, group_means
 from hdxr.checks import check_whole_number
-from hdxr.errors import InputError, examples
+from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import as_named_in, chromosomes_of
+from hdxr.labelled.labels import as_text, display_order
 from hdxr.labelled.membership import has_sets, membership
+from hdxr.labelled.set_names import readable_names, set_ids
 from hdxr.plot import style
 from hdxr.plot.groups import chosen_model
-from hdxr.plot.labels import COUNT_UNIT, label, set_labels
+from hdxr.plot.labels import COUNT_UNIT, label, wrapped
 from hdxr.results.schema import Kind
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread points evenly, and the same way every time
@@ -61,7 +62,7 @@ def set_features(
     """
     check_whole_number("n", n, least=1)
     ds, model = shown_data(ds, chosen_model(ds, result, group, levels, pairs))
-    (columns, title), cells = find_set(ds, name, result), model.by_cells()
+    (columns, _, title), cells = find_set(ds, name, result), model.for_display()
     of_set = ds.isel({v.FEATURE: columns})
     means = group_means(of_set, cells)
     spread = np.abs(means[0]) if len(means) == 1 else np.fmax.reduce(means) - np.fmin.reduce(means)
@@ -92,7 +93,7 @@ def set_features(
     style.name_rows(ax, [label(name) for name in feature_names(of_set, rows)])
     unit = COUNT_UNIT if model.description.counts else "log2 value" if v.is_logged(ds) else "value"
     ax.set_xlabel(unit if len(shown) == len(columns) else f"{unit} ({len(shown)} of {len(columns):,} features)")
-    ax.set_title(title, fontsize="medium")
+    ax.set_title(wrapped(title, 60), fontsize="medium")
     style.legend(ax, markerscale=2, **style.BESIDE)
     return ax
 
@@ -123,7 +124,7 @@ def mean_curves(
         >>> import hdxr
         >>> ds = hdxr.simulate.copy_number().isel(feature=slice(400))
         >>> [line.get_label() for line in hdxr.plot.mean_curves(ds, x="position").lines]
-        ['case', 'control']
+        ['control', 'case']
     """
     ds, model = shown_data(ds, chosen_model(ds, result, group, levels, pairs))
     features = statistics_of(ds, model)
@@ -131,8 +132,9 @@ def mean_curves(
     order = np.argsort(places, kind="stable")
     features = features[["mean", "error"]].compute().isel({v.FEATURE: order})
     ax = style.axes(ax, 8)
-    for number, level in enumerate(model.description.level_names):
-        mean, error = features["mean"].to_numpy()[number], features["error"].to_numpy()[number]
+    for number, place in enumerate(display_order(model.levels, model.description.control)):
+        mean, error = features["mean"].to_numpy()[place], features["error"].to_numpy()[place]
+        level = model.description.level_names[place]
         colour = style.colour(number)
         ax.plot(places[order], mean, color=colour, linestyle=style.line(number), label=label(level, 20))
         ax.fill_between(places[order], mean - 2 * error, mean + 2 * error, color=colour, alpha=0.2, linewidth=0)
@@ -148,8 +150,11 @@ def mean_curves(
     return ax
 
 
-def find_set(ds: xr.Dataset, name: str, result: xr.Dataset | None) -> tuple[Ints, str]:
-    """The set's columns in the dataset, and its title."""
+def find_set(ds: xr.Dataset, name: str, result: xr.Dataset | None) -> tuple[Ints, str, str]:
+    """The set's columns in the dataset, its id and its readable name."""
+    if np.ndim(name):
+        raise InputError("This plot shows one set. Draw each in turn, or several in one figure with plot.ranks.")
+    about = None
     in_regions = Kind.of(result) is Kind.REGIONS and {v.CHROMOSOME, v.POSITION} <= set(ds.variables)
     if result is not None and in_regions and len(row := _rows_named(result, name)):
         chromosome, start, end = (
@@ -158,18 +163,19 @@ def find_set(ds: xr.Dataset, name: str, result: xr.Dataset | None) -> tuple[Ints
         position = ds[v.POSITION].to_numpy()
         codes, names = chromosomes_of(ds)
         on_chromosome = np.array([*names, ""])[codes] == as_named_in([chromosome], names)[0]
-        columns, about = np.flatnonzero(on_chromosome & (start <= position) & (position <= end)), {}
-    elif has_sets(ds) and len(row := _rows_named(ds, name)):
-        columns = membership(ds)[row[:1]].indices
-        about = {key: np.atleast_1d(ds[key].to_numpy())[row[:1]] for key in {v.DESCRIPTION} & set(ds.variables)}
-    elif not has_sets(ds) and name == WHOLE_DATASET:
-        columns, about = np.arange(ds.sizes[v.FEATURE]), {}
+        columns = np.flatnonzero(on_chromosome & (start <= position) & (position <= end))
+    elif has_sets(ds):
+        descriptions = np.atleast_1d(ds[v.DESCRIPTION].to_numpy()) if v.DESCRIPTION in ds.variables else None
+        (name,) = set_ids(name, np.atleast_1d(ds[v.SET].to_numpy()), descriptions) if isinstance(name, str) else (name,)
+        row = _rows_named(ds, name)[:1]
+        columns, about = membership(ds)[row].indices, None if descriptions is None else list(as_text(descriptions[row]))
+    elif name == WHOLE_DATASET:
+        columns = np.arange(ds.sizes[v.FEATURE])
     else:
-        known = examples(np.atleast_1d(ds[v.SET].to_numpy())) if has_sets(ds) else repr(WHOLE_DATASET)
-        raise InputError(f"There is no set {name!r}. The dataset has {known}. For a region, also give the result.")
+        raise InputError(f"There is no set {name!r}. The dataset has {WHOLE_DATASET!r}. For a region, give the result.")
     if not len(columns):
         raise InputError(f"No member of {name!r} is in the data. Choose another set.")
-    return columns, set_labels(pd.DataFrame(about, index=[name]), 60)[0]
+    return columns, name, readable_names([name], about)[0]
 
 
 def _rows_named(ds: xr.Dataset, name: str) -> Ints:

@@ -1,12 +1,16 @@
 """Names from users' files, made safe to draw."""
 
 import re
+import textwrap
 
 import pandas as pd
 from matplotlib import font_manager, rcParams
 
 from hdxr.labelled import variables as v
+from hdxr.labelled.set_names import readable_names
+from hdxr.methods.registry import METHODS
 from hdxr.results.info import ResultInfo
+from hdxr.results.tables import COMPETITIVE
 
 COUNT_UNIT = "log2 (normalized count + 1)"
 
@@ -15,11 +19,10 @@ def label(name: object, most: int = 30) -> str:
     """Put a name on one line of at most `most` characters, none of which Matplotlib will interpret or lack."""
     text = " ".join(str(name).split())
     # Matplotlib warns of a missing glyph whenever it draws, long after we return. A code keeps names distinct.
-    fonts = [
-        font_manager.get_font(font_manager.findfont(font_manager.FontProperties(family=[family])))
-        for family in rcParams["font.family"]
-    ]
-    text = "".join(c if any(font.get_char_index(ord(c)) for font in fonts) else ascii(c)[1:-1] for c in text)
+    if not (text.isascii() and text.isprintable()):
+        families = (font_manager.FontProperties(family=[family]) for family in rcParams["font.family"])
+        fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
+        text = "".join(c if any(font.get_char_index(ord(c)) for font in fonts) else ascii(c)[1:-1] for c in text)
     if len(text) > most:
         text = _shortened(text, most)
     if rcParams["text.parse_math"]:
@@ -41,15 +44,27 @@ def difference_unit(info: ResultInfo) -> str:
     return "log2 fold change" if info.is_logged else "difference of means"
 
 
-def set_labels(table: pd.DataFrame, most: int = 52) -> list[str]:
-    """Name sets by their descriptions, unless those are links or ids, or tell them apart no better than "na" does."""
-    if v.DESCRIPTION not in table:
-        return [label(name, most) for name in table.index]
-    descriptions = table[v.DESCRIPTION].fillna("").astype(str)
-    useless = descriptions.duplicated(keep=False) | descriptions.str.match(
-        r"(?i)https?://|(na|GO:\d+|R-[A-Z]+-\d+|WP\d+)?$"
-    )
-    return [label(name, most) for name in descriptions.mask(useless, table.index.to_series())]
+def wrapped(name: object, width: int = 46, lines: int = 4) -> str:
+    """A `label` on several lines. Only a name that would fill more than `lines` of them is shortened."""
+    text = label(name, (width - 2) * lines).replace(r"\$", "\0").replace("_", "_\t")  # "_" may end a line
+    broken = textwrap.wrap(text, width, expand_tabs=False, replace_whitespace=False)
+    return "\n".join(broken).replace("\t", "").replace("\0", r"\$")
+
+
+def set_labels(table: pd.DataFrame, width: int = 46, lines: int = 4) -> list[str]:
+    """The readable names of a table's sets, wrapped."""
+    descriptions = table[v.DESCRIPTION].fillna("").astype(str) if v.DESCRIPTION in table else None
+    return [wrapped(name, width, lines) for name in readable_names(table.index, descriptions)]
+
+
+def effect_unit(name: str, info: ResultInfo) -> str:
+    """What a method's `effect` is measured in."""
+    if name in COMPETITIVE or name not in METHODS:
+        return "standardized enrichment" if name in COMPETITIVE else f"effect, {label(name)}"
+    slope = info.up and not info.contrast
+    units = {"difference": "slope" if slope else difference_unit(info), "t": "difference in standard deviations"}
+    unit = units.get(METHODS[name].leading, "log2 ratio of standard deviations")
+    return f"{'largest absolute' if METHODS[name].extreme else 'root mean square'} {unit}"
 
 
 def direction_labels(info: ResultInfo) -> dict[str, str]:
@@ -57,7 +72,7 @@ def direction_labels(info: ResultInfo) -> dict[str, str]:
     if info.survival:
         return {"up": "higher hazard", "down": "lower hazard"}
     if info.down:
-        return {"up": label(info.up, 60), "down": label(info.down, 60)}
+        return {"up": wrapped(info.up, 36), "down": wrapped(info.down, 36)}
     if info.up and not info.formula:
         return {"up": "contrast above 0", "down": "contrast below 0"}
     if info.up:

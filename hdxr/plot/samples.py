@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
 from hdxr.analyses.views.samples import WILD, sample_overview
 from hdxr.errors import InputError
@@ -18,13 +20,14 @@ from hdxr.results.contrasts import STRATUM
 
 #: With no more samples than this, each is named.
 _FEW_SAMPLES = 12
-_MOST_NAMED_BARS = 40
+_MOST_NAMED_BARS, _MOST_SHAPES = 30, 7
 
 
 def principal_components(
     ds: xr.Dataset,
     result: xr.Dataset | None = None,
     *,
+    adjusted: bool = False,
     group: str | None = None,
     levels: Sequence[Any] | None = None,
     pairs: str | None = None,
@@ -32,9 +35,12 @@ def principal_components(
 ) -> Axes:
     """Draw the compared samples on their first two principal components. A sample far from its group is ringed.
 
+    The samples of a pair are joined, and batches have their own shapes.
+
     Args:
         ds: The dataset.
         result: Supplies `group`, `levels` and `pairs` where they are not given.
+        adjusted: First take off the pairs, batches and covariates that the test adjusts for.
         group: See `test_sets`, as for `levels` and `pairs`.
         ax: Default: a new figure.
 
@@ -46,7 +52,8 @@ def principal_components(
         >>> hdxr.plot.principal_components(hdxr.datasets.leukemia()).get_xlabel()[:11]
         'component 1'
     """
-    return draw_components(sample_overview(ds, chosen_model(ds, result, group, levels, pairs)), ax=ax)
+    model = chosen_model(ds, result, group, levels, pairs)
+    return draw_components(sample_overview(ds, model, adjusted=adjusted), ax=ax)
 
 
 def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -54,6 +61,13 @@ def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax, places = style.axes(ax), overview["components"].to_numpy()
     look: dict[str, Any] = {"markersize": 6 if len(places) < 200 else 2.5, "alpha": 0.8}
     strata = overview[STRATUM].to_numpy() if STRATUM in overview else None
+    if "block" in overview:
+        (codes, blocks), name = pd.factorize(overview["block"].to_numpy()), overview.attrs["block"]
+        if strata is None and len(blocks) <= _MOST_SHAPES and not overview.attrs["are_subjects"]:
+            strata = np.array(level_names(name, list(blocks)))[codes]
+        else:
+            lines = np.split(places[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+            ax.add_collection(LineCollection(lines, color="#BBBBBB", lw=0.7, zorder=0, label=f"same {label(name, 20)}"))
     for number, (name, group_rows) in enumerate(_groups(overview)):
         shown = group_rows if strata is None else group_rows[:0]
         ax.plot(
@@ -78,12 +92,12 @@ def draw_components(overview: xr.Dataset, *, ax: Axes | None = None) -> Axes:
             *places[wild].T, "o", color=style.DARK, markersize=13, markerfacecolor="none", label="far from its group"
         )
     named = np.arange(len(places)) if len(places) <= _FEW_SAMPLES else wild[:_FEW_SAMPLES]
-    style.name_points(ax, places[named], [label(name, 16) for name in overview[v.SAMPLE].to_numpy()[named]])
     first, second = (
         f"component {k} ({share:.0%} of variance)" for k, share in enumerate(overview["explained"].to_numpy(), 1)
     )
     ax.set(xlabel=first, ylabel=second)
-    style.legend(ax, **(style.ABOVE if strata is None else style.BESIDE))
+    style.legend(ax, **(style.ABOVE if len(ax.get_legend_handles_labels()[0]) <= 3 else style.BESIDE))
+    style.name_points(ax, places[named], [label(name, 16) for name in overview[v.SAMPLE].to_numpy()[named]])
     return ax
 
 
@@ -98,7 +112,7 @@ def library_sizes(
 ) -> Axes:
     """Draw each compared sample's total count, from a result of counts, or as `normalize_counts` recorded it.
 
-    The arguments are those of `principal_components`.
+    The arguments are those of `principal_components`, but for `adjusted`.
 
     Returns:
         The Matplotlib axes that were drawn on.

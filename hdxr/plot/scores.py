@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from hdxr.analyses.views.sets import shown_samples
+from hdxr.analyses.views.sets import shown_samples, standard_scores
 from hdxr.design.builder import model_of
 from hdxr.design.spec import DesignSpec
 from hdxr.errors import InputError
@@ -43,17 +43,16 @@ def scores(
     """
     if (count := v.measurements(scored).shape[1]) > _MOST_SETS:
         raise InputError(f"{count:,} sets are too many to draw. Select up to {_MOST_SETS}, with .sel(feature=[...]).")
-    shown = model_of(scored, DesignSpec(group, levels))
+    shown = model_of(scored, DesignSpec(group, levels)).for_display()
     return draw_scores(scored, dict(zip(shown.description.level_names, shown_samples(shown), strict=True)), ax=ax)
 
 
 def draw_scores(scored: xr.Dataset, groups: Mapping[str, Ints], *, ax: Axes | None = None) -> Axes:
     """`groups` has each one's rows of the dataset."""
     samples = np.concatenate(list(groups.values()))
-    values = np.ma.masked_invalid(v.measurements(scored).to_numpy()[samples].T)
-    standard = ((values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)).filled(np.nan)
+    standard = standard_scores(v.measurements(scored).to_numpy()[samples].T)
     about = {v.DESCRIPTION: scored["feature_description"].to_numpy()} if "feature_description" in scored.coords else {}
-    names = set_labels(pd.DataFrame(about, index=scored[v.FEATURE].to_numpy()), 44)
+    names = set_labels(pd.DataFrame(about, index=scored[v.FEATURE].to_numpy()))
     ax, sizes = (
         style.axes(ax, 10, heatmap_height(len(names))),
         {name: len(group_rows) for name, group_rows in groups.items()},

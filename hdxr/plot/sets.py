@@ -1,5 +1,6 @@
 """Plots with a row for each of the best sets."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,21 @@ from matplotlib.patches import Patch
 
 from hdxr.checks import check_share, check_whole_number
 from hdxr.errors import InputError
-from hdxr.methods.registry import METHODS
 from hdxr.plot import style
-from hdxr.plot.labels import difference_unit, direction_labels, label, set_labels
+from hdxr.plot.labels import direction_labels, effect_unit, label, set_labels
 from hdxr.results.info import ResultInfo
 from hdxr.results.ranking import ranked_sets
 from hdxr.results.schema import BOUNDARY, Kind
-from hdxr.results.tables import COMPETITIVE
 
 
 def top_sets(
-    result: xr.Dataset, *, method: str | None = None, n: int = 15, alpha: float = 0.05, ax: Axes | None = None
+    result: xr.Dataset | pd.DataFrame,
+    *,
+    method: str | None = None,
+    sets: Sequence[str] | None = None,
+    n: int = 15,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the p-values of the best sets as bars, coloured by the direction of the set's mean difference.
 
@@ -28,8 +33,9 @@ def top_sets(
     the statistic or, for regions, the absolute mean difference.
 
     Args:
-        result: From `test_sets` or `segments`. To show one set of each group, select the index of `group_sets` first.
+        result: From `test_sets` or `segments`, or some rows of its table.
         method: Default: the result's first.
+        sets: Show these, in this order. For one set of each group, give the index of `group_sets`.
         n: How many sets.
         alpha: A set with a larger q-value has a hollow bar.
         ax: Default: a new figure.
@@ -45,7 +51,7 @@ def top_sets(
     """
     check_whole_number("n", n, least=1)
     check_share("alpha", alpha)
-    table = ranked_sets(result, method).head(n)
+    table = ranked_sets(result, method, sets).head(n if sets is None else None)
     ax = style.axes(ax, 9, style.height_for(len(table)))
     method = label(table.attrs["method"])
     ax.set_xlabel(f"{style.MINUS_LOG} p, {method}")
@@ -64,7 +70,13 @@ def top_sets(
 
 
 def dots(
-    result: xr.Dataset, *, method: str | None = None, n: int = 15, alpha: float = 0.05, ax: Axes | None = None
+    result: xr.Dataset | pd.DataFrame,
+    *,
+    method: str | None = None,
+    sets: Sequence[str] | None = None,
+    n: int = 15,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the best sets' effects as dots, whose area follows the set's size and whose colour is its direction.
 
@@ -81,7 +93,7 @@ def dots(
     """
     check_whole_number("n", n, least=1)
     check_share("alpha", alpha)
-    table = ranked_sets(result, method).head(n)
+    table = ranked_sets(result, method, sets).head(n if sets is None else None)
     if "effect" not in table:
         raise InputError("This result is from a version of hdxr that gave no effects. Test again, or use top_sets.")
     ax, method = style.axes(ax, 9, style.height_for(len(table))), table.attrs["method"]
@@ -93,20 +105,10 @@ def dots(
     ax.hlines(rows, 0, effects, color=style.LIGHT, zorder=0)
     ax.scatter(effects, rows, 15 + 170 * table["size"] / table["size"].max(), fills, edgecolors=colours)
     for row, qvalue in enumerate(table["qvalue"]):
-        ax.text(1, row, f"q = {qvalue:.2g}", transform=ax.get_yaxis_transform(), va="center", fontsize="x-small")
+        ax.text(1.01, row, f"q = {qvalue:.2g}", transform=ax.get_yaxis_transform(), va="center", fontsize="x-small")
     ax.margins(x=0.08)
     _name_sets(ax, table, result, alpha, style.ABOVE)
     return ax
-
-
-def effect_unit(name: str, info: ResultInfo) -> str:
-    """What a method's `effect` is measured in."""
-    if name in COMPETITIVE or name not in METHODS:
-        return "standardized enrichment" if name in COMPETITIVE else f"effect, {label(name)}"
-    slope = info.up and not info.contrast
-    units = {"difference": "slope" if slope else difference_unit(info), "t": "difference in standard deviations"}
-    unit = units.get(METHODS[name].leading, "log2 ratio of standard deviations")
-    return f"{'largest absolute' if METHODS[name].extreme else 'root mean square'} {unit}"
 
 
 def _colours(table: pd.DataFrame, alpha: float) -> tuple[list[str], Any]:
@@ -119,7 +121,7 @@ def _directions(table: pd.DataFrame) -> list[str]:
     return table["direction"].tolist() if "direction" in table else [""] * len(table)
 
 
-def _name_sets(ax: Axes, table: pd.DataFrame, result: xr.Dataset, alpha: float, placement: dict[str, Any]) -> None:
+def _name_sets(ax: Axes, table: pd.DataFrame, result: Any, alpha: float, placement: dict[str, Any]) -> None:
     style.name_rows(ax, [f"{name} ({size:,})" for name, size in zip(set_labels(table), table["size"], strict=True)])
     ax.set_ylabel("region (probes)" if table.attrs["kind"] is Kind.REGIONS else "set (features)")
     keys = [

@@ -14,7 +14,7 @@ from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.plot import style
 from hdxr.plot.features import find_set
-from hdxr.plot.labels import label
+from hdxr.plot.labels import label, wrapped
 from hdxr.results.info import ResultInfo
 
 
@@ -44,19 +44,19 @@ def trend(ds: xr.Dataset, name: str, result: xr.Dataset, *, ax: Axes | None = No
     if not info.tested or len(info.levels) > 2:
         raise InputError("The result is not of a slope, a single interaction or survival. Use plot.set_features.")
     ds, model = shown_data(ds, info.model_in(ds))
-    (columns, title), design = find_set(ds, name, result), model.design
+    (columns, _, title), design = find_set(ds, name, result), model.design
     of_set = ds.isel({v.FEATURE: columns})
     statistics = features_behind(of_set, model.described(counts=False))["statistic"].to_numpy()
     best = np.nan_to_num(np.abs(statistics)).argmax()
     values = v.measurements(of_set)[:, best].to_numpy()[model.samples].astype(float)
     known, feature = np.isfinite(values), label(feature_names(of_set, np.array([best]))[0])
     ax = style.axes(ax)
-    ax.set_title(title, fontsize="medium")
+    ax.set_title(wrapped(title, 50), fontsize="medium")
     if design.hazards and info.survival:
         halves = equal_parts(values[known], 2)
         for half, side in enumerate(("high", "low")):
             times, events = np.c_[design.hazards.times, design.hazards.events][known][halves == half].T
-            _draw_survival(ax, times, events, style.colour(half), f"{side} {feature}")
+            _draw_survival(ax, times, events, style.colour(1 - half), f"{side} {feature}")
         ax.set(xlabel=label(info.survival[0]), ylabel="share without the event", ylim=(0, 1.03))
         style.legend(ax)
         return ax

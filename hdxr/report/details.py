@@ -12,11 +12,12 @@ from hdxr.analyses.views.sets import SetViews, set_views
 from hdxr.design.model import Model
 from hdxr.labelled import variables as v
 from hdxr.labelled.membership import membership
-from hdxr.plot.genes import DARKEST, MOST_NAMED_SAMPLES, draw_heatmap, draw_ranks, heatmap_height, rank_ends
-from hdxr.plot.labels import label
+from hdxr.labelled.set_names import readable_names
+from hdxr.plot.genes import DARKEST, MOST_NAMED_SAMPLES, draw_heatmap, heatmap_height
+from hdxr.plot.ranks import draw_ranks, findings
 from hdxr.report.pictures import Picture, picture
 
-_FEATURES, _PLACES = 30, 500
+_FEATURES = 30
 
 
 class Details:
@@ -30,27 +31,31 @@ class Details:
         self.views = {str(name): view for name, view in zip(known, self.about.views, strict=True) if view.names}
 
     def data(self) -> dict[str, Any]:
+        def rows(scores: Any) -> list[str] | None:
+            return None if scores is None else list(map(encoded, scores / DARKEST))
+
         return {
             **heatmap_axes(self.about.groups, self.about.samples, DARKEST, "standard deviations from the mean"),
-            "ends": rank_ends(self.about.features),
-            "places": _PLACES,
-            "sets": [
-                [name, view.names, list(map(encoded, view.scores / DARKEST)), _counted(view.places)]
-                for name, view in self.views.items()
-            ],
+            "blocks": self.about.blocks and [self.about.blocks.name, self.about.blocks.labels],
+            "sets": [[name, view.names, rows(view.scores), rows(view.adjusted)] for name, view in self.views.items()],
         }
 
-    def pictures(self, names: Iterable[str]) -> list[Picture]:
-        """The heatmap and the ranks of each of these sets."""
-        return [
-            picture(f"{name} {kind}", partial(draw, view, label(name, 70), self.about), "", 8, height)
-            for name in dict.fromkeys(names)
-            if (view := self.views.get(name))
-            for kind, draw, height in (
-                ("heatmap", draw_heatmap, heatmap_height(len(view.names))),
-                ("ranks", draw_ranks, 3),
+    def pictures(self, names: Iterable[str], result: xr.Dataset) -> list[Picture]:
+        """The heatmaps and the ranks of each of these sets."""
+        names, found = [name for name in dict.fromkeys(names) if name in self.views], []
+        descriptions = result[v.DESCRIPTION].sel(set=names).fillna("").to_numpy() if v.DESCRIPTION in result else None
+        titles = readable_names(names, descriptions)
+        for name, title, finding in zip(names, titles, findings(result, None, names), strict=True):
+            view = self.views[name]
+            draw, height = partial(draw_heatmap, view, title, self.about), heatmap_height(len(view.names))
+            found.append(
+                picture(f"{name} ranks", partial(draw_ranks, [view], [title], [finding], self.about), "", 7, 4.5)
             )
-        ]
+            if view.names:
+                found.append(picture(f"{name} heatmap", draw, "", 8, height))
+            if view.adjusted is not None:
+                found.append(picture(f"{name} heatmap adjusted", partial(draw, adjusted=True), "", 8, height))
+        return found
 
 
 def heatmap_axes(groups: dict[str, int], samples: list[str], darkest: float, unit: str) -> dict[str, Any]:
@@ -63,8 +68,3 @@ def encoded(scores: Any) -> str:
     """One row of a heatmap in base64, with a byte for each sample: 0 is -1, 254 is 1, and 255 is missing."""
     codes = np.where(np.isnan(scores), 255, np.rint(127 * (1 + np.clip(np.nan_to_num(scores), -1, 1))))
     return base64.b64encode(codes.astype(np.uint8).tobytes()).decode()
-
-
-def _counted(places: Any) -> list[list[int]]:
-    """How many members lie at each of the places that have any."""
-    return np.column_stack(np.unique((places * _PLACES).astype(int), return_counts=True)).tolist()

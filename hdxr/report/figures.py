@@ -26,6 +26,9 @@ from hdxr.results.schema import Kind
 
 _TOP_SETS, _TOP_FEATURES, _OVERVIEW_SETS = 15, 8, 30
 
+#: With fewer significant sets, a network shows no more than a list.
+_NETWORK_SETS = 10
+
 
 def of_method(
     result: xr.Dataset,
@@ -43,13 +46,18 @@ def of_method(
         return []
     pictures = []
     if len(ranked) > 1:
-        best, caption, count = result, "The best sets.", len(ranked)
+        best, caption = ranked.index[:_TOP_SETS], "The best sets."
         if groups is not None:
-            best, count = result.sel(set=groups.index.to_numpy()), len(groups)
+            best = groups.index[:_TOP_SETS]
             caption = "The best groups of significant sets, each shown by its representative."
         dotted = "effect" in ranked and info.kind is Kind.SETS
-        draw = partial(plot.dots if dotted else plot.top_sets, best, method=method, n=_TOP_SETS, alpha=alpha)
-        pictures.append(picture("best-sets", draw, caption, FULL, height_for(min(count, _TOP_SETS))))
+        draw = partial(plot.dots if dotted else plot.top_sets, result, method=method, sets=best, alpha=alpha)
+        pictures.append(picture("best-sets", draw, caption, FULL, height_for(len(best))))
+        if dotted and not brief and "leading_edge" in ranked and (ranked["qvalue"] <= alpha).sum() >= _NETWORK_SETS:
+            caption = "The significant sets, joined where their leading edges share genes. The best names a cluster."
+            pictures.append(
+                picture("network", partial(plot.network, result, method=method, alpha=alpha), caption, FULL, 8)
+            )
         pictures += _of_pvalues(result, ranked, backtest, brief)
     if brief:
         return pictures
@@ -83,10 +91,17 @@ def of_contrasts(result: xr.Dataset, method: str, alpha: float) -> Picture:
     return picture(f"contrasts {method}", partial(draw_contrasts, view, result, alpha), caption, *size_of(view))
 
 
-def of_samples(overview: xr.Dataset) -> list[Picture]:
-    """The plots of a `sample_overview`."""
+def of_samples(overview: xr.Dataset, adjusted: xr.Dataset | None) -> list[Picture]:
+    """The plots of a `sample_overview`, and of the same with what the test adjusts for taken off."""
     caption = "The samples on their first two principal components. Replicates should lie together."
     pictures = [picture("principal-components", partial(draw_components, overview), caption, HALF, 3.8)]
+    if adjusted is not None:
+        caption = (
+            "The same, with the pairs, batches and covariates taken off. That always tightens the groups somewhat."
+        )
+        pictures.append(
+            picture("principal-components-adjusted", partial(draw_components, adjusted), caption, HALF, 3.8)
+        )
     if "library_size" in overview:
         pictures.append(
             picture("library-sizes", partial(draw_library_sizes, overview), "Each sample's total count.", HALF, 3.8)

@@ -45,7 +45,7 @@ def recurrence_picture(result: xr.Dataset) -> Picture:
 
 def details_data(result: xr.Dataset, ds: xr.Dataset, model: Model) -> dict[str, Any]:
     """Heatmaps of the best loci, laid out as `Details.data` lays out sets."""
-    places, groups = Genome.of(ds), model.by_cells()
+    places, groups = Genome.of(ds), model.for_display()
     samples = shown_samples(groups)
     thresholds, shown = views.chosen_thresholds(ds, result, None, None), []
     for name, row in views.ranked_loci(result).head(_BEST).iterrows():

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 import xarray as xr
 
 from hdxr.analyses.views.contrasts import sets_by_contrasts
@@ -14,9 +15,12 @@ from hdxr.errors import InputError
 from hdxr.io.destinations import check_output
 from hdxr.labelled import variables as v
 from hdxr.labelled.membership import has_sets
+from hdxr.methods.registry import METHODS
 from hdxr.plot.pvalues import check_backtest
 from hdxr.report import prose
 from hdxr.report.figures import of_contrasts, of_samples, of_scores
+from hdxr.report.genes import genes_data
+from hdxr.report.methods import methods as methods_paragraph
 from hdxr.report.parts import Part, part_of
 from hdxr.report.pictures import write_pictures
 from hdxr.report.references import cited_in
@@ -25,7 +29,7 @@ from hdxr.results.contrasts import each_comparison, has_contrasts
 from hdxr.results.info import ResultInfo
 from hdxr.results.ranking import ranked_sets
 from hdxr.results.schema import Kind
-from hdxr.results.summary import contrast_table, loci_sentence, reading_advice
+from hdxr.results.summary import comparison_sentences, contrast_table, loci_sentence, reading_advice
 from hdxr.results.tables import to_dataframe
 from hdxr.system.atomic import check_writable, replacing
 from hdxr.system.urls import located
@@ -102,7 +106,8 @@ def publish(
     ]
     methods = list(table["method"].unique()) if info.is_experiment else []
     opening, overview = [of_contrasts(result, method, alpha) for method in methods], _overview(data, parts)
-    samples = [] if overview is None else of_samples(overview)
+    adjusted = _overview(data, parts, adjusted=True) if overview is not None and overview.is_adjustable else None
+    samples = [] if overview is None else of_samples(overview, adjusted)
     if data is not None and overview is not None and has_sets(data) and kind is Kind.SETS:
         samples += of_scores(data, overview, _best_sets(result, parts[0], alpha), info.counts)
     if folder:
@@ -110,7 +115,9 @@ def publish(
     if path is None:
         return
     groups = {(part.label, section.method): section.groups for part in parts for section in part.sections}
-    paragraph = prose.loci_methods(info) if kind.has_loci else prose.methods(result, table)
+    paragraph = methods_paragraph(result, table)
+    used = [name for name in table.get("method", pd.Series()).unique() if name in METHODS]
+    tests = {part.label: part.tests for part in parts if part.tests is not None}
     page = _template().render(
         title=title or prose.title(result),
         alpha=alpha,
@@ -123,6 +130,8 @@ def publish(
         advice=[*([loci_sentence(result)] if kind.has_loci else []), *reading_advice(result)],
         table=table_data(table, kind, groups, result.attrs.get("alpha", 1.0) if kind.has_loci else alpha),
         details={part.label: part.details for part in parts if part.details},
+        genes=genes_data(tests, data, table[v.SET]) if tests else None,
+        lead=" ".join(comparison_sentences(result)),
         notes=info.notes,
         warnings=_warnings(result, data, backtest),
         has_data=data is not None,
@@ -131,7 +140,9 @@ def publish(
         wild=None if overview is None or kind.is_genomic else prose.wild_samples(overview),  # tumours differ widely
         backtest=None if backtest is None else prose.backtest(backtest),
         methods=paragraph,
-        references=cited_in(paragraph),
+        references=cited_in(
+            paragraph, [*info.set_sources, *(METHODS[name].reference for name in used)], info.hdxr_version
+        ),
         command=info.command,
         options=prose.options(result),
         version=__version__,
@@ -149,10 +160,12 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
         raise InputError(f"A report is HTML, and {path} is not named so. End its name with .html.")
 
 
-def _overview(data: xr.Dataset | None, parts: list[Part]) -> xr.Dataset | None:
+def _overview(data: xr.Dataset | None, parts: list[Part], *, adjusted: bool = False) -> xr.Dataset | None:
     if data is None or not (models := [part.model for part in parts if part.model]):
         return None
-    return experiment_overview(data, models) if parts[0].label else sample_overview(data, models[0])
+    if parts[0].label:
+        return experiment_overview(data, models, adjusted=adjusted)
+    return sample_overview(data, models[0], adjusted=adjusted)
 
 
 def _best_sets(result: xr.Dataset, first: Part, alpha: float) -> list[str]:

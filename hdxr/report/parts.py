@@ -36,6 +36,7 @@ class Section:
     n_significant: int
     left_out: dict[str, int]  #: sets by the reason why they were not tested
     question: str
+    answer: str
     groups: pd.DataFrame | None
     pictures: list[Picture]
 
@@ -49,6 +50,7 @@ class Part:
     sections: list[Section] = field(default_factory=list)
     overview: list[Picture] = field(default_factory=list)
     features: list[Picture] = field(default_factory=list)
+    tests: xr.Dataset | None = None  #: of the features
     details: dict[str, Any] | None = None
     views: list[Picture] = field(default_factory=list)  #: of single sets, for files only
 
@@ -92,12 +94,14 @@ def part_of(
     if kind is Kind.REGIONS:
         part.overview = under(label, [*part.overview, *figures.of_regions(result, data, alpha)])
     elif features is not None and not part.not_tested:
-        part.features = under(label, figures.of_features(features := features.compute(), alpha))
+        part.tests = features = features.compute()
+        part.features = under(label, figures.of_features(features, alpha))
         if data is not None and model and has_sets(data):
             share = 3 if label else 1  # an experiment has many contrasts
             details = Details(_best(part, table, _BEST_SETS // share, _BEST_GROUPS // share), data, model, features)
             part.details = details.data()
-            part.views = under(label, details.pictures(_best(part, table, _DRAWN_SETS, _DRAWN_SETS) * views))
+            if views:
+                part.views = under(label, details.pictures(_best(part, table, _DRAWN_SETS, _DRAWN_SETS), result))
     return part
 
 
@@ -140,6 +144,7 @@ def _section(
         n_significant,
         rows["status"][~tested].value_counts().to_dict(),
         prose.question(method, info),
+        prose.answer(result, method, groups) if n_significant and info.kind is Kind.SETS else "",
         groups,
         under(f"{label} {method}", figures.of_method(result, method, alpha, groups, data, backtest, brief=bool(label))),
     )

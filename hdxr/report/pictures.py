@@ -15,6 +15,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from hdxr.labelled.gene_names import numbered_repeats
+from hdxr.plot.style import OWN
 from hdxr.system.atomic import replacing
 from hdxr.system.urls import resolved
 
@@ -46,7 +47,7 @@ class Picture:
 
 def picture(name: str, draw: Callable[..., object], caption: str, width: float, height: float) -> Picture:
     """`draw` takes the keyword `ax`."""
-    figure = Figure((width, height), layout="constrained")
+    figure = Figure((width, height), layout="constrained", gid=OWN)
     ax = figure.subplots()
     ax.spines[["top", "right"]].set_visible(False)
     draw(ax=ax)

@@ -1,6 +1,13 @@
 """The works that a methods paragraph can cite."""
 
 import re
+from collections.abc import Iterable
+
+AUTHORS = "The hdxr developers"
+_TITLE = "hdxr: high-dimensional tests for gene sets and copy number"
+
+#: A method or a collection names its source as "Chen and Qin (2010), Annals of Statistics 38, 808-835".
+_CITATION = re.compile(r"([A-Z][^()\[\];:]*?) \((\d{4})\), ([A-Z][^\[\]();]*)")
 
 _WORKS = """
 Ahlmann-Eltze C, Anders S (2019). proDA: probabilistic dropout analysis for identifying differentially abundant
@@ -36,13 +43,23 @@ Wu D, Smyth GK (2012). Camera: a competitive gene set test accounting for inter-
 """
 
 
-def cited_in(paragraph: str) -> list[str]:
-    """List the works that the paragraph names by first author and year."""
-    cited = []
+def in_text(source: str) -> str:
+    """Leave the journal to the list of references."""
+    return re.sub(r"\[(.*) \((\d{4})\)\]", r"[\1 \2]", _CITATION.sub(r"\1 (\2)", source))
+
+
+def cited_in(paragraph: str, sources: Iterable[str], version: str | None) -> list[str]:
+    """List hdxr, and the works that the paragraph names by first author and year. `sources` may give further ones."""
+    cited = [f"{AUTHORS}. {_TITLE}. Version {version} (software)."] if version else []
     for work in re.sub(r"\n +", " ", _WORKS.strip()).splitlines():
         authors, year = work.partition(")")[0].split(" (")
         names = [author.rpartition(" ")[0] for author in authors.split(", ")]
         spellings = [f"{names[0]} et al.", " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))]
         if any(re.search(rf"{re.escape(spelling)} \(?{year}", paragraph) for spelling in spellings):
             cited.append(work)
-    return cited
+    for source in sources:
+        if (found := _CITATION.search(source)) and not any(
+            work.startswith(re.split("[ ,]", found[1])[0]) and found[2] in work for work in cited
+        ):
+            cited.append(f"{found[1]} ({found[2]}). {found[3]}.")
+    return sorted(cited)

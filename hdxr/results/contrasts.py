@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hdxr.errors import InputError, examples
@@ -17,6 +18,8 @@ OVERALL = "qvalue_overall"
 
 
 def has_contrasts(result: Any) -> bool:
+    if isinstance(result, pd.DataFrame):
+        return CONTRAST in result
     return isinstance(result, xr.Dataset) and CONTRAST in result.coords
 
 
@@ -44,9 +47,18 @@ def one_comparison(result: Any) -> Any:
     """Give a selected contrast the form of a result without contrasts. Anything else is passed on."""
     if not has_contrasts(result):
         return result
-    if (labels := np.atleast_1d(result[CONTRAST].to_numpy())).size != 1:
-        raise InputError(
-            f"This takes one contrast, and the result has {labels.size}: {examples(labels)}. Select one, as in "
-            f"result.sel(contrast={str(labels[0]) if labels.size else ''!r})."
+    if (labels := pd.unique(np.atleast_1d(result[CONTRAST].to_numpy()))).size != 1:
+        first = str(labels[0]) if labels.size else ""
+        how = (
+            f"table[table.contrast == {first!r}]"
+            if isinstance(result, pd.DataFrame)
+            else f"result.sel(contrast={first!r})"
         )
+        raise InputError(
+            f"This takes one contrast, and the result has {labels.size}: {examples(labels)}. Select one, as in {how}."
+        )
+    if isinstance(result, pd.DataFrame):
+        table = result.drop(columns=CONTRAST)
+        table.attrs |= json.loads(table.attrs.get(RECORD, {}).get(labels[0], "{}")).get("attrs", {})
+        return table
     return next(each_comparison(result))[1]

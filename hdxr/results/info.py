@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hdxr.design.builder import build_model
@@ -77,15 +78,17 @@ class ResultInfo(Description):
 
     @classmethod
     def of(cls, result: object) -> "ResultInfo":
-        """Refuse anything that is no result."""
-        if (kind := Kind.of(result)) is None or not isinstance(result, xr.Dataset):
+        """Of a result, or of its table with all the columns. Anything else is refused."""
+        if (kind := Kind.of(result)) is None or not isinstance(result, xr.Dataset | pd.DataFrame):
             raise InputError(
-                "Expected the result of hdxr.test_sets, hdxr.loci, hdxr.segments or hdxr.change_points, and not this "
-                f"{type(result).__name__}."
+                "Expected the result of hdxr.test_sets, hdxr.loci, hdxr.segments or hdxr.change_points, or its "
+                f"table with all the columns, and not this {type(result).__name__}."
             )
         known = {entry.name: value for entry in fields(cls) if (value := result.attrs.get(entry.name)) is not None}
         term = {
-            str(name).removeprefix(PREFIX): array for name, array in result.variables.items() if PREFIX in str(name)
+            str(name).removeprefix(PREFIX): array
+            for name, array in getattr(result, "variables", {}).items()
+            if PREFIX in str(name)
         }
         known |= {"kind": kind, "is_experiment": has_contrasts(result), "note_codes": v.note_codes(result)}
         return cls(**known, _term=term if "samples" in term else {})

@@ -5,6 +5,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 import dask.array as da
+import pandas as pd
 import xarray as xr
 from dask.delayed import Delayed
 
@@ -152,8 +153,10 @@ class Kind(Enum):
 
     @classmethod
     def of(cls, result: object) -> "Kind | None":
-        """None for anything that is no result."""
+        """None for anything that is neither a result nor its table."""
         names = set(result.variables) if isinstance(result, xr.Dataset) else set()
+        if isinstance(result, pd.DataFrame):
+            names = {*result.columns, *result.index.names}
         return next((kind for kind in cls if names.issuperset(kind.value)), None)
 
     @property

@@ -65,7 +65,7 @@ _ONLY_REGIONS = "Only regions can be written as BED. Write gene sets as .csv, .t
 _FORMULA = r"'*(?:\s*[=+\-@]|[\t\r])"
 
 
-def to_dataframe(result: xr.Dataset, *, arms: bool = False) -> pd.DataFrame:
+def to_dataframe(result: xr.Dataset | pd.DataFrame, *, arms: bool = False) -> pd.DataFrame:
     """Turn a result into a long table: one row for each set, method and any contrast, or each locus or feature.
 
     Within each contrast and method, gene sets are ranked by p-value, and regions stay in their order along the genome.
@@ -93,6 +93,15 @@ def to_dataframe(result: xr.Dataset, *, arms: bool = False) -> pd.DataFrame:
         columns = {name: result[name].to_numpy() for name in OF_RECURRENCE if name.startswith(v.ARM_PREFIX)}
         return pd.DataFrame(columns).rename(columns=lambda name: name.removeprefix(v.ARM_PREFIX).replace("name", "arm"))
     info = ResultInfo.of(result)
+    if isinstance(result, pd.DataFrame):
+        return result.reset_index(drop=result.index.name is None)
+    table, records = _table(result, info), np.atleast_1d(result[RECORD]) if RECORD in result.coords else ()
+    # A table keeps its attributes through a filter, so plots of some rows can still name the groups.
+    table.attrs = {**result.attrs, RECORD: dict(zip(np.atleast_1d(result.get(CONTRAST, ())), records, strict=False))}
+    return table
+
+
+def _table(result: xr.Dataset, info: ResultInfo) -> pd.DataFrame:
     if info.kind.has_loci:
         result = result.drop_dims(set(result.dims) - {v.LOCUS})
         table = (result if v.LOCUS in result.dims else result.expand_dims(v.LOCUS)).to_dataframe().reset_index()

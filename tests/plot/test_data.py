@@ -30,10 +30,10 @@ def test_set_features_are_the_values_of_the_results_groups(study, result, ax):
     x = study.X.values
     columns = np.argsort(-np.abs(x[:12, :6].mean(0) - x[12:24, :6].mean(0)))[:3]
     assert [tick.get_text() for tick in ax.get_yticklabels()] == [f"g{column}" for column in columns]
-    assert [line.get_label() for line in ax.lines] == ["treated (n = 12)", "control (n = 12)"]
-    assert ax.lines[1].get_xdata() == pytest.approx(x[12:24, columns].ravel())
+    assert [line.get_label() for line in ax.lines] == ["control (n = 12)", "treated (n = 12)"]
+    assert ax.lines[0].get_xdata() == pytest.approx(x[12:24, columns].ravel())
     assert ax.lines[1].get_ydata().round().tolist() == [0, 1, 2] * 12
-    assert [mark[0, 0] for mark in ax.collections[0].get_segments()] == pytest.approx(x[:12, columns].mean(0))
+    assert [mark[0, 0] for mark in ax.collections[1].get_segments()] == pytest.approx(x[:12, columns].mean(0))
 
 
 def test_a_region_of_the_result_is_a_set(tumours, regions, ax):

@@ -98,7 +98,7 @@ def test_names_stay_text(result, ax):
     plot.top_sets(result.assign_coords(set=names), ax=ax)
     shown = texts(ax.get_yticklabels())
     assert {r"\$\nonsense{\$ (6)", r"\u767d\u8840\u75c5 (6)", "two lines (6)"} <= set(shown)
-    assert any(len(text) < 60 and text.endswith("x…end (6)") for text in shown)
+    assert any(max(map(len, text.splitlines())) < 60 and text.endswith("x…end (6)") for text in shown)
     assert label("REGULATION_OF_THE_RESPONSE_TO_INTERFERON_BETA", 32) == "REGULATION_OF_THE_RESPONSE…BETA"
     assert not label("_hidden").startswith("_")
 
@@ -106,7 +106,7 @@ def test_names_stay_text(result, ax):
 def test_descriptions_name_sets_only_where_they_help(result, ax):
     descriptions = ["apoptosis", "http://example.org/s1", "na", "same", "same", *[""] * 5]
     plot.top_sets(result.assign_coords(description=("set", descriptions)), ax=ax)
-    assert {text.split()[0] for text in texts(ax.get_yticklabels())} == {"apoptosis", *result.set.values[1:]}
+    assert {text.split()[0] for text in texts(ax.get_yticklabels())} == {"Apoptosis", *result.set.values[1:]}
 
 
 def test_a_new_figure_changes_no_setting(result):

@@ -200,3 +200,31 @@ def test_an_experiment_fits_a_phone_and_offers_its_figures(browser, tmp_path):
     width = browser.execute_script("return document.documentElement.scrollWidth")
     browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     assert width == 390 and browser.get_log("browser") == []
+
+
+def test_a_set_leads_to_its_genes_which_can_be_searched(page, study):
+    name, genes = cells(page, "set")[0], hdxr.test_features(study)
+    find(page, "#table td.size button").click()
+    members = study.feature.values[hdxr.membership(study.sel(set=[name])).indices]
+    assert (
+        sorted(cells(page, "gene", "#genes")) == sorted(members) and cells(page, "gene", "#genes")[0] == "<b>gene</b>"
+    )
+    assert cells(page, "leads", "#genes")[0] == "yes" and find(page, "#gene-set").text == f"Genes of {name} ✕"
+    find(page, "#gene-set").click()
+    assert find(page, "#genes .count").text == "1 to 15 of 300"
+    find(page, "#gene-search").send_keys("G299, g20 <b>")
+    assert set(cells(page, "gene", "#genes")) == {"<b>gene</b>", "g299", "g20", *(f"g20{digit}" for digit in range(10))}
+    for column in ("difference", "statistic", "pvalue"):
+        expected = genes[column].sel(feature=cells(page, "gene", "#genes"))
+        np.testing.assert_allclose(list(map(float, cells(page, column, "#genes"))), expected, rtol=0.05)
+    assert not page.find_elements("css selector", "b, i, u, img[src='x']")
+
+
+@pytest.mark.parametrize(("width", "height"), [(1366, 700), (390, 700)])
+def test_the_answer_is_on_the_first_screen(page, width, height):
+    screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 500}
+    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    bottom = find(page, ".answer").rect["y"] + find(page, ".answer").rect["height"]
+    page_width = page.execute_script("return document.documentElement.scrollWidth")
+    page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    assert find(page, ".answer").text.startswith("The strongest: ") and bottom < height and page_width <= width

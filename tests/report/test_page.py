@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import hdxr
-from hdxr.methods.registry import METHODS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -40,7 +39,8 @@ def test_it_says_what_was_compared_left_out_and_done(report, result):
         "3 significant sets in 2 groups",
         "guo_mean too small: fewer than 5 features 1",
         "Left out <u>one</u> sample.",
-        METHODS["guo_mean"].reference,
+        "guo_mean, which follows Guo, Song and Cui (2022).",
+        "The hdxr developers. hdxr: high-dimensional tests",
         result.procedure.values[0],
         "Benjamini and Hochberg",
         "calibration='published'",
@@ -60,7 +60,7 @@ def test_it_refers_to_nothing_outside_itself(report):
     source = Page(report).source
     assert {target[:1] for target in re.findall(r'href="([^"]*)', source)} == {"#"}
     assert {target[:5] for target in re.findall(r'src="([^"]*)', source)} == {"data:"}
-    assert source.count("<script") == source.count("</script") == 2
+    assert source.count("<script") == source.count("</script") == 3
 
 
 def test_a_result_from_csv_claims_only_what_it_records(study, result, write, tmp_path):
@@ -98,7 +98,7 @@ def test_regions_have_coordinates_and_the_genome_plot(write):
     page = write(result, data=ds)
     assert sorted(page.data["columns"]["end"]) == sorted(result.end.values)
     assert (
-        "share of gains" in page.captions[1] and "t statistic" in page.captions[3] and "whole chromosomes" in page.text
+        "share of gains" in page.captions[0] and "t statistic" in page.captions[2] and "whole chromosomes" in page.text
     )
 
 
@@ -107,7 +107,7 @@ def test_change_points_list_their_changes(write):
     ds = hdxr.from_arrays(np.random.default_rng(0).normal(size=(45, 30)) + (stage > 2)[:, None], group=stage)
     page = write(hdxr.change_points(ds, "guo_mean", calibration="published"), data=ds)
     assert page.data["columns"]["changes"] == ["2 to 3"]
-    assert "Between which stages" in page.captions[1]
+    assert "Between which stages" in page.captions[0]
 
 
 def test_leukemia_needs_no_pyplot_and_gives_no_warning(tmp_path):
@@ -135,7 +135,7 @@ def test_bad_input_leaves_the_old_report(study, result, tmp_path):
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
 
 
-def test_a_small_count_study_shows_its_samples_first_and_says_that_it_rotated(write):
+def test_a_small_count_study_shows_its_samples_and_says_that_it_rotated(write):
     rng = np.random.default_rng(0)
     means = rng.lognormal(6, 1, 600) * rng.lognormal(0, np.c_[[0.1, 0.1, 0.1, 0.1, 0.6, 0.1]], (6, 600))
     sets = {f"set{s}": range(20 * s, 20 * s + 20) for s in range(30)}
@@ -144,7 +144,7 @@ def test_a_small_count_study_shows_its_samples_first_and_says_that_it_rotated(wr
         hdxr.from_arrays(rng.poisson(means), group=list("aaabbb"), **names), group="group"
     )
     page = write(hdxr.test_sets(ds), data=ds)
-    assert "principal components" in page.captions[0] and "total count" in page.captions[1]
+    assert "principal components" in page.captions[-3] and "total count" in page.captions[-2]
     assert "Far from the rest of the group: 'E', up to" in page.text
     assert "By rotation for chen_qin. Rotation assumes roughly normal samples" in page.text
 
@@ -167,7 +167,7 @@ def test_the_methods_name_the_preparation_the_sets_and_their_references(study, w
     methods = write(hdxr.test_sets(ds, "enrichment")).text.rpartition("Methods")[2]
     checksum = hashlib.sha256((tmp_path / "mine.gmt").read_bytes()).hexdigest()[:12]
     for phrase in (
-        "Kept the 21 of 24",
+        "We kept the 21 of 24",
         f"mine.gmt (SHA-256 {checksum})",
         "Wu D, Smyth GK (2012)",
         "Benjamini Y, Hochberg",

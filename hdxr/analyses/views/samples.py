@@ -5,19 +5,22 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from hdxr.design.builder import model_of
+from hdxr.analyses.views.blocks import blocks_of, is_adjustable, without_nuisance
+from hdxr.design.builder import build_model
 from hdxr.design.model import Model
 from hdxr.design.spec import DesignSpec
 from hdxr.design.transforms import with_measurable_counts
-from hdxr.errors import recorded_warnings
+from hdxr.errors import InputError, recorded_warnings
 from hdxr.inference.assumptions.checks import sampled_columns
 from hdxr.inference.batches.set_batch import HUGE
 from hdxr.inference.designs.missing import fill
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
-from hdxr.labelled.labels import level_names
+from hdxr.labelled.annotations import SampleAnnotations
+from hdxr.labelled.labels import display_order, level_names
 from hdxr.preprocess.counts import log_counts
 from hdxr.results.contrasts import STRATUM
 
@@ -42,18 +45,21 @@ def shown_data(ds: xr.Dataset, model: Model) -> tuple[xr.Dataset, Model]:
     return log_counts(ds).assign_attrs({_LOGGED: 1}), model
 
 
-def sample_overview(ds: xr.Dataset, model: Model) -> xr.Dataset:
+def sample_overview(ds: xr.Dataset, model: Model, *, adjusted: bool = False) -> xr.Dataset:
     """Give each compared sample's `level`, two principal `components`, and `distance` from its group.
 
     The distance is the root mean square departure from the group's medians, as a multiple of the median sample's.
-    `explained` is each component's share of the variance. A `library_size` is passed on.
+    `explained` is each component's share of the variance. A `library_size` is passed on. With pairs or batches, each
+    sample has its `block`, and with `adjusted` those and any covariates are taken off first.
     """
     ds, model = shown_data(ds, model)
-    model, x = model.by_cells(), v.measurements(ds)
+    fitted, model, x = model, model.for_display(), v.measurements(ds)
     design, small = model.design, len(model.samples) * x.shape[1] <= _MOST_VALUES
     columns = slice(None) if small else sampled_columns(design.n_samples, x.shape[1])
-    values = x.variable[:, columns].to_numpy()[model.samples].T.astype(float)
-    values = np.nan_to_num(fill(np.where(np.abs(values) < HUGE, values, np.nan), design, "mean"))
+    values = x.variable[:, columns].to_numpy()[fitted.samples].T.astype(float)
+    values = np.where(np.abs(values) < HUGE, values, np.nan)
+    values = without_nuisance(values, fitted) if adjusted else values
+    values = np.nan_to_num(fill(values[:, pd.Index(fitted.samples).get_indexer(model.samples)], design, "mean"))
     components, explained = _principal_components(values - values.mean(axis=1, keepdims=True))
     groups = (values[:, first:end] for first, end in pairwise(design.bounds))
     distances = np.concatenate(
@@ -71,30 +77,42 @@ def sample_overview(ds: xr.Dataset, model: Model) -> xr.Dataset:
         and sizes.dtype.kind in "fiu"
     ):
         found["library_size"] = v.SAMPLE, sizes.to_numpy()[model.samples]
-    names = ds[v.SAMPLE].to_numpy()[model.samples]
-    return xr.Dataset(found, {v.SAMPLE: names}, {"group": model.description.group, "levels": model.levels})
+    about = {"group": model.description.group, "levels": model.levels, "is_adjustable": is_adjustable(fitted)}
+    if blocks := blocks_of(ds, fitted, model.samples):
+        found["block"] = v.SAMPLE, np.array(blocks.labels)
+        about |= {"block": blocks.name, "are_subjects": blocks.are_subjects}
+    return xr.Dataset(found, {v.SAMPLE: ds[v.SAMPLE].to_numpy()[model.samples]}, about)
 
 
-def experiment_overview(ds: xr.Dataset, models: Sequence[Model]) -> xr.Dataset:
+def experiment_overview(ds: xr.Dataset, models: Sequence[Model], *, adjusted: bool = False) -> xr.Dataset:
     """The same for the samples of all contrasts. A sample's group is that within its `stratum`."""
     cells: dict[tuple[str, str], Ints] = {}
     for model in models:
         shown, (by, stratum) = model.by_cells(), model.description.stratum or ("", "")
         for level, group_rows in zip(shown.levels, np.split(shown.samples, shown.design.bounds[1:-1]), strict=True):
             cells[level, level_names(by, [stratum])[0]] = group_rows
-    levels = list(dict.fromkeys(level for level, _ in cells))
+    levels, about = list(dict.fromkeys(level for level, _ in cells)), models[0].description
+    levels, strata = (
+        [levels[place] for place in display_order(levels, about.control)],
+        [stratum for _, stratum in cells],
+    )
+    cells = {cell: cells[cell] for cell in map(list(cells).__getitem__, display_order(strata))}
     ordered, numbers = sorted(cells, key=lambda cell: levels.index(cell[0])), np.full(ds.sizes[v.SAMPLE], np.nan)
     for number, cell in enumerate(ordered):
         numbers[cells[cell]] = number
     ds = ds.assign_coords({_CELL: (v.SAMPLE, numbers)})
-    overview = sample_overview(
-        ds, model_of(ds, DesignSpec(_CELL, [*range(len(ordered))], counts=models[0].description.counts))
-    )
+    spec, samples = DesignSpec(_CELL, [*range(len(ordered))], counts=about.counts), SampleAnnotations.of(ds)
+    subject = about.pairs or (about.subject if models[0].within_subjects else None)
+    try:
+        model = build_model(replace(spec, covariates=[*filter(None, [subject]), *about.covariates]), samples)
+    except InputError:  # as when each stratum has subjects of its own
+        model = build_model(spec, samples)
+    overview = sample_overview(ds, model, adjusted=adjusted).assign_attrs(are_subjects=subject is not None)
     listed = [ordered[int(overview.attrs["levels"][place])] for place in overview["level"].to_numpy()]
     overview["level"] = v.SAMPLE, [levels.index(level) for level, _ in listed]
     if any(stratum for _, stratum in listed):
         overview[STRATUM] = v.SAMPLE, [stratum for _, stratum in listed]
-    return overview.assign_attrs(group=models[0].description.group, levels=levels)
+    return overview.assign_attrs(group=about.factor or about.group, levels=levels)
 
 
 def _principal_components(centred: Floats) -> tuple[Floats, Floats]:

@@ -6,9 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from hdxr.analyses.leading_names import feature_name
+from hdxr.analyses.views.blocks import Blocks, blocks_of, is_adjustable, without_nuisance
 from hdxr.design.model import Model
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
@@ -22,6 +25,8 @@ class SetView(NamedTuple):
     names: list[str]  #: the features of the heatmap, from the highest statistic to the lowest
     scores: Floats  #: features x samples, in each feature's standard deviations from its mean; NaN is missing
     places: Floats  #: of all tested members among all tested features: 0 is the highest statistic, and 1 the lowest
+    genes: list[str]  #: the gene at each of those places
+    adjusted: Floats | None  #: the scores with the pairs, batches and covariates taken off, if there are any
 
 
 class SetViews(NamedTuple):
@@ -29,6 +34,7 @@ class SetViews(NamedTuple):
     features: xr.Dataset  #: the tests that rank them
     samples: list[str]
     groups: dict[str, int]  #: how many of those samples each has
+    blocks: Blocks | None
 
 
 def shown_samples(model: Model) -> list[Ints]:
@@ -51,7 +57,7 @@ def group_means(ds: xr.Dataset, model: Model) -> Floats:
 
 def set_views(ds: xr.Dataset, model: Model, features: xr.Dataset, sets: Sequence[Ints], n: int) -> SetViews:
     """View some sets, given by their columns, with one read of X. Each shows its `n` largest statistics."""
-    groups = shown_samples(model := model.by_cells())
+    groups = shown_samples(cells := model.for_display())
     if features.sizes[v.FEATURE] != ds.sizes[v.FEATURE]:  # a contrast's result also lists the genes that were too low
         features = features.sel({v.FEATURE: ds[v.FEATURE].to_numpy()})
     samples, statistics = np.concatenate(groups), features["statistic"].to_numpy()
@@ -62,16 +68,33 @@ def set_views(ds: xr.Dataset, model: Model, features: xr.Dataset, sets: Sequence
     shown = [members[np.argsort(-np.abs(statistics[members]), kind="stable")[:n]] for members in sets]
     shown = [set_features[np.argsort(places[set_features])] for set_features in shown]
     columns = np.unique(np.concatenate([np.zeros(0, dtype=int), *shown]))
-    values = np.ma.masked_invalid(v.measurements(ds).variable[:, columns].to_numpy()[samples].T.astype(float))
-    scores = ((values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)).filled(np.nan)
-    views = [
-        SetView(
-            feature_names(ds, set_features), scores[np.searchsorted(columns, set_features)], np.sort(places[members])
-        )
-        for set_features, members in zip(shown, sets, strict=True)
-    ]
-    sizes = dict(zip(model.description.level_names, map(len, groups), strict=True))
-    return SetViews(views, features, list(as_text(ds[v.SAMPLE].to_numpy()[samples])), sizes)
+    values = v.measurements(ds).variable[:, columns].to_numpy()[model.samples].T.astype(float)
+    seen = pd.Index(model.samples).get_indexer(samples)
+    scores = standard_scores(values[:, seen])
+    adjusted = standard_scores(without_nuisance(values, model)[:, seen]) if is_adjustable(model) else None
+    genes, views = gene_names(ds), []
+    for set_features, members in zip(shown, sets, strict=True):
+        rows, members = np.searchsorted(columns, set_features), members[np.argsort(places[members])]
+        names, less_nuisance = feature_names(ds, set_features), None if adjusted is None else adjusted[rows]
+        views.append(SetView(names, scores[rows], places[members], list(genes[members]), less_nuisance))
+    sizes = dict(zip(cells.description.level_names, map(len, groups), strict=True))
+    return SetViews(
+        views, features, list(as_text(ds[v.SAMPLE].to_numpy()[samples])), sizes, blocks_of(ds, model, samples)
+    )
+
+
+def standard_scores(values: Floats) -> Floats:
+    """Each row in standard deviations from its mean. Gaps stay."""
+    known = np.ma.masked_invalid(values)
+    return ((known - known.mean(axis=1, keepdims=True)) / known.std(axis=1, keepdims=True)).filled(np.nan)
+
+
+def gene_names(ds: xr.Dataset) -> NDArray[np.object_]:
+    """Each feature's symbol, or else its id."""
+    ids = as_text(ds[v.FEATURE].to_numpy())
+    if v.SYMBOL not in ds.variables or ds[v.SYMBOL].dims != (v.FEATURE,):
+        return ids
+    return np.where((symbols := as_text(ds[v.SYMBOL].to_numpy())) == "", ids, symbols)
 
 
 def feature_names(ds: xr.Dataset, columns: Ints) -> list[str]:

@@ -62,8 +62,7 @@ function link(row) {
 }
 
 function setName(row) {
-  const hasView = viewOf(row) && columns.pvalue[row] !== null;
-  return hasView ? [button(columns.set[row], () => openDetails(row))] : breakable(columns.set[row]);
+  return (geneSection || viewOf(row)) && columns.pvalue[row] !== null ? [button(columns.set[row], () => openDetails(row))] : breakable(columns.set[row]);
 }
 
 const description = (words) => element("small", words, /^\w+:\/\/\S*$/.test(words) ? "address" : "");
@@ -87,7 +86,7 @@ const FIELDS = [
   text("band", "Band"),
   { ...text("genes", "Genes"), show: (row) => [fewGenes(columns.genes[row])] },
   text("marked_genes", "Marked"),
-  number("size", "Size", whole),
+  number("size", "Size", (size, row) => (geneSection && columns.pvalue[row] !== null ? button(whole(size), () => showGenes(row)) : whole(size))),
   number("length", "Length", (bases) => (bases < 1e6 ? `${rounded(bases / 1e3)} kb` : `${rounded(bases / 1e6)} Mb`)),
   number("carriers", "Carriers", whole),
   number("statistic", "Statistic", rounded),

@@ -40,16 +40,23 @@ function shade(code) {
 function drawHeatmap(about, names, encoded) {
   const rows = encoded.map((row) => Array.from(atob(row), (letter) => letter.charCodeAt(0)));
   const samples = about.samples.map((name) => shortened(name, 24));
-  const bottom = 22 + ROW * rows.length;
+  const [blockName, blocks] = about.blocks ?? [];
+  const blockOrder = [...new Set(blocks)];
+  const bottom = 22 + ROW * (rows.length + (blocks ? 1 : 0));
   const pen = sheet(".heatmap", Math.max(200, bottom + 12 + 6 * Math.max(0, ...samples.map((name) => name.length))));
   const cells = shape(pen, "g", { "shape-rendering": "crispEdges" });
   const width = (WIDTH - MARGIN - KEY - 4 * about.groups.length) / rows[0].length;
   names.forEach((name, y) => write(pen, shortened(name, 28), MARGIN - 6, 22 + ROW * (y + 0.5), "end"));
+  if (blocks) write(pen, shortened(blockName, 28), MARGIN - 6, bottom - ROW / 2 + 1, "end");
   let [sample, x] = [0, MARGIN];
   for (const [level, count] of about.groups) {
     write(pen, shortened(level, Math.max(4, Math.floor((width * count) / 6))), x + (width * count) / 2, 10, "middle");
     for (const end = sample + count; sample < end; sample += 1, x += width) {
       rows.forEach((row, y) => shape(cells, "rect", { x, y: 22 + ROW * y, width, height: ROW, fill: shade(row[sample]) }));
+      if (blocks) {
+        const fill = `hsl(${(137.5 * blockOrder.indexOf(blocks[sample]) + 150) % 360} 45% 62%)`;
+        shape(shape(cells, "rect", { x, y: bottom - ROW + 3, width, height: ROW - 3, fill }), "title", {}, blocks[sample]);
+      }
       if (samples.length) write(pen, samples[sample], x + width / 2, bottom + 4, "end", true, Math.min(10, width));
     }
     x += 4;
@@ -61,17 +68,18 @@ function drawHeatmap(about, names, encoded) {
   write(pen, about.unit, WIDTH - 14, 102, "middle", true, 10);
 }
 
-function drawRanks(about, counted) {
-  const pen = sheet(".ranks", 170);
-  const total = counted.reduce((sum, [, count]) => sum + count, 0);
+function drawRanks(row) {
+  const [{ ranked, statistic, ends }, members, edge] = [testsOf(contrastOf(row)), membersOf(row), edgeOf(row)];
+  const pen = sheet(".ranks", 240);
+  const places = [...ranked.keys()].filter((place) => members.has(ranked[place]));
+  const total = places.length;
   const across = (share) => MARGIN + share * (WIDTH - MARGIN - KEY);
   const path = [[0, 0]];
-  let seen = 0;
-  for (const [place, count] of counted) {
-    const share = (place + 0.5) / about.places;
-    path.push([share, seen / total - share], [share, (seen += count) / total - share]);
-    shape(pen, "rect", { x: across(share) - 0.4, y: 124, width: 0.8, height: 22, fill: "#333" });
-  }
+  places.forEach((place, seen) => {
+    const [share, leads] = [(place + 0.5) / ranked.length, edge.has(loadedGenes().names[ranked[place]])];
+    path.push([share, seen / total - share], [share, (seen + 1) / total - share]);
+    shape(pen, "rect", { x: across(share) - 0.4, y: 124, width: 0.8, height: leads ? 26 : 15, fill: leads ? "#d55e00" : "#333" });
+  });
   path.push([1, 0]);
   const [low, high] = [Math.min, Math.max].map((end) => end(...path.map(([, excess]) => excess)));
   const down = (excess) => 10 + (106 * (high - excess)) / (high - low);
@@ -81,14 +89,22 @@ function drawRanks(about, counted) {
   for (const end of [low, high]) write(pen, `${Math.round(100 * end)}%`, MARGIN - 6, down(end), "end");
   write(pen, "excess share of members", MARGIN - 46, 63, "middle", true, 10);
   write(pen, `${whole(total)} members`, MARGIN - 6, 135, "end");
-  write(pen, about.ends[0], across(0), 160, "start");
-  write(pen, about.ends[1], across(1), 160, "end");
+  const [top, least] = [Math.max(statistic[ranked[0]], 0), Math.min(statistic[ranked.at(-1)], 0)];
+  const height = (value) => 158 + (60 * (top - value)) / (top - least);
+  const steps = Array.from({ length: 401 }, (_, step) => [step / 400, statistic[ranked[Math.round((step * (ranked.length - 1)) / 400)]]]);
+  const outline = [[0, 0], ...steps, [1, 0]].map(([share, value]) => `${across(share)},${height(value)}`);
+  shape(pen, "polygon", { points: outline.join(" "), fill: "#888" });
+  for (const end of [least, top]) write(pen, rounded(end), MARGIN - 6, height(end), "end");
+  write(pen, "statistic", MARGIN - 46, 188, "middle", true, 10);
+  write(pen, ends[0], across(0), 230, "start");
+  write(pen, ends[1], across(1), 230, "end");
 }
 
 function openDetails(row) {
-  const [names, rows, counted] = viewOf(row);
+  const [names, rows, adjustedRows] = viewOf(row) ?? [];
   const edge = (columns.leading_edge ?? columns.genes)?.[row] ?? "";
-  const result = `p = ${probability(columns.pvalue[row])}`;
+  const effect = columns.effect?.[row] == null ? "" : `effect = ${rounded(columns.effect[row])}, `;
+  const result = `${effect}p = ${probability(columns.pvalue[row])}`;
   dialog.querySelector("h3").replaceChildren(...breakable(columns.set[row]));
   dialog.querySelector(".about").textContent = [
     ...["contrast", "description", "band", "finding"].map((name) => columns[name]?.[row]),
@@ -99,8 +115,18 @@ function openDetails(row) {
   const title = columns.genes ? "Genes" : `Leading edge (${whole(edge.split("; ").length)})`;
   dialog.querySelector(".edge-title").textContent = edge && title;
   dialog.querySelector(".edge").textContent = edge;
-  drawHeatmap(details[contrastOf(row)], names, rows);
-  if (counted) drawRanks(details[contrastOf(row)], counted);
+  const hasRanks = Boolean(geneSection && listedMembers(row).length);
+  dialog.querySelector(".heatmap").closest("figure").hidden = !rows?.length;
+  dialog.querySelector(".ranks").closest("figure").hidden = !hasRanks;
+  const adjust = dialog.querySelector(".adjusted");
+  const draw = () => drawHeatmap(details[contrastOf(row)], names, (adjust?.checked && adjustedRows) || rows);
+  if (adjust) [adjust.parentNode.hidden, adjust.onchange] = [!adjustedRows, draw];
+  if (rows?.length) draw();
+  if (hasRanks) drawRanks(row);
+  dialog.querySelector(".members").onclick = () => {
+    dialog.close();
+    showGenes(row);
+  };
   for (const offer of dialog.querySelectorAll(".download")) {
     const svg = offer.closest("figure").querySelector("svg");
     const name = `${contrastOf(row)} ${columns.set[row]} ${svg.classList[0]}`.trim().replace(/[^\w-]+/g, "_");

@@ -1,13 +1,16 @@
 // The paged tables.
 
+const lookOfSet = (row) => (isSignificant(row) ? "significant" : columns.pvalue[row] === null ? "untested" : "");
+
 class PagedTable {
-  constructor(root, fields, rows, pageSize) {
-    Object.assign(this, { root, fields, rows, pageSize, order: rows, keep: () => true });
+  constructor(root, fields, rows, pageSize, look = lookOfSet) {
+    Object.assign(this, { root, fields, rows, pageSize, look, order: rows, keep: () => true });
     const headings = fields.map((field) => {
       const heading = element("th", "", field.numeric ? "number" : "");
       heading.append(button(field.title, () => this.sort(field, heading)));
       return heading;
     });
+    root.querySelector("thead").replaceChildren();
     root.querySelector("thead").insertRow().append(...headings);
     root.querySelector(".previous").onclick = () => this.show(this.first - pageSize);
     root.querySelector(".next").onclick = () => this.show(this.first + pageSize);
@@ -44,7 +47,7 @@ class PagedTable {
   }
 
   line(row) {
-    const line = element("tr", "", isSignificant(row) ? "significant" : columns.pvalue[row] === null ? "untested" : "");
+    const line = element("tr", "", this.look(row));
     for (const field of this.fields) {
       const cell = element("td", "", field.numeric ? `${field.name} number` : field.name);
       cell.append(...field.show(row));
