@@ -120,6 +120,8 @@ class Run:
             revised |= dict.fromkeys(("sets", "mu", "measurements"), "0.3.0")
         if self.model.design.covariates is not None:  # each block had a column
             revised["samples"] = "0.4.0"
+        if v.MEMBERS_FOUND in self.ds.variables:  # fewer spellings of a member were matched
+            revised |= dict.fromkeys(("sets", "genes"), "0.4.0")
         if self.model.partly_paired:  # some subjects were left out
             revised |= dict.fromkeys(("samples", "sets", "genes", "measurements", "subjects", "counts"), "0.4.0")
         if self.model.gaps:  # they were filled with means

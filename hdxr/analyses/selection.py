@@ -71,7 +71,8 @@ class Selection:
         if have_weights(ds) and (unsigned := [test.method.name for test in self.running if not test.method.signed]):
             warn(
                 f"The sets' weights play no part in {', '.join(unsigned)}, for which a change in either direction "
-                "counts alike. To test whether the members move as their signs say, use enrichment."
+                "counts alike. Only the mean difference follows them. To test whether the members move as their signs "
+                "say, use enrichment."
             )
         if model.counts:
             _warn_of_depth(self.running, model.design, model.counts.factors)
@@ -108,7 +109,8 @@ def with_set_dimension(ds: xr.Dataset) -> xr.Dataset:
     if v.SET in ds.dims:
         return ds
     # Selecting one set by its bare name leaves scalars behind.
-    names = {v.SET, v.SET_KEY, v.DESCRIPTION, v.SET_CHROMOSOME, v.SET_START, v.SET_END} & set(ds.variables)
+    names = {v.SET, v.SET_KEY, v.DESCRIPTION, v.SET_CHROMOSOME, v.SET_START, v.SET_END, *v.MEMBER_COUNTS}
+    names &= set(ds.variables)
     return ds.drop_vars(names).assign_coords({name: (v.SET, np.atleast_1d(ds[name].to_numpy())) for name in names})
 
 

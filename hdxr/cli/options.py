@@ -168,7 +168,9 @@ class Inputs:
     gaps: Annotated[str | None, option("Reading", "What no segment covers is missing or neutral.", "missing")] = None
     strand: Annotated[str | None, option("Reading", "STAR's counts: both, forward or reverse.", "detected")] = None
     sex_numbers: Annotated[bool | None, option("Reading", "Chromosomes 23 and 24 are X and Y.", "detected")] = None
-    species: Annotated[str | None, option("Reading", "human or mouse, for ids and orthologues.", "detected")] = None
+    species: Annotated[
+        str | None, option("Reading", "human, mouse, rat, pig, zebrafish, fly, worm or yeast.", "detected")
+    ] = None
 
     def arguments(self) -> dict[str, Any]:
         return {

@@ -67,10 +67,11 @@ def load(
 def require_members(ds: "xr.Dataset") -> None:
     """Stop before a table without a single p-value replaces earlier results."""
     if ds.sizes.get("set") and not hdxr.membership(ds).nnz:
-        raise InputError(
-            "No member of any set is in the data, so nothing was tested or written. Give sets with the data's kind "
-            "of id, or a table from feature ids to genes with --feature-map."
-        )
+        from hdxr.labelled.variables import note_codes
+
+        why = [note for note, code in note_codes(ds).items() if code == "few_matches"][-1:]
+        remedy = "Give sets with the data's kind of id, or a table from feature ids to genes with --feature-map."
+        raise InputError(f"No member of any set is in the data, so nothing was tested or written. {[*why, remedy][0]}")
 
 
 def has_tested(result: "xr.Dataset") -> bool:

@@ -94,7 +94,9 @@ def collections(
     if name is None and out is None:
         table = pd.DataFrame(builtin.catalogue()).T.infer_objects().rename_axis("name").reset_index()
         display.show_table(table, shrink=["citation"], wrap=True)
-        print("\nUse one with --gene-sets NAME; go stands for all three of GO. The genes can be human or mouse.")
+        print(
+            "\nUse one with --gene-sets NAME; go stands for all three of GO. Other species are matched by orthologues."
+        )
         return
     if not (names := builtin.collections_named(name or "")):
         raise InputError(f"Name the collection to write. Choose from: {', '.join(builtin.catalogue())}, go.")

@@ -8,6 +8,7 @@ from typing import Any
 
 from hdxr.checks import check_choice
 from hdxr.errors import InputError
+from hdxr.labelled.species import OTHER_SPECIES, SPECIES
 
 FEATURES_IN_ROWS = "features-in-rows"
 SAMPLES_IN_ROWS = "samples-in-rows"
@@ -27,11 +28,6 @@ ROLES = (
 )
 SET_LAYOUTS = ("lines", "columns", "table")
 STRANDS = ("both", "forward", "reverse")
-
-OTHER_SPECIES = (
-    "hdxr has the ids of human and mouse only. For another species, or for probes, give gene sets with the data's own "
-    "ids, or a table from those ids to human symbols with feature_map= (--feature-map). Ensembl's BioMart exports one."
-)
 
 
 @dataclass(frozen=True)
@@ -71,8 +67,8 @@ class ReadOptions:
             if getattr(self, name) is not None:
                 check_choice(flag(name), getattr(self, name), choices)
         if self.species is not None:
-            spelled = {"homo sapiens": "human", "mus musculus": "mouse"}.get(name := str(self.species).lower(), name)
-            if spelled not in ("human", "mouse"):
+            name = str(self.species).lower().replace("_", " ")
+            if not (spelled := next((one for one in SPECIES if name in (one, SPECIES[one].latin_name)), None)):
                 raise InputError(f"{flag('species')} cannot be {self.species!r}. {OTHER_SPECIES}")
             object.__setattr__(self, "species", spelled)
         if not isinstance(self.columns or {}, Mapping):

@@ -36,7 +36,7 @@ def read(
     gaps: Literal["missing", "neutral"] | None = None,
     strand: Literal["both", "forward", "reverse"] | None = None,
     sex_numbers: bool | None = None,
-    species: Literal["human", "mouse"] | None = None,
+    species: str | None = None,
     lazy: bool = False,
     storage_options: dict[str, Any] | None = None,
 ) -> xr.Dataset:
@@ -74,8 +74,8 @@ def read(
         gaps: What no segment covers is "missing", or "neutral" if only altered segments are listed.
         strand: Which of STAR's counts to read: "both", "forward" or "reverse". Default: decided from the counts.
         sex_numbers: Whether chromosomes 23 and 24 are X and Y. Default: yes, unless the others show another species.
-        species: "human" or "mouse", whose ids and orthologues then match the features to the sets. Default: told from
-            the ids, for a built-in collection and for sets that would otherwise match nothing.
+        species: "human", "mouse", "rat", "pig", "zebrafish", "fly", "worm" or "yeast", whose ids and orthologues then
+            match the features to the sets. Default: told from the ids.
         lazy: Leave a sparse matrix in its file, as for `pseudobulk`. One too large for memory always stays there.
         storage_options: Passed to the file system, if `data` is the URL of a Zarr store.
 

@@ -12,6 +12,8 @@ original_id        feature            The id in the file, where a repeat had to 
 arm                feature            "p" or "q".
 bin_start, bin_end feature            The bin of a SEG file's feature, 1-based and closed.
 description        set                Free text.
+members_listed,    set                The genes that a set's source lists, those that were found
+members_found, ...                    when it was attached, and those that have an orthologue.
 set_chromosome,    set                A region's place, 1-based and closed. Results call them
 set_start, ...                        chromosome, start and end.
 feature_key,       feature, set       Integers that travel with their feature or set through any
@@ -50,6 +52,11 @@ DESCRIPTION = "description"
 SET_CHROMOSOME = "set_chromosome"
 SET_START = "set_start"
 SET_END = "set_end"
+MEMBER_COUNTS = MEMBERS_LISTED, MEMBERS_FOUND, MEMBERS_WITH_ORTHOLOGUE = (
+    "members_listed",
+    "members_found",
+    "members_with_orthologue",
+)
 
 FEATURE_KEY = "feature_key"
 SET_KEY = "set_key"
@@ -63,7 +70,7 @@ STORED_ID = "stored_id"
 #: Names that an annotation read from a file cannot take.
 RESERVED = frozenset(
     {X, SAMPLE, FEATURE, SET, MEMBERSHIP, DESCRIPTION, SET_CHROMOSOME, SET_START, SET_END}
-    | {FEATURE_KEY, SET_KEY, MEMBER_SET, MEMBER_FEATURE, MEMBER_WEIGHT, STORED_ID}
+    | {FEATURE_KEY, SET_KEY, MEMBER_SET, MEMBER_FEATURE, MEMBER_WEIGHT, STORED_ID, *MEMBER_COUNTS}
 )
 
 #: Attribute: sentences on what reading and preparation did, oldest first. Results and reports repeat them.
@@ -74,7 +81,7 @@ PREPARATION = "preparation"
 
 #: Attribute: the code of each note that hdxr reads again, by the note's text. No code looks at a note's words.
 NOTE_CODES = "note_codes"
-NoteCode = Literal["log2", "prior_count", "uneven_groups", "checkpoint", "design"]
+NoteCode = Literal["log2", "prior_count", "uneven_groups", "checkpoint", "design", "few_matches"]
 
 #: What was stored up to version 0.4.0 has no codes. Its notes get them from these words, which can no longer change.
 _RELEASED_WORDS: dict[str, NoteCode] = {
@@ -122,15 +129,16 @@ def warning_note(text: str) -> str:
     return WARNING + text
 
 
-def with_note(ds: xr.Dataset, text: str, *, warning: bool = False) -> xr.Dataset:
+def with_note(ds: xr.Dataset, text: str, *, warning: bool = False, code: NoteCode | None = None) -> xr.Dataset:
     """Record a sentence in the dataset's notes, and warn with it if the user must not miss it."""
+    ds = ds.assign_attrs({NOTE_CODES: {**note_codes(ds), text: code}}) if code else ds
     return ds.assign_attrs({NOTES: [*ds.attrs.get(NOTES, []), warning_note(text) if warning else text]})
 
 
 def with_step(ds: xr.Dataset, text: str, *, warning: bool = False, code: NoteCode | None = None) -> xr.Dataset:
     """Record a note that is also a step of the preparation."""
-    ds = ds.assign_attrs({NOTE_CODES: {**note_codes(ds), text: code}}) if code else ds
-    return with_note(ds, text, warning=warning).assign_attrs({PREPARATION: [*ds.attrs.get(PREPARATION, []), text]})
+    ds = with_note(ds, text, warning=warning, code=code)
+    return ds.assign_attrs({PREPARATION: [*ds.attrs.get(PREPARATION, []), text]})
 
 
 def note_codes(ds: Any) -> dict[str, NoteCode]:

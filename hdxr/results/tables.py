@@ -22,6 +22,7 @@ from hdxr.system.urls import Url, located, readable, resolved
 
 _FIRST_COLUMNS = ["set", "method", "size", "statistic", "pvalue", "qvalue", "status"]
 _NEXT_COLUMNS = ["chromosome", "start", "end", "description", "changes", "direction", "leading_features", "effect"]
+_NEXT_COLUMNS += v.MEMBER_COUNTS
 _LOCUS_COLUMNS = [
     *("locus", "kind", "chromosome", "start", "end", "band", "peak_start", "peak_end", "genes", "difference"),
     *(
@@ -264,12 +265,13 @@ def read_results(path: str | os.PathLike[str], *, storage_options: dict[str, Any
         "mean_difference",
         "tested_size",
         "n_missing",
+        *v.MEMBER_COUNTS,
         *(filter(_annotates, table) if "chromosome" in table else ()),
     ]
     if "direction" in result and "mean_difference" in result:  # the table has a competitive test's own direction
         signs = np.sign(result["mean_difference"].fillna(0).to_numpy()).astype(int)
         result["direction"] = result["direction"].dims, np.array(["", "up", "down"], dtype=object)[signs]
-    of_sets = ["description", "chromosome", "start", "end"]
+    of_sets = ["description", "chromosome", "start", "end", *v.MEMBER_COUNTS]
     repeated = {"method": [*by_set, STRATUM], v.SET: ["calibration", STRATUM], CONTRAST: of_sets}
     for dim in order:
         result = result.assign(

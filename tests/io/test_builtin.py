@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 import hdxr
 from hdxr.cli import app
+from hdxr.labelled.species.ids import _table
 
 #: From NCBI Gene and Ensembl. The first three are in Hallmark's p53 pathway.
 GENES = {
@@ -44,11 +45,7 @@ def test_every_kind_of_id_finds_the_p53_pathway(kind):
 @pytest.mark.parametrize("ours", GENES)
 @pytest.mark.parametrize("theirs", GENES)
 def test_the_users_own_sets_are_translated_if_they_match_nothing(ours, theirs):
-    if {ours, theirs} == {"human symbols", "mouse symbols"}:  # these have always matched by name
-        with pytest.warns(hdxr.HdxrWarning, match="To use orthologues, give species="):
-            assert members(study(GENES[ours], gene_sets={"s": GENES[theirs][:3]}), "s") == [1, 2]
-    species = ours.split()[0] if "symbols" in ours and "symbols" in theirs else None
-    assert members(study(GENES[ours], gene_sets={"s": GENES[theirs][:3]}, species=species), "s") == [0, 1, 2]
+    assert members(study(GENES[ours], gene_sets={"s": GENES[theirs][:3]}), "s") == [0, 1, 2]
 
 
 def test_a_former_symbol_matches_unless_the_current_one_is_there():
@@ -63,13 +60,13 @@ def test_a_feature_map_wins():
     assert members(ds, "HALLMARK_P53_PATHWAY") == [2, 3, 4]
 
 
-@pytest.mark.parametrize("features", [[f"ENSDARG{n:011}" for n in range(9)], list(map(str, range(1, 3000)))])
+@pytest.mark.parametrize("features", [[f"ENSGALG{n:011}" for n in range(9)], list(map(str, range(1, 3000)))])
 def test_other_ids_are_told_what_to_bring(features):
     with pytest.warns(hdxr.HdxrWarning) as caught:
         assert not hdxr.membership(study(features, gene_sets="hallmark")).nnz
     assert "a table from those ids to human symbols" in str(caught[0].message)
-    with pytest.raises(hdxr.InputError, match="human and mouse only"):
-        study(features, gene_sets="hallmark", species="rat")
+    with pytest.raises(hdxr.InputError, match="has the gene ids of human, mouse, rat"):
+        study(features, gene_sets="hallmark", species="chicken")
 
 
 def test_names_versions_and_files(tmp_path, monkeypatch):
@@ -96,3 +93,47 @@ def test_a_complete_list_of_real_ids_covers_hallmark(reference_data):
     ds = study(ids, gene_sets="hallmark")
     matched, listed = (int(word.replace(",", "")) for word in ds.preparation[-1].split()[:4:3])
     assert matched >= 0.97 * listed
+
+
+#: From the species' databases: the orthologue of GAPDH by its symbol, its id in Ensembl, and its Entrez id.
+GAPDH = {
+    "rat": ("Gapdh", "ENSRNOG00000018630", "24383"),
+    "pig": ("GAPDH", "ENSSSCG00000000694", "396823"),
+    "zebrafish": ("gapdh", "ENSDARG00000043457", "317743"),
+    "fly": ("Gapdh1", "FBgn0001091", "35728"),
+    "worm": ("gpd-1", "WBGene00001683", "174603"),
+    "yeast": ("TDH1", "YJL052W", "853395"),
+}
+
+
+@pytest.mark.parametrize("species", GAPDH)
+def test_a_species_is_recognized_and_matched_by_orthologues(species):
+    table = _table(species)
+    for column, gapdh in zip(("symbol", "ensembl", "entrez"), GAPDH[species], strict=True):
+        others = [ids.split()[0] for ids in table[column][::40] if ids and gapdh not in ids]
+        told = species if (species, column) == ("pig", "symbol") else None  # they are the human symbols
+        with hdxr.errors.recorded_warnings(silent=True) as warned:
+            ds = study([gapdh, *dict.fromkeys(others)], gene_sets="hallmark", species=told)
+        assert f"taken as {species}" in ds.preparation[0] and "GAPDH" in ds.human_orthologue.values[0].split()
+        assert 0 in members(ds, "HALLMARK_HYPOXIA")
+        assert (ds.members_found <= ds.members_with_orthologue).all()
+        assert any("Orthologues cover" in text for text in warned) == (species in ("fly", "worm", "yeast"))
+
+
+def test_a_distant_species_is_not_matched_by_name():
+    """Yeast's ACE2 is a transcription factor, and the human ACE2 a peptidase."""
+    with pytest.warns(hdxr.HdxrWarning, match="Orthologues cover 33% of the median set"):
+        ds = study(["TDH1", "ACE2", "ACT1"], gene_sets={"s": ["GAPDH", "TP53", "ACE2"]}, species="yeast")
+    assert members(ds, "s") == [0]
+    assert (ds.members_listed.item(), ds.members_with_orthologue.item(), ds.members_found.item()) == (3, 1, 1)
+
+
+def test_a_mouse_gene_is_found_under_a_newer_symbol():
+    ds = study(["Atp5f1a", "Trp53", "Sept2", "Ins2"], gene_sets={"s": ["Atp5a1", "Trp53", "Septin2"]})
+    assert members(ds, "s") == [0, 1, 2]
+
+
+@pytest.mark.parametrize("name", ["MT-ND1", "ND1", "MT.ND1", "ENSG00000198888", "P03886"])
+def test_a_mitochondrial_gene_is_in_the_built_in_sets(name):
+    others = ["P04637", "P02768"] if name == "P03886" else ["TP53", "ALB"]
+    assert members(study([name, *others], gene_sets="reactome"), "REACTOME_COMPLEX_I_BIOGENESIS") == [0]

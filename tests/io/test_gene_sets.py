@@ -50,7 +50,8 @@ def test_files(write, name):
 
 def test_several_collections_of_any_kind(write):
     frame = pd.DataFrame({"source": ["two"] * 3, "target": list("BCD")})
-    ds = add_gene_sets(study(*"ABCD"), [write("A\nB\n", "one.grp"), frame, {"none": ["Z"], "one": ["B", "A"]}])
+    with pytest.warns(HdxrWarning, match="0 of the 1 genes"):  # the other collections do not hide it
+        ds = add_gene_sets(study(*"ABCD"), [write("A\nB\n", "one.grp"), frame, {"none": ["Z"], "one": ["B", "A"]}])
     assert members(ds) == {**SETS, "none": []}
 
 

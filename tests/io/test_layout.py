@@ -106,8 +106,8 @@ def test_repeated_features(write):
 
 
 def test_symbols_that_excel_made_dates(write):
-    with pytest.warns(HdxrWarning, match="dates.*'2-Sep'"):
-        read(write("gene,a\nTP53,1\n2-Sep,2\n"))
+    with pytest.warns(HdxrWarning, match=r"1 feature ids.*dates \('1-Mar'\)"):
+        read(write("gene,a\nTP53,1\n2-Sep,2\n1-Mar,3\n"))
 
 
 def test_awkward_column_names_survive_a_save(write, tmp_path):

@@ -1,4 +1,4 @@
-"""The gene sets and the tables of ids that come with hdxr. Each is read only when it is asked for."""
+"""The gene sets that come with hdxr. Each is read only when it is asked for."""
 
 import json
 import lzma

@@ -19,7 +19,7 @@ from hdxr.io.text.numbers import looks_numeric
 from hdxr.io.text.source import is_path, open_source
 from hdxr.io.text.table import find_table
 from hdxr.labelled import variables as v
-from hdxr.labelled.gene_names import ORIGINAL_ID, SEPARATOR, loose_key, match_names, split_names
+from hdxr.labelled.gene_names import ORIGINAL_ID, SEPARATOR, NameIndex, split_names
 from hdxr.labelled.labels import as_text
 
 # Exact spellings only: the fruit fly has genes called na and nan.
@@ -63,17 +63,16 @@ def _matched(ids: NDArray[Any], feature_map: FeatureMap) -> tuple[Columns, int, 
     notes, columns = feature_map.notes, feature_map.columns
     if len(columns) < 2:
         raise notes.error("a feature map needs a column of feature ids and a column of genes. Add the other.")
-    known = {loose_key(name.partition("|")[0]) for name in ids} | set(map(loose_key, ids))
-    id_column = feature_map.id_column
+    index, id_column = NameIndex(ids), feature_map.id_column
     if id_column is None:
-        id_column = max(range(len(columns)), key=lambda i: _count_known(columns[i][1], known))
-    if feature_map.is_text and loose_key(columns[id_column][0]) in known:  # no header
+        id_column = max(range(len(columns)), key=lambda i: _count_known(columns[i][1], index))
+    if feature_map.is_text and _count_known(np.array([columns[id_column][0]], dtype=object), index):  # no header
         columns = [(f"column_{i}", np.array([top, *rest], dtype=object)) for i, (top, rest) in enumerate(columns, 1)]
     codes, distinct = pd.factorize(listed := columns[id_column][1])
-    matches = match_names(distinct, ids).matrix[codes].tocoo()
+    matches = index.match(distinct).matrix[codes].tocoo()
     if not matches.nnz:
         raise notes.error(
-            f"no feature of the data is in the map. The map has {examples(listed, 3)}; the data have "
+            f"no feature of the data is in the map. The map has {examples(listed, 3) or 'no rows'}; the data have "
             f"{examples(ids, 3)}. Give the map of this array or annotation."
         )
     return columns, id_column, matches
@@ -126,8 +125,8 @@ def genes_of_features(ds: xr.Dataset, feature_map: FeatureMap) -> Columns:
     return mapped
 
 
-def _count_known(cells: NDArray[Any], known: set[str]) -> int:
-    return len(known.intersection(map(loose_key, cells[:: 1 + len(cells) // 100_000])))
+def _count_known(cells: NDArray[Any], index: NameIndex) -> int:
+    return int(index.match(pd.unique(cells[:: 1 + len(cells) // 20_000])).found.sum())
 
 
 def _repeats_ids(column: tuple[str, NDArray[Any]], ids: NDArray[Any]) -> bool:

@@ -15,11 +15,10 @@ from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions, flag
 from hdxr.io.sets import layouts
 from hdxr.io.sets.ontology import GO_ID, Ontology, is_gaf, is_obo, read_gaf
-from hdxr.io.sets.record import GeneSet, SetCollection
+from hdxr.io.sets.record import SetCollection
 from hdxr.io.text.source import Source, is_path, open_source
-from hdxr.labelled.gene_names import as_names
-from hdxr.labelled.gene_sets import listed_members, listed_weights
-from hdxr.labelled.labels import as_text, label_text
+from hdxr.labelled.gene_sets import GeneSet
+from hdxr.labelled.labels import as_text
 from hdxr.system.paths import expanded
 
 
@@ -65,7 +64,7 @@ def _completed(collection: SetCollection, terms: Ontology) -> SetCollection:
 def _collection(given: Any, options: ReadOptions, *, has_ontology: bool) -> SetCollection:
     notes = Notes("The gene sets")
     if isinstance(given, Mapping):
-        return SetCollection.of([_listed(name, members) for name, members in given.items()], notes)
+        return SetCollection.of([GeneSet.of(name, members) for name, members in given.items()], notes)
     if isinstance(given, pd.DataFrame):
         cells = zip(*(as_text(column) for _, column in given.items()), strict=True)
         rows = list(enumerate([list(map(str, given.columns)), *map(list, cells)]))
@@ -95,14 +94,8 @@ def _collection(given: Any, options: ReadOptions, *, has_ontology: bool) -> SetC
         return read_gaf(source, options)
 
 
-def _listed(name: Any, members: Any, description: str = "") -> GeneSet:
-    return GeneSet(
-        label_text(name), description, list(as_names(listed_members(name, members))), listed_weights(members)
-    )
-
-
 def _from_json(source: Source) -> SetCollection:
-    """MSigDB's, or an object from each name to a list."""
+    """MSigDB's, or an object from each name to what `GeneSet.of` takes."""
     notes = source.notes
     try:
         entries = json.loads("\n".join(text for _, text in source.lines), object_pairs_hook=tuple)
@@ -111,8 +104,9 @@ def _from_json(source: Source) -> SetCollection:
     sets = []
     for name, entry in entries:
         fields = dict(entry) if isinstance(entry, tuple) else {"geneSymbols": entry}
-        members, source_id = fields.get("geneSymbols"), str(fields.get("exactSource") or "")
-        if not isinstance(members, list) or not all(isinstance(member, str | int) for member in members):
+        members, source_id = fields.get("geneSymbols", fields), str(fields.get("exactSource") or "")
+        is_list = isinstance(members, list) and all(isinstance(member, str | int) for member in members)
+        if not is_list and not (members is fields and GeneSet.of(name, fields).weights):
             raise notes.error(f"set {name[:60]!r} has no list of genes. Give MSigDB's JSON, or a list for each name.")
-        sets.append(_listed(name, members, source_id if GO_ID.fullmatch(source_id) else ""))
+        sets.append(GeneSet.of(name, members, source_id if GO_ID.fullmatch(source_id) else ""))
     return SetCollection.of(sets, notes)

@@ -7,10 +7,12 @@ from hdxr.io import vocabulary as words
 from hdxr.io.notes import Notes
 from hdxr.io.options import SET_LAYOUTS, ReadOptions, flag
 from hdxr.io.sets import tables
-from hdxr.io.sets.record import GeneSet, Matcher, SetCollection
-from hdxr.io.sets.tables import NO_DESCRIPTION, Rows, description, has_named_columns, matching
+from hdxr.io.sets.columns import matching
+from hdxr.io.sets.record import Matcher, SetCollection
+from hdxr.io.sets.tables import NO_DESCRIPTION, Rows, description, has_named_columns
 from hdxr.io.text.cells import SPACES, find_delimiter, split_cells, trimmed, whole_rows
 from hdxr.io.text.source import Source
+from hdxr.labelled.gene_sets import GeneSet
 
 #: A column holds genes if its share of matches is this much of the best column's.
 _GENIC = 0.3
@@ -25,12 +27,13 @@ def from_text(source: Source, stem: str, options: ReadOptions) -> SetCollection:
     rows = [(number, _cells(text, delimiter, known)) for number, text in lines if not _is_comment(text, delimiter)]
     if rows and all(len(trimmed(cells)) <= 1 for _, cells in rows) and suffix not in (".gmt", ".gmx"):
         notes.add(f"read as a single set, {stem!r}.")
-        return SetCollection.of([GeneSet(stem, "", [cells[0] for _, cells in rows])], notes)
-    if rows and options.set_layout is None:
-        if suffix == ".gmx" or (suffix != ".gmt" and len(rows) > 2 and all(map(_is_placeholder, rows[1][1]))):
-            return SetCollection.of(_from_columns(rows, notes, described=_follows(rows)), notes)
-        if suffix == ".gmt" and not _is_header(trimmed(rows[0][1])):
+        titled = words.word(rows[0][1][0]) in words.SET_MEMBER
+        return SetCollection.of([GeneSet(stem, "", [cells[0] for _, cells in rows[titled:]])], notes)
+    if rows and options.set_layout is None and (suffix == ".gmx" or not _is_header(trimmed(rows[0][1]))):
+        if suffix == ".gmt":
             return SetCollection.of(_from_lines(rows, delimiter, notes), notes)
+        if suffix == ".gmx" or (len(rows) > 2 and all(map(_is_placeholder, rows[1][1]))):
+            return SetCollection.of(_from_columns(rows, notes, described=_follows(rows)), notes)
     return from_rows(rows, delimiter, options, notes, has_header=False)
 
 
@@ -45,7 +48,7 @@ def from_rows(rows: Rows, delimiter: str, options: ReadOptions, notes: Notes, *,
 def _resolved(
     rows: Rows, delimiter: str, options: ReadOptions, notes: Notes, has_header: bool, matcher: Matcher
 ) -> list[GeneSet]:
-    below_titles = rows[next((i for i, (_, cells) in enumerate(rows) if len(trimmed(cells)) > 1), 0) :]
+    below_titles = _below_titles(rows, notes)
     asked = "table" if {"set", "member"} & set(options.columns) else None
     layout = options.set_layout or asked or _layout(below_titles, matcher, notes, has_header=has_header)
     if layout == "table":
@@ -55,7 +58,7 @@ def _resolved(
         notes.add("read one set from each column.")
         return _from_columns(below_titles, notes, described=_is_prose(second) and not matcher(second))
     second = [cells[1] for _, cells in rows if len(cells) > 1 and cells[1] != cells[0]]
-    rest = [cell for _, cells in rows[:2000] for cell in cells[2:50]]
+    rest = _cells_in([cells for _, cells in rows[:2000]], 2, 50)
     share = matching(second, matcher)[1]
     undescribed = bool(share) and share >= _GENIC * matching(rest, matcher)[1] and 2 * len(second) > len(rows)
     notes.add(f"read one set from each line{', which has no description' if undescribed else ''}.")
@@ -63,30 +66,41 @@ def _resolved(
     return _from_lines(rows, delimiter, notes)
 
 
+def _below_titles(rows: Rows, notes: Notes) -> Rows:
+    """Begin at a table's header, or else at the first row of several cells."""
+    starts = [i for i, (_, cells) in enumerate(rows[:10]) if _is_header(trimmed(cells))]
+    if starts and starts[0]:
+        notes.add(f"skipped what stands above the header in line {rows[starts[0]][0]}.")
+    return rows[starts[0] if starts else next((i for i, (_, cells) in enumerate(rows) if any(cells[1:])), 0) :]
+
+
 def _layout(rows: Rows, matcher: Matcher, notes: Notes, *, has_header: bool) -> str:
-    header, body = trimmed(rows[0][1]), tables.spread(rows[1:])
-    widths = [len(trimmed(cells)) for _, cells in rows]
-    if has_named_columns(header) and (max(widths) <= len(rows[0][1]) + 1 or _is_header(header)):
+    header, body, widths = trimmed(rows[0][1]), tables.spread(rows[1:]), [len(trimmed(cells)) for _, cells in rows]
+    is_narrow, names_ids = max(widths) <= len(rows[0][1]) + 1, not words.SET_MEMBER.isdisjoint(map(words.word, header))
+    if has_named_columns(header) and (is_narrow or _is_header(header)):
         return "table"
-    first, second = ([cells[i] for cells in body if i < len(cells) and cells[i]] for i in (0, 1))
-    rest = [cell for cells in body[:2000] for cell in cells[2:50] if cell]
+    first, second, rest = _cells_in(body, 0, 1), _cells_in(body, 1, 2), _cells_in(body[:2000], 2, 50)
     shares = [matching(cells, matcher)[1] for cells in (first, second, rest, header)]
-    in_first, in_second, in_rest, in_header = (bool(share) and share >= _GENIC * max(shares[:3]) for share in shares)
-    repeats = 5 * len(set(first)) <= 4 * len(first)
-    names_ids = not words.SET_MEMBER.isdisjoint(map(words.word, header))
-    if in_first and in_second and (in_rest or not rest) and not (in_header or repeats or names_ids):
-        return "columns"
-    narrow = max(widths) <= len(rows[0][1]) + 1 and (repeats or names_ids or has_header or (in_first and not in_rest))
-    if max(widths) == 2 or (narrow and (max(shares) > 0 or 2 * len(set(first)) <= len(first) or has_header)):
-        return "table"
-    if max(widths) == min(widths) <= 30 and (in_second and not in_rest):
-        return "table"
-    if in_first and in_second and in_rest and widths == sorted(widths, reverse=True) and len(rows) > 1:
+    in_first, in_second, in_rest, in_header = (share > _GENIC * max(shares[:3]) for share in shares)
+    repeats, everywhere = 5 * len(set(first)) <= 4 * len(first), all((in_first, in_second, in_rest or not rest))
+    is_grouped = any((max(shares), 2 * len(set(first)) <= len(first), has_header))
+    fits = {  # the first rule to hold decides
+        "columns": everywhere and not any((in_header, repeats, names_ids)),
+        "table": max(widths) == 2
+        or all((is_narrow, is_grouped, any((repeats, names_ids, has_header, in_first > in_rest))))
+        or (max(widths) == min(widths) <= 30 and in_second > in_rest),
+        "lines": not (everywhere and in_rest) or widths != sorted(widths, reverse=True),
+    }
+    if not any(fits.values()):
         raise notes.error(
             f"genes stand in its first row and in its first column, so its sets could be lines or columns. Set "
             f"{flag('set_layout')} to one of {', '.join(SET_LAYOUTS)}."
         )
-    return "lines"
+    return next(filter(fits.get, fits))
+
+
+def _cells_in(rows: list[list[str]], start: int, end: int) -> list[str]:
+    return [cell for cells in rows for cell in cells[start:end] if cell]
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -10,9 +10,10 @@ from hdxr.checks import check_choice
 from hdxr.errors import examples, quantity
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
-from hdxr.io.sets.record import GeneSet, Matcher, SetCollection
+from hdxr.io.sets.record import Matcher, SetCollection
 from hdxr.io.text.cells import find_delimiter, split_cells
 from hdxr.io.text.source import Source, open_source
+from hdxr.labelled.gene_sets import GeneSet
 
 GO_ID = re.compile(r"GO:\d{7}")
 _NAMINGS = ("symbol", "id", "synonym", "synonyms")

@@ -1,27 +1,13 @@
 """What every reader of sets returns."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
 
 from hdxr.io.notes import Notes
+from hdxr.labelled.gene_sets import GeneSet
 
 #: Gives those of some names that name a feature of the data.
 Matcher = Callable[[Iterable[str]], set[str]]
-
-
-@dataclass
-class GeneSet:
-    """One set, as its file lists it."""
-
-    name: str
-    description: str = ""
-    members: list[str] = field(default_factory=list)
-    weights: list[float] | None = None  #: of the members
-
-    def renamed(self, names: Mapping[str, list[str]]) -> "GeneSet":
-        """Replace each member by those that it stands for."""
-        weights = self.weights and [w for old, w in zip(self.members, self.weights, strict=True) for _ in names[old]]
-        return replace(self, members=[new for old in self.members for new in names[old]], weights=weights)
 
 
 @dataclass

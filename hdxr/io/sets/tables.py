@@ -1,25 +1,27 @@
 """Tables with a row for each set and member."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
+from unicodedata import normalize
 
 from hdxr.errors import examples, quantity
 from hdxr.io import vocabulary as words
+from hdxr.io.matrix.values import TOTALS
 from hdxr.io.notes import Notes
 from hdxr.io.options import ReadOptions
 from hdxr.io.roles import Roles
-from hdxr.io.sets.record import GeneSet, Matcher
+from hdxr.io.sets.columns import SET_ID, SetColumns, matching, member_column
+from hdxr.io.sets.record import Matcher
 from hdxr.io.text.cells import clean
 from hdxr.io.text.numbers import MISSING_NUMBERS
+from hdxr.labelled.gene_sets import GeneSet
+from hdxr.labelled.signs import sign_in_title, weight_of
 
 Rows = list[tuple[int, list[str]]]
 
 NO_DESCRIPTION = MISSING_NUMBERS | {"-666"}
-_SET_ID = re.compile(r"(GO|HP|MP|DOID):\d+|R-[A-Z]{3}-\d+|(path:)?[a-z]{2,4}\d{5}|WP\d+|HALLMARK_.+")
-_INSPECTED = 20_000
+#: A member in a cell that lists them with spaces or slashes, or as Python or R print a list.
+_LISTED = re.compile(r"(?!c\()[^\s,;/|'\"()\[\]{}]+")
 
 
 def description(cell: str) -> str:
@@ -28,130 +30,136 @@ def description(cell: str) -> str:
 
 def spread(rows: Rows) -> list[list[str]]:
     """Rows from all over a table."""
-    return [cells for _, cells in rows[:: 1 + len(rows) // _INSPECTED]]
-
-
-def matching(cells: Sequence[str], matcher: Matcher) -> tuple[int, float]:
-    """How many distinct cells name a feature, and their share."""
-    distinct = set(cells) - {""}
-    count = len(matcher(distinct))
-    return count, count / max(len(distinct), 1)
+    return [cells for _, cells in rows[:: 1 + len(rows) // 20_000]]
 
 
 def has_named_columns(header: list[str]) -> bool:
     names = set(map(words.word, header[:60]))
-    return bool(names.intersection(words.SET_NAME) and names & words.SET_MEMBER)
+    return bool(names.intersection(words.SET_NAME) and (names & words.SET_MEMBER or _signed_lists(header[:60])))
 
 
 def from_table(rows: Rows, matcher: Matcher, options: ReadOptions, notes: Notes, *, has_header: bool) -> list[GeneSet]:
     """Group the rows by set. Unless `has_header`, the first row may be one like the others."""
-    (line, header), body = rows[0], rows[1:]
+    (line, header), *body = rows = _one_member_column(_even(rows, notes), matcher)
+    roles = Roles(header, spread(body or rows), options, notes)
+    member = member_column(roles, matcher)
+    is_gene, is_named = bool(matcher([header[member]])), has_header or roles.names[member] in words.SET_MEMBER
+    is_named |= not is_gene and not {*words.SET_NAME, *words.SET_MEMBER}.isdisjoint(roles.names)
+    is_row = not is_named and (is_gene or header[0] in roles.cells(0))
+    with_member = [cells for cells in spread(rows[not is_row :]) if cells[member]] or roles.rows
+    roles = Roles([""] * len(header) if is_row else header, with_member, options, notes)
+    columns = SetColumns.of(roles, member, matcher, by_order=is_row)
+    if is_row or (not is_named and _recurs(header, roles, columns)):
+        body = rows
+    elif not is_named:
+        notes.add(f"took line {line}, {examples(header)}, for a header.")
+    columns.explain(roles, matcher, [str(i) if body is rows else repr(title) for i, title in enumerate(header, 1)])
+    return _checked(_grouped(roles, _with_content(body, columns), columns, matcher), notes)
+
+
+def _recurs(first: list[str], roles: Roles, columns: SetColumns) -> bool:
+    """Whether the first row names a set or a member as the others do."""
+    used = {columns.member, columns.group} - {None}
+    return any(cell in roles.cells(i) or SET_ID.fullmatch(cell) for i, cell in enumerate(first) if i in used)
+
+
+def _with_content(rows: Rows, columns: SetColumns) -> Rows:
+    """A row without a member can still name an empty set. Rows of units and of totals do not."""
+    no_set = {"", *TOTALS}
+    return [row for row in rows if row[1][columns.member] or row[1][columns.group or 0] not in no_set]
+
+
+def _checked(sets: list[GeneSet], notes: Notes) -> list[GeneSet]:
+    """Warn of a name that was typed in two ways, which has split its set."""
+    if not sets:
+        raise notes.error("the table has no row with a set. Export it again.")
+    names = [one.name for one in sets]
+    keys = [normalize("NFKC", name).casefold().strip(" .") for name in names]
+    counts = Counter(keys)
+    if alike := [name for key, name in sorted(zip(keys, names, strict=True)) if counts[key] > 1]:
+        notes.add(f"the sets {examples(alike, 6)} have nearly the same names. Spell each set one way.", warning=True)
+    return sets
+
+
+def _even(rows: Rows, notes: Notes) -> Rows:
+    """Give each row a cell in every column, and drop the repeats of a header."""
+    (line, header), *body = rows
     header = header[: max((i + 1 for _, cells in rows[:1000] for i, cell in enumerate(cells) if cell), default=0)]
     if len(header) < 2:
         raise notes.error("a table of sets needs two columns, the set and the member. Add the other.")
     if body and all(len(cells) == len(header) + 1 and cells[-1] for _, cells in body):
         header = ["", *header]  # R's row names
-    roles = Roles(header, spread(body or rows), options, notes)
-    member = _member_column(roles, matcher)
-    named = has_header or not {*words.SET_NAME, *words.SET_MEMBER}.isdisjoint(roles.names)
-    named = named and (has_header or not matcher([header[member]]) or roles.names[member] in words.SET_MEMBER)
-    like_the_rest = not named and (not body or bool(matcher([header[member]])) or header[0] in roles.cells(0))
-    group = _set_column(roles, member, matcher, by_order=like_the_rest)
-    recurs = any(header[i] in roles.cells(i) for i in (group, member))
-    if like_the_rest or (not named and (recurs or _SET_ID.fullmatch(header[group]))):
-        body = rows
-    elif not named:
-        notes.add(f"took line {line}, {examples(header)}, for a header.")
-    notes.add(f"read set names from column {group + 1} and members from column {member + 1}.")
-    if (weight := roles.named("weight", {"weight"}, {"mor"})) is not None:
-        notes.add(f"read the members' weights from column {roles.header[weight]!r}.")
-    described = roles.named("description", *({name} for name in words.SET_DESCRIPTION if name != roles.names[group]))
-    return _grouped(roles, body, group, member, len(header) if described is None else described, weight)
-
-
-def _member_column(roles: Roles, matcher: Matcher) -> int:
-    """The column whose cells name the data's features. Known names choose among those that do about equally well."""
-    if (given := roles.given("member")) is not None:
-        return given
-    columns = [
-        i for i, name in enumerate(roles.names) if name not in words.SET_NAME and (name or i or len(roles.names) < 3)
+    if too_long := next((number for number, cells in body if any(cells[len(header) :])), None):
+        raise notes.error(f"found more than {len(header)} cells. Give one member on each line.", too_long)
+    return [
+        (line, header),
+        *((n, cells + [""] * (len(header) - len(cells))) for n, cells in body if cells != rows[0][1]),
     ]
-    columns = [i for i in columns if i != roles.given("set")]
-    named = [i for i in roles.called(words.SET_MEMBER) if i in columns]
-    for candidates in (named, columns):
-        counts = {i: matching(roles.cells(i), matcher)[0] for i in candidates}
-        if most := max(counts.values(), default=0):
-            break
-    if named and (not most or candidates is named):
-        counts = {i: counts.get(i, 0) for i in named}
-        good = [i for i in named if 2 * counts[i] >= most]
-        return min(good, key=lambda i: (roles.names[i] != "target", roles.names[i] not in words.SYMBOL, -counts[i]))
-    if not most:  # the warning that no member matches will follow
-        return roles.only("member", columns[-1:] if len(roles.header) == 2 else columns)
-    good = [i for i in columns if 2 * counts[i] >= most]
-    if len(roles.header) == 2 == len(good) and len(set(roles.cells(0))) < len(set(roles.cells(1))):
-        return 1  # regulators and their targets
-    return roles.only("member", good)
 
 
-def _set_column(roles: Roles, member: int, matcher: Matcher, *, by_order: bool) -> int:
-    if (given := roles.given("set")) is not None:
-        return given
-
-    def one_grouping(columns: list[int]) -> bool:
-        pairs = set(zip(*map(roles.cells, columns), strict=True))
-        return all(len(set(roles.cells(i))) == len(pairs) for i in columns)
-
-    named = [i for name in words.SET_NAME for i in roles.called({name}) if i != member]
-    # decoupler calls a set its source, and other tables the database that it is from.
-    named = [i for i in named if roles.names[i] != "source"] or named
-    if named and (one_grouping(named) or roles.names[named[0]] in ("gsname", "gotermaccession")):
-        return named[0]
-    others = [i for i, name in enumerate(roles.names) if i != member and (name or i or len(roles.names) < 3)]
-    others = [
-        i for i in others if len(others) == 1 or roles.names[i] not in {*words.SET_MEMBER, *words.SET_DESCRIPTION}
-    ]
-    ids = [
-        i
-        for i in others
-        if all(_SET_ID.fullmatch(re.split(r"[;,| ]", cell)[0]) for cell in roles.cells(i) if cell)
-        and any(roles.cells(i))
-    ]
-    if not named and not ids and by_order and member == 1 and not matching(roles.cells(0), matcher)[0]:
-        return 0  # a header would have had names to go by
-    return roles.only("set", named or ids or others)
+def _signed_lists(header: list[str]) -> dict[int, float]:
+    """The columns with titles such as "up" and "genes_down", if there are both kinds."""
+    signs = {i: sign for i, title in enumerate(header) if (sign := sign_in_title(title))}
+    return signs if set(signs.values()) == {-1, 1} else {}
 
 
-def _grouped(roles: Roles, rows: Rows, group: int, member: int, described: int, weight: int | None) -> list[GeneSet]:
-    width, qualifiers = len(roles.header), roles.called({"qualifier"})
+def _one_member_column(rows: Rows, matcher: Matcher) -> Rows:
+    """Turn a column of rising members and one of falling members into a column of members and one of signs."""
+    (line, header), *body = rows
+    signs = _signed_lists(header)
+    if not signs or not matcher({name for cells in spread(body) for i in signs for name in _LISTED.findall(cells[i])}):
+        return rows
+    kept = [i for i in range(len(header)) if i not in signs]
+    long = [(n, [*(cells[i] for i in kept), cells[j], f"{sign:g}"]) for n, cells in body for j, sign in signs.items()]
+    return [(line, [*(header[i] for i in kept), "member", "sign"]), *long]
+
+
+def _lists_members(cells: list[str], matcher: Matcher) -> bool:
+    """Whether the cells name features only once they are split, which would harm a name such as "citric acid"."""
+    (count, share), parts = matching(cells, matcher), [part for cell in set(cells) for part in _LISTED.findall(cell)]
+    return share < 0.5 and (split := matching(parts, matcher))[0] > 2 * count and split[1] > 0.2
+
+
+def _grouped(roles: Roles, rows: Rows, columns: SetColumns, matcher: Matcher) -> list[GeneSet]:
+    notes, group, qualifiers = roles.notes, columns.group, roles.called({"qualifier"})
     # BioMart lists the genes that have no term too. Elsewhere, an empty cell is what a merged one leaves.
-    optional, n_skipped = "stableid" in "".join(roles.names) or roles.names[group].startswith(("go", "reactome")), 0
-    sets: dict[str, GeneSet] = {}
-    lists = _lists_of_sets({cells[group] for _, cells in rows if len(cells) > group}, roles.notes)
-    for number, cells in rows:
-        if any(cells[width:]):
-            raise roles.notes.error(f"found more than {width} cells. Give one member on each line.", number)
-        cells = cells + [""] * (width + 1 - len(cells))
-        if not (name := cells[group]) and not optional:
-            raise roles.notes.error(f"{cells[member][:60]!r} has no set. Repeat the set's name on each row.", number)
+    optional = "stableid" in "".join(roles.names) or roles.names[group or 0].startswith(("go", "reactome"))
+    names = [notes.name.split(".")[0] if group is None else cells[group] for _, cells in rows]
+    sets, lists, n_skipped = dict[str, GeneSet](), _lists_of_sets(set(names), notes), 0
+    lists_members = _lists_members(roles.cells(columns.member), matcher)
+    for name, (number, cells), weight in zip(names, rows, _weights(rows, columns, notes), strict=True):
+        if not name and not optional:
+            raise notes.error(f"{cells[columns.member][:60]!r} has no set. Repeat the set's name on each row.", number)
         if not name or any(cells[i].upper().startswith("NOT") for i in qualifiers):
             n_skipped += 1
             continue
+        members = _LISTED.findall(cells[columns.member]) if lists_members else [cells[columns.member]]
         for set_name in lists.get(name, [name]):
             if set_name not in sets:
-                text = "" if name in lists else description(cells[described])
-                sets[set_name] = GeneSet(set_name, text, [], None if weight is None else [])
-            if cells[member]:
-                sets[set_name].members.append(cells[member])
-                if weight is not None and (weights := sets[set_name].weights) is not None:
-                    weights.append(_weight(cells[weight], roles.notes, number))
-    if not sets:
-        raise roles.notes.error("the table has no row with a set. Export it again.")
+                text = "" if name in lists or columns.description is None else description(cells[columns.description])
+                sets[set_name] = GeneSet(set_name, text)
+            sets[set_name].add(members, weight)
     if n_skipped:
-        roles.notes.add(
-            f"left out {quantity(n_skipped, 'row that has no set, or says', 'rows that have no set, or say')} NOT."
-        )
+        notes.add(f"left out {quantity(n_skipped, 'row')} without a set, or with the qualifier NOT.")
     return list(sets.values())
+
+
+def _weights(rows: Rows, columns: SetColumns, notes: Notes) -> list[float | None]:
+    """Each row's weight times its sign. A member whose sign is not known counts as rising."""
+    weights: list[float | None] = [None] * len(rows)
+    unsigned: list[str] = []
+    for place, (number, cells) in enumerate(rows if (columns.weight, columns.sign) != (None, None) else ()):
+        weight = 1.0 if columns.weight is None or not cells[columns.member] else weight_of(cells[columns.weight])
+        if weight is None:
+            text = f"the weight {cells[columns.weight or 0][:60]!r} is no number or sign."
+            raise notes.error(f"{text} Correct it, or rename the column to ignore it.", number)
+        sign = 1.0 if columns.sign is None else weight_of(cells[columns.sign])
+        unsigned += [] if sign or not cells[columns.member] else [cells[columns.sign or 0]]
+        weights[place] = -abs(weight) if sign and sign < 0 else weight
+    if unsigned:
+        these = f"{quantity(len(unsigned), 'member has', 'members have')} no sign ({examples(dict.fromkeys(unsigned))})"
+        notes.add(f"{these}. Such a member counts as rising; delete its row to leave it out.", warning=True)
+    return weights
 
 
 def _lists_of_sets(names: set[str], notes: Notes) -> dict[str, list[str]]:
@@ -165,7 +173,7 @@ def _lists_of_sets(names: set[str], notes: Notes) -> dict[str, list[str]]:
         }
         lists = {name: listed for name, listed in parts.items() if listed != [name]}
         counts = Counter(part for name in names for part in lists.get(name, [name]))
-        are_ids = [all(map(_SET_ID.fullmatch, listed)) for listed in lists.values()]
+        are_ids = [all(map(SET_ID.fullmatch, listed)) for listed in lists.values()]
         recur = [all(counts[part] > 1 for part in listed) and not names.isdisjoint(listed) for listed in lists.values()]
         if 2 * sum(are_ids) > len(lists) or (mark != "," and 4 * sum(recur) > len(lists)):
             notes.add(f"cells such as {min(lists)[:60]!r} list several sets, and were split at {mark!r}.")
@@ -177,10 +185,3 @@ def _lists_of_sets(names: set[str], notes: Notes) -> dict[str, list[str]]:
                 warning=True,
             )
     return {}
-
-
-def _weight(cell: str, notes: Notes, line: int) -> float:
-    with suppress(ValueError):
-        if math.isfinite(weight := float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))):
-            return weight
-    raise notes.error(f"the weight {cell[:60]!r} is not a number. Correct it, or rename the column to ignore it.", line)
