@@ -71,11 +71,10 @@ class InSets:
 
     def __call__(self, tables: list[Table], rows: Floats) -> list[Table]:
         sets, design, changes = self.layout.sets(), self.design.differenced or self.design, FoldChanges(*rows)
-        totals, found = sets.sums(changes.log2_fold_change), []
+        measured = sets.where(changes.squared_error[sets.indices] > 0) if self.has_gaps else sets
+        means, found = measured.means(changes.log2_fold_change), []
         for table, test in zip(tables, self.tests, strict=True):
-            columns: Table = {
-                "mean_difference": totals / np.maximum(table["tested_size"] if self.has_gaps else sets.sizes, 1)
-            }
+            columns: Table = {"mean_difference": means}
             if self.has_gaps:
                 was_read = (table["tested_size"] > 0) | (table["n_missing"] > 0)
                 columns["n_missing"] = was_read * sets.sums(changes.n_missing).astype(np.int64)

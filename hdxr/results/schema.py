@@ -45,7 +45,9 @@ OF_SETS = {
     ),
     "leading_features": Variable(_BOTH, object, "the features that differ most, strongest first, with their direction"),
     "direction": Variable(_SET, object, "'up' or 'down': the sign of mean_difference"),
-    "mean_difference": Variable(_SET, float, "first level minus second, averaged over the set's features"),
+    "mean_difference": Variable(
+        _SET, float, "first level minus second, averaged over the set's features by their signs"
+    ),
     "pvalue_error": Variable(_BOTH, float, "Monte Carlo standard error of the p-value"),
     "pvalue_source": Variable(_BOTH, object, "formula, resampling, enumeration, importance sampling or upper bound"),
     "critical_value": Variable(_BOTH, float, "the value of the statistic that rejects at level alpha"),

@@ -102,4 +102,5 @@ def test_other_tests_say_once_that_they_ignore_weights():
     with pytest.warns(hdxr.HdxrWarning, match="weights play no part in chen_qin, enrichment_mixed") as caught:
         result = hdxr.test_sets(ds, methods)
     assert len(caught) == 1
-    xr.testing.assert_equal(result, hdxr.test_sets(ds.drop_vars("member_weight"), methods))
+    unsigned, signed = hdxr.test_sets(ds.drop_vars("member_weight"), methods), ["mean_difference", "direction"]
+    xr.testing.assert_equal(result.drop_vars(signed), unsigned.drop_vars(signed))

@@ -117,6 +117,13 @@ class Sets:
         add_weighted_sums(rows, self.indptr, self.indices, self.weights**power, sums.reshape(len(self), rows.shape[1]))
         return sums
 
+    def means(self, values: Floats) -> Floats:
+        """Average a vector over each set, by any weights. A negative member counts the other way round."""
+        totals: Ints | Floats = self.sizes
+        if self.weights is not None:
+            totals = replace(self, weights=np.abs(self.weights)).weighted_sums(np.ones(len(values)))
+        return self.weighted_sums(values) / np.where(totals > 0, totals, 1)
+
     def add_sums(self, values: Floats, weights: Floats, out: Floats) -> None:
         """Add weights[k] times `sums(values)` to out[k]."""
         if self.nesting is None or values.shape[1] < _SLAB:

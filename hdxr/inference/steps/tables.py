@@ -54,9 +54,7 @@ def describe(set_batch: SetBatch, rows: Ints, test: Test) -> Table:
     tested = status == OK
     table["tested_size"][tested] = sets.sizes[tested]
     if set_batch.design.n_groups <= 2:
-        table["mean_difference"][tested] = (
-            set_batch.design.unit * sets.sums(set_batch.differences)[tested] / sets.sizes[tested]
-        )
+        table["mean_difference"][tested] = set_batch.design.unit * sets.means(set_batch.differences)[tested]
     table["effect"][tested] = effects(set_batch, sets, test)[tested]
     return table
 
