@@ -146,6 +146,11 @@ def test_totals_and_units_are_not_data(read, place, row):
     assert ds.group.values.tolist() == list("xxyy")
 
 
+def test_a_row_that_groups_the_columns_is_not_the_header(write):
+    long, wide = long_table()
+    assert_matrix(hdxr.read(write("Ids,,Values\n" + long.to_csv(index=False))), wide)
+
+
 def test_a_word_among_the_values_does_not_make_another_column_the_value(read):
     long, wide = long_table(value="value")
     long = long.astype(object).assign(limit=0.5)

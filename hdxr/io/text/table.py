@@ -93,6 +93,8 @@ def find_table(lines: Lines, notes: Notes, *, titles: bool = True) -> Table:
     head = lines.head()
     width = _usual_width(head, delimiter)
     start = _header_index(head, delimiter, width, notes) if titles else 0
+    if titles and _groups_the_columns(head[start : start + 3], delimiter):
+        start += 1
     if start:
         notes.add(f"took line {head[start][0]} as the header, skipping the titles or comments above it.")
     lines.skip(start + 1)
@@ -101,6 +103,13 @@ def find_table(lines: Lines, notes: Notes, *, titles: bool = True) -> Table:
     above = trimmed(split_cells(head[start - 1][1].lstrip("#"), delimiter)) if start else []
     body = (line for line in lines if line[1] != text and not _is_comment(line[1], delimiter, len(header)))
     return Table(header, number, Lines(body), delimiter, notes, above)
+
+
+def _groups_the_columns(lines: list[Line], delimiter: str) -> bool:
+    """Whether a first line with gaps stands above a long table's header, which alone names samples and features."""
+    rows = [[words.word(cell) for cell in text[:2000].split(delimiter)] for _, text in lines]
+    named = [not (words.SAMPLE_ID.isdisjoint(row) or words.FEATURE_ID.isdisjoint(row)) for row in rows]
+    return named == [False, True, False] and "" in rows[0][1:]
 
 
 def _is_comment(text: str, delimiter: str, width: int) -> bool:
