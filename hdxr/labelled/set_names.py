@@ -6,7 +6,10 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
+
 from hdxr.errors import InputError, examples
+from hdxr.labelled.variables import DESCRIPTION
 
 _COLLECTIONS = {"HALLMARK": "Hallmark", "REACTOME": "Reactome", "WP": "WikiPathways", "KEGG": "KEGG", "PID": "PID"}
 _COLLECTIONS |= {"BIOCARTA": "BioCarta", "GO": "GO", "GOBP": "GO BP", "GOCC": "GO CC", "GOMF": "GO MF", "HP": "HPO"}
@@ -54,6 +57,11 @@ def readable_names(ids: Iterable[object], descriptions: Iterable[str] | None = N
         else name
         for name, set_id in zip(names, listed, strict=True)
     ]
+
+
+def names_in(table: pd.DataFrame) -> list[str]:
+    """The readable names of a table that is indexed by set."""
+    return readable_names(table.index, table[DESCRIPTION].fillna("").astype(str) if DESCRIPTION in table else None)
 
 
 def set_ids(names: Any, ids: Iterable[Any], descriptions: Iterable[str] | None = None, what: str = "set") -> list[Any]:

@@ -6,8 +6,7 @@ import textwrap
 import pandas as pd
 from matplotlib import font_manager, rcParams
 
-from hdxr.labelled import variables as v
-from hdxr.labelled.set_names import readable_names
+from hdxr.labelled.set_names import names_in
 from hdxr.methods.registry import METHODS
 from hdxr.results.info import ResultInfo
 from hdxr.results.tables import COMPETITIVE
@@ -53,8 +52,7 @@ def wrapped(name: object, width: int = 46, lines: int = 4) -> str:
 
 def set_labels(table: pd.DataFrame, width: int = 46, lines: int = 4) -> list[str]:
     """The readable names of a table's sets, wrapped."""
-    descriptions = table[v.DESCRIPTION].fillna("").astype(str) if v.DESCRIPTION in table else None
-    return [wrapped(name, width, lines) for name in readable_names(table.index, descriptions)]
+    return [wrapped(name, width, lines) for name in names_in(table)]
 
 
 def effect_unit(name: str, info: ResultInfo) -> str:

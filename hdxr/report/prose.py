@@ -9,7 +9,7 @@ from hdxr.analyses.views.samples import WILD
 from hdxr.design.model import DESIGN
 from hdxr.errors import examples, quantity
 from hdxr.labelled import variables as v
-from hdxr.labelled.set_names import readable_names
+from hdxr.labelled.set_names import names_in
 from hdxr.methods.registry import METHODS
 from hdxr.methods.small_studies import ROTATION_ASSUMES
 from hdxr.plot.labels import direction_labels
@@ -116,11 +116,10 @@ def answer(result: xr.Dataset, method: str, groups: pd.DataFrame | None) -> str:
     info = ResultInfo.of(result)
     best = significant_sets(result, method, info.alpha)
     best = (best if groups is None else best[best.index.isin(groups.index)]).head(_ANSWERS)
-    descriptions = best[v.DESCRIPTION].fillna("").astype(str) if v.DESCRIPTION in best else None
     ways = {way: meaning.replace("\n", " ") + ", " for way, meaning in direction_labels(info).items()}
     named = [
         f"{name} ({ways.get(row.get('direction', ''), '')}q = {row['qvalue']:.2g})"
-        for name, (_, row) in zip(readable_names(best.index, descriptions), best.iterrows(), strict=True)
+        for name, (_, row) in zip(names_in(best), best.iterrows(), strict=True)
     ]
     return f"The strongest: {'; '.join(named)}." if named else ""
 

@@ -109,7 +109,9 @@ class ResultInfo(Description):
             return None
         if self.survival:
             return f"survival ({', '.join(self.survival)})"
-        return f"{self.group} in {self.formula}" if self.formula else f"the contrast {self.group}"
+        if self.formula:
+            return f"{self.group} in {self.formula}"
+        return f"the contrast {self.group}" if self.contrast else self.group
 
     @property
     def is_adjusted(self) -> bool:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from hdxr.errors import quantity
 from hdxr.labelled.landmarks import few_genes
+from hdxr.labelled.set_names import names_in
 from hdxr.labelled.variables import ARM_ROW, FEATURE, SAMPLE, SET, SYMBOL, is_warning, warning_notes
 from hdxr.methods.registry import METHODS
 from hdxr.methods.small_studies import ROTATION_TAIL, ROTATION_TAIL_CAUTION
@@ -204,7 +205,10 @@ def contrast_table(result: xr.Dataset, method: str, top: int) -> pd.DataFrame:
     for label, single in each_comparison(result):
         info = ResultInfo.of(single)
         found, sizes, reason = significant_sets(single, method, info.alpha), info.group_sizes, info.not_tested
-        names = [f"{name} ({way})" if way else name for name, way in found["direction"].head(max(top, 0)).items()]
+        best = found.head(max(top, 0))
+        names = [
+            f"{name} ({way})" if way else name for name, way in zip(names_in(best), best["direction"], strict=True)
+        ]
         rows.append(
             {
                 CONTRAST: label,
