@@ -121,7 +121,12 @@ def computed(name, folder):
     found = {f"sets {key}": sets[key] for key in ("statistic", "pvalue", "effect", "mean_difference")}
     found |= {f"features {key}": features[key][..., :20] for key in ("statistic", "pvalue", "difference")}
     numbers = {key: [float(f"{value:.9g}") for value in values.values.ravel()] for key, values in found.items()}
-    return {"numbers": numbers, "checkpoint": json.loads(Path(folder, "checkpoint.json").read_text())}
+    of_pvalues = sets["method"].broadcast_like(sets["pvalue"]).values.ravel().tolist()
+    return {
+        "numbers": numbers,
+        "methods": of_pvalues,
+        "checkpoint": json.loads(Path(folder, "checkpoint.json").read_text()),
+    }
 
 
 if __name__ == "__main__":

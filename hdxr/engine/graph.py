@@ -10,11 +10,15 @@ from hdxr.engine.builder import Builder
 from hdxr.engine.plan import Group, plan
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.method import Test
+from hdxr.inference.nulls.inflation import Reference
+from hdxr.inference.steps.procedure import pool
 from hdxr.inference.steps.tables import Table, empty_table, fill
 from hdxr.kernels.arrays import Ints, Mask
 
 
-def add_tests(builder: Builder, sets: Sets, tests: Sequence[Test], wanted: Mask) -> TaskRef:
+def add_tests(
+    builder: Builder, sets: Sets, tests: Sequence[Test], wanted: Mask, reference: Reference | None = None
+) -> TaskRef:
     """Add the tasks that give one table for each test. `wanted` (tests x sets) says which rows to fill."""
     results: list[TaskRef] = []
     # Sets differ in their tests only when a method has a size limit.
@@ -24,7 +28,7 @@ def add_tests(builder: Builder, sets: Sets, tests: Sequence[Test], wanted: Mask)
             taken = sets.take(rows)
             for group in plan(taken, chosen, builder.design, int(builder.source.starts[-1]), builder.resources):
                 results += _add_group(builder, taken.take(group.rows), rows[group.rows], group)
-    return builder.add("assemble", _assemble, len(sets), len(tests), *results)
+    return builder.add("assemble", _assemble, len(sets), builder.constant("tests", (tests, reference)), *results)
 
 
 def _add_group(builder: Builder, sets: Sets, rows: Ints, group: Group) -> Iterator[TaskRef]:
@@ -36,9 +40,10 @@ def _add_group(builder: Builder, sets: Sets, rows: Ints, group: Group) -> Iterat
     return map_reduce.add_map_reduce(builder, sets, rows, group.tests, summed=group.route == "map-reduce-gram")
 
 
-def _assemble(n_sets: int, n_tests: int, *results: list[Table]) -> list[Table]:
+def _assemble(n_sets: int, pooling: tuple[Sequence[Test], Reference | None], *results: list[Table]) -> list[Table]:
     """Later tables overwrite earlier ones, as a refined p-value does the counted one."""
-    tables = [empty_table(n_sets) for _ in range(n_tests)]
+    tests, reference = pooling
+    tables = [empty_table(n_sets) for _ in tests]
     for table in (table for result in results for table in result):
         fill(tables[int(table["test"])], table["row"], table)
-    return tables
+    return [pool(table, test, reference) for table, test in zip(tables, tests, strict=True)]

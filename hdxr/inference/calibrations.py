@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.designs.design import Design
 from hdxr.inference.nulls.base import Null
+from hdxr.inference.nulls.inflation import Reference
 from hdxr.inference.nulls.tail_bound import TailBound
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.resamples import Draws
@@ -124,5 +125,7 @@ class Competitive(Rotation):
     summarize: Callable[[Floats, Floats, Ints, Floats], Any]
     feature_scores: Callable[[SetBatch, "Test"], Floats]  #: centred on chance; they rank a set's leading features
     digest: Callable[[Floats], Floats]  #: from `Null.scores` of all draws to a few numbers for each set
-    #: From some sets' digests to their columns of the table, `pvalue` among them.
+    #: From some sets' digests to their columns of the table.
     columns: Callable[[SetBatch, Ints, "Test", Floats], dict[str, Any]]
+    #: If `columns` gives no `pvalue`: from the table of all tested sets, and any reference, to that and other columns.
+    pooled: Callable[[dict[str, Any], "Test", Reference | None], dict[str, Any]] | None = None

@@ -31,7 +31,7 @@ from hdxr.inference.method import (
     Method,
     Test,
 )
-from hdxr.inference.nulls.inflation import inflated_tail
+from hdxr.inference.nulls.inflation import Noise, Reference, inflated_tails
 from hdxr.inference.nulls.resampled import for_products
 from hdxr.inference.nulls.rotated import (
     rotatable,
@@ -45,6 +45,8 @@ from hdxr.kernels.scores.resamples import BLOCK
 
 #: Enough rotations for three moments, whose error then moves a p-value of 1e-4 by about half.
 _ROTATIONS = 4 * BLOCK
+
+NO_OTHERS = "no other features to compare with"
 
 #: A batch's observed scores, and a function from a block's number to features x draws scores without the effect.
 Scoring = tuple[Floats, Callable[[int], Floats]]
@@ -96,6 +98,8 @@ class Competition:
     drawn_means: Floats  #: that mean in each draw
     observed: Components
     drawn: Components
+    gene_of: Ints
+    weights: Floats  #: what makes each gene count once
 
 
 def _share(set_batch: SetBatch, test: Test) -> Share:
@@ -109,7 +113,7 @@ def _share(set_batch: SetBatch, test: Test) -> Share:
     return scores, np.hstack(sums)
 
 
-def _competition(scores: Floats, sums: Floats, genes: Ints, weights: Floats) -> Competition:
+def competition_among(scores: Floats, sums: Floats, genes: Ints, weights: Floats) -> Competition:
     n_genes = max(weights.sum(), 1)
     scores = np.where(weights > 0, scores - weights @ scores / n_genes, 0)
     gene_means = np.bincount(genes, weights * scores)
@@ -122,7 +126,7 @@ def _competition(scores: Floats, sums: Floats, genes: Ints, weights: Floats) -> 
     # A gene's features differ by no more noise than they differ in all, so the rest of the noise is the gene's.
     total = drawn_variance.mean()
     drawn = Components(max(0, total - within), min(total, within), float(_skewness(total, third.mean())))
-    return Competition(scores, means, observed, drawn)
+    return Competition(scores, means, observed, drawn, genes, weights)
 
 
 def _cumulants(moments: Floats) -> tuple[Floats, Floats, Floats]:
@@ -158,7 +162,7 @@ class _Departures(SharedNull):
         return (sums - self.sets.weighted_sums(self.weights)[:, None] * self.means[block])[None]
 
 
-class _Departure(NamedTuple):
+class Departure(NamedTuple):
     """Some sets' D, and what its variance would be for uncorrelated genes."""
 
     value: Floats
@@ -166,43 +170,56 @@ class _Departure(NamedTuple):
     genes: Floats  #: from the choice of genes; NaN if there is none
     independent: Floats  #: the part of that which is noise
 
+    @classmethod
+    def of(cls, sets: Sets, competition: Competition, columns: Ints) -> "Departure":
+        """The sets count along `columns`, which are some of the study's features."""
+        weights, gene_of = competition.weights[columns], competition.gene_of[columns]
+        net, total = sets.weighted_sums(np.c_[weights, weights * competition.scores[columns]]).T
+        # See `ordered_sets` for the scale of the members' weights.
+        n_genes, of_features = sets.weighted_sums(np.c_[weights, weights**2], 2).T
+        of_members = weights[sets.indices] * (1 if sets.weights is None else sets.weights)
+        of_genes = squared_class_sums(of_members, gene_of, int(gene_of.max()) + 1, sets.indptr, sets.indices)
+        n_genes = np.where(n_genes > 0, n_genes, np.nan)
+        factor = (1 - net**2 / n_genes / max(competition.weights.sum(), 1)) / n_genes**2
+        genes, independent = (
+            factor * (scores.between * of_genes + scores.within * of_features)
+            for scores in (competition.observed, competition.drawn)
+        )
+        return cls(total / n_genes, n_genes, np.where(genes * n_genes > 1e-9, genes, np.nan), independent)
 
-def _departure(set_batch: SetBatch, rows: Ints, test: Test) -> _Departure:
-    background, competition = set_batch.known_background, _competition_of(set_batch, test)
-    columns = set_batch.features.columns
-    sets, weights = _as_weighed(set_batch, test).take(rows), background.weights[columns]
-    net, total = sets.weighted_sums(np.c_[weights, weights * competition.scores[columns]]).T
-    # See `ordered_sets` for the scale of the members' weights.
-    n_genes, of_features = sets.weighted_sums(np.c_[weights, weights**2], 2).T
-    gene_of = background.gene_of[columns]
-    of_members = weights[sets.indices] * (1 if sets.weights is None else sets.weights)
-    of_genes = squared_class_sums(of_members, gene_of, int(gene_of.max()) + 1, sets.indptr, sets.indices)
-    n_genes = np.where(n_genes > 0, n_genes, np.nan)
-    factor = (1 - net**2 / n_genes / max(background.weights.sum(), 1)) / n_genes**2
-    genes, independent = (
-        factor * (scores.between * of_genes + scores.within * of_features)
-        for scores in (competition.observed, competition.drawn)
-    )
-    return _Departure(total / n_genes, n_genes, np.where(genes * n_genes > 1e-9, genes, np.nan), independent)
+    @property
+    def effect(self) -> Floats:
+        """The standardized enrichment."""
+        return self.value / np.sqrt(self.genes)
+
+
+def _departure(set_batch: SetBatch, rows: Ints, test: Test) -> Departure:
+    sets = _as_weighed(set_batch, test).take(rows)
+    return Departure.of(sets, _competition_of(set_batch, test), set_batch.features.columns)
 
 
 def _evaluate(set_batch: SetBatch, rows: Ints, test: Test) -> Evaluation:
     departure, unknown = _departure(set_batch, rows, test), np.full(len(rows), np.nan)
-    problems = dict.fromkeys(np.flatnonzero(np.isnan(departure.genes)).tolist(), "no other features to compare with")
-    return Evaluation(unknown, unknown, problems, departure.value / np.sqrt(departure.genes))
+    problems = dict.fromkeys(np.flatnonzero(np.isnan(departure.genes)).tolist(), NO_OTHERS)
+    return Evaluation(unknown, unknown, problems, departure.effect)
 
 
 def _mean_square(scores: Floats) -> Floats:
     return np.einsum("ij,ij->i", scores[:, 1:], scores[:, 1:]) / (scores.shape[1] - 1)
 
 
-def _signed_pvalues(set_batch: SetBatch, rows: Ints, test: Test, mean_squares: Floats) -> Table:
-    """The statistic takes the noise as estimated, and the p-value allows for that estimate's error."""
+def _signed_columns(set_batch: SetBatch, rows: Ints, test: Test, mean_squares: Floats) -> Table:
+    """The statistic takes the noise as estimated. The p-value has to wait for the noise of all the other sets."""
     departure = _departure(set_batch, rows, test)
     noise = mean_squares / departure.n_genes**2
     variance = departure.genes + np.maximum(0, noise - departure.independent)
-    pvalue = inflated_tail(departure.value, departure.genes, departure.independent, noise, test.resamples)
-    return {"statistic": departure.value / np.sqrt(variance), "pvalue": pvalue}
+    independent = np.maximum(departure.independent, 1e-6 * departure.genes)
+    seen = Noise(departure.n_genes, independent / departure.genes, noise / independent)
+    return {"statistic": departure.value / np.sqrt(variance), "noise": np.transpose(seen)}
+
+
+def _signed_pvalues(table: Table, test: Test, reference: Reference | None) -> Table:
+    return inflated_tails(table["effect"], Noise(*table["noise"].T), test.resamples, reference)._asdict()
 
 
 def _block_moments(scores: Floats) -> Floats:
@@ -253,18 +270,20 @@ _method = partial(
     leading="t",
 )
 _competitive = partial(
-    Competitive, null=_Departures, share=_share, summarize=_competition, feature_scores=_feature_scores
+    Competitive, null=_Departures, share=_share, summarize=competition_among, feature_scores=_feature_scores
 )
 
 ENRICHMENT = _method(
     name="enrichment",
     summary="The set moves up, or down, more than the other features",
     auto=_competitive(
-        "a normal tail for the set's mean moderated z, averaged over the shared noise that the residuals allow",
+        "a normal tail for the set's mean moderated z, averaged over the correlation that its residuals allow, under a "
+        "prior learnt from all sets",
         signed=True,
         n_draws=_residual_directions,
         digest=_mean_square,
-        columns=_signed_pvalues,
+        columns=_signed_columns,
+        pooled=_signed_pvalues,
     ),
 )
 

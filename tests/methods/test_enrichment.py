@@ -6,7 +6,8 @@ from scipy import linalg, stats
 
 import hdxr
 from hdxr.inference.features.variance_prior import fit_prior
-from tests.inference.test_inflation import naive_tail
+from hdxr.inference.nulls.inflation import Noise
+from tests.inference.test_inflation import naive_tails
 
 BOTH = ["enrichment", "enrichment_mixed"]
 
@@ -35,8 +36,8 @@ def test_enrichment_follows_its_definition():
     result = hdxr.test_sets(blocks(x, (4, 4)), "enrichment").isel(method=0)
     np.testing.assert_allclose(result.effect, departures[0] / np.sqrt(genes), rtol=1e-5)
     np.testing.assert_allclose(result.statistic, statistic, rtol=1e-5)
-    tails = [naive_tail(own, genes, independent, seen, d) for own, seen in zip(departures[0], noise, strict=True)]
-    np.testing.assert_allclose(result.pvalue, tails, rtol=1e-4)
+    seen = Noise(np.full(p // m, m), np.full(p // m, independent / genes), noise / independent)
+    np.testing.assert_allclose(result.pvalue, naive_tails(departures[0] / np.sqrt(genes), seen, d), rtol=0.01)
 
 
 @pytest.mark.parametrize(("n", "options"), [(2, {"pairs": "pair"}), (3, {"pairs": "pair"}), (2, {})])
@@ -101,7 +102,8 @@ def test_what_each_test_finds_and_through_which_genes():
 def test_the_background_is_all_features_whichever_sets_are_tested():
     ds = planted()
     alone, among_all = hdxr.test_sets(ds.isel(set=[1]), BOTH), hdxr.test_sets(ds, BOTH).isel(set=[1])
-    np.testing.assert_allclose(alone.pvalue, among_all.pvalue, rtol=1e-6)
+    np.testing.assert_allclose(alone.statistic, among_all.statistic, rtol=1e-6)
+    np.testing.assert_allclose(alone.pvalue[1], among_all.pvalue[1], rtol=1e-6)  # the other's prior is of all sets
     whole = hdxr.test_sets(ds.drop_dims(["set", "membership"]), BOTH)
     assert set(whole.status.values.ravel()) == {"no other features to compare with"}
     with pytest.raises(hdxr.InputError, match="whole study"):

@@ -10,6 +10,7 @@ from hdxr.inference.calibrations import Competitive, ExactRotation
 from hdxr.inference.designs.design import Design
 from hdxr.inference.method import OK, Test
 from hdxr.inference.nulls.base import Null, Outcome, Tail
+from hdxr.inference.nulls.inflation import Reference
 from hdxr.inference.nulls.shared import SharedNull
 from hdxr.inference.nulls.tail_bound import BOUND_BELOW, feature_shapes, union_pvalues
 from hdxr.inference.steps.tables import Table, add_drivers, describe, empty_table, fill
@@ -193,6 +194,18 @@ def conclude(job: Job, tally: Tally | None, share: slice = slice(None)) -> Table
         table["status"][tested[place]] = (
             reason if np.isnan(table["pvalue"][tested[place]]) else f"p-value only: {reason}"
         )
+    return table
+
+
+def pool(table: Table, test: Test, reference: Reference | None = None) -> Table:
+    """Finish the table of all sets, if the test's p-values depend on one another."""
+    if not isinstance(test.procedure, Competitive) or test.procedure.pooled is None:
+        return table
+    rows = np.flatnonzero(np.isfinite(table["effect"]) & np.isfinite(table["noise"]).all(axis=1))
+    tested = {name: column[rows] for name, column in table.items()}
+    for name, column in test.procedure.pooled(tested, test, reference and reference.take(rows)).items():
+        table.setdefault(name, np.full(len(table["effect"]), np.nan))[rows] = column
+    table["pvalue_source"][rows] = "formula"
     return table
 
 

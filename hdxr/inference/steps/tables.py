@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hdxr.inference.batches.set_batch import SetBatch
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.method import OK, Test
+from hdxr.inference.nulls.inflation import Noise
 from hdxr.inference.steps.leading import N_LEADING, Ranking, effects, leading_edge, leading_features, ranking
 from hdxr.kernels.arrays import Ints
 
@@ -25,6 +26,7 @@ def empty_table(n_sets: int) -> Table:
         **{name: np.full(n_sets, "", dtype=object) for name in ("status", "pvalue_source")},
         **{name: np.zeros(n_sets, dtype=np.int64) for name in ("tested_size", "n_missing")},
         **{name: np.full((n_sets, N_LEADING), -1, dtype=np.int64) for name in ("leading", "leading_group")},
+        "noise": np.full((n_sets, len(Noise._fields)), np.nan),
         "edge": ragged([np.empty(0, dtype=np.int64)] * n_sets),
     }
 
@@ -60,17 +62,23 @@ def describe(set_batch: SetBatch, rows: Ints, test: Test) -> Table:
 
 
 def add_drivers(table: Table, set_batch: SetBatch, rows: Ints, tested: Ints, test: Test) -> None:
-    """Add the leading features and edges of the tested ones among the rows. A signed effect says which end leads."""
-    sets, ranked = set_batch.sets.take(rows[tested]), ranking(set_batch, test)
-    signs = np.where(test.method.signed & (table["effect"][tested] < 0), -1.0, 1.0)
-    columns = set_batch.features.columns
-    if test.method.signed and sets.weights is not None:  # each membership then ranks as a feature of its own
+    """Add the leading features and edges of the tested ones among the rows."""
+    sets, ranked, columns = set_batch.sets.take(rows[tested]), ranking(set_batch, test), set_batch.features.columns
+    add_ranked_drivers(table, tested, sets, ranked, columns, signed=test.method.signed, edges=test.edges)
+
+
+def add_ranked_drivers(
+    table: Table, tested: Ints, sets: Sets, ranked: Ranking, columns: Ints, *, signed: bool, edges: bool
+) -> None:
+    """The same from a ranking of the features in `columns`. A signed effect says which end leads."""
+    signs = np.where(signed & (table["effect"][tested] < 0), -1.0, 1.0)
+    if signed and sets.weights is not None:  # each membership then ranks as a feature of its own
         strength, columns = ranked.strength[sets.indices] * sets.weights, columns[sets.indices]
         ranked, sets = (
             Ranking(strength, strength, ranked.highest[sets.indices]),
             Sets(sets.indptr, np.arange(len(columns))),
         )
     table["leading"][tested], table["leading_group"][tested] = leading_features(columns, sets, ranked, signs)
-    if test.edges:
-        edges = leading_edge(columns, sets, ranked, signs)
-        table["edge"][tested] = ragged([edges.indices[first:end] for first, end in pairwise(edges.indptr.tolist())])
+    if edges:
+        found = leading_edge(columns, sets, ranked, signs)
+        table["edge"][tested] = ragged([found.indices[first:end] for first, end in pairwise(found.indptr.tolist())])
