@@ -45,12 +45,7 @@ def as_dataset(matrix: Matrix, options: ReadOptions) -> xr.Dataset:
     notes = matrix.notes
     check_sample_ids(matrix.samples, notes)
     features = _named(matrix.features, notes)
-    if dates := excel_dates(features):
-        notes.add(
-            f"{len(dates)} feature ids look like symbols that Excel turned into dates ({examples(dates)}), and will "
-            "match no gene set. Restore them from the original export.",
-            warning=True,
-        )
+    warn_of_dates(features, notes)
     repeated, sex_numbers = pd.Index(features).duplicated(), matrix.attrs.get(v.SEX_NUMBERS, options.sex_numbers)
     ds = xr.Dataset({v.X: ((v.SAMPLE, v.FEATURE), matrix.values)}, {v.SAMPLE: matrix.samples, v.FEATURE: features})
     ds = with_annotations(ds, v.FEATURE, with_canonical_names(matrix.feature_columns, sex_numbers, notes), notes)
@@ -64,6 +59,15 @@ def as_dataset(matrix: Matrix, options: ReadOptions) -> xr.Dataset:
         ds = ds.isel({v.FEATURE: np.isin(np.flatnonzero(~repeated | (options.duplicates != "first")), matrix.kept)})
     notes.add(f"read {quantity(ds.sizes[v.SAMPLE], 'sample')} and {quantity(ds.sizes[v.FEATURE], 'feature')}.")
     return notes.record(ds)
+
+
+def warn_of_dates(features: NDArray[np.object_], notes: Notes) -> None:
+    if dates := excel_dates(features):
+        notes.add(
+            f"{len(dates)} feature ids look like symbols that Excel turned into dates ({examples(dates)}), and will "
+            "match no gene set. Restore them from the original export.",
+            warning=True,
+        )
 
 
 def check_sample_ids(ids: Any, notes: Notes) -> None:
