@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from hdxr.analyses.feature_statistics import autocorrelation, feature_statistics
     from hdxr.analyses.features import test_features
     from hdxr.analyses.overlap import group_sets, overlap
+    from hdxr.analyses.ranked import test_ranked
     from hdxr.analyses.scores import score_sets
     from hdxr.analyses.sets import test_sets
     from hdxr.copy_number.loci import loci
@@ -61,6 +62,7 @@ _HOMES = {
     "segments": "copy_number.segments",
     "summary": "results.summary",
     "test_features": "analyses.features",
+    "test_ranked": "analyses.ranked",
     "test_sets": "analyses.sets",
     "to_dataframe": "results.tables",
     "write_report": "report",

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from hdxr.analyses.feature_statistics import LEVEL, statistics_of
 from hdxr.analyses.views.samples import shown_data
+from hdxr.analyses.views.sets import ranked_genes
 from hdxr.checks import check_share
 from hdxr.design.model import Model
 from hdxr.errors import InputError, examples
@@ -27,7 +28,7 @@ def overlap(ds: xr.Dataset, result: xr.Dataset, *, method: str | None = None, al
     """Count, for each significant set, the other significant sets that share a feature with it.
 
     Args:
-        ds: The dataset that was tested.
+        ds: The dataset that was tested. A result of `test_ranked` keeps its sets, and serves here too.
         result: From `test_sets`.
         method: Default: the result's first.
         alpha: A set with a q-value up to this is significant.
@@ -69,7 +70,7 @@ def group_sets(
     `mu`), and where the result does not record its groups, as when it was read from CSV.
 
     Args:
-        ds: The dataset that was tested.
+        ds: The dataset that was tested. A result of `test_ranked` keeps its sets, and serves here too.
         result: From `test_sets`.
         method: Default: the result's first.
         alpha: A set with a q-value up to this is significant.
@@ -111,6 +112,8 @@ def group_sets(
 
 
 def _as_tested(ds: xr.Dataset, result: xr.Dataset) -> tuple[xr.Dataset, Model | None]:
+    if ResultInfo.of(result).ranked_by and (genes := ranked_genes(result)) is not None:
+        return genes, None
     v.measurements(ds)  # refuses what is no dataset
     if not has_sets(ds):
         raise InputError("The dataset has no sets. Give the one that was tested, with its gene sets or regions.")

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
 
+from hdxr.analyses.reference import measure_reference
 from hdxr.checks import check_choice, check_whole_number
 from hdxr.choices import Adjustment
 from hdxr.design.model import Model
@@ -17,6 +18,7 @@ from hdxr.inference.assumptions.diagnostics import GAP_SHARE
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.designs.design import Design
 from hdxr.inference.method import Test
+from hdxr.inference.nulls.inflation import Reference
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import positional_order
@@ -43,10 +45,7 @@ class Selection:
         min_size: int,
         max_size: int | None,
     ) -> None:
-        check_choice("adjust", adjust, ADJUSTMENTS)
-        check_whole_number("min_size", min_size, least=0)
-        if max_size is not None:
-            check_whole_number("max_size", max_size, least=min_size)
+        check_limits(adjust, min_size, max_size)
         design = model.tested_design
         if model.design.tested is not None:
             for test in tests:
@@ -59,6 +58,7 @@ class Selection:
         ]
         self.ds, self.adjust = with_set_dimension(ds), adjust
         self.sets = ordered_sets(self.ds)
+        self.reference: Reference | None = None
         #: tests x sets: why a set is not tested
         self.exclusions = np.array(
             [exclusions_of(test, design, ds.sizes[v.FEATURE], self.sets, *limits) for test in self.tests]
@@ -79,6 +79,12 @@ class Selection:
         if model.gaps:
             _warn_of_gaps(self.running, model.design, model.gaps.shares)
 
+    def learn_from(self, given: Any) -> None:
+        """Measure the sets' correlation in a reference."""
+        if not any(test.method.signed for test in self.tests):
+            raise InputError("Only enrichment uses a reference. Add it to the methods (--method), or leave that out.")
+        self.reference, self.ds = measure_reference(given, self.ds, self.sets, self.genes)
+
     def features(self) -> Ints:
         """Those of every set that is tested."""
         return self.sets.take(np.flatnonzero(self.wanted.any(axis=0))).indices
@@ -94,6 +100,13 @@ class Selection:
     def recorded(self) -> dict[str, Any]:
         options = {name: value for test in self.tests for name, value in vars(test.options).items()}
         return {"methods": [test.method.name for test in self.tests], "adjust": self.adjust, **options}
+
+
+def check_limits(adjust: Adjustment, min_size: int, max_size: int | None) -> None:
+    check_choice("adjust", adjust, ADJUSTMENTS)
+    check_whole_number("min_size", min_size, least=0)
+    if max_size is not None:
+        check_whole_number("max_size", max_size, least=min_size)
 
 
 def with_set_dimension(ds: xr.Dataset) -> xr.Dataset:
@@ -150,6 +163,12 @@ def exclusions_of(
     reasons = np.full(len(sets), problem or "", dtype=object)
     if not problem and (limit := test.most_features(design)) is not None:
         reasons[sizes > limit] = test.too_large(design, limit + 1)
+    by_size = exclusions_by_size(sizes, least, most)
+    return np.where(by_size == "", reasons, by_size)
+
+
+def exclusions_by_size(sizes: Ints, least: int, most: int | None) -> NDArray[np.object_]:
+    reasons = np.full(len(sizes), "", dtype=object)
     if most is not None:
         reasons[sizes > most] = f"too large: more than {most} features"
     reasons[sizes < least] = f"too small: fewer than {least} features"

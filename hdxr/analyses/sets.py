@@ -25,11 +25,12 @@ from hdxr.engine.packing import PlacedSets
 from hdxr.errors import recorded_warnings
 from hdxr.inference.method import Test
 from hdxr.inference.steps.tables import Table
+from hdxr.kernels.arrays import Floats
 from hdxr.labelled import variables as v
 from hdxr.methods.configure import configure
 from hdxr.methods.multiplicity import adjust_pvalues
 from hdxr.methods.small_studies import rotation_notes, uneven_group_notes
-from hdxr.results.schema import METHOD, OF_SETS, labelled
+from hdxr.results.schema import METHOD, OF_CORRELATION, OF_SETS, labelled
 from hdxr.system.urls import located
 
 _SET_COORDINATES = {v.SET_CHROMOSOME: "chromosome", v.SET_START: "start", v.SET_END: "end"}
@@ -65,6 +66,7 @@ def test_sets(
     checkpoint: str | os.PathLike[str] | None = None,
     storage_options: dict[str, Any] | None = None,
     memory_limit: str | int | None = None,
+    reference: Any = None,
     **options: Any,
 ) -> xr.Dataset:
     """Test, for every set, whether the groups differ.
@@ -117,6 +119,8 @@ def test_sets(
             data once, at once, to make sure that they are the same.
         storage_options: Passed to the file system of the checkpoint's URL.
         memory_limit: Memory for each thread, such as "2GB". Default: what the workers or this job have.
+        reference: For `enrichment`, expression data of other samples, best of the same tissue, from which each set's
+            usual correlation is learnt. It is anything that `read` takes. A small study then finds more.
         **options: The methods' own options, such as `variance` or `centring`; see `hdxr.stats`.
 
     Returns:
@@ -154,6 +158,8 @@ def test_sets(
             model = model if rotate else replace(model, others=None)
             data, model, shift = fit_transforms(ds, model, mu, missing)
             selection = Selection(data, model, tests, adjust, min_size, max_size)
+            if reference is not None:
+                selection.learn_from(reference)
         limits: dict[str, Any] = {"missing": missing, "memory_limit": memory_limit, "is_contrast": is_contrast}
         run = Run(selection.ds, model, warned, features=selection.features, mu=shift, **limits)
         run.notes.listed += rotation_notes(selection.running, calibration)
@@ -165,7 +171,7 @@ def test_sets(
     def finish(run: Run, selection: Selection) -> xr.Dataset:
         # 2. Plan the tasks.
         background.add_background(run.builder, selection.running, selection.genes)
-        planned = graph.add_tests(run.builder, selection.sets, selection.tests, selection.wanted)
+        planned = graph.add_tests(run.builder, selection.sets, selection.tests, selection.wanted, selection.reference)
 
         # 3. Compute them, unless the run is lazy.
         tables = run.compute(planned, selection.running)
@@ -207,10 +213,13 @@ class _Finish:
         values["leading_edge"] = np.array([describe_edges(table, names) for table in tables])
         for name in ("mean_difference", "tested_size", "n_missing"):
             values[name] = np.fmax.reduce(values[name])
-        values["direction"] = np.array(["", "up", "down"], dtype=object)[
-            np.sign(np.nan_to_num(values["mean_difference"])).astype(int)
-        ]
-        return values
+        values["direction"] = directions(values["mean_difference"])
+        unknown = np.full(len(values["direction"]), np.nan)
+        return values | {name: np.array([table.get(name, unknown) for table in tables]) for name in OF_CORRELATION}
+
+
+def directions(differences: Floats) -> NDArray[np.object_]:
+    return np.array(["", "up", "down"], dtype=object)[np.sign(np.nan_to_num(differences)).astype(int)]
 
 
 def _labelled(run: Run, selection: Selection, tables: list[Table] | Delayed) -> xr.Dataset:
@@ -231,20 +240,23 @@ def _labelled(run: Run, selection: Selection, tables: list[Table] | Delayed) -> 
         tables = step(tables, fold_changes(run.x.data, run.model))
     values = run.label(finish.__call__, tables, *leading_names(ds, tables, lazy))
     asked = {"critical_value": tests[0].critical_values, "leading_edge": tests[0].edges}
-    shown = {name: sizes if name == "size" else values[name] for name in OF_SETS if asked.get(name, True)}
+    asked |= dict.fromkeys(OF_CORRELATION, any(test.method.signed for test in tests))
+    asked["reference_weight"] = selection.reference is not None
+    declared = OF_SETS | OF_CORRELATION
+    shown = {name: sizes if name == "size" else values[name] for name in declared if asked.get(name, True)}
     return xr.Dataset(
-        labelled(shown, OF_SETS, {METHOD: len(tests), v.SET: len(sizes)}),
+        labelled(shown, declared, {METHOD: len(tests), v.SET: len(sizes)}),
         {
             METHOD: np.array([test.method.name for test in tests], dtype=object),
             "calibration": (METHOD, np.array([test.calibration for test in tests], dtype=object)),
             "procedure": (METHOD, np.array([test.description for test in tests], dtype=object)),
-            **_set_coordinates(ds),
+            **set_coordinates(ds),
         },
     )
 
 
-def _set_coordinates(ds: xr.Dataset) -> dict[Any, Any]:
-    taken = {*OF_SETS, METHOD, "calibration", "procedure", v.SET_KEY}
+def set_coordinates(ds: xr.Dataset) -> dict[Any, Any]:
+    taken = {*OF_SETS, *OF_CORRELATION, METHOD, "calibration", "procedure", v.SET_KEY}
     return {
         _SET_COORDINATES.get(str(name), name): (v.SET, variable.to_numpy())
         for name, variable in ds.variables.items()

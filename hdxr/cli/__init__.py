@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from hdxr.cli import analyse, compiling, copy_number, display, example, simulation, tools
+from hdxr.cli import analyse, compiling, copy_number, display, example, ranked, simulation, tools
 from hdxr.cli.command import register
 from hdxr.version import __version__
 
@@ -31,6 +31,7 @@ app = typer.Typer(
 for _command in (
     example.demo,
     analyse.test,
+    ranked.ranked,
     copy_number.loci,
     copy_number.recurrence,
     copy_number.segments,

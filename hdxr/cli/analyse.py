@@ -17,6 +17,7 @@ from hdxr.cli.options import (
     MethodOptions,
     Output,
     Preparation,
+    Reference,
     Running,
     Seed,
     Testing,
@@ -55,6 +56,7 @@ def test(
     experiment: Experiment,
     methods: Annotated[list[str], methods_option()] = ["chen_qin"],
     min_size: Annotated[int, min_size_option()] = 5,
+    reference: Reference = None,
     testing: Testing,
     output: Output,
     features_out: Annotated[
@@ -68,14 +70,14 @@ def test(
     running: Running,
 ) -> None:
     """Test every gene set for a difference between groups of samples."""
-    analysis = partial(hdxr.test_sets, methods=listed(methods), min_size=min_size)
+    analysis = partial(hdxr.test_sets, methods=listed(methods), min_size=min_size, reference=reference)
     if experiment.by and steps.pseudobulk:  # the sums must not mix the strata
         steps = replace(steps, pseudobulk=list(dict.fromkeys([*listed(steps.pseudobulk), experiment.by])))
     if experiment.by and groups.sva:
         raise InputError("--sva would take the differences between the strata of --by for batches. Use one of them.")
     more = {scores_out: partial(_score_table, counts=steps.counts, min_size=min_size)} if scores_out else {}
     extras = {"features_out": features_out, "experiment": experiment, "more_tables": more}
-    analyse(analysis, data, inputs, groups, testing, output, steps, running, **extras)  # type: ignore[arg-type]
+    analyse(analysis, data, inputs, groups, testing, output, steps, running, [reference], **extras)  # type: ignore[arg-type]
 
 
 def change_points(

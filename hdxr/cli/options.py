@@ -35,6 +35,15 @@ Overwrite = Annotated[bool, option("Output", "Replace a Zarr store that is alrea
 Figures = Annotated[
     Path | None, option("Output", "Also write every figure there, as PDF and SVG.", "none", metavar="DIR")
 ]
+Reference = Annotated[
+    str | None,
+    option(
+        "Tests",
+        "Expression data of other samples, from which enrichment learns each set's usual correlation.",
+        "none",
+        metavar="DATA",
+    ),
+]
 MethodOptions = Annotated[
     list[str] | None,
     option(

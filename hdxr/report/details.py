@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdxr.analyses.views.sets import SetViews, set_views
+from hdxr.analyses.views.sets import SetViews, ranked_views, set_views
 from hdxr.design.model import Model
 from hdxr.labelled import variables as v
 from hdxr.labelled.membership import membership
@@ -21,14 +21,14 @@ _FEATURES = 30
 
 
 class Details:
-    """Views of some sets in one comparison."""
+    """Views of some sets in one comparison. Without a model, the features are `ranked_genes`."""
 
-    def __init__(self, names: Iterable[str], ds: xr.Dataset, model: Model, features: xr.Dataset) -> None:
+    def __init__(self, names: Iterable[str], ds: xr.Dataset, model: Model | None, features: xr.Dataset) -> None:
         row_of = {name: row for row, name in enumerate(np.atleast_1d(ds[v.SET].to_numpy()).tolist())}
         known, members = [name for name in dict.fromkeys(names) if name in row_of], membership(ds)
         sets = [members[[row_of[name]]].indices for name in known]
-        self.about: SetViews = set_views(ds, model, features, sets, _FEATURES)
-        self.views = {str(name): view for name, view in zip(known, self.about.views, strict=True) if view.names}
+        self.about: SetViews = set_views(ds, model, features, sets, _FEATURES) if model else ranked_views(ds, sets)
+        self.views = {str(name): view for name, view in zip(known, self.about.views, strict=True) if len(view.places)}
 
     def data(self) -> dict[str, Any]:
         def rows(scores: Any) -> list[str] | None:

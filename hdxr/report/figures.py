@@ -137,7 +137,10 @@ def of_scores(data: xr.Dataset, overview: xr.Dataset, names: list[str], counts: 
 
 def of_features(features: xr.Dataset, alpha: float) -> list[Picture]:
     """The plot of `test_features`."""
-    caption = "Each feature's moderated test, under the same design. The strongest genes are named."
+    if not (features["difference"] * features["pvalue"]).count():  # a table of genes may have scores alone
+        return []
+    tests = "Each gene's test, as the table has it" if ResultInfo.of(features).ranked_by else ""
+    caption = (tests or "Each feature's moderated test, under the same design") + ". The strongest genes are named."
     return [picture("volcano", partial(plot.volcano, features, alpha=alpha, n=12), caption, FULL, 4.2)]
 
 

@@ -134,7 +134,7 @@ def publish(
         lead=" ".join(comparison_sentences(result)),
         notes=info.notes,
         warnings=_warnings(result, data, backtest),
-        has_data=data is not None,
+        has_data=data is not None or bool(info.ranked_by),
         is_recorded=bool(info.hdxr_version),
         samples=samples,
         wild=None if overview is None or kind.is_genomic else prose.wild_samples(overview),  # tumours differ widely

@@ -9,6 +9,7 @@ import xarray as xr
 from hdxr.analyses.features import features_behind
 from hdxr.analyses.overlap import group_sets
 from hdxr.analyses.views.samples import shown_data
+from hdxr.analyses.views.sets import ranked_genes
 from hdxr.design.model import Model
 from hdxr.errors import InputError
 from hdxr.labelled import variables as v
@@ -77,7 +78,9 @@ def part_of(
     table, info = to_dataframe(result), ResultInfo.of(result)
     kind, alpha, model = info.kind, info.alpha, _checked_model(data, info)
     part = Part(label, model, prose.comparison(info, table), info.not_tested)
-    if model is None and features is not None:  # a table keeps no model, but its features' result does
+    if (genes := ranked_genes(result)) is not None:
+        data = features = genes
+    elif model is None and features is not None:  # a table keeps no model, but its features' result does
         model = _checked_model(data, ResultInfo.of(features))
     if data is not None and model:
         if features is None and kind is Kind.SETS and table["pvalue"].count():
@@ -96,7 +99,7 @@ def part_of(
     elif features is not None and not part.not_tested:
         part.tests = features = features.compute()
         part.features = under(label, figures.of_features(features, alpha))
-        if data is not None and model and has_sets(data):
+        if data is not None and (model or genes is not None) and has_sets(data):
             share = 3 if label else 1  # an experiment has many contrasts
             details = Details(_best(part, table, _BEST_SETS // share, _BEST_GROUPS // share), data, model, features)
             part.details = details.data()

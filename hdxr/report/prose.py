@@ -35,6 +35,8 @@ def title(result: xr.Dataset) -> str:
         return quantity(result[CONTRAST].size, "contrast") + what + by
     if info.kind is Kind.RECURRENCE:
         return "Recurrent gains and losses"
+    if info.ranked_by:
+        return "Sets that stand out in a table of genes"
     if info.tested:
         return f"Association with {info.group}"
     if len(levels := info.level_names) > 2:
@@ -50,6 +52,7 @@ def comparison(info: ResultInfo, table: pd.DataFrame) -> dict[str, str]:
     if info.is_experiment:
         facts |= {"Formula": info.formula, "Control": ", ".join(info.control), "Within each": info.by}
     facts |= {
+        "Genes ranked by": info.ranked_by,
         "Model": info.model,
         "Residuals borrowed from": ", ".join(info.borrowed_from or []),
         "Paired by": info.pairs,

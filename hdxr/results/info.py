@@ -52,6 +52,7 @@ class ResultInfo(Description):
     max_size: int | None = None
     set_sources: list[str] = field(default_factory=list)
     trend: bool = True
+    ranked_by: str | None = None  #: of `test_ranked`: the table's column, in words
 
     # Of copy number.
     genome: str | None = None

@@ -55,6 +55,20 @@ OF_SETS = {
     "n_missing": Variable(_SET, int, "missing values in a tested set"),
     "leading_edge": Variable(_BOTH, object, "the genes that carry the difference, strongest first"),
 }
+#: What `enrichment` adds. The correlation is the mean one among a set's genes.
+OF_CORRELATION = {
+    "correlation": Variable(_BOTH, float, "the correlation among the set's genes, given the prior and its residuals"),
+    "prior_correlation": Variable(_BOTH, float, "the mean of the prior on that correlation"),
+    "prior_correlation_sd": Variable(_BOTH, float, "the standard deviation of that prior"),
+    "reference_weight": Variable(_BOTH, float, "the share of the prior that follows the reference"),
+}
+#: What a result of `test_ranked` keeps of its table, beside the membership. Each is named after one of `OF_FEATURES`.
+OF_RANKED_GENES = {
+    "gene_statistic": Variable(_FEATURE, float, "the score that ranks the gene"),
+    "gene_difference": Variable(_FEATURE, float, "the table's log fold change"),
+    "gene_pvalue": Variable(_FEATURE, float, "the table's p-value"),
+    "gene_qvalue": Variable(_FEATURE, float, "the table's adjusted p-value"),
+}
 OF_CHANGE_POINTS = {
     "changes": Variable(_BOTH, object, "the boundaries at which the set changes"),
     "change": Variable((*_BOTH, BOUNDARY), bool, "whether it changes at this boundary"),
@@ -180,8 +194,8 @@ class Kind(Enum):
 
 
 VARIABLES = {
-    Kind.SETS: OF_SETS | OF_CHANGE_POINTS,
-    Kind.REGIONS: OF_SETS | OF_CHANGE_POINTS | OF_REGIONS,
+    Kind.SETS: OF_SETS | OF_CORRELATION | OF_RANKED_GENES | OF_CHANGE_POINTS,
+    Kind.REGIONS: OF_SETS | OF_CORRELATION | OF_CHANGE_POINTS | OF_REGIONS,
     Kind.FEATURES: OF_FEATURES,
     Kind.LOCI: OF_LOCI,
     Kind.RECURRENCE: OF_RECURRENCE,

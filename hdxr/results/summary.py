@@ -37,6 +37,9 @@ _COLUMNS = [
 _OF_LOCI = ["locus", "band", "difference", "pvalue", "qvalue", "genes", "finding", "flags"]
 _MANY_SETS, _SETS_FOR_A_GENE, _SETS_IN_WORDS = 10, 2, 3
 
+#: With so many samples, a study shows its sets' correlation as well as a reference would.
+_LARGE_COLLECTION, _ENOUGH_SAMPLES = 200, 30
+
 
 @dataclass(frozen=True, repr=False)
 class Summary:
@@ -141,6 +144,8 @@ def comparison_sentences(result: xr.Dataset) -> list[str]:
         within, factor = f" within each {info.by}" if info.by else "", f" of {info.group}" if info.group else ""
         count = quantity(result[CONTRAST].size, "contrast")
         return [f"Tested {count}{factor}{within}. Up means that a contrast is above 0."]
+    if info.ranked_by:
+        return [f"Ranked {info.n_features:,} genes by {info.ranked_by}.", "Up means a score above the other genes'."]
     if not info.levels:
         return []
     features, subjects = f"{info.n_features:,} features", f" of {info.n_subjects:,} subjects" if info.subject else ""
@@ -181,12 +186,36 @@ def reading_advice(result: xr.Dataset) -> list[str]:
     """Say how to read what was found."""
     if not (info := ResultInfo.of(result)).kind.has_methods:
         return _recurrent_arms(result) if ARM_ROW in result.dims else []
-    advice = info.coded("uneven_groups")
+    advice = info.coded("uneven_groups", "assumed_correlation")
     for label, single in each_comparison(result):
         single = single.expand_dims([dim for dim in ("method", "set") if dim not in single.dims])
         advice += [f"{label}: {text}" if label else text for text in _interaction_in_words(single)]
         advice += [*_most_are_significant(single), *_rotated_tail(single)]
-    return list(dict.fromkeys(advice))
+    return list(dict.fromkeys([*advice, *_nothing_passes(result)]))
+
+
+def _nothing_passes(result: xr.Dataset) -> list[str]:
+    """Say what it means when no gene set stands out, in any contrast, and what may help."""
+    info, names = ResultInfo.of(result), np.atleast_1d(result["method"].to_numpy())
+    qvalues = result["qvalue"].where(result["method"].isin(COMPETITIVE))
+    if info.kind is not Kind.SETS or not qvalues.count() or (qvalues <= info.alpha).any():
+        return []
+    remedies = []
+    if (count := result["set"].size) > _LARGE_COLLECTION:
+        remedies.append(f"a smaller collection, such as hallmark, since the adjustment for {count:,} sets is severe")
+    if info.ranked_by:
+        remedies.append("the samples themselves, which show each set's correlation (`hdxr test --method enrichment`)")
+    is_large = sum(info.group_sizes) >= _ENOUGH_SAMPLES
+    if "enrichment" in names and "reference_weight" not in result and not is_large:
+        remedies.append("expression data of other samples of this tissue as a reference (--reference)")
+    if "enrichment_mixed" not in names and not info.ranked_by:
+        remedies.append("enrichment_mixed, if a set's genes may move both ways")
+    advice = [
+        f"No set passes under {' or '.join(name for name in names if name in COMPETITIVE)}. That does not show that "
+        "nothing changed: no set moves clearly more than correlated genes can by chance. The sets are still listed "
+        "from the best down, which is a ranking and not a list of findings."
+    ]
+    return advice + [f"You can try {'; or '.join(remedies)}. Report every analysis that you tried."] * bool(remedies)
 
 
 def _recurrent_arms(result: xr.Dataset) -> list[str]:

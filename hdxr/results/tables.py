@@ -110,7 +110,8 @@ def _table(result: xr.Dataset, info: ResultInfo) -> pd.DataFrame:
     if info.kind is Kind.FEATURES:
         return _of_features(result)
     dims = [*[CONTRAST] * has_contrasts(result), "method", v.SET]
-    result = result.drop_dims(set(result.dims) - set(dims)).drop_vars(["procedure", RECORD], errors="ignore").compute()
+    hidden = ["procedure", RECORD, v.SET_KEY]
+    result = result.drop_dims(set(result.dims) - set(dims)).drop_vars(hidden, errors="ignore").compute()
     table = result.expand_dims([dim for dim in dims if dim not in result.dims]).to_dataframe(dims).reset_index()
     if "effect" in table and "direction" in table:
         signed = (table["method"] == _SIGNED) & (table["effect"].abs() > 0)

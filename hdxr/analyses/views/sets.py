@@ -16,6 +16,7 @@ from hdxr.design.model import Model
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.labels import as_text
+from hdxr.results.schema import METHOD, OF_RANKED_GENES
 
 #: A heatmap with more columns than this shows nothing more.
 MOST_SAMPLES = 240
@@ -61,9 +62,7 @@ def set_views(ds: xr.Dataset, model: Model, features: xr.Dataset, sets: Sequence
     if features.sizes[v.FEATURE] != ds.sizes[v.FEATURE]:  # a contrast's result also lists the genes that were too low
         features = features.sel({v.FEATURE: ds[v.FEATURE].to_numpy()})
     samples, statistics = np.concatenate(groups), features["statistic"].to_numpy()
-    tested = np.flatnonzero(np.isfinite(statistics))
-    places = np.full(len(statistics), np.nan)
-    places[tested[np.argsort(-statistics[tested], kind="stable")]] = (np.arange(len(tested)) + 0.5) / len(tested)
+    places = _places(np.where(np.isfinite(statistics), statistics, np.nan))
     sets = [members[np.isfinite(statistics[members])] for members in sets]
     shown = [members[np.argsort(-np.abs(statistics[members]), kind="stable")[:n]] for members in sets]
     shown = [set_features[np.argsort(places[set_features])] for set_features in shown]
@@ -95,6 +94,26 @@ def gene_names(ds: xr.Dataset) -> NDArray[np.object_]:
     if v.SYMBOL not in ds.variables or ds[v.SYMBOL].dims != (v.FEATURE,):
         return ids
     return np.where((symbols := as_text(ds[v.SYMBOL].to_numpy())) == "", ids, symbols)
+
+
+def ranked_genes(result: xr.Dataset) -> xr.Dataset | None:
+    """What a result of `test_ranked` keeps of its table, with the sets, and named as `test_features` names it."""
+    if not set(OF_RANKED_GENES) <= set(result.variables) or v.MEMBERSHIP not in result.dims:
+        return None
+    genes = result.drop_vars(set(result.data_vars) - set(OF_RANKED_GENES)).drop_dims(METHOD, errors="ignore")
+    return genes.rename({name: name.removeprefix("gene_") for name in OF_RANKED_GENES})
+
+
+def ranked_views(genes: xr.Dataset, sets: Sequence[Ints]) -> SetViews:
+    """View some sets among `ranked_genes`, which have no samples to show."""
+    places = _places(genes["statistic"].to_numpy())
+    return SetViews([SetView([], np.empty((0, 0)), np.sort(places[members])) for members in sets], genes, [], {})
+
+
+def _places(statistics: Floats) -> Floats:
+    tested, places = np.flatnonzero(~np.isnan(statistics)), np.full(len(statistics), np.nan)
+    places[tested[np.argsort(-statistics[tested], kind="stable")]] = (np.arange(len(tested)) + 0.5) / len(tested)
+    return places
 
 
 def feature_names(ds: xr.Dataset, columns: Ints) -> list[str]:
