@@ -1,28 +1,29 @@
 """Sets that stand out: python -m tests.benchmarks.competitive [levels random_sets peers studies features speed]
 
-The last four need R with limma, or GSEApy.
+`peers` needs the further cohorts of cohorts.py, R with limma and edgeR, and GSEApy. `features` and `speed` need limma.
 """
 
 import sys
-import time
 import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 import hdxr
 from hdxr.analyses.selection import gene_numbers
 from hdxr.labelled.membership import with_sets
 from tests.benchmarks import count_studies
+from tests.benchmarks.cohorts import COUNTS, cohort
 from tests.benchmarks.levels import repeat
 from tests.benchmarks.measure import best_time, rate_and_error, reference_data, show, whole_leukemia
 from tests.benchmarks.null_splits import STUDIES, both_levels, planted, pvalues, shares_below, shifted, split
-from tests.benchmarks.peers import in_r, limma, prerank
+from tests.benchmarks.peers import GENES, LIMMA, each_in_r, in_r, limma, members_of, prerank
 
 BOTH = ["enrichment", "enrichment_mixed"]
 OURS = ["enrichment", "chen_qin"]
-PEERS = ["camera", "camera, estimated", "fry"]
+PEERS = ["camera", "camera, estimated", "fry", "cameraPR"]
 
 
 def with_random_shifts(ds, rng):
@@ -75,33 +76,52 @@ def random_sets(n_sets=4000):
     show(["Random sets", "At 5%", "At 0.1%"], [(f"`{m}`", *(100 * own)) for m, own in zip(methods, found, strict=True)])
 
 
-def everyone(ds, rng):
-    """Tests x sets p-values, and each test's seconds."""
-    ours = []
-    for method in OURS:
-        start = time.perf_counter()
-        ours.append((pvalues(ds, method, rng)[0], time.perf_counter() - start))
-    return tuple(map(np.array, zip(*ours, *limma(ds, PEERS).values(), prerank(ds), strict=True)))
+def as_read(name, rng):
+    """A 3 v 3 null split with about 50 sets, and the same with changes: their datasets, and the planted sets.
+
+    Counts stay counts. A gene of one group rises because the other group's reads of it are thinned.
+    """
+    ds, counts = cohort(name), name in COUNTS
+    hallmark = np.flatnonzero(ds.set.str.startswith("HALLMARK"))
+    sets = hallmark if len(hallmark) else slice(None, None, ds.sizes["set"] // 50)
+    ds = ds.isel(sample=rng.permutation(ds.sizes["sample"])[:6], set=sets)
+    ds = logged = ds.assign_coords(group=("sample", np.repeat([0, 1], 3)))
+    if counts:
+        logged = hdxr.preprocess.normalize_counts(ds, group="group", equalize_depth=False)
+        ds = ds.sel(feature=logged.feature.values)
+    sets = np.flatnonzero(hdxr.membership(ds).sum(axis=1) >= 10)
+    ds, logged = ds.isel(set=sets), logged.isel(set=sets)
+    changed, chosen = planted(with_random_shifts(logged, rng), rng, 2, either_way=False)
+    if counts:
+        shifts = (changed.X.values - logged.X.values)[0]
+        kept = 2.0 ** np.minimum(0, np.outer(1 - 2 * ds.group.values, shifts))
+        changed = ds.assign(X=(ds.X.dims, rng.binomial(ds.X.values.astype(int), kept).astype(float)))
+    return ds, changed, chosen
 
 
-def one_comparison(name, rng):
-    """Tests x (level, any discovery, power among shifted genes, seconds)."""
-    ds = split(name, (3, 3), rng)
-    ds = ds.isel(set=slice(None, None, max(1, ds.sizes["set"] // 50)))
-    null, seconds = everyone(ds, rng)
-    signal, chosen = planted(with_random_shifts(ds, rng), rng, 2, either_way=False)
-    found = everyone(signal, rng)[0] <= 0.05
-    return np.c_[(null <= 0.05).mean(axis=1), any_discovery(null), found[:, chosen].mean(axis=1), seconds]
+def everyone(studies, counts, rng):
+    """For each study, tests x sets p-values. The tests of a table all get limma's."""
+    theirs = each_in_r(studies, [*GENES, *(LIMMA[name] for name in PEERS)], counts=counts)
+    for ds, ((t, _), (p, _), *of_limma) in zip(studies, theirs, strict=True):
+        table = pd.DataFrame({"t": t, "P.Value": p}).add_prefix("G", axis=0)
+        sets = {f"S{s}": list(table.index[own]) for s, own in enumerate(members_of(ds))}
+        ours = [*pvalues(ds, OURS, rng, counts=counts), hdxr.test_ranked(table, sets).pvalue.values[0]]
+        yield np.array([*ours, *(found for found, _ in of_limma), prerank(table["t"], sets)])
 
 
-def peers():
+def peers(n_splits=40):
     def rows():
-        for name in STUDIES:
-            found = repeat(partial(one_comparison, name), 40)
-            for t, test in enumerate([*OURS, *PEERS, "prerank"]):
-                yield name, test, *map(rate_and_error, found[:, t, :3].T), float(np.median(found[:, t, 3]))
+        for name in ("montgomery", "yeast", "bladder"):
+            rng = np.random.default_rng(0)
+            nulls, changed, chosen = zip(*(as_read(name, rng) for _ in range(n_splits)), strict=True)
+            found, shares = list(everyone([*nulls, *changed], name in COUNTS, rng)), []
+            for null, signal, sets in zip(found, found[n_splits:], chosen, strict=False):
+                called = (null <= 0.05, signal[:, sets] <= 0.05, np.delete(signal, sets, axis=1) <= 0.05)
+                shares.append(np.c_[any_discovery(null), np.transpose([own.mean(axis=1) for own in called])])
+            for t, test in enumerate([*OURS, "ranked", *PEERS, "prerank"]):
+                yield name, f"`{test}`", *map(rate_and_error, np.array(shares)[:, t, [1, 0, 2, 3]].T)
 
-    show(["3 v 3", "Test", "Null", "Any discovery", "Power", "Seconds"], rows())
+    show(["3 v 3", "Test", "Null sets", "Any discovery", "Planted sets", "The other sets"], rows())
 
 
 def studies():
