@@ -15,15 +15,14 @@ from hdxr.choices import Adjustment
 from hdxr.errors import InputError
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.steps.tables import Table, empty_table, fill
-from hdxr.io.builtin.ids import identify
 from hdxr.io.gene_sets import add_gene_sets
 from hdxr.io.options import ReadOptions
 from hdxr.io.ranked import RankedTable, read_ranked
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.gene_names import ORIGINAL_ID
-from hdxr.labelled.gene_sets import naming_coordinates
 from hdxr.labelled.labels import as_text
+from hdxr.labelled.translation import Translation
 from hdxr.methods.enrichment import ENRICHMENT
 from hdxr.methods.multiplicity import adjust_pvalues
 from hdxr.methods.ranked import PROCEDURE, enrichment_of_scores
@@ -126,10 +125,9 @@ def _with_assumption(ds: xr.Dataset, found: Table, *, has_reference: bool) -> xr
     else:
         mean, spread = np.nanmean(assumed), np.nanmean(found["prior_correlation_sd"])
         how = f"{mean:.2f} on average, with a standard deviation of {spread:.2f} between sets, as in human studies"
-    text = f"A table of genes cannot show how they vary together. The correlation within a set was taken to be {how}."
+    text = f"The correlation within a set was taken to be {how}. A table of genes cannot show it."
     ds = v.with_step(ds, text, code="assumed_correlation")
-    namings = (identify(as_text(ds[name])) for name in naming_coordinates(ds))
-    if has_reference or any(naming and naming.species in _MAMMALS for naming in namings):
+    if has_reference or ((naming := Translation(ds).naming) and naming.species in _MAMMALS):
         return ds
     return v.with_note(
         ds,
@@ -141,8 +139,8 @@ def _with_assumption(ds: xr.Dataset, found: Table, *, has_reference: bool) -> xr
 
 
 def _mean_changes(changes: Floats, sets: Sets) -> Floats:
-    counts = sets.sums(np.isfinite(changes).astype(float))
-    return sets.sums(np.where(np.isfinite(changes), changes, 0)) / np.where(counts > 0, counts, np.nan)
+    known = sets.where(np.isfinite(changes)[sets.indices])
+    return np.where(known.sizes > 0, known.means(changes), np.nan)
 
 
 def _labelled(ds: xr.Dataset, table: RankedTable, sets: Sets, found: Table, adjust: Adjustment) -> xr.Dataset:

@@ -12,13 +12,11 @@ from scipy import sparse
 from hdxr.errors import InputError, examples, quantity, recorded_warnings
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.nulls.inflation import Reference, standardized
-from hdxr.io.gene_sets import add_gene_sets
 from hdxr.io.read import read
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
-from hdxr.labelled.gene_sets import naming_coordinates
 from hdxr.labelled.labels import as_text
-from hdxr.labelled.membership import membership
+from hdxr.labelled.translation import Translation, naming_coordinates
 from hdxr.preprocess.counts import normalize_counts
 from hdxr.preprocess.scale import log2, scale_warning
 
@@ -79,11 +77,11 @@ def _on_log_scale(ds: xr.Dataset) -> tuple[xr.Dataset, str]:
 
 
 def _matched(study: xr.Dataset, genes: Ints, ds: xr.Dataset) -> sparse.csr_array:
-    """The study's genes x the reference's features. Each name is matched as a set of one, and so is translated."""
-    found = []
+    """The study's genes x the reference's features. The names are matched as the members of sets are."""
+    features, found = Translation(ds), []
     for coordinate in naming_coordinates(study):
         names, places = np.unique(as_text(study[coordinate]), return_inverse=True)
-        members = membership(add_gene_sets(ds, {str(i): [name] if name else [] for i, name in enumerate(names)}))
+        members = features.completed(features.index.match(names)).matrix
         found.append(sparse.csr_array((np.ones(len(genes)), (genes, places))) @ members.astype(float))
         if np.count_nonzero(np.diff(found[-1].indptr)) > 0.8 * min(genes.max(), ds.sizes[v.FEATURE]):
             break

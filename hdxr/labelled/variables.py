@@ -81,7 +81,9 @@ PREPARATION = "preparation"
 
 #: Attribute: the code of each note that hdxr reads again, by the note's text. No code looks at a note's words.
 NOTE_CODES = "note_codes"
-NoteCode = Literal["log2", "prior_count", "uneven_groups", "checkpoint", "design", "few_matches", "reference", "assumed_correlation"]
+NoteCode = Literal[
+    "log2", "prior_count", "uneven_groups", "checkpoint", "design", "few_matches", "reference", "assumed_correlation"
+]
 
 #: What was stored up to version 0.4.0 has no codes. Its notes get them from these words, which can no longer change.
 _RELEASED_WORDS: dict[str, NoteCode] = {

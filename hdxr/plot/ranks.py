@@ -9,11 +9,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from hdxr.analyses.views.sets import SetView, SetViews
+from hdxr.analyses.views.sets import SetView, SetViews, ranked_genes, ranked_views
 from hdxr.design.spec import as_list
 from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats
 from hdxr.plot import style
+from hdxr.plot.features import find_set
 from hdxr.plot.genes import views_of
 from hdxr.plot.groups import chosen_model
 from hdxr.plot.labels import direction_labels, effect_unit, wrapped
@@ -49,7 +50,7 @@ def ranks(
     The statistics are drawn below. A result adds the set's effect and q-value, and marks its leading edge.
 
     Args:
-        ds: The dataset.
+        ds: The dataset, or a result of `test_ranked`.
         name: A set, or up to seven.
         result: Supplies the model, the effect, the q-value and the leading edge.
         method: Default: `enrichment` if the result has it, and otherwise its first.
@@ -66,6 +67,10 @@ def ranks(
     """
     if not 0 < len(names := as_list(name)) <= _MOST_SETS:
         raise InputError(f"One figure shows 1 to {_MOST_SETS} sets, and {len(names)} were named. Draw them in turn.")
+    if isinstance(ds, xr.Dataset) and (genes := ranked_genes(ds)) is not None:
+        columns, named, labels = zip(*(find_set(genes, one, ds) for one in names), strict=True)
+        about = ranked_views(genes, columns)
+        return draw_ranks(about.views, labels, findings(ds, method, named), about, ax=ax)
     about, ids, titles = views_of(ds, names, result, chosen_model(ds, result, group, levels, pairs), 1)
     as_tested = result is not None and group is None and levels is None and pairs is None
     found = findings(result, method, ids) if as_tested else [Finding()] * len(ids)

@@ -84,7 +84,7 @@ def _who(result: xr.Dataset, info: ResultInfo) -> list[str]:
     """Who was compared."""
     tested = {label: found for label, single in each_comparison(result) if (found := ResultInfo.of(single)).levels}
     if not tested:
-        return []
+        return [f"We ranked {info.n_features:,} genes by {info.ranked_by} of their table."] if info.ranked_by else []
     paired = f", paired by {info.pairs}" if info.pairs else ""
     if info.is_experiment:
         sizes = [size for found in tested.values() for size in found.group_sizes]

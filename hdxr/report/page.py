@@ -130,7 +130,7 @@ def publish(
         advice=[*([loci_sentence(result)] if kind.has_loci else []), *reading_advice(result)],
         table=table_data(table, kind, groups, result.attrs.get("alpha", 1.0) if kind.has_loci else alpha),
         details={part.label: part.details for part in parts if part.details},
-        genes=genes_data(tests, data, table[v.SET]) if tests else None,
+        genes=genes_data(tests, result if v.MEMBERSHIP in result.dims else data, table[v.SET]) if tests else None,
         lead=" ".join(comparison_sentences(result)),
         notes=info.notes,
         warnings=_warnings(result, data, backtest),

@@ -1,16 +1,16 @@
 """Sets tested from a table of genes, and references for that and for `enrichment`."""
 
-import json
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import hdxr
 from hdxr.inference.nulls.inflation import GRID, Prior
-from hdxr.io.builtin.ids import _table
+from hdxr.labelled.species.ids import _table
 
 pytestmark = pytest.mark.filterwarnings("ignore:These genes are not known:hdxr.HdxrWarning")
 
@@ -76,6 +76,14 @@ def test_it_says_what_it_used_and_assumed():
     said = " ".join(hdxr.summary(hdxr.test_ranked(scores(), SETS)).sentences)
     assert "3,000 genes by column 'z'" in said
     assert re.search(r"taken to be 0\.0\d on average", said)
+
+
+def test_the_result_serves_plots_and_groups_as_their_data():
+    result = hdxr.test_ranked(scores(6), {**SETS, "again": GENES[:29]}).isel(set=[60, 1, 0, 5])
+    assert sorted(hdxr.group_sets(result, result)["n_sets"]) == [1, 2]
+    ax = Figure().subplots()
+    assert "q = " in hdxr.plot.ranks(result, "set1", ax=ax).get_title()
+    assert ax.lines[0].get_ydata().min() < -0.6  # two thirds of its genes are the lowest of all
 
 
 def test_one_wild_gene_carries_no_set():
@@ -190,5 +198,5 @@ def test_the_command_writes_a_table_a_report_and_figures(tmp_path, monkeypatch):
     }
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "correlation within a set was taken to be" in page
-    assert json.loads(re.search(r'application/json">(.*?)</script>', page)[1])["details"][""]["sets"]
+    assert '"members":{' in page
     assert CliRunner().invoke(app, [*command.split()[:4], "--out", "genes.csv"]).exit_code == 2

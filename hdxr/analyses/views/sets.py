@@ -106,8 +106,10 @@ def ranked_genes(result: xr.Dataset) -> xr.Dataset | None:
 
 def ranked_views(genes: xr.Dataset, sets: Sequence[Ints]) -> SetViews:
     """View some sets among `ranked_genes`, which have no samples to show."""
-    places = _places(genes["statistic"].to_numpy())
-    return SetViews([SetView([], np.empty((0, 0)), np.sort(places[members])) for members in sets], genes, [], {})
+    places, names = _places(genes["statistic"].to_numpy()), gene_names(genes)
+    ordered = (members[np.argsort(places[members])] for members in sets)
+    views = [SetView([], np.empty((0, 0)), places[members], list(names[members]), None) for members in ordered]
+    return SetViews(views, genes, [], {}, None)
 
 
 def _places(statistics: Floats) -> Floats:
