@@ -70,7 +70,7 @@ def direction_labels(info: ResultInfo) -> dict[str, str]:
     if info.survival:
         return {"up": "higher hazard", "down": "lower hazard"}
     if info.down:
-        return {"up": wrapped(info.up, 36), "down": wrapped(info.down, 36)}
+        return {"up": wrapped(info.up, 30), "down": wrapped(info.down, 30)}
     if info.up and not info.formula:
         return {"up": "contrast above 0", "down": "contrast below 0"}
     if info.up:

@@ -107,6 +107,15 @@ def test_adjusted_values_are_those_of_least_squares(design):
     np.testing.assert_allclose(without_nuisance(ds.X.values.T, model).T, expected, atol=1e-9)
 
 
+def test_an_interaction_keeps_each_groups_own_change():
+    model = model_of(ds := recorded.study(16), DesignSpec(formula="~ sex * group + (1|patient)", term="sex:group"))
+    ds = ds.isel(sample=model.samples)
+    adjusted = ds.X.copy(data=without_nuisance(ds.X.values.T, model).T)
+    before, after = (x.groupby(["sex", "group"]).mean().diff("group") for x in (ds.X, adjusted))
+    np.testing.assert_allclose(after, before, atol=1e-9)
+    np.testing.assert_allclose(adjusted.groupby("patient").mean().std("patient"), 0, atol=1e-9)
+
+
 def test_pairs_and_batches_are_shown():
     ds = recorded.study(6)
     paired, batched = (hdxr.test_features(ds, **design) for design in ({"pairs": "patient"}, {"covariates": "batch"}))

@@ -5,12 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import linalg
 
 from hdxr.design.model import Model
 from hdxr.inference.designs.linear_model import adjusted
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.labelled.covariates import is_categorical
+
+#: What is left of a column that the others explain, such as a main effect beside its cells.
+_NOTHING = 1e-9
 
 
 class Blocks(NamedTuple):
@@ -43,11 +47,13 @@ def is_adjustable(model: Model) -> bool:
 
 
 def without_nuisance(values: Floats, model: Model) -> Floats:
-    """Take all that the model adjusts for off features x samples values. The tested effect stays, and so do gaps."""
-    effects, others, blocks = model.design.effect_columns, model.design.model.nuisance.columns, model.blocks
+    """Take the pairs, batches and covariates off features x samples values. The groups' differences and gaps stay."""
+    others, blocks = model.design.model.nuisance.columns, model.blocks
+    effects = model.design.effect_columns if model.cells is None else np.eye(model.cells.max() + 1)[model.cells]
     known = np.isfinite(values)
     means = np.where(known, values, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     filled = np.where(known.T, values.T, means)
-    coefficients = np.linalg.lstsq(adjusted(effects, others, blocks), filled)[0]
-    kept = means + (effects - effects.mean(axis=0)) @ coefficients + adjusted(filled, np.c_[effects, others], blocks)
+    filled = filled - others @ (linalg.pinv(adjusted(others, effects, blocks), atol=_NOTHING) @ filled)
+    coefficients = linalg.pinv(adjusted(effects, others[:, :0], blocks), atol=_NOTHING) @ filled
+    kept = means + (effects - effects.mean(axis=0)) @ coefficients + adjusted(filled, effects, blocks)
     return np.where(known, kept.T, np.nan)
