@@ -39,13 +39,9 @@ def open_lazily(guard: GuardedStore, root: zarr.Group) -> xr.Dataset:
                 f"{name} lists no arrays. If its server gives no listings, run zarr.consolidate_metadata on the store."
             )
         original = _is_original(attributes, arrays, consolidated)
-        if original and (lost := set(declared) - set(arrays)):
-            raise InputError(f"{name} has lost {', '.join(sorted(lost))}. Copy the store again, or save it again.")
         guard.blosc = {key for key, array in arrays.items() if last_codec(array) == "blosc"}
         if original:
-            guard.complete = {key for key in declared if last_codec(arrays[key]) == "crc32c"}
-            if ORIGINAL_ATTRIBUTE not in attributes:  # this may yet be a copy, which skips empty descriptions
-                guard.complete -= {v.DESCRIPTION}
+            guard.complete = _complete_arrays(name, attributes, arrays)
         zarr_format = root.metadata.zarr_format
         saved_id = attributes.get(ID_ATTRIBUTE) if zarr_format == 3 else None
         metadata = "zarr.json" if zarr_format == 3 else ".zarray"
@@ -83,6 +79,16 @@ def _is_original(attributes: dict[str, Any], arrays: dict[str, Any], consolidate
     if FORMAT_ATTRIBUTE not in attributes or ID_ATTRIBUTE in attributes or consolidated:
         return False
     return all(last_codec(array) == "crc32c" for array in arrays.values())  # the earliest stores have neither mark
+
+
+def _complete_arrays(name: str, attributes: dict[str, Any], arrays: dict[str, Any]) -> set[str]:
+    """The arrays of hdxr's own store in which every chunk was written. Refuse a store that has lost an array."""
+    declared = attributes.get(VARIABLES_ATTRIBUTE, [])
+    if lost := set(declared) - set(arrays):
+        raise InputError(f"{name} has lost {', '.join(sorted(lost))}. Copy the store again, or save it again.")
+    complete = {key for key in declared if last_codec(arrays[key]) == "crc32c"}
+    # Without the mark this may yet be a copy, which skips empty descriptions.
+    return complete if ORIGINAL_ATTRIBUTE in attributes else complete - {v.DESCRIPTION}
 
 
 def last_codec(array: Any) -> str | None:
