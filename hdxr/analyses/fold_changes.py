@@ -29,6 +29,7 @@ class FoldChanges(NamedTuple):
     squared_difference: Floats  #: between two groups, on average
     squared_error: Floats  #: of that difference
     units_per_doubling: Floats  #: for survival: what a doubling adds to the tested values
+    log_hazard_ratio: Floats  #: for survival with gaps; otherwise NaN
     n_missing: Floats
 
 
@@ -40,7 +41,10 @@ def fold_changes(x: Any, model: Model) -> Any:
 
 
 def _of_genes(fit: CountModel | GapModel, summaries: Summaries | None, given: Floats) -> Floats:
-    values = fit.log_values(as_counts(given)).T if isinstance(fit, CountModel) else fit.completed(given)
+    if isinstance(fit, CountModel):
+        values = fit.log_values(as_counts(given)).T
+    else:
+        values = fit.guessed(given) if fit.design.hazards else fit.completed(given)
     design = summaries.design if summaries else fit.design
     values, genes = summaries.apply(values) if summaries else values, np.arange(given.shape[1])
     set_batch = SetBatch.load([Piece.whole(values)], np.arange(len(values)), Sets.one(genes), design, "mean", genes)
@@ -48,15 +52,20 @@ def _of_genes(fit: CountModel | GapModel, summaries: Summaries | None, given: Fl
     means, errors = set_batch.features.means, np.where(set_batch.features.usable, set_batch.squared_errors(), 0)
     change = design.unit * set_batch.differences if k == 2 else np.ptp(means, axis=1)
     squares = np.square(set_batch.differences) if k == 2 else 2 * means.var(axis=1, ddof=1)
-    in_other_units = design.hazards and isinstance(fit, CountModel)
-    units = fit.residual_units(as_counts(given)) if in_other_units else np.ones(len(genes))  # type: ignore[union-attr]
-    return np.array(FoldChanges(change, squares, errors, units, np.isnan(given).sum(axis=0)))
+    units, hazard = np.ones(len(genes)), np.full(len(genes), np.nan)
+    if design.hazards and isinstance(fit, CountModel):
+        units = fit.residual_units(as_counts(given))
+    elif design.hazards:
+        scores, variances = set_batch.moments().cox.T
+        np.divide(scores, variances, out=hazard, where=variances > 0)
+    return np.array(FoldChanges(change, squares, errors, units, hazard, np.isnan(given).sum(axis=0)))
 
 
 def in_features(design: Design, table: Table, rows: Floats) -> Table:
     """Give the tests of single genes their fold changes, or for survival their log hazard ratios for a doubling."""
     changes = FoldChanges(*rows)
     difference = table["difference"] * changes.units_per_doubling if design.hazards else changes.log2_fold_change
+    difference = np.where(np.isnan(changes.log_hazard_ratio), difference, changes.log_hazard_ratio)
     return {**table, "difference": np.where(np.isnan(table["difference"]), np.nan, difference)}
 
 

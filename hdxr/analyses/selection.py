@@ -198,7 +198,8 @@ def _warn_of_depth(tests: list[Test], design: Design, factors: Floats) -> None:
 def _warn_of_gaps(tests: list[Test], design: Design, shares: Floats) -> None:
     """What stands in for a gap has the right mean, and too little spread."""
     shares = np.bincount(design.labels, shares) / design.sizes
-    if (names := _beyond_means(tests)) and np.ptp(shares) >= GAP_SHARE:
+    unsigned = [test.method.name for test in tests if test.method.hypothesis == "enrichment" and not test.method.signed]
+    if (names := _beyond_means(tests) + unsigned) and np.ptp(shares) >= GAP_SHARE:
         warn(
             f"The groups lack from {shares.min():.0%} to {shares.max():.0%} of their values, which {', '.join(names)} "
             "can take for a difference between them. For these, give missing='drop' (--missing drop)."

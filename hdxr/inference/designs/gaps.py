@@ -39,7 +39,7 @@ _USUAL_CHANGE = 0.65
 #: The squared normal score from which a number of gaps is more likely a change than chance.
 _SURPRISING = 9
 
-#: The weight of a guessed value, which counts only where the values present cannot tell.
+#: The least weight of a guessed value.
 _GUESS = 1e-6
 
 
@@ -121,15 +121,26 @@ class GapModel:
         return values
 
     def completed(self, values: Floats) -> Floats:
-        """Values from which least squares gives the fold changes. They use the tested term, so none may be tested."""
+        """Values from which least squares gives the fold changes. They use the tested term, so none may be tested.
+
+        A gap's guessed value counts where the values present cannot tell, or where surprising gaps follow that term.
+        """
         seen, values = Seen.of(values[:, (partial := partly_seen(values))]), values.copy()
+        chances, gaps = self.curves.chances(~seen.mask, seen.levels), 1.0 * ~seen.mask
+        left, by_nuisance = (fit(np.ones(gaps.shape)).residuals(gaps) for fit in (self.full_fit, self.null_fit))
         spreads = self.spreads(seen, self.full_fit(seen.mask))
-        gaps = 1.0 * ~seen.mask
-        expected = np.clip(gaps - self.full_fit(np.ones(gaps.shape)).residuals(gaps), 0, 1)
-        chances = self.curves.chances(~seen.mask, seen.levels)
-        corrected = seen.values - spreads * slopes(chances, spreads) * expected
+        corrected = seen.values - spreads * slopes(chances, spreads) * np.clip(gaps - left, 0, 1)
         guessed = np.where(seen.mask, corrected, self._unseen(seen.levels, chances.surprise))
-        values[:, partial] = guessed - gaps * self.full_fit(seen.mask + _GUESS * gaps).residuals(guessed)
+        following = np.square(by_nuisance - left).mean(axis=0) / gaps.var(axis=0)
+        weights = seen.mask + gaps * np.clip(following * chances.surprise / _SURPRISING - 1, _GUESS, 1)
+        values[:, partial] = guessed - (1 - weights) * self.full_fit(weights).residuals(guessed)
+        return values
+
+    def guessed(self, values: Floats) -> Floats:
+        """The values with a low one in each gap, whatever the design."""
+        seen, values = Seen.of(values[:, (partial := partly_seen(values))]), values.copy()
+        surprise = self.curves.chances(~seen.mask, seen.levels).surprise
+        values[:, partial] = np.where(seen.mask, seen.values, self._unseen(seen.levels, surprise))
         return values
 
     def null_fit(self, weights: Floats | Mask) -> WeightedFit:
