@@ -25,6 +25,7 @@ from hdxr.labelled.set_names import readable_names, set_ids
 from hdxr.plot import style
 from hdxr.plot.groups import chosen_model
 from hdxr.plot.labels import COUNT_UNIT, label, wrapped
+from hdxr.results.info import ResultInfo
 from hdxr.results.schema import Kind
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread points evenly, and the same way every time
@@ -65,7 +66,10 @@ def set_features(
     (columns, _, title), cells = find_set(ds, name, result), model.for_display()
     of_set = ds.isel({v.FEATURE: columns})
     means = group_means(of_set, cells)
-    spread = np.abs(means[0]) if len(means) == 1 else np.fmax.reduce(means) - np.fmin.reduce(means)
+    ranked = means
+    if result is not None and ResultInfo.of_one(result).missing == "censored":  # a group without a value lies low
+        ranked = np.where(np.isnan(means), np.nanmin(group_means(ds, cells)), means)
+    spread = np.abs(means[0]) if len(means) == 1 else np.fmax.reduce(ranked) - np.fmin.reduce(ranked)
     if model.cells is not None:  # the main effects would decide
         spread = np.abs(statistics_of(of_set, model).get("t", spread))
     shown = np.argsort(-np.asarray(spread), kind="stable")[:n]
@@ -90,7 +94,9 @@ def set_features(
         key = "mean" if number == len(means) - 1 else ""
         ax.vlines(means[number, shown], centres - band / 2, centres + band / 2, color="black", zorder=3, label=key)
     ax.hlines(rows[1:] - 0.5, 0, 1, transform=ax.get_yaxis_transform(), color=style.LIGHT, linewidth=0.5)
-    style.name_rows(ax, [label(name) for name in feature_names(of_set, rows)])
+    seen = np.add.reduceat(~np.isnan(values), cells.design.bounds[:-1], dtype=int).T
+    gaps = [f" ({' v '.join(map(str, counts))} seen)" * int(counts.sum() < len(values)) for counts in seen]
+    style.name_rows(ax, [label(name) + text for name, text in zip(feature_names(of_set, rows), gaps, strict=True)])
     unit = COUNT_UNIT if model.description.counts else "log2 value" if v.is_logged(ds) else "value"
     ax.set_xlabel(unit if len(shown) == len(columns) else f"{unit} ({len(shown)} of {len(columns):,} features)")
     ax.set_title(wrapped(title, 60), fontsize="medium")

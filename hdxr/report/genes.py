@@ -16,6 +16,7 @@ from hdxr.plot.ranks import rank_ends
 from hdxr.plot.style import minus_log
 from hdxr.plot.volcano import measure
 from hdxr.results.info import ResultInfo
+from hdxr.results.schema import SEEN
 
 #: Beyond these the page would be slow to open. The table is then left out, or the members of the last sets.
 MOST_GENES, _MOST_MEMBERS = 100_000, 5_000_000
@@ -41,7 +42,12 @@ def _of_contrast(features: xr.Dataset, rows: Any) -> dict[str, Any]:
     columns |= {name: minus_log(features[name]) for name in ("pvalue", "qvalue")}  # to fit single precision
     with np.errstate(over="ignore"):
         packed = {name: _packed(np.append(column, np.nan)[rows], "<f4") for name, column in columns.items()}
-    return {"columns": packed, "measure": measure(ResultInfo.of(features)), "ends": rank_ends(features)}
+    about = {"columns": packed, "measure": measure(info := ResultInfo.of(features)), "ends": rank_ends(features)}
+    groups = info.cells or info.levels
+    if counted := [name for name in features.data_vars if str(name).startswith(SEEN)][: len(groups)]:
+        counts = features[counted].to_array().fillna(0).to_numpy().astype(int).T[rows].tolist()
+        about["seen"] = {"title": f"Seen in {' v '.join(groups)}", "values": [" v ".join(map(str, n)) for n in counts]}
+    return about
 
 
 def _members(ds: xr.Dataset, ids: pd.Index, sets: Sequence[str]) -> dict[str, Any]:

@@ -57,7 +57,9 @@ def methods(result: xr.Dataset, table: pd.DataFrame) -> str:
     sentences = [f"The analysis used {_hdxr(info)}." if info.hdxr_version else ""]
     sentences += [*_who(result, info), *_steps(info), *_model(info), _regions(info), _sets(info, table)]
     if "n_missing" in table and table["n_missing"].any():
-        sentences.append(_MISSING.get(info.missing or "", ""))
+        policies = dict.fromkeys(ResultInfo.of(single).missing for _, single in each_comparison(result))
+        said = [_MISSING[policy] for policy in policies if policy in _MISSING]
+        sentences += said if len(said) == 1 else [f"In some contrasts, {text[0].lower()}{text[1:]}" for text in said]
     sentences += [_test(result, info, name, rows) for name, rows in table.groupby("method", sort=False)]
     if rotated_methods(table):
         sentences.append(ROTATION_ASSUMES.replace("Rotation", "Rotation (Langsrud 2005)"))

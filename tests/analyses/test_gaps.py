@@ -12,6 +12,8 @@ from hdxr.inference.designs import detection
 from hdxr.inference.designs.design import Design
 from hdxr.inference.designs.gaps import GapModel, WeightedFit
 from hdxr.inference.designs.missing import follow_groups, follow_intensity
+from hdxr.report.genes import genes_data
+from hdxr.report.methods import methods
 
 P, OFF, DOUBLED = 1000, slice(0, 20), slice(20, 100)
 
@@ -104,9 +106,10 @@ def test_a_shallow_group_is_no_difference(n):
     assert (genes.pvalue[scarce] <= 0.05).mean() <= 0.07 and genes.qvalue.min() > 0.05
 
 
-def test_tests_of_covariances_warn_of_a_shallow_group():
-    with pytest.warns(HdxrWarning, match="li_chen can take"):
-        hdxr.test_sets(dataset(proteins(10, shallow=1.5)[1], [np.arange(20)]), "li_chen", resamples=99)
+def test_tests_that_a_shallow_group_misleads_warn_of_it():
+    ds = dataset(proteins(5, shallow=1.5)[1], [np.arange(20)]).chunk()  # so that nothing is computed
+    with pytest.warns(HdxrWarning, match="which li_chen, enrichment_mixed can take"):
+        hdxr.test_sets(ds, ["li_chen", "enrichment", "enrichment_mixed"])
 
 
 def test_partial_gaps_do_not_shrink_fold_changes():
@@ -210,3 +213,29 @@ def test_the_weighted_fit_is_least_squares_on_the_values_present():
         coefficients, _, rank, _ = np.linalg.lstsq(x[rows], y[rows, j])
         assert fit.rank[j] == rank
         np.testing.assert_allclose(fit.residuals(y)[rows, j], y[rows, j] - x[rows] @ coefficients, atol=1e-8)
+
+
+def test_plots_and_the_report_show_what_was_seen():
+    ds = dataset(proteins()[1], [np.r_[0:3, 200:220]])
+    result = hdxr.test_sets(ds, "enrichment")
+    names = [text.get_text() for text in hdxr.plot.set_features(ds, "s0", result).get_yticklabels()]
+    assert sorted(names[:3]) == [f"p{j} (0 v 3 seen)" for j in range(3)]  # the control comes first
+    assert "evidence of low abundance" in methods(result, hdxr.to_dataframe(result))
+    seen = genes_data({"": hdxr.test_features(ds)}, ds, ["s0"])["contrasts"][""]["seen"]
+    assert seen["title"] == "Seen in bait v control" and seen["values"][0] == "3 v 0"
+
+
+def test_a_hazard_ratio_is_for_a_unit_of_intensity():
+    y, x = proteins(15)
+    times = np.random.default_rng(0).exponential(np.repeat([1, 3], 15))
+    design = {"survival": ("time", "event")}
+    known, censored = (hdxr.test_features(dataset(z, time=times, event=[1] * 30), **design) for z in (y, x))
+    # The fall of 12 is seen only as far as the limit, which is about half the way.
+    assert ((censored.difference / known.difference)[OFF].values > 1).all()
+    assert ((censored.difference / known.difference)[OFF].values < 3).all()
+
+
+def test_a_slope_follows_a_protein_that_switches_on():
+    ds = dataset(proteins(6)[1], dose=np.arange(12.0)[::-1])
+    off = hdxr.test_features(ds, formula="~ dose").isel(feature=OFF)
+    assert (off.difference > 0.3).all() and (off.statistic > 0).all() and (off.qvalue < 0.01).all()

@@ -75,6 +75,7 @@ function showGenes(row = null) {
     field("statistic", "Statistic", tests.statistic, rounded),
     field("pvalue", "p", tests.pvalue, probability),
     field("qvalue", "q", tests.qvalue, probability),
+    field("seen", tests.seen?.title, tests.seen?.values),
     field("leads", "Leading edge", edge && names.map((name) => (edge.has(name) ? "yes" : ""))),
   ].filter(({ values }) => values?.some((value) => value !== null));
   const rows = tests.ranked.filter((gene) => members?.has(gene) ?? true);
