@@ -33,6 +33,7 @@ nav:
           - notebooks/4-cluster.md
           - notebooks/5-choosing-a-test.md
           - notebooks/6-rna-seq-counts.md
+          - notebooks/7-proteins.md
   - Guides:
       - RNA-seq counts: rna-seq.md
       - Arrays and proteomics: arrays.md
