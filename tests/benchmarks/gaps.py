@@ -1,6 +1,6 @@
 """Level, power and fold changes on real protein tables that are censored by intensity, beside R's limma.
 
-    python -m tests.benchmarks.gaps TABLE.csv ... [--sizes 3 10] [--splits 60]
+    python -m tests.benchmarks.gaps TABLE.csv ... [--sizes 3 10] [--splits 48] [--designs]
 
 A table has proteins in rows, samples of one population in columns, and log2 intensities. Each split draws two groups
 and up to 1,500 proteins, and the splits take the kinds of censoring in turn. A quarter of the splits are then repeated
@@ -157,15 +157,44 @@ def measure(table, n, shallow, n_splits):
     return pd.DataFrame(rows)
 
 
+def in_other_designs(table, n_splits):
+    """The level with a shallow second group. Each design takes some of 10 v 10 samples."""
+    rng, rows, few = np.random.default_rng(0), [], np.r_[0:4, 10:14]
+    annotations = {"pair": np.arange(20) % 10, "age": rng.normal(size=20), "dose": np.arange(20.0)}
+    annotations["third"] = np.repeat(list("abc"), [5, 5, 10])
+    designs = {
+        "10 v 3": (np.r_[0:13], {}),
+        "3 v 10": (np.r_[7:20], {}),
+        "4 pairs": (few, {"pairs": "pair"}),
+        "10 v 10 and a covariate": (np.r_[0:20], {"covariates": "age"}),
+        "a slope": (few, {"formula": "~ dose"}),
+        "three groups of 5": (np.r_[0:15], {"group": "third"}),
+    }
+    for split in range(n_splits):
+        _, values, sets, _, _ = draw(table, 10, [*CENSORING, "as measured"][split % 4], True, None, rng)
+        ds = dataset(values, sets).assign_coords({name: ("sample", column) for name, column in annotations.items()})
+        for name, (samples, design) in designs.items():
+            some = ds.isel(sample=samples)
+            methods = ["guo_mean", "enrichment_mixed"] if "group" in design else [*METHODS, "max_t", "enrichment_mixed"]
+            pvalues = hdxr.test_sets(some, methods, resamples=255, refine=False, **design).pvalue.to_numpy()
+            row = {"design": name, "proteins": rejected(hdxr.test_features(some, **design).pvalue)}
+            rows.append(row | dict(zip(methods, map(rejected, pvalues), strict=True)))
+    return pd.DataFrame(rows).groupby("design", sort=False).agg(["mean", "sem"])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="+", type=Path)
     parser.add_argument("--sizes", nargs="+", type=int, default=[3, 10])
-    parser.add_argument("--splits", type=int, default=60)
+    parser.add_argument("--splits", type=int, default=48)
+    parser.add_argument("--designs", action="store_true", help="measure the level in other designs instead")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     for path in arguments.tables:
         table = pd.read_csv(path, index_col=0).to_numpy().T
+        if arguments.designs:
+            print(f"\n{path.stem}\n{in_other_designs(table, arguments.splits).round(1).to_string()}")
+            continue
         for n in (n for n in arguments.sizes if 2 * n <= len(table)):
             for shallow in (False, True):
                 rows = measure(table, n, shallow, arguments.splits)

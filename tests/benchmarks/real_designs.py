@@ -247,7 +247,7 @@ FAILURES = {
     "45 v 45 cells of two donors": cells,
     "Eight tenfold doses": partial(doses, 8),
     "Six tenfold doses": partial(doses, 6),
-    "20 v 20, uneven gaps": partial(gaps, 20, None),
+    "20 v 20, uneven gaps, missing='mean'": partial(gaps, 20, None, missing="mean"),
     "The same, with missing='drop'": partial(gaps, 20, None, missing="drop"),
     "4 v 4, filled from a low normal": partial(gaps, 4, "normal"),
     "4 v 4, filled with the least value": partial(gaps, 4, "least"),
