@@ -52,7 +52,8 @@ def _of_genes(fit: CountModel | GapModel, summaries: Summaries | None, given: Fl
     means, errors = set_batch.features.means, np.where(set_batch.features.usable, set_batch.squared_errors(), 0)
     change = design.unit * set_batch.differences if k == 2 else np.ptp(means, axis=1)
     squares = np.square(set_batch.differences) if k == 2 else 2 * means.var(axis=1, ddof=1)
-    units, hazard = np.ones(len(genes)), np.full(len(genes), np.nan)
+    units: Floats = np.ones(len(genes))
+    hazard = np.full(len(genes), np.nan)
     if design.hazards and isinstance(fit, CountModel):
         units = fit.residual_units(as_counts(given))
     elif design.hazards:

@@ -107,7 +107,7 @@ def test_a_shallow_group_is_no_difference(n):
 
 
 def test_tests_that_a_shallow_group_misleads_warn_of_it():
-    ds = dataset(proteins(5, shallow=1.5)[1], [np.arange(20)]).chunk()  # so that nothing is computed
+    ds = dataset(proteins(10, shallow=1.5)[1], [np.arange(20)]).chunk()  # so that nothing is computed
     with pytest.warns(HdxrWarning, match="which li_chen, enrichment_mixed can take"):
         hdxr.test_sets(ds, ["li_chen", "enrichment", "enrichment_mixed"])
 
