@@ -43,8 +43,7 @@ def open_lazily(guard: GuardedStore, root: zarr.Group) -> xr.Dataset:
         if original:
             guard.complete = _complete_arrays(name, attributes, arrays)
         zarr_format = root.metadata.zarr_format
-        saved_id = attributes.get(ID_ATTRIBUTE) if zarr_format == 3 else None
-        metadata = "zarr.json" if zarr_format == 3 else ".zarray"
+        metadata, saved_id = ("zarr.json", attributes.get(ID_ATTRIBUTE)) if zarr_format == 3 else (".zarray", None)
         versions = {key: Version.of(place, guard.address(f"{key}/{metadata}"), saved_id) for key in arrays}
         token = contents_token(place)  # after the versions, which then notice any change that it missed
         ds = _decoded(guard, arrays, consolidated, zarr_format)
