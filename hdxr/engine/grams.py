@@ -16,6 +16,7 @@ from hdxr.engine import plan
 from hdxr.engine.blockwise import gather_width, placed
 from hdxr.engine.builder import Builder
 from hdxr.engine.gather import planned_columns
+from hdxr.engine.guard import release_freed_memory
 from hdxr.engine.packing import PlacedSets
 from hdxr.engine.plan import Tests
 from hdxr.engine.readers import BatchLoader, Reader
@@ -42,8 +43,9 @@ _SCATTERED = 2.5
 #: Only memory cuts the traces into more tasks than this.
 _ENOUGH_TASKS = 256
 
-#: The share of a task's memory for Gram matrices or blocks of features. The rest stages features for them.
-_HELD_SHARE = 0.92
+#: The share of a task's memory for Gram matrices or blocks of features, and what is staged for them as a share of that.
+#: With more, a worker of 1.5 GB spills the first round's summary.
+_HELD_SHARE, _STAGED_SHARE = 0.73, 0.08
 
 
 class FarSets(NamedTuple):
@@ -73,7 +75,7 @@ def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests, far: TaskR
         n_tasks = max(n_tasks, min(products[0] / 2 // one_read, _ENOUGH_TASKS))
         n_blocks = max(n_blocks, min(int(products[1] / 4 / one_read), math.isqrt(2 * _ENOUGH_TASKS), len(columns)))
     by_samples, by_features = products[0] + one_read * n_tasks, products[1] + one_read * n_blocks
-    shared = number, test, dtype, plan.batch_width(builder.design, builder.resources)
+    shared = number, test, dtype, plan.batch_width(builder.design, builder.resources, draws=False)
     if by_samples < by_features:
         threads = builder.threads or 1
         most_features = gather_width(builder) // 2 if builder.moves_chunks else len(columns)
@@ -99,7 +101,7 @@ def _room(builder: Builder, design: Design) -> tuple[type[np.floating], int, int
 
 
 def _staged(room: int, n_samples: int) -> int:
-    return int(room * (1 - _HELD_SHARE)) // n_samples
+    return int(room * _STAGED_SHARE) // n_samples
 
 
 def far_sets(tallies: dict[int, Tally], sizes: Ints) -> list[FarSets]:
@@ -123,6 +125,7 @@ def _triangles(
     width: int,
 ) -> tuple[Iterator[Floats], float]:
     used, compact = sets.compact()
+    release_freed_memory()
     tiles = (test.view(tile) for tile, _ in loader.tiles(reader, Sets.one(used), width))
     pieces = (
         (tile.values, tile.differences, formula.feature_scales(tile) if formula else 1.0 * tile.features.usable)
@@ -175,7 +178,7 @@ def add_standardized_tails(
                 schedule.test,
                 dtype,
                 _staged(room, schedule.design.n_samples),
-                plan.batch_width(builder.design, builder.resources),
+                plan.batch_width(builder.design, builder.resources, draws=False),
             )
             for task, _ in enumerate(plan.pack(taken, *limits)):
                 wanted = builder.add("gram-columns", planned_columns, planned, task)
@@ -225,6 +228,7 @@ def _by_features(
         tiles = loader.tiles(reader, Sets.one(used + layout.rows.unpack()), width)
         return trace_sums.feature_block((test.view(tile) for tile, _ in tiles), sets, len(used), design, dtype)
 
+    release_freed_memory()
     blocks = list(map(block, layouts))
     sums = trace_sums.by_features(blocks[0], blocks[-1], design)
     return [placed(sums, number, np.arange(len(sums["inner"])))]

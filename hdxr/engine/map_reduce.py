@@ -96,7 +96,7 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
     drawn_by = plan.drawn_by(tests, design)
     schedules = {number: Schedule.of(tests[number], design) for number in dict.fromkeys(drawn_by.values())}
     tallies = builder.constant("tally", {number: schedule.start(sets.sizes) for number, schedule in schedules.items()})
-    rounds, room = plan.sweep_rounds(list(schedules.values())), plan.partial_room(resources)
+    rounds, room = plan.sweep_rounds(list(schedules.values())), plan.partial_room(design, resources)
     most_blocks = max(1, plan.most_blocks(len(sets), tests, design, resources))
     if (passes := max(1, rounds[-1].stop // most_blocks)) > _MOST_TASKS:
         raise InputError(f"These draws would take {passes:,} passes over the data. Ask for fewer resamples.")

@@ -22,8 +22,8 @@ _BATCH_VALUES = 2**21
 #: Every batch deals the draws out again, which costs as much as their product with some dozens of features.
 _LEAST_BATCH_FEATURES = 512
 
-#: The share of a task's memory for the partials of a sweep, and for what a task gathers.
-_PARTIAL_SHARE, GATHER_SHARE = 0.25, 0.6
+#: The share for a sweep's partial of the memory that its batch leaves, and that of a task's for what it gathers.
+_PARTIAL_SHARE, GATHER_SHARE = 0.29, 0.6
 
 #: Each round of a sweep ends after so many times the draws of the one before.
 _ROUND_GROWTH = 4
@@ -127,15 +127,18 @@ def drawn_by(tests: Tests, design: Design) -> dict[int, int]:
     }
 
 
-def partial_room(resources: Resources) -> int:
+def partial_room(design: Design, resources: Resources) -> int:
     """How many parts of a set's scores, each for one block of draws, a sweep can carry."""
-    return int(_PARTIAL_SHARE * resources.task_bytes) // (8 * BLOCK)
+    left = resources.task_bytes - batch_width(design, resources) * feature_bytes(design.n_samples)
+    return int(_PARTIAL_SHARE * left) // (8 * BLOCK)
 
 
 def most_blocks(n_sets: int, tests: Tests, design: Design, resources: Resources) -> int:
     """How many blocks of draws one sweep can carry if every set is open."""
     schedules = [Schedule.of(tests[number], design) for number in set(drawn_by(tests, design).values())]
-    return partial_room(resources) // (n_sets * max(1, sum(schedule.procedure.n_parts for schedule in schedules)))
+    return partial_room(design, resources) // (
+        n_sets * max(1, sum(schedule.procedure.n_parts for schedule in schedules))
+    )
 
 
 def sweep_rounds(schedules: Sequence[Schedule]) -> list[range]:
@@ -147,9 +150,9 @@ def sweep_rounds(schedules: Sequence[Schedule]) -> list[range]:
     return [range(*pair) for pair in pairwise(ends)] or [range(0)]
 
 
-def batch_width(design: Design, resources: Resources) -> int:
+def batch_width(design: Design, resources: Resources, *, draws: bool = True) -> int:
     """How many features to take at a time where there is a choice."""
-    usual = max(_BATCH_VALUES // design.n_samples, _LEAST_BATCH_FEATURES)
+    usual = max(_BATCH_VALUES // design.n_samples, _LEAST_BATCH_FEATURES * draws)
     return max(1, min(resources.most_features(design.n_samples) // 2, usual))
 
 
