@@ -1,4 +1,7 @@
-"""Refined p-values against brute force: python -m tests.benchmarks.far_tail [time accuracy formulas large nulls]"""
+"""Refined p-values against brute force: python -m tests.benchmarks.far_tail [PART...]
+
+The parts are time, accuracy, formulas, large, nulls and adjusted_nulls.
+"""
 
 import sys
 import warnings
@@ -146,38 +149,70 @@ def just_significant(ds, sizes, spread, method, rng):
 
 
 def large_studies():
-    """Each with its method and covariates."""
+    """Each with its method and its design's arguments."""
     rng, patients, cells = np.random.default_rng(2), leukemia(all_patients=True), blood_cells(1000)
     for spread, covariates in ((1.5, ["age", "site"]), (0.67, ["site"])):
         own = random_sets(patients.isel(feature=rng.permutation(patients.sizes["feature"])[:200]), 200, 25, rng)
         own = with_covariates(planted(own, (45, 83), spread, 1.9 * rng.normal(size=200), rng), rng)
-        yield f"Leukemia, 45 v 83, spread {spread}", own, "chen_qin", covariates
+        yield f"Leukemia, 45 v 83, spread {spread}", own, "chen_qin", {"covariates": covariates}
     for spread, covariates in ((1.5, None), (0.67, ["age"])):
         own = random_sets(cells.isel(feature=slice(100, 350)), 250, 140, rng)
         own = with_covariates(just_significant(own, (80, 140), spread, "chen_qin", rng), rng)
-        yield f"Blood cells, 80 v 140, spread {spread}", own, "chen_qin", covariates
+        yield (
+            f"Blood cells, 80 v 140, spread {spread}",
+            own,
+            "chen_qin",
+            {"covariates": covariates} if covariates else {},
+        )
     for spread in (1, 1.5):
         own = just_significant(random_sets(cells, 500, 280, rng), (220, 300), spread, "gct", rng)
-        yield f"Blood cells, 220 v 300, spread {spread}", own, "gct", None
+        yield f"Blood cells, 220 v 300, spread {spread}", own, "gct", {}
+    own = random_sets(patients.isel(feature=slice(200)), 200, 25, rng)
+    dose = np.exp(0.2 * rng.normal(size=own.sizes["sample"]))
+    slopes = 1.75 * rng.normal(size=200) * own.X.values.std(axis=0) / dose.std() / np.sqrt(len(dose))
+    own = own.assign(X=own.X + np.outer(dose, slopes)).assign_coords(dose=("sample", dose))
+    yield "Leukemia, a skewed slope", own, "chen_qin", {"formula": "~ dose"}
 
 
-def large(draws=BRUTE_FORCE, most_sets=40):
+def large(draws=1_000_000, most_sets=40):
     """The formulas with covariates, with estimated eigenvalues and for `gct`, where brute force has 10 exceedances."""
 
-    def row(label, ds, method, covariates):
-        run = partial(hdxr.test_sets, methods=method, covariates=covariates)
+    def row(label, ds, method, design):
+        run = partial(hdxr.test_sets, methods=method, **design)
         found = run(ds.isel(set=slice(3 * most_sets)), resamples=1280).isel(method=0)
         far, formula = found.pvalue_source.values != "resampling", found.pvalue_source.values == "formula"
         served = np.flatnonzero(formula & (found.pvalue.values > 1 / draws))[:most_sets]
-        head = label, f"`{method}`", ", ".join(covariates or []), f"{formula.sum()} of {far.sum()}"
+        head = label, f"`{method}`", ", ".join(np.ravel(list(design.values()))), f"{formula.sum()} of {far.sum()}"
         if not len(served):
             return *head, 0, "", ""
         exact = run(ds.isel(set=served), resamples=draws, seed=2, refine=False).pvalue.values[0]
         ratios = (found.pvalue.values[served] / exact)[exact >= 10 / draws]
         return *head, len(ratios), int(np.sum(abs(np.log(ratios)) <= np.log(3))), np.median(ratios)
 
-    header = ["Study", "Method", "Covariates", "Served", "Sets compared", "Within a factor of 3", "Median ratio"]
+    header = ["Study", "Method", "Design", "Served", "Sets compared", "Within a factor of 3", "Median ratio"]
     show(header, (row(*study) for study in large_studies()))
+
+
+def adjusted_nulls(splits=200):
+    """Random splits of the leukemia patients into 45 and 83, with covariates and with unequal spreads."""
+    rng, both = np.random.default_rng(3), []
+    ds = random_sets(leukemia(all_patients=True), 1000, 15, rng).isel(set=slice(200))
+    x = (ds.X - ds.X.mean("sample")).values
+    for split in range(splits):
+        labels = rng.permutation(np.repeat([0, 1], [45, 83]))
+        own = ds.assign(X=(ds.X.dims, x * np.where(labels, 1, (1.5, 0.67)[split % 2])[:, None]))
+        own = with_covariates(own.assign_coords(group=("sample", labels)), rng)
+        run = partial(hdxr.test_sets, covariates=["age", "site"], seed=split, resamples=255)
+        found = run(own).isel(method=0)
+        if len(served := np.flatnonzero(found.pvalue_source == "formula")):
+            with sampler_only():
+                both.append([found.pvalue.values[served], run(own.isel(set=served)).pvalue.values[0]])
+    levels = (1e-2, 1e-3, 1e-4)
+    rows = [
+        (name, *(int((own <= p).sum()) for p in levels))
+        for name, own in zip(["Formula", "Sampler"], np.hstack(both), strict=True)
+    ]
+    show(["Sets below", *map(str, levels)], [*rows, ("Nominal", *(splits * 200 * p for p in levels))])
 
 
 def nulls(splits=400):
@@ -203,6 +238,6 @@ def nulls(splits=400):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hdxr.HdxrWarning)
-    parts = {part.__name__: part for part in (time, accuracy, formulas, large, nulls)}
+    parts = {part.__name__: part for part in (time, accuracy, formulas, large, nulls, adjusted_nulls)}
     for name in sys.argv[1:] or parts:
         parts[name]()
