@@ -138,7 +138,7 @@ def test_one_pass_takes_all_later_draws_once_few_sets_are_open(methods):
     sets = {"open": range(0, 900, 50), **{f"null{s}": 1 + rng.choice(899, 8, replace=False) for s in range(19)}}
     ds = hdxr.from_arrays(x, group=np.repeat([0, 1], 20), features=range(900), gene_sets=sets)
     reads, run = [], {"resamples": 8192}
-    result = hdxr.test_sets(counted(ds, 25, reads), methods, memory_limit=LITTLE, **run)
+    result = hdxr.test_sets(counted(ds, 25, reads), methods, memory_limit="2.2MB", **run)
     assert steps(result)["settle"] >= 8
     xr.testing.assert_allclose(result.compute(), hdxr.test_sets(ds, methods, **run), rtol=1e-9)
     assert max(Counter(reads).values()) <= 7  # the look at the data, the first round's passes, one more, and the tail

@@ -1,6 +1,7 @@
 """Each feature's statistic under a block of arrangements, from a few matrix products."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ from hdxr.kernels.scores.moments import row_squares, row_sums, scale_rows, weigh
 from hdxr.kernels.scores.products import padded, times_draws
 from hdxr.kernels.scores.resamples import deal
 from hdxr.kernels.scores.studentize import Scales, welch_unit_t_squared, welch_z_squared
-from hdxr.kernels.scores.subset_sums import as_panels, subset_sums
+from hdxr.kernels.scores.subset_sums import as_panels, rescaled, subset_sums
 
 #: A multiplication inside BLAS costs about this much less than an addition for a membership.
 _PRODUCTS_PER_SUM = 5
@@ -90,10 +91,8 @@ class Resampled:
             product = self._shared((power, weights.tobytes()), classes, partial(self._by_blas, power, weights))
             return product if self._latest is None else product.copy()
         first = self._shared(power, classes, partial(subset_sums, self._panels, len(self.data), squared=power == 2))
-        product = np.multiply(first, np.float32(weights[0] - weights[1]), out=first if self._latest is None else None)
-        if weights[1]:
-            product += (weights[1] * (self._sums if power == 1 else self.totals)).astype(np.float32)[:, None]
-        return product
+        offsets = weights[1] * (self._sums if power == 1 else self.totals)
+        return rescaled(first, float(weights[0] - weights[1]), offsets, np.empty_like(first))
 
     def _shared(self, key: Hashable, classes: Ints, make: Callable[[Ints], Floats]) -> Floats:
         if self._latest is None:
@@ -128,8 +127,11 @@ class Resampled:
             return np.repeat(weights[0] * sets.sums(say * self.totals)[:, None], n_draws, axis=1)
         if self.many_samples and len(weights) == 2:  # the product that Welch's t needs too
             first = self.square_product(_FIRST, classes)
-            sums = (weights[0] - weights[1]) * sets.sums(say[:, None] * first if power else first)
-            return sums + weights[1] * sets.sums(say * self.totals)[:, None]
+            if power and sets.nesting is None:  # which spares a copy in double precision
+                sums = replace(sets, weights=say[sets.indices]).weighted_sums(first)
+            else:
+                sums = sets.sums(say[:, None] * first if power else first)
+            return (weights[0] - weights[1]) * sums + weights[1] * sets.sums(say * self.totals)[:, None]
         if n_draws == 1 or self.many_samples:
             return sets.sums(say[:, None] * self.square_product(weights, classes))
         if len(sets) * n_samples > n_features * n_samples + _PRODUCTS_PER_SUM * len(sets.indices):

@@ -38,12 +38,15 @@ def add_set_sums(values: Floats, indptr: Ints, indices: Ints, weights: Floats, o
 def set_maxima(values: Floats, indptr: Ints, indices: Ints) -> Floats:
     """Take the largest magnitude among each set's rows; 0 for an empty set."""
     maxima = np.zeros((len(indptr) - 1, values.shape[1]), dtype=values.dtype)
+    u = np.uint64
     for s in range(len(maxima)):
-        largest = maxima[s]
-        for feature in indices[indptr[s] : indptr[s + 1]]:
-            row = values[feature]
-            for draw in range(len(largest)):
-                largest[draw] = max(largest[draw], abs(row[draw]))
+        last = indptr[s + 1] - 1
+        for member in range(indptr[s], last + 1, 4):  # the last member fills up
+            a, b = u(indices[member]), u(indices[min(member + 1, last)])
+            c, d = u(indices[min(member + 2, last)]), u(indices[min(member + 3, last)])
+            for j in range(values.shape[1]):
+                first, second = max(abs(values[a, j]), abs(values[b, j])), max(abs(values[c, j]), abs(values[d, j]))
+                maxima[u(s), j] = max(maxima[u(s), j], max(first, second))
     return maxima
 
 

@@ -27,6 +27,9 @@ def welch_z_squared(sums: Floats, squares: Floats, scales: Scales) -> Floats:
     overwritten.
     """
     _welch(sums, squares, scales.mean_squares, _constants(scales), False)
+    if sums.dtype == np.float32:
+        _times_log1p(squares, sums)
+        return squares
     np.log1p(sums, out=sums)
     sums *= squares
     return sums
@@ -36,6 +39,23 @@ def welch_unit_t_squared(sums: Floats, squares: Floats, scales: Scales) -> Float
     """Compute t^2 / (1 + 2 / df), whose mean is about 1 for any df. The arguments are those of `welch_z_squared`."""
     _welch(sums, squares, scales.mean_squares, _constants(scales), True)
     return sums
+
+
+@kernel(fastmath={"contract"}, error_model="numpy")
+def _times_log1p(factors: Floats, values: Floats) -> None:
+    """Multiply the factors in place, in single precision. Nearly all values are small, and a series is much faster."""
+    f = np.float32
+    for feature in range(len(values)):
+        row, out, any_large = values[feature], factors[feature], False
+        for draw in range(len(row)):
+            s, large = row[draw] / (f(2) + row[draw]), row[draw] > f(0.5)
+            t = s * s
+            series = s * (f(2) + t * (f(2 / 3) + t * (f(2 / 5) + t * (f(2 / 7) + t * f(2 / 9)))))
+            out[draw] *= f(1) if large else series
+            any_large |= large
+        for draw in range(len(row) if any_large else 0):
+            if row[draw] > f(0.5):
+                out[draw] *= np.log1p(row[draw])
 
 
 def _constants(scales: Scales) -> Floats:

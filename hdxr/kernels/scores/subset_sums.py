@@ -5,6 +5,8 @@ that every draw of a block uses, so one addition does the work of five multiplic
 times as fast as BLAS, and a feature's sum is rounded in the same way whichever features share its batch.
 """
 
+import math
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -32,14 +34,24 @@ def subset_sums(panels: Floats, n_features: int, classes: Ints, *, squared: bool
     """Features x draws sums of the values, or their squares, over the samples of class 0. Classes are 0 or 1."""
     sums = np.empty((len(panels) * _LANES, classes.shape[1]), np.float32)
     rows = _table_rows(np.ascontiguousarray(classes, dtype=np.uint8), panels.shape[1] // _BITS)
-    scratch = _aligned(_TABLES << _BITS, _LANES), _aligned(_STEP, _LANES), _aligned(classes.shape[1], _LANES)
+    scratch = _aligned(_TABLES << _BITS, _LANES), _aligned(1, _LANES), _aligned(classes.shape[1], _LANES)
     _subset_sums(panels, rows, squared, *scratch, sums)
     return sums[:n_features]
 
 
+@kernel
+def rescaled(sums: Floats, factor: float, offsets: Floats, out: Floats) -> Floats:
+    """Multiply by the factor and add each feature's offset, in one pass."""
+    for feature in range(len(sums)):
+        row, result, offset = sums[feature], out[feature], np.float32(offsets[feature])
+        for draw in range(len(row)):
+            result[draw] = np.float32(factor) * row[draw] + offset
+    return out
+
+
 def _aligned(*shape: int) -> Floats:
     """Zeros that start on a cache line."""
-    values = np.zeros((size := int(np.prod(shape))) + 16, np.float32)
+    values = np.zeros((size := math.prod(shape)) + 16, np.float32)
     return values[-values.ctypes.data % 64 // 4 :][:size].reshape(shape)
 
 
@@ -70,7 +82,7 @@ def _table_rows(classes: Ints, n_tables: int) -> Ints:
 
 @kernel
 def _subset_sums(
-    panels: Floats, rows: Ints, squared: bool, tables: Floats, values: Floats, totals: Floats, sums: Floats
+    panels: Floats, rows: Ints, squared: bool, tables: Floats, square: Floats, totals: Floats, sums: Floats
 ) -> None:
     u, i, n_draws = np.uint64, np.int64, len(totals)
     for panel in range(len(panels)):
@@ -78,40 +90,54 @@ def _subset_sums(
             for lane in range(_LANES):
                 totals[draw, lane] = 0
         for step in range(panels.shape[1] // _STEP):
-            source, flat = panels[panel, step * _STEP : (step + 1) * _STEP].reshape(-1), values.reshape(-1)
-            for place in range(len(flat)):
-                flat[place] = source[place] * source[place] if squared else source[place]
-            for table in range(_TABLES):
-                for bit in range(_BITS):  # each sample doubles the subsets
-                    for row in range(table << _BITS, (table << _BITS) + (1 << bit)):
-                        _add_rows(tables, row + (1 << bit), row, values, (table * _BITS + bit,))
-            a, b, c = rows[step * _TABLES], rows[step * _TABLES + 1], rows[step * _TABLES + 2]
-            d, e, f = rows[step * _TABLES + 3], rows[step * _TABLES + 4], rows[step * _TABLES + 5]
-            for k in range(n_draws):
-                _add_rows(totals, k, k, tables, (i(a[k]), i(b[k]), i(c[k]), i(d[k]), i(e[k]), i(f[k])))
+            for sample in range(_STEP):
+                table, bit = divmod(sample, _BITS)
+                place = (panel * panels.shape[1]) + step * _STEP + sample
+                if squared:
+                    _square_row(square, panels, place)
+                for row in range(table << _BITS, (table << _BITS) + (1 << bit)):  # each sample doubles the subsets
+                    if squared:
+                        _add_rows(tables, row + (1 << bit), row, square, (0,))
+                    else:
+                        _add_rows(tables, row + (1 << bit), row, panels, (place,))
+            t = u(step * _TABLES)
+            for k in range(u(n_draws)):
+                a, b, c = i(rows[t, k]), i(rows[t + u(1), k]), i(rows[t + u(2), k])
+                d, e, f = i(rows[t + u(3), k]), i(rows[t + u(4), k]), i(rows[t + u(5), k])
+                _add_rows(totals, k, k, tables, (a, b, c, d, e, f))
         for first in range(0, n_draws, 16):
             for lane in range(_LANES):
                 for draw in range(first, min(first + 16, n_draws)):
                     sums[u(panel * _LANES + lane), u(draw)] = totals[u(draw), u(lane)]
 
 
+def _row(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
+    """The address of a row of `_LANES` values, counted through the whole array, as one vector."""
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, ir.VectorType(ir.FloatType(), _LANES).as_pointer()), [row])
+
+
 def _vector_sum(typing_context: Any, out: Any, target: Any, start: Any, table: Any, rows: Any) -> Any:
     """`out[target] = out[start] + table[rows].sum(axis=0)` in vector instructions. A loop takes twice as long."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        row_type = ir.VectorType(ir.FloatType(), _LANES)
-
-        def address(argument: int, row: Any) -> Any:
-            array = context.make_array(signature.args[argument])(context, builder, arguments[argument])
-            return builder.gep(builder.bitcast(array.data, row_type.as_pointer()), [row])
-
-        terms = [builder.load(address(3, builder.extract_value(arguments[4], k)), align=4) for k in range(len(rows))]
-        total = terms[0]
-        for term in [*terms[1:], builder.load(address(0, arguments[2]), align=4)]:
-            total = builder.fadd(total, term)
-        builder.store(total, address(0, arguments[1]), align=4)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        of_out, of_table = (partial(_row, context, builder, signature.args[k], values[k]) for k in (0, 3))
+        addresses = [*(of_table(builder.extract_value(values[4], k)) for k in range(len(rows))), of_out(values[2])]
+        total = reduce(builder.fadd, [builder.load(address, align=4) for address in addresses])
+        builder.store(total, of_out(values[1]), align=4)
 
     return void(out, target, start, table, rows), generate
 
 
+def _vector_square(typing_context: Any, out: Any, table: Any, row: Any) -> Any:
+    """`out[0] = table[row] ** 2`, likewise."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = builder.load(_row(context, builder, table, values[1], values[2]), align=4)
+        builder.store(builder.fmul(vector, vector), _row(context, builder, out, values[0], values[2].type(0)), align=4)
+
+    return void(out, table, row), generate
+
+
 _add_rows: Any = intrinsic(_vector_sum)
+_square_row: Any = intrinsic(_vector_square)
