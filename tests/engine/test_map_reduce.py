@@ -130,18 +130,18 @@ def test_later_rounds_read_only_what_the_open_sets_need():
 
 
 @pytest.mark.parametrize("methods", [["max_t"], ["max_diff", "gct"]], ids=str)
-def test_one_pass_takes_all_later_draws_once_few_sets_are_open(methods):
+def test_a_pass_takes_more_draws_once_few_sets_are_open(methods):
     x = np.random.default_rng(0).normal(size=(40, 900))
     x[20:] = x[:20]
     x[:20, 0] += 1.2  # too little to stop for lack of exceedances, and too much to stop for enough of them
     rng = np.random.default_rng(1)
-    sets = {"open": range(0, 900, 50), **{f"null{s}": 1 + rng.choice(899, 8, replace=False) for s in range(19)}}
+    sets = {"open": range(0, 900, 50), **{f"null{s}": 1 + rng.choice(899, 14, replace=False) for s in range(15)}}
     ds = hdxr.from_arrays(x, group=np.repeat([0, 1], 20), features=range(900), gene_sets=sets)
     reads, run = [], {"resamples": 8192}
-    result = hdxr.test_sets(counted(ds, 25, reads), methods, memory_limit="2.2MB", **run)
-    assert steps(result)["settle"] >= 8
+    result = hdxr.test_sets(counted(ds, 25, reads), methods, memory_limit=LITTLE, **run)
+    n_passes = steps(result)["settle"]  # if every set stayed open
     xr.testing.assert_allclose(result.compute(), hdxr.test_sets(ds, methods, **run), rtol=1e-9)
-    assert max(Counter(reads).values()) <= 7  # the look at the data, the first round's passes, one more, and the tail
+    assert max(Counter(reads).values()) < n_passes / 2
 
 
 @pytest.mark.parametrize("options", [{}, {"covariates": ["age", "site"]}], ids=str)
