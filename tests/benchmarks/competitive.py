@@ -5,6 +5,7 @@
 
 import sys
 import warnings
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -99,27 +100,32 @@ def as_read(name, rng):
     return ds, changed, chosen
 
 
-def everyone(studies, counts, rng):
-    """For each study, tests x sets p-values. The tests of a table all get limma's."""
-    theirs = each_in_r(studies, [*GENES, *(LIMMA[name] for name in PEERS)], counts=counts)
-    for ds, ((t, _), (p, _), *of_limma) in zip(studies, theirs, strict=True):
+def everyone(studies, counts, n_preranked, rng):
+    """Each test's p-values, by study. The tests of a table all get limma's, and GSEApy only the first few."""
+    found, theirs = defaultdict(list), each_in_r(studies, [*GENES, *(LIMMA[name] for name in PEERS)], counts=counts)
+    for number, (ds, ((t, _), (p, _), *of_limma)) in enumerate(zip(studies, theirs, strict=True)):
         table = pd.DataFrame({"t": t, "P.Value": p}).add_prefix("G", axis=0)
         sets = {f"S{s}": list(table.index[own]) for s, own in enumerate(members_of(ds))}
-        ours = [*pvalues(ds, OURS, rng, counts=counts), hdxr.test_ranked(table, sets).pvalue.values[0]]
-        yield np.array([*ours, *(found for found, _ in of_limma), prerank(table["t"], sets)])
+        rows = [*pvalues(ds, OURS, rng, counts=counts), hdxr.test_ranked(table, sets).pvalue.values[0]]
+        rows += [own for own, _ in of_limma] + ([prerank(table["t"], sets)] if number < n_preranked else [])
+        for test, row in zip([*OURS, "ranked", *PEERS, "prerank"], rows, strict=False):
+            found[test].append(row)
+    return found
 
 
-def peers(n_splits=40):
+def peers(n_splits=20, n_preranked=8):
     def rows():
         for name in ("montgomery", "yeast", "bladder"):
             rng = np.random.default_rng(0)
             nulls, changed, chosen = zip(*(as_read(name, rng) for _ in range(n_splits)), strict=True)
-            found, shares = list(everyone([*nulls, *changed], name in COUNTS, rng)), []
-            for null, signal, sets in zip(found, found[n_splits:], chosen, strict=False):
-                called = (null <= 0.05, signal[:, sets] <= 0.05, np.delete(signal, sets, axis=1) <= 0.05)
-                shares.append(np.c_[any_discovery(null), np.transpose([own.mean(axis=1) for own in called])])
-            for t, test in enumerate([*OURS, "ranked", *PEERS, "prerank"]):
-                yield name, f"`{test}`", *map(rate_and_error, np.array(shares)[:, t, [1, 0, 2, 3]].T)
+            found = everyone(
+                [ds for both in zip(nulls, changed, strict=True) for ds in both], name in COUNTS, 2 * n_preranked, rng
+            )
+            for test, own in found.items():
+                called = [(row <= 0.05, sets) for row, sets in zip(own[1::2], chosen, strict=False)]
+                shares = [[np.mean(row <= 0.05) for row in own[::2]], any_discovery(own[::2])]
+                shares += [[row[sets].mean() for row, sets in called], [np.delete(*one).mean() for one in called]]
+                yield name, f"`{test}`", *map(rate_and_error, shares)
 
     show(["3 v 3", "Test", "Null sets", "Any discovery", "Planted sets", "The other sets"], rows())
 

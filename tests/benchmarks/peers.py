@@ -14,7 +14,7 @@ _MROAST = 'mroast(x, sets, design, trend = trend, set.statistic = "{}", nrot = 9
 LIMMA = {
     "camera": "camera(x, sets, design, trend.var = trend, sort = FALSE)$PValue",
     "camera, estimated": "camera(x, sets, design, trend.var = trend, inter.gene.cor = NA, sort = FALSE)$PValue",
-    "cameraPR": "cameraPR(eBayes(lmFit(x, design), trend = trend)$t[, 2], sets, sort = FALSE)$PValue",
+    "cameraPR": "cameraPR(fit$t[, 2], sets, sort = FALSE)$PValue",
     "fry": 'fry(x, sets, design, trend = trend, sort = "none")$PValue',
     "fry, mixed": 'fry(x, sets, design, trend = trend, sort = "none")$PValue.Mixed',
     "mroast, mixed": _MROAST.format("mean"),
@@ -22,12 +22,13 @@ LIMMA = {
 }
 
 #: Each feature's moderated t, and its p-value.
-GENES = [f"eBayes(lmFit(x, design), trend = trend)${name}[, 2]" for name in ("t", "p.value")]
+GENES = ["fit$t[, 2]", "fit$p.value[, 2]"]
 
 _STUDY = """
 first <- scan("first.txt", quiet = TRUE); design <- model.matrix(~ first); trend <- TRUE
 x <- matrix(readBin("x.bin", "double", file.size("x.bin") / 8), ncol = length(first))
 sets <- lapply(strsplit(readLines("sets.txt"), " "), as.integer)
+delayedAssign("fit", eBayes(lmFit(x, design), trend = trend))
 """
 _VOOM = "x <- voom(edgeR::calcNormFactors(edgeR::DGEList(x)), design); trend <- FALSE"
 
