@@ -40,6 +40,8 @@ _MANY_SETS, _SETS_FOR_A_GENE, _SETS_IN_WORDS = 10, 2, 3
 #: With so many samples, a study shows its sets' correlation as well as a reference would.
 _LARGE_COLLECTION, _ENOUGH_SAMPLES = 200, 30
 
+_FEW_SAMPLES, _HIGH_CORRELATION = 10, 0.1
+
 
 @dataclass(frozen=True, repr=False)
 class Summary:
@@ -190,8 +192,26 @@ def reading_advice(result: xr.Dataset) -> list[str]:
     for label, single in each_comparison(result):
         single = single.expand_dims([dim for dim in ("method", "set") if dim not in single.dims])
         advice += [f"{label}: {text}" if label else text for text in _interaction_in_words(single)]
-        advice += [*_most_are_significant(single), *_rotated_tail(single)]
+        advice += [*_most_are_significant(single), *_rotated_tail(single), *_strongly_correlated(single)]
     return list(dict.fromkeys([*advice, *_nothing_passes(result)]))
+
+
+def _strongly_correlated(result: xr.Dataset) -> list[str]:
+    """In such a study, as in yeast, the far tail of `enrichment` was seen to fail without a reference."""
+    info = ResultInfo.of(result)
+    if (
+        "prior_correlation" not in result
+        or "reference_weight" in result
+        or not 0 < sum(info.group_sizes) <= _FEW_SAMPLES
+    ):
+        return []
+    passes = result["prior_correlation"].where(result["qvalue"] <= info.alpha).to_numpy()
+    if not (passes > _HIGH_CORRELATION).any():
+        return []
+    return [
+        "The genes of these sets vary together more than is usual, and there are few samples. The smallest p-values of "
+        "enrichment can then be several times too small. A reference of other samples (--reference) helps."
+    ]
 
 
 def _nothing_passes(result: xr.Dataset) -> list[str]:

@@ -177,6 +177,12 @@ def test_when_nothing_passes_the_summary_says_what_to_try():
     assert "No set passes" not in " ".join(hdxr.summary(hdxr.test_ranked(scores(6), SETS)).sentences)
 
 
+def test_a_small_study_of_strongly_correlated_sets_is_cautioned():
+    for reference in (None, cohort()):
+        said = " ".join(hdxr.summary(hdxr.test_sets(study(3), "enrichment", reference=reference)).sentences)
+        assert ("vary together more than is usual" in said) == (reference is None)
+
+
 def test_the_command_writes_a_table_a_report_and_figures(tmp_path, monkeypatch):
     from typer.testing import CliRunner
 

@@ -1,4 +1,4 @@
-"""Sets that stand out: python -m tests.benchmarks.competitive [levels random_sets peers studies features speed]
+"""Sets that stand out: python -m tests.benchmarks.competitive [PART ...]
 
 `peers` needs the further cohorts of cohorts.py, R with limma and edgeR, and GSEApy. `features` and `speed` need limma.
 """
@@ -15,6 +15,7 @@ from scipy import sparse
 import hdxr
 from hdxr.analyses.selection import gene_numbers
 from hdxr.labelled.membership import with_sets
+from tests.analyses.test_scores import signed_study
 from tests.benchmarks import count_studies
 from tests.benchmarks.cohorts import COUNTS, cohort
 from tests.benchmarks.levels import repeat
@@ -51,19 +52,27 @@ def any_discovery(found):
 def one_null(name, n, options, rng):
     """Without and with shifts x methods x (the shares at both levels, any discovery)."""
     ds = split(name, (n, n), rng)
-    found = (pvalues(own, BOTH, rng, **options) for own in (ds, with_random_shifts(ds, rng)))
+    found = (pvalues(own, BOTH[1:], rng, **options) for own in (ds, with_random_shifts(ds, rng)))
     return [np.c_[shares_below(own), any_discovery(own)] for own in found]
 
 
 def levels():
+    """Of `enrichment_mixed`. correlation.py has those of `enrichment`."""
+
     def rows():
         for name in STUDIES:
             for design, (n, options, times) in DESIGNS.items():
-                shares = repeat(partial(one_null, name, n, options), times).reshape(times, 4, 3).swapaxes(0, 1)
+                shares = repeat(partial(one_null, name, n, options), times).reshape(times, 2, 3).swapaxes(0, 1)
                 yield name, design, *(f"{both_levels(own)} / {100 * own[:, 2].mean():.1f}" for own in shares)
 
-    columns = [f"`{m}`{case}" for case in ("", ", a fifth shifted") for m in BOTH]
+    columns = ["`enrichment_mixed`", "With a fifth shifted"]
     show(["At 5% / 0.1% / any discovery", "Split", *columns], rows())
+
+
+def all_correlated(n_studies=200):
+    """4 v 4, with every gene in one of 30 sets of 40, whose genes have a correlation of 0.33."""
+    found = np.array([hdxr.test_sets(signed_study(seed, 0, 0.7), "enrichment").pvalue[0] for seed in range(n_studies)])
+    show(["At 5%", "At 1%"], [[rate_and_error((found <= level).mean(axis=1)) for level in (0.05, 0.01)]])
 
 
 def random_sets(n_sets=4000):
@@ -187,6 +196,6 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hdxr.HdxrWarning)
-    parts = {part.__name__: part for part in (levels, random_sets, peers, studies, features, speed)}
+    parts = {part.__name__: part for part in (levels, all_correlated, random_sets, peers, studies, features, speed)}
     for name in sys.argv[1:] or parts:
         parts[name]()

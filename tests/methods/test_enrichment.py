@@ -50,6 +50,14 @@ def test_correlated_sets_of_a_tiny_study_get_no_tiny_pvalues(n, options):
     assert (pvalues <= 0.001).sum() <= stats.binom.isf(0.001, 2000, 0.001)
 
 
+def test_the_level_holds_when_every_gene_is_in_a_correlated_set():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(8, 120_000)) + 0.7 * np.repeat(rng.normal(size=(8, 3000)), 40, axis=1)
+    result = hdxr.test_sets(blocks(x, (4, 4), 40), "enrichment")
+    assert (result.pvalue <= 0.05).mean() < 0.062  # three standard errors
+    assert result.prior_correlation[0, 0] == pytest.approx(0.49 / 1.49, rel=0.2)
+
+
 def rates(ds, methods=BOTH, **options):
     return (hdxr.test_sets(ds, methods, **options).pvalue <= 0.05).mean("set").values
 
