@@ -8,7 +8,7 @@ import xarray as xr
 
 from hdxr.analyses.leading_names import describe_edges, describe_leading, leading_names
 from hdxr.analyses.reference import measure_reference
-from hdxr.analyses.selection import check_limits, exclusions_by_size, gene_numbers, ordered_sets
+from hdxr.analyses.selection import check_limits, exclusions_by_size, gene_numbers, is_vertebrate, ordered_sets
 from hdxr.analyses.sets import directions, set_coordinates
 from hdxr.checks import check_probability
 from hdxr.choices import Adjustment
@@ -22,15 +22,11 @@ from hdxr.kernels.arrays import Floats, Ints
 from hdxr.labelled import variables as v
 from hdxr.labelled.gene_names import ORIGINAL_ID
 from hdxr.labelled.labels import as_text
-from hdxr.labelled.translation import Translation
 from hdxr.methods.enrichment import ENRICHMENT
 from hdxr.methods.multiplicity import adjust_pvalues
 from hdxr.methods.ranked import PROCEDURE, enrichment_of_scores
 from hdxr.results.schema import METHOD, OF_CORRELATION, OF_RANKED_GENES, OF_SETS, labelled
 from hdxr.version import __version__
-
-#: The usual correlation was measured in human studies, and is taken to hold for other mammals.
-_MAMMALS = ("human", "mouse", "rat", "pig")
 
 
 def test_ranked(
@@ -127,11 +123,11 @@ def _with_assumption(ds: xr.Dataset, found: Table, *, has_reference: bool) -> xr
         how = f"{mean:.2f} on average, with a standard deviation of {spread:.2f} between sets, as in human studies"
     text = f"The correlation within a set was taken to be {how}. A table of genes cannot show it."
     ds = v.with_step(ds, text, code="assumed_correlation")
-    if has_reference or ((naming := Translation(ds).naming) and naming.species in _MAMMALS):
+    if has_reference or is_vertebrate(ds):
         return ds
     return v.with_note(
         ds,
-        "These genes are not known as a mammal's, and the assumed correlation may be too low for them, as it is for "
+        "These genes are not known as a vertebrate's, and the assumed correlation may be too low, as it is for "
         "yeast. The p-values would then be too small. Give expression data of this species with reference= "
         "(--reference), or test the samples themselves with `hdxr test --method enrichment`.",
         warning=True,

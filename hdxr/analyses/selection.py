@@ -24,6 +24,9 @@ from hdxr.labelled import variables as v
 from hdxr.labelled.genome import positional_order
 from hdxr.labelled.labels import as_text
 from hdxr.labelled.membership import has_sets, have_weights, member_weights, membership, with_sets
+from hdxr.labelled.species import SPECIES
+from hdxr.labelled.species.ids import identify
+from hdxr.labelled.translation import naming_coordinates
 from hdxr.methods.configure import check_design, check_term
 from hdxr.methods.multiplicity import ADJUSTMENTS
 from hdxr.methods.small_studies import for_design, warn_of_few_arrangements, warn_of_leverage
@@ -31,6 +34,8 @@ from hdxr.preprocess.counts import EQUAL_DEPTH
 from hdxr.preprocess.libraries import group_depths
 
 WHOLE_DATASET = "all"
+
+_FEW_RESIDUALS, _NAMES_SEEN = 20, 100_000
 
 
 class Selection:
@@ -56,6 +61,8 @@ class Selection:
         self.tests = [
             replace(for_design(test, model.fitted_design), edges=v.SET_CHROMOSOME not in ds.variables) for test in tests
         ]
+        if any(test.method.signed for test in tests) and _needs_wide_prior(ds, model.fitted_design):
+            self.tests = [replace(test, wide_prior=True) for test in self.tests]
         self.ds, self.adjust = with_set_dimension(ds), adjust
         self.sets = ordered_sets(self.ds)
         self.reference: Reference | None = None
@@ -100,6 +107,17 @@ class Selection:
     def recorded(self) -> dict[str, Any]:
         options = {name: value for test in self.tests for name, value in vars(test.options).items()}
         return {"methods": [test.method.name for test in self.tests], "adjust": self.adjust, **options}
+
+
+def is_vertebrate(ds: xr.Dataset) -> bool | None:
+    """By the features' symbols or ids; None if those are no known genes."""
+    namings = (identify(as_text(ds[name][:_NAMES_SEEN])) for name in reversed(naming_coordinates(ds)))
+    return next((SPECIES[naming.species].is_vertebrate for naming in namings if naming), None)
+
+
+def _needs_wide_prior(ds: xr.Dataset, design: Design) -> bool:
+    """Some sets of yeast are far more correlated than any of a vertebrate, which few residuals cannot show."""
+    return design.model.residual_df <= _FEW_RESIDUALS and is_vertebrate(ds) is False
 
 
 def check_limits(adjust: Adjustment, min_size: int, max_size: int | None) -> None:

@@ -125,6 +125,7 @@ class Test:
     options: Any = field(default_factory=Options)
     chosen: Calibration | None = None  #: the rotation that takes over from the method's permutation, if one does
     edges: bool = False  #: list each set's leading edge
+    wide_prior: bool = False  #: see `inflated_tails`
 
     @property
     def procedure(self) -> Calibration:

@@ -219,7 +219,8 @@ def _signed_columns(set_batch: SetBatch, rows: Ints, test: Test, mean_squares: F
 
 
 def _signed_pvalues(table: Table, test: Test, reference: Reference | None) -> Table:
-    return inflated_tails(table["effect"], Noise(*table["noise"].T), test.resamples, reference)._asdict()
+    noise = Noise(*table["noise"].T)
+    return inflated_tails(table["effect"], noise, test.resamples, reference, wide=test.wide_prior)._asdict()
 
 
 def _block_moments(scores: Floats) -> Floats:
@@ -277,8 +278,8 @@ ENRICHMENT = _method(
     name="enrichment",
     summary="The set moves up, or down, more than the other features",
     auto=_competitive(
-        "a normal tail for the set's mean moderated z, averaged over the correlation that its residuals allow, under a "
-        "prior learnt from all sets",
+        "a normal tail for the set's mean moderated z, averaged over the correlation that its residuals and a prior "
+        "allow",
         signed=True,
         n_draws=_residual_directions,
         digest=_mean_square,

@@ -197,7 +197,7 @@ def reading_advice(result: xr.Dataset) -> list[str]:
 
 
 def _strongly_correlated(result: xr.Dataset) -> list[str]:
-    """In such a study, as in yeast, the far tail of `enrichment` was seen to fail without a reference."""
+    """In such a study, the far tail of `enrichment` was seen to fail without a reference."""
     info = ResultInfo.of(result)
     if (
         "prior_correlation" not in result

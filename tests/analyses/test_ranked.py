@@ -183,6 +183,14 @@ def test_a_small_study_of_strongly_correlated_sets_is_cautioned():
         assert ("vary together more than is usual" in said) == (reference is None)
 
 
+def test_a_small_study_of_yeast_learns_no_prior_from_other_sets():
+    human = study()
+    yeast = human.assign_coords(feature=[f"Y{'ABCD'[j // 999]}L{j % 999:03}W" for j in range(3000)])
+    for ds in (human, yeast):
+        alone, among_all = (hdxr.test_sets(own, "enrichment").pvalue[0, 0] for own in (ds.isel(set=[0]), ds))
+        assert np.isclose(alone, among_all, rtol=1e-4, atol=0) == (ds is yeast)
+
+
 def test_the_command_writes_a_table_a_report_and_figures(tmp_path, monkeypatch):
     from typer.testing import CliRunner
 

@@ -68,6 +68,7 @@ class Split:
         ds, model, _ = fit_transforms(ds, build_model(spec, SampleAnnotations.of(ds)))
         values, rows = tested_values(ds.X.values, model)
         self.values, self.design, self.columns = values[rows].astype(float), model.tested_design, ds.column.values
+        self.wide = name.startswith("yeast")
         places = np.full(len(genes), -1)
         places[self.columns] = np.arange(len(self.columns))
         sets = replace(sets, indices=places[sets.indices])
@@ -144,7 +145,7 @@ def errors(pvalues):
 def one_cell(name, design):
     """By test: splits x `errors`; and each planted split's share of planted sets at q <= 0.05."""
     (n, paired), nulls, power = DESIGNS[design], defaultdict(list), defaultdict(list)
-    rng = np.random.default_rng([2, n, paired])
+    rng = np.random.default_rng([2 + name.startswith("yeast"), n, paired])  # seed 2 showed that yeast needs its prior
     n_splits, n_further, n_planted = N_SPLITS[design]
     for number in range(n_splits):
         samples = rng.permutation(arrays(name)[0].sizes["sample"])[: 2 * n]
@@ -152,7 +153,7 @@ def one_cell(name, design):
         z, *seen = split.measured(split.values)
         given = references(name, split, samples, rng) if design in WITH_REFERENCES and number < n_further else {}
         for kind, reference in {"": None, **given}.items():
-            nulls["enrichment", kind].append(errors(inflated_tails(*seen, reference).pvalue))
+            nulls["enrichment", kind].append(errors(inflated_tails(*seen, reference, wide=split.wide).pvalue))
             if number < n_further and (not kind or design == "3 v 3"):
                 table = ranked.tested_scores(z, split.sets, split.genes, reference, is_normal=True)[0]
                 nulls["ranked", kind].append(errors(table["pvalue"]))
@@ -161,7 +162,7 @@ def one_cell(name, design):
             z, *seen = split.measured(values)
             found = {("0.4.0", ""): released_pvalues(*seen)}
             for kind, reference in {"": None, **given}.items():
-                found["enrichment", kind] = inflated_tails(*seen, reference).pvalue
+                found["enrichment", kind] = inflated_tails(*seen, reference, wide=split.wide).pvalue
                 if design == "3 v 3":
                     table = ranked.tested_scores(z, split.sets, split.genes, reference, is_normal=True)[0]
                     found["ranked", kind] = table["pvalue"]
@@ -187,7 +188,7 @@ def splits(names):
 
 def check(names):
     def rows():
-        for name in names[::2]:
+        for name in names:
             for design in ("3 v 3", "4 pairs"):
                 (n, paired), ds = DESIGNS[design], cohort(name)
                 split, study = Split(name, np.arange(2 * n), paired), labelled(ds.isel(sample=slice(2 * n)), n)
@@ -199,7 +200,7 @@ def check(names):
                 )
                 pairs = [
                     (
-                        inflated_tails(*seen, mine).pvalue,
+                        inflated_tails(*seen, mine, wide=split.wide).pvalue,
                         hdxr.test_sets(study, "enrichment", reference=theirs, **options),
                     )
                     for mine, theirs in ((None, None), (reference, others))

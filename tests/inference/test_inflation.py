@@ -40,6 +40,13 @@ def test_the_tails_agree_with_a_fine_integral(df):
     np.testing.assert_allclose(inflated_tails(effects, noise, df).pvalue, naive_tails(effects, noise, df), rtol=0.05)
 
 
+def test_the_wide_prior_gives_strongly_correlated_genes_students_tail():
+    """Far from both ends of the grid, the integral is Student's with one more degree of freedom."""
+    one, t = np.ones(3), np.array([1.0, 2, 4])
+    found = inflated_tails(np.sqrt(500) * t, Noise(1e5 * one, one, 500 * one), 4, wide=True)
+    np.testing.assert_allclose(found.pvalue, 2 * stats.t.sf(t * np.sqrt(5 / 4), 5), rtol=0.02)
+
+
 def test_without_noise_only_the_choice_of_genes_counts():
     found = inflated_tails(np.array([2.0]), Noise(np.array([30.0]), np.zeros(1), np.ones(1)), 4)
     np.testing.assert_allclose(found.pvalue, 2 * stats.norm.sf(2))

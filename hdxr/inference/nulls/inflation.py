@@ -145,21 +145,26 @@ class Tails(NamedTuple):
     reference_weight: Floats  #: the share of the prior that follows the reference
 
 
-def inflated_tails(effects: Floats, noise: Noise, df: int, reference: Reference | None = None) -> Tails:
+def inflated_tails(
+    effects: Floats, noise: Noise, df: int, reference: Reference | None = None, *, wide: bool = False
+) -> Tails:
     """Two-sided p-values of all the sets of a study, whose effects have variance 1 + share (m - 1) rho.
 
-    The inflations are mean squares on `df` degrees of freedom, which may be none.
+    The inflations are mean squares on `df` degrees of freedom, which may be none. With `wide`, and unless there is a
+    reference, the prior is a fixed one with a long tail.
     """
     reference = reference if reference is not None and reference.is_informative else None
+    wide &= reference is None
     some = slice(None, None, -(-len(effects) // _SETS_TO_LEARN) or 1)
     prior = Prior.learn(
         _likelihoods(noise.n_genes[some], noise.inflation[some], df), reference and reference.take(some)
     )
     # The tested direction may hold more noise than a few residual ones do, though no more than the scores vary.
-    shares = np.maximum(noise.share, np.minimum(1, noise.share * (1 + 4 / df**2))) if df else noise.share
+    shares = np.maximum(noise.share, np.minimum(1, noise.share * (1 + 4 / df**2))) if df and not wide else noise.share
     found = np.empty((len(Tails._fields), len(effects)))
     for rows in (slice(first, first + _SETS_AT_ONCE) for first in range(0, len(effects), _SETS_AT_ONCE)):
         before, n_genes = prior.of_sets(reference and reference.take(rows)), noise.n_genes[rows]
+        before = _wide_prior(n_genes) if wide else before
         after = _normalized(before * _likelihoods(n_genes, noise.inflation[rows], df))
         variances = 1 + shares[rows, None] * _excess(n_genes)
         tails = np.einsum("sg,sg->s", after, 2 * ndtr(-np.abs(effects[rows, None]) / np.sqrt(variances)))
@@ -177,6 +182,12 @@ def standardized(values: Floats) -> Floats:
     values = np.where(present, values - means, 0)
     scales = np.sqrt(np.square(values).mean(axis=1, keepdims=True))
     return values / np.where(scales > 1e-9 * np.abs(means), scales, np.inf)
+
+
+def _wide_prior(n_genes: Floats) -> Floats:
+    """Sets x grid weights under which one over the square root of the inflation is uniform between 0 and 1."""
+    ends = (1 + np.maximum(n_genes - 1, 0)[:, None] * np.exp(_LOG_EDGES[1:-1])) ** -0.5
+    return -np.diff(ends, prepend=1, append=0)
 
 
 def _excess(n_genes: Floats) -> Floats:
