@@ -72,10 +72,7 @@ def read_regions(source: Source) -> pd.DataFrame:
         raise notes.error("there are no regions. Give lines of chromosome, start and end.")
     if n_empty:
         these = quantity(n_empty, "region ends where it starts, so holds", "regions end where they start, so hold")
-        notes.add(
-            f"{these} no base: BED counts from 0.",
-            warning=True,
-        )
+        notes.add(f"{these} no base: BED counts from 0.", warning=True)
     frame = pd.DataFrame(regions, columns=["chromosome", "start", "end", "name"])
     frame["chromosome"] = chromosome_names(frame["chromosome"], False)  # the data say what 23 means
     frame.attrs[NOTES] = notes.issued()

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache, partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from hdxr.io.options import ReadOptions
 from hdxr.io.roles import Roles
 from hdxr.io.text.numbers import MISSING_NUMBERS, find_number_style, looks_numeric, looks_textual
 from hdxr.io.text.table import Table, lacks_header
-from hdxr.io.tools import find_tool
+from hdxr.io.tools import Tool, find_tool
 from hdxr.labelled import variables as v
 from hdxr.labelled.genome import chromosome_name
 
@@ -125,8 +126,7 @@ class SegmentReader:
         top = [table.cells(line)[i] for line in table.lines.head() for i in columns.values]
         style = find_number_style(top, table.delimiter, self.options, notes)
         headerless = looks_numeric(table.header[columns.place[1]])
-        codes: dict[str, int] = {}
-        n_missing = 0
+        n_missing, spelled = 0, cache(partial(chromosome_name, sex_numbers=False))
         for number, cells in chain([(table.header_line, table.header)] if headerless else [], table.rows()):
             sample = name if columns.sample is None else cells[columns.sample]
             chromosome, first, last = (cells[i] for i in columns.place)
@@ -135,15 +135,15 @@ class SegmentReader:
                 continue
             if not sample or chromosome.lower() in MISSING_NUMBERS:
                 raise notes.error("the row lacks its sample or chromosome. Fill it in, or delete the row.", number)
-            start, end = (parse_position(_whole(cell), number, notes) for cell in (first, last))
+            start, end = parse_position(_whole(first), number, notes), parse_position(_whole(last), number, notes)
             if end < start:
                 raise notes.error(f"the segment ends at {end:,}, before its start, {start:,}. Correct the row.", number)
             start, value = min(end, start + (first != _whole(first)) + 1 - columns.first_base), 0.0
-            for cell in (cells[i] for i in columns.values):
+            for i in columns.values:
                 try:
-                    value += style.parse(cell)
+                    value += style.parse(cells[i])
                 except ValueError:
-                    problem = f"the segment mean {cell[:60]!r} is not a number. {style.remedy(cell)}"
+                    problem = f"the segment mean {cells[i][:60]!r} is not a number. {style.remedy(cells[i])}"
                     raise notes.error(problem, number) from None
             sample_code = self.samples.setdefault(sample, len(self.samples))
             if columns.probes is not None and (count := cells[columns.probes]).isdecimal() and len(count) < 12:
@@ -154,15 +154,11 @@ class SegmentReader:
             if not math.isfinite(value):
                 n_missing += 1
                 continue
-            if chromosome not in codes:
-                spelled = chromosome_name(chromosome, sex_numbers=False)
-                codes[chromosome] = self.chromosomes.setdefault(spelled, len(self.chromosomes))
-            yield sample_code, codes[chromosome], max(start, 1), max(end, 1), value  # some tools start at 0
+            code = self.chromosomes.setdefault(spelled(chromosome), len(self.chromosomes))
+            yield sample_code, code, max(start, 1), max(end, 1), value  # some tools start at 0
         if n_missing:
-            these = quantity(
-                n_missing, "segment has no finite value, and counts", "segments have no finite value, and count"
-            )
-            notes.add(f"{these} as uncovered.")
+            phrases = "segment has no finite value, and counts", "segments have no finite value, and count"
+            notes.add(f"{quantity(n_missing, *phrases)} as uncovered.")
 
 
 def _whole(position: str) -> str:
@@ -173,26 +169,25 @@ def _whole(position: str) -> str:
 def _columns(roles: Roles, samples: SampleTable | None) -> _Columns:
     """Find the columns by name. Where the places have no known names, the SEG format's order holds."""
     named = [roles.named(role, spellings) for role, spellings in _PLACE.items()]
-    in_order = len(roles.header) >= 5 and all(i in (None, usual) for usual, i in enumerate(named, 1))
-    if None in named and not in_order:
+    if None in named and (len(roles.header) < 5 or any(i not in (None, usual) for usual, i in enumerate(named, 1))):
         raise roles.undecided(list(_PLACE)[named.index(None)], [])
     place = [usual if i is None else i for usual, i in enumerate(named, 1)]
-    tool = find_tool(roles.names, v.LOG_RATIOS, v.COPIES)
+    values, tool = _named_values(roles)
+    sample = _sample(roles, samples, {*place, *values}, by_order=None in named)
+    values, writer = values or [_value(roles, {sample, *place})], tool and tool.name
+    chosen = " + ".join(repr(roles.header[i]) for i in values)
+    roles.notes.add(f"the values are {chosen}{f', as {writer} writes them' if writer else ''}.")
+    first_base = int(sample is not None or writer != "CNVkit")
+    return _Columns(sample, place, values, tool and tool.kind, first_base, next(iter(roles.called(_PROBES)), None))
+
+
+def _named_values(roles: Roles) -> tuple[list[int], Tool | None]:
     if given := roles.options.columns.get("value"):
         values = [roles.column("value", name) for name in ([given] if given in roles.header else given.split("+"))]
-        tool = find_tool(
-            [roles.names[i] for i in values], v.LOG_RATIOS, v.COPIES, *[v.MINOR_COPIES] * (len(values) == 1)
-        )
-    else:
-        values = [roles.only("value", roles.called({name})) for name in tool.values] if tool else []
-    sample = _sample(roles, samples, {*place, *values}, by_order=None in named)
-    values = values or [_value(roles, {sample, *place})]
-    chosen = " + ".join(repr(roles.header[i]) for i in values)
-    roles.notes.add(f"the values are {chosen}{f', as {tool.name} writes them' if tool and tool.name else ''}.")
-    from_zero = sample is None and tool is not None and tool.name == "CNVkit"
-    return _Columns(
-        sample, place, values, tool and tool.kind, 0 if from_zero else 1, next(iter(roles.called(_PROBES)), None)
-    )
+        kinds = v.LOG_RATIOS, v.COPIES, *[v.MINOR_COPIES] * (len(values) == 1)
+        return values, find_tool([roles.names[i] for i in values], *kinds)
+    tool = find_tool(roles.names, v.LOG_RATIOS, v.COPIES)
+    return [roles.only("value", roles.called({name})) for name in tool.values] if tool else [], tool
 
 
 def _sample(roles: Roles, samples: SampleTable | None, taken: set[int], *, by_order: bool) -> int | None:
@@ -203,19 +198,19 @@ def _sample(roles: Roles, samples: SampleTable | None, taken: set[int], *, by_or
     if roles.options.sample_column in roles.header and roles.header.index(roles.options.sample_column) in named:
         return roles.header.index(roles.options.sample_column)
     if len(named) == 1 or by_order:
-        return named[0] if named else 0
-    others = named or [i for i in range(len(roles.header)) if i not in taken]
-    if samples and samples.columns:
-        textual = [i for i in others if named or i == 0 or any(map(looks_textual, roles.cells(i)))]
-        if listed := [i for i in textual if samples.share_of(sorted(set(roles.cells(i)))) > 0.5]:
-            return roles.only("sample", listed)
-    if named:
-        return roles.only("sample", named)
+        return next(iter(named), 0)
+    others = sorted(set(range(len(roles.header))) - taken)
+    textual = [i for i in others if any(map(looks_textual, roles.cells(i)))]
+    ids = named or [i for i in others if i in (0, *textual)]
+    listed = [i for i in ids if samples and samples.columns and samples.share_of(sorted(set(roles.cells(i)))) > 0.5]
+    return roles.only("sample", found) if (found := listed or named) else _sample_by_rows(roles, others, textual)
+
+
+def _sample_by_rows(roles: Roles, others: list[int], textual: list[int]) -> int | None:
     if not _starts_again(roles):
-        alike = [i for i in others if i == 0 and len(set(roles.cells(i))) == 1 and looks_textual(roles.cells(i)[0])]
-        return alike[0] if alike and roles.header[0] else None
+        return 0 if 0 in textual and roles.header[0] and len(set(roles.cells(0))) == 1 else None
     blocks = [i for i in others if not _starts_again(roles, i) and 2 * len(set(roles.cells(i))) <= len(roles.rows)]
-    return roles.only("sample", [i for i in blocks if any(map(looks_textual, roles.cells(i)))] or blocks)
+    return roles.only("sample", [i for i in blocks if i in textual] or blocks)
 
 
 def _starts_again(roles: Roles, by: int | None = None) -> bool:
