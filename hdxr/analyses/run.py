@@ -116,8 +116,8 @@ class Run:
         revised: dict[str, str] = {}
         if self.model.counts:  # the checksum was that of thinned counts
             revised |= dict.fromkeys(("samples", "sets", "genes", "mu", "measurements", "subjects", "counts"), "0.3.0")
-        if v.PROFILES in self.ds.attrs:  # profiles were taken as given
-            revised |= dict.fromkeys(("sets", "mu", "measurements"), "0.3.0")
+        if v.POSITION in self.ds.variables:  # profiles had other baselines, and other tumours were searched
+            revised |= dict.fromkeys(("samples", "sets", "mu", "measurements"), "0.4.0")
         if self.model.design.covariates is not None:  # each block had a column
             revised["samples"] = "0.4.0"
         if v.MEMBERS_FOUND in self.ds.variables:  # fewer spellings of a member were matched

@@ -48,7 +48,7 @@ class Calling:
 
     gain: Annotated[float | None, option("Genome", "A gain is above this.", "0.2; 2.5 for copies")] = None
     loss: Annotated[float | None, option("Genome", "A loss is below this.", "-0.2; 1.5 for copies")] = None
-    centre: Annotated[bool, option("Genome", "Move each sample's median to the neutral value.")] = True
+    centre: Annotated[bool, option("Genome", "Measure each sample from its own baseline.")] = True
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class RecurrenceOptions:
 
     threshold: Annotated[float, option("Tests", "A change counts if its log2 ratio is beyond this.")] = 0.1
     confidence: Annotated[float, option("Tests", "How sure it is that a peak's limits hold its target.")] = 0.95
-    resamples: Annotated[int, option("Tests", "Cyclic shifts of the samples' genomes.")] = 9999
+    resamples: Annotated[int, option("Tests", "Cohorts with the events placed at random.")] = 9999
     seed: Seed = 0
     checkpoint: Checkpoint = None
 

@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
-from hdxr.copy_number.profiles import ALTERED_SHARE, AMPLITUDE
+from hdxr.copy_number.baselines import sex_annotations
+from hdxr.copy_number.profiles import ALTERED_SHARE, AMPLITUDE, PROBE_NOISE
 from hdxr.design.model import Model
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.kernels.arrays import Floats, Ints
@@ -22,12 +23,11 @@ _MEASURES = {
     AMPLITUDE: ("the size of their changes, as unequal purity makes", "a change that they share"),
     ALTERED_SHARE: ("the share of the genome that is altered", "a change that is common in any unstable genome"),
     v.N_PROBES: ("their number of probes", "a change that only the denser platform resolves"),
+    PROBE_NOISE: ("the noise between neighbouring probes", "noise, mostly over a few probes,"),
 }
 
 #: A measure is warned of if its p-value is below this, and the groups' medians differ by this factor.
 _CHANCE, _RATIO = 0.01, 1.15
-
-_SEX = re.compile(r"(?i)(.*[._ ])?(sex|gender)")
 
 #: Lymphocytes rearrange these, so a blood normal or an infiltrated tumour makes them look changed. From NCBI Gene.
 _RECEPTORS = {
@@ -49,6 +49,9 @@ _LEAST_ALTERED = 0.01
 
 #: Only peaks of at most so many bases are put down to a receptor locus, or to the germline.
 _LONGEST_RECEPTOR, _LONGEST_GERMLINE = 3_000_000, 1_000_000
+
+#: A centromere reaches at most so far into an arm, and a peak is flagged within so many more bases.
+_CENTROMERE, _BESIDE_CENTROMERE = 4_000_000, 1_000_000
 
 #: A change is flagged if so many normals have it, and at least this fraction of the share of tumours that do.
 _LEAST_NORMALS, _OF_TUMOURS = 3, 0.25
@@ -72,16 +75,20 @@ def _measure_warning(ds: xr.Dataset, model: Model, name: str) -> str | None:
     medians = np.array([np.median(group_values) for group_values in np.split(values, design.bounds[1:-1])])
     if medians.max() <= _RATIO * medians.min() or _pvalue(stats.rankdata(values), model) > _CHANCE:
         return None
-    if ALTERED_SHARE in ds.variables and name != "n_probes" and ds[ALTERED_SHARE].median() < _LEAST_ALTERED:
+    if (
+        ALTERED_SHARE in ds.variables
+        and name in (AMPLITUDE, ALTERED_SHARE)
+        and ds[ALTERED_SHARE].median() < _LEAST_ALTERED
+    ):
         return None
     names, (what, mimicked) = model.description.level_names, _MEASURES[name]
     shown = ", ".join(
         f"{median:,.{0 if median >= 100 else 3}f} in {level}" for level, median in zip(names, medians, strict=True)
     )
-    return (
-        f"The groups differ in {what}: the median {name} is {shown}. So {mimicked} can come out as a locus. To see "
-        f"which loci remain, adjust for it with covariates={name!r} (--covariates {name})."
-    )
+    remedy = f"To see which loci remain, adjust for it with covariates={name!r} (--covariates {name})."
+    if name == PROBE_NOISE:
+        remedy = "No covariate mends that. Rely on the loci that remain with alpha=0.01 (--alpha 0.01)."
+    return f"The groups differ in {what}: the median {name} is {shown}. So {mimicked} can come out as a locus. {remedy}"
 
 
 def _pvalue(values: Floats, model: Model) -> float:
@@ -92,12 +99,7 @@ def _pvalue(values: Floats, model: Model) -> float:
 
 
 def _sex_warning(ds: xr.Dataset, model: Model, chromosomes: str, given: list[str]) -> str | None:
-    names = [
-        str(name)
-        for name, variable in ds.variables.items()
-        if variable.dims == (v.SAMPLE,) and _SEX.fullmatch(str(name))
-    ]
-    if not names:
+    if not (names := sex_annotations(ds)):
         return (
             f"There are loci on {chromosomes}, as there will be if the groups differ in sex. Add the sex to the sample "
             "table, and adjust for it with covariates= (--covariates)."
@@ -115,13 +117,13 @@ def _sex_warning(ds: xr.Dataset, model: Model, chromosomes: str, given: list[str
 
 
 def flags_of(
-    chromosomes: Any, start: Ints, end: Ints, genes: Any, genome: str | None, in_normals: list[str]
+    chromosomes: Any, start: Ints, end: Ints, genes: Any, genome: str | None, *more: list[str]
 ) -> NDArray[np.object_]:
-    """Say for each peak why it may not be a somatic change."""
+    """Say for each peak why it may not be a somatic change. Each of `more` has a further reason, or "", for each."""
     build = {"grch37": "hg19", "grch38": "hg38"}.get(name := str(genome).lower(), name)
     receptors = [entry.split() for entry in _RECEPTORS[build].split(", ")] if build in _RECEPTORS else []
     flags = []
-    for chromosome, first, last, gene_list, normals in zip(chromosomes, start, end, genes, in_normals, strict=True):
+    for chromosome, first, last, gene_list, *reasons in zip(chromosomes, start, end, genes, *more, strict=True):
         found = [
             f"{'immunoglobulin' if locus[0] == 'I' else 'T-cell receptor'} locus {locus}"
             for locus, on, low, high in receptors
@@ -131,8 +133,21 @@ def flags_of(
             common := [g for g in gene_list.split(SEPARATOR) if _GERMLINE.fullmatch(g.strip("[]"))]
         ):
             found.append(f"common germline variant at {common[0].strip('[]')}")
-        flags.append(SEPARATOR.join(filter(None, [*found, normals])))
+        flags.append(SEPARATOR.join(filter(None, [*found, *reasons])))
     return np.array(flags, dtype=object)
+
+
+def at_centromeres(chromosomes: Any, start: Ints, end: Ints, bands: pd.DataFrame | None) -> list[str]:
+    """Name the peaks that come near the bands on either side of a centromere, where repeats upset every platform."""
+    near = np.zeros(len(start), dtype=bool)
+    for name, own in () if bands is None else bands.sort_values("start").groupby("chromosome"):
+        is_p, is_q = (own["band"].str.startswith(arm) for arm in "pq")
+        if is_q.any():
+            centromere = own["start"][is_q].iloc[0]
+            low = max(own["start"][is_p].max(), centromere - _CENTROMERE) if is_p.any() else centromere
+            high = min(own["end"][is_q].iloc[0], centromere + _CENTROMERE) if is_p.any() else centromere + _CENTROMERE
+            near |= (chromosomes == name) & (start <= high + _BESIDE_CENTROMERE) & (end >= low - _BESIDE_CENTROMERE)
+    return ["at a centromere" if is_near else "" for is_near in near]
 
 
 def in_normals(means: Floats, thresholds: Thresholds, of_tumours: Floats) -> list[str]:

@@ -33,6 +33,9 @@ _SCALES = {
     v.MINOR_COPIES: ((np.nan, np.nan), Thresholds(1.5, 0.5, 1)),
 }
 
+#: The middle half of the features' medians lie within this range of log2 ratios.
+_WIDEST_QUARTILES = 1.5
+
 
 def thresholds_for(ds: xr.Dataset, gain: float | None, loss: float | None) -> Thresholds:
     """The given thresholds, or else those of the scale that the reader recorded or that the values show."""
@@ -56,8 +59,8 @@ def recorded_thresholds(thresholds: Thresholds) -> dict[str, float | None]:
 def threshold_note(thresholds: Thresholds) -> str:
     if np.isnan(thresholds.gain + thresholds.loss):
         return (
-            "The values look like neither log ratios nor copies, so gains and losses are not counted. Set their "
-            "thresholds with gain (--gain) and loss (--loss)."
+            "The values look like neither log ratios nor copies, so they are not centred, and findings say higher or "
+            "lower. To count samples beyond two thresholds, set gain (--gain) and loss (--loss)."
         )
     return f"A sample has a gain where its mean is above {thresholds.gain:g}, and a loss below {thresholds.loss:g}."
 
@@ -103,11 +106,19 @@ def change_columns(groups: Description, changes: Changes) -> dict[str, Any]:
 
 
 def scale_of(ds: xr.Dataset) -> str:
-    """As the reader recorded it, or by the median of a few runs of features, which lie in few chunks; "" if unknown."""
+    """As the reader recorded it, or by a few runs of features, which lie in few chunks; "" if they are no copy numbers.
+
+    Copy numbers lie on both sides of their neutral value, which fractions do not, and most features stay near it.
+    """
     if v.SCALE in ds.attrs:
         return str(ds.attrs[v.SCALE])
     x = v.measurements(ds).variable
     columns = np.unique(np.add.outer(np.arange(1, 6) * x.shape[1] // 7, np.arange(min(20, x.shape[1] // 7 + 1))))
-    values = x[:, columns[columns < x.shape[1]]].to_numpy().astype(float)
-    median = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 0.0
-    return next((name for name, ((low, high), _) in _SCALES.items() if low <= median < high), "")
+    values = np.ma.masked_invalid(x[:, columns[columns < x.shape[1]]].to_numpy().astype(float))
+    if not values.count():
+        return v.LOG_RATIOS
+    median, typical = np.ma.median(values), np.ma.median(values, axis=0).compressed()
+    scale = next((name for name, ((low, high), _) in _SCALES.items() if low <= median < high), "")
+    is_fraction = values.min() >= 0 and values.max() <= 1 and 0 < median < 1
+    low, high = np.quantile(typical if scale == v.LOG_RATIOS else np.log2(np.maximum(typical, 0.01)), [0.25, 0.75])
+    return "" if is_fraction or high - low > _WIDEST_QUARTILES else scale

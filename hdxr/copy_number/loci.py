@@ -13,7 +13,7 @@ from hdxr.choices import MissingPolicy
 from hdxr.copy_number import calls
 from hdxr.copy_number.artefacts import flags_of, in_normals, profile_warnings
 from hdxr.copy_number.naming import GeneList, file_name, marked_genes, peak_names
-from hdxr.copy_number.profiles import centre_and_clip, excluding, rows_of_kind
+from hdxr.copy_number.profiles import centre_and_clip, excluding, on_genome, recorded_preparation, rows_of_kind
 from hdxr.design.builder import model_of
 from hdxr.design.spec import DesignSpec, supports
 from hdxr.engine.scans import Found, add_scan
@@ -79,8 +79,8 @@ def loci(
         loss: It has a loss below this. Default: -0.2, or 1.5.
         exclude: A BED file, or a DataFrame of chromosome, start and end, of regions to leave out.
         mark: Genes to put first in `genes` and to list in `marked_genes`; or a file with one on each line.
-        centre: Move each sample's median to the neutral value, so that a difference in baseline gives no locus. This
-            is done only for data that cover 12 autosomes or more.
+        centre: Measure each sample from its own baseline, so that a difference in ploidy gives no locus. In a male,
+            one X is neutral. This is done only for copy numbers that cover 12 autosomes or more.
         alpha: Loci with a p-value up to this are listed.
         resamples: Permutations, up to 1,000,000. The smallest p-value is 1 / (resamples + 1).
 
@@ -103,7 +103,7 @@ def loci(
     check_share("alpha", alpha)
 
     with recorded_warnings() as warned:
-        ds = centre_and_clip(excluding(ds, exclude), centre=centre)
+        ds = centre_and_clip(excluding(on_genome(ds, genome, cytobands), exclude), centre=centre)
         model, places = model_of(ds, spec), Genome.of(ds)
         if one_level := model.design.n_groups == 1:
             warn(
@@ -132,7 +132,7 @@ def loci(
         run.notes.warn(text)
     files = {"genes": genes, "cytobands": cytobands, "exclude": exclude}
     annotation = {"genome": genome, **{name: file_name(file) for name, file in files.items()}}
-    annotation["profiles"] = ds.attrs.get(v.PROFILES)
+    annotation |= recorded_preparation(ds)
     search = {"alpha": alpha, "n_permutations": draws.count, "best_pvalue": found.best_pvalue}
     recorded = {**settings, **search, **annotation, **calls.recorded_thresholds(thresholds)}
     return run.record(_labelled(run, found, places, landmarks, thresholds, marked, genome), recorded)

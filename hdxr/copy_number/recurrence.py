@@ -1,6 +1,8 @@
 """Find where one cohort gains or loses more often than chance."""
 
 import os
+import re
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -10,26 +12,27 @@ import xarray as xr
 from hdxr.analyses.run import Run
 from hdxr.checks import check_number, check_share, check_whole_number
 from hdxr.copy_number import calls
-from hdxr.copy_number.artefacts import flags_of, in_normals
+from hdxr.copy_number.artefacts import at_centromeres, flags_of, in_normals
 from hdxr.copy_number.naming import GeneList, file_name, marked_genes, peak_names
-from hdxr.copy_number.profiles import centre_and_clip, excluding, rows_of_kind
+from hdxr.copy_number.profiles import centre_and_clip, excluding, on_genome, recorded_preparation, rows_of_kind
 from hdxr.design.builder import build_model
-from hdxr.design.spec import Contrast, DesignSpec, supports
+from hdxr.design.spec import DesignSpec, supports
 from hdxr.engine.recurrence import Recurrent, Search, add_recurrence
-from hdxr.errors import InputError, quantity, recorded_warnings, warn
+from hdxr.errors import InputError, examples, quantity, recorded_warnings, warn
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.loci.changes import Thresholds
 from hdxr.inference.recurrence.arms import arm_pvalues
+from hdxr.inference.recurrence.layout import SHORTEST_ARM, Layout
 from hdxr.inference.recurrence.segments import CAP, UNIT
 from hdxr.io.genomes import Intervals, landmarks_for
-from hdxr.kernels.arrays import Floats, Ints
+from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.labelled import variables as v
 from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.labelled.gene_names import numbered_repeats
 from hdxr.labelled.labels import as_text
 from hdxr.labelled.landmarks import SEPARATOR, Landmarks
 from hdxr.labelled.regions import Genome
-from hdxr.labelled.sample_kinds import KINDS, NORMAL, SAMPLE_KIND
+from hdxr.labelled.sample_kinds import NORMAL, SAMPLE_KIND, TUMOUR, tumours_to_search
 from hdxr.methods.multiplicity import adjust_pvalues
 from hdxr.results.schema import OF_RECURRENCE, labelled
 from hdxr.system.urls import located
@@ -38,9 +41,6 @@ GAIN_AND_LOSS = np.array(["gain", "loss"], dtype=object)
 
 #: Peaks are listed up to this q-value, as GISTIC lists them.
 MOST_Q = 0.25
-
-#: An arm of fewer bases than this, such as an acrocentric one with a few probes, is not tested.
-_SHORTEST_ARM = 8_000_000
 
 
 @supports(remedy="It searches one cohort. Select its samples first, or compare groups with hdxr.loci.")
@@ -62,9 +62,10 @@ def recurrence(
 ) -> xr.Dataset:
     """Find the focal peaks and the arms that one cohort gains or loses more often than chance.
 
-    Each arm's level is taken off each tumour, and what is left is summed over the tumours. That score is compared with
-    the scores of cohorts in which each tumour's genome is shifted cyclically. If the dataset also holds normals or
-    relapses, as TCGA's barcodes show, only the primary tumours are searched, and the normals serve to flag peaks.
+    Each tumour's broad changes are taken off, and what is left is summed over the tumours. That score is compared with
+    the scores of cohorts in which each event has a random place in its own tumour. Normals, which barcodes, an
+    annotation or the samples' names can show, are not searched but serve to flag peaks. A relapse or metastasis is
+    searched only if the patient has no earlier tumour in the dataset.
 
     Args:
         ds: Segmented log ratios or copy numbers, such as a SEG file gives.
@@ -72,7 +73,7 @@ def recurrence(
             place of arms.
         threshold: A change counts if its log2 ratio is beyond this.
         confidence: How sure it is that a peak's limits hold its target.
-        resamples: Cyclic shifts, up to 1,000,000. The smallest p-value is 2 / (resamples + 1).
+        resamples: Random cohorts, up to 1,000,000. The smallest p-value is 2 / (resamples + 1).
         seed: See `test_sets`, as for `checkpoint`, `storage_options` and `memory_limit`.
 
     Returns:
@@ -81,14 +82,14 @@ def recurrence(
         the table of arms. `gain_score` and `loss_score` run along the genome.
 
     References:
-        Walter, Nobel and Wright (2011), Bioinformatics 27, 678-685. Mermel et al. (2011), Genome Biology 12, R41.
+        Mermel et al. (2011), Genome Biology 12, R41.
 
     Examples:
         >>> import hdxr
         >>> ds = hdxr.simulate.copy_number(n_first=60, n_second=2)
         >>> best = hdxr.recurrence(ds, genome="hg19", threshold=0.3, resamples=999).isel(locus=0)
         >>> best.kind.item(), best.chromosome.item()
-        ('loss', '3')
+        ('gain', '2')
     """
     v.measurements(ds)  # refuses what is no dataset
     check_whole_number("resamples", resamples, 1, 1_000_000)
@@ -96,15 +97,13 @@ def recurrence(
     check_number("threshold", threshold, least=0)
     check_share("confidence", confidence)
     with recorded_warnings() as warned:
-        ds, stratum = _tumours(_without_y(centre_and_clip(excluding(ds, exclude), centre=True)))
+        ds = centre_and_clip(excluding(on_genome(ds, genome, cytobands), exclude), centre=True)
+        ds, searched = _tumours(_without_y(ds))
         if v.PROFILES not in ds.attrs:
             raise InputError(
                 "The values look like neither log ratios nor copy numbers. Give a segment table of either."
             )
-        model, places = (
-            build_model(DesignSpec(None), SampleAnnotations.of(ds), Contrast(stratum=stratum)),
-            Genome.of(ds),
-        )
+        model, places = build_model(DesignSpec(None), SampleAnnotations.of(ds).take(searched)), Genome.of(ds)
         landmarks, notes = landmarks_for(places, genome, genes, cytobands)
         marked, (arms, arm_names) = marked_genes(mark, landmarks), places.arms(landmarks.bands)
         if len(arms) == len(places.bounds) and landmarks.bands is None:
@@ -114,7 +113,9 @@ def recurrence(
     identity = {"methods": "recurrence", **settings, "sets": [arms, places.order]}
     run.keep_in(checkpoint and located(checkpoint, storage_options), identity)
     thresholds, n_samples = calls.thresholds_for(ds, None, None), len(model.samples)
-    search = Search(n_samples, arms, places.bounds, thresholds.neutral, threshold, resamples, seed, MOST_Q, confidence)
+    start, end = places.span(arms[:-1], arms[1:])
+    layout = Layout.of(arms, arm_names, places.bounds, end - start + 1)
+    search = Search(n_samples, arms, layout, thresholds.neutral, threshold, resamples, seed, MOST_Q, confidence)
 
     *found, arm_levels = run.now(run.compute(add_recurrence(run.builder, places.order, search)))
 
@@ -124,9 +125,11 @@ def recurrence(
     )
     files = {"genes": genes, "cytobands": cytobands, "exclude": exclude}
     least = [min(recurrent.null.least_score(0.05) * UNIT, CAP * n_samples) for recurrent in found]
-    recorded = {"confidence": confidence, "alpha": 0.05, "significant_scores": least, "profiles": ds.attrs[v.PROFILES]}
+    recorded = {"confidence": confidence, "alpha": 0.05, "significant_scores": least, "background": "placed events"}
     named = {"genome": genome, **{name: file_name(file) for name, file in files.items()}}
-    return run.record(result, {**settings, **recorded, **named, **calls.recorded_thresholds(thresholds)})
+    return run.record(
+        result, {**settings, **recorded, **recorded_preparation(ds), **named, **calls.recorded_thresholds(thresholds)}
+    )
 
 
 def _without_y(ds: xr.Dataset) -> xr.Dataset:
@@ -136,17 +139,20 @@ def _without_y(ds: xr.Dataset) -> xr.Dataset:
     return v.with_step(ds.isel({v.FEATURE: ~is_y}), "Chromosome Y was left out.")
 
 
-def _tumours(ds: xr.Dataset) -> tuple[xr.Dataset, tuple[str, str] | None]:
-    """Of several kinds of sample, take the commonest kind of tumour."""
-    counts = {kind: count for kind in KINDS if (count := len(rows_of_kind(ds, kind)))}
-    if len(counts) < 2:
-        return ds, None
-    kind = max((kind for kind in counts if kind != NORMAL), key=lambda kind: counts[kind])
-    others = ", ".join(
-        quantity(count, other, other.replace("is", "e") + "s") for other, count in counts.items() if other != kind
-    )
-    text = f"Searched the {counts[kind]:,} samples whose {SAMPLE_KIND} is {kind}, and left out {others}."
-    return v.with_step(ds, text), (SAMPLE_KIND, kind)
+def _tumours(ds: xr.Dataset) -> tuple[xr.Dataset, Mask]:
+    """Choose the samples, and say which they are."""
+    searched = tumours_to_search(ds)
+    if SAMPLE_KIND not in ds.variables or len(set(kinds := as_text(ds[SAMPLE_KIND]))) < 2:
+        return ds, searched
+
+    def counted(chosen: Mask) -> str:
+        counts = Counter(kind or TUMOUR for kind in kinds[chosen])
+        return " and ".join(quantity(n, kind, re.sub("is$", "e", kind) + "s") for kind, n in counts.most_common())
+
+    text = f"Searched {counted(searched)}"
+    if not searched.all():
+        text += f", and left out {counted(~searched)} ({examples(as_text(ds[v.SAMPLE])[~searched], 2)})"
+    return v.with_step(ds, f"{text}. To search others, select them by {SAMPLE_KIND}, or set that annotation."), searched
 
 
 def _peak_table(
@@ -160,11 +166,12 @@ def _peak_table(
     threshold: float,
 ) -> xr.Dataset:
     rows = [
-        (recurrent.null.pvalue(p.score), recurrent.null.qvalue(p.score), kind, p)
+        (recurrent.null.pvalue(peak.score), qvalue, kind, peak)
         for kind, recurrent in enumerate(found)
-        for p in recurrent.peaks
+        for peak, qvalue in zip(recurrent.peaks, recurrent.qvalues, strict=True)
     ]
-    rows.sort(key=lambda row: (*row[:2], -row[3].score))
+    # Beyond all draws, only the scores tell the evidence apart; at a p-value of 1, the q-values do.
+    rows.sort(key=lambda row: (row[0], row[1] if row[0] == 1 else 0, -row[3].score))
     (pvalues, qvalues, kinds), peaks = np.array([row[:3] for row in rows]).reshape(-1, 3).T, [row[3] for row in rows]
     first, last, peak_first, peak_last, summit, score = (
         np.array([peak[:6] for peak in peaks], dtype=np.int64).reshape(-1, 6).T
@@ -190,6 +197,7 @@ def _peak_table(
         places.chromosomes_at(first),
         peak_names(places, landmarks, peak_first, peak_last, summit, marked),
     )
+    where = chromosomes, peak["peak_start"], peak["peak_end"]
     words = [
         f"{('gained', 'lost')[kind]} in {count / len(samples):.0%}" for kind, count in zip(kinds, carriers, strict=True)
     ]
@@ -206,10 +214,10 @@ def _peak_table(
         "statistic": score * UNIT,
         "pvalue": pvalues,
         "qvalue": qvalues,
-        "flags": flags_of(chromosomes, peak["peak_start"], peak["peak_end"], peak["genes"], genome, of_normals),
+        "flags": flags_of(*where, peak["genes"], genome, at_centromeres(*where, landmarks.bands), of_normals),
         "carrier_samples": np.array([SEPARATOR.join(ids[peak.carriers]) for peak in peaks], dtype=object),
     }
-    described = zip(values["kind"], chromosomes, peak["peak_start"], peak["peak_end"], strict=True)
+    described = zip(values["kind"], *where, strict=True)
     names = numbered_repeats(np.array(["{} {}:{}-{}".format(*place) for place in described], dtype=object))
     return xr.Dataset(labelled(values, OF_RECURRENCE), {v.LOCUS: names})
 
@@ -217,7 +225,7 @@ def _peak_table(
 def _arm_table(levels: Floats, places: Genome, arms: Ints, names: list[str], threshold: float) -> dict[str, Any]:
     """The autosomes' arms, each for gain and for loss, best first."""
     start, end = places.span(arms[:-1], arms[1:])
-    tested = np.flatnonzero([name[0].isdecimal() for name in names] & (end - start >= _SHORTEST_ARM))
+    tested = np.flatnonzero([name[0].isdecimal() for name in names] & (end - start >= SHORTEST_ARM))
     known, changed = np.isfinite(levels[tested]), [sign * levels[tested] > threshold for sign in (1, -1)]
     pvalues, carriers = (
         np.concatenate([arm_pvalues(calls_of_kind, known) for calls_of_kind in changed]),

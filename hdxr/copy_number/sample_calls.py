@@ -7,7 +7,7 @@ import xarray as xr
 
 from hdxr.checks import check_choice
 from hdxr.copy_number import calls
-from hdxr.copy_number.profiles import centre_and_clip, excluding
+from hdxr.copy_number.profiles import centre_and_clip, excluding, on_genome
 from hdxr.design.spec import supports
 from hdxr.errors import InputError
 from hdxr.inference.batches.sets import Sets
@@ -54,7 +54,8 @@ def copy_number_calls(
     """
     v.measurements(ds)
     check_choice("by", by, ("gene", "arm"))
-    places = Genome.of(ds := centre_and_clip(excluding(ds, exclude), centre=centre))
+    ds = centre_and_clip(excluding(on_genome(ds, genome, cytobands), exclude), centre=centre)
+    places = Genome.of(ds)
     landmarks, notes = landmarks_for(places, genome, genes, cytobands)
     if by == "arm":
         bounds, names = places.arms(landmarks.bands)

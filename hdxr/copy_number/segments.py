@@ -14,7 +14,7 @@ from hdxr.checks import check_choice, check_probability, check_whole_number
 from hdxr.choices import CalibrationName
 from hdxr.copy_number import calls
 from hdxr.copy_number.cbs_regions import cbs_regions
-from hdxr.copy_number.profiles import centre_and_clip, excluding
+from hdxr.copy_number.profiles import centre_and_clip, excluding, on_genome, recorded_preparation
 from hdxr.design.builder import build_model, model_of
 from hdxr.design.model import Model
 from hdxr.design.spec import DesignSpec, as_list, supports
@@ -86,7 +86,7 @@ def add_regions(
         ['1', '2']
     """
     v.measurements(ds)
-    by, places = _kind(by, regions, cytobands), Genome.of(ds)
+    by, places = _kind(by, regions, cytobands), Genome.of(ds := on_genome(ds, genome, cytobands))
     if by != "arm" and (cytobands is not None or genome is not None):
         raise InputError("Here cytobands and genome only define arms. Leave them out, or choose by='arm'.")
     if regions is not None:
@@ -162,7 +162,7 @@ def segments(
     """
     (spec := DesignSpec.of(options)).require_one_comparison()
     v.measurements(ds)
-    ds = excluding(ds, exclude)
+    ds = excluding(on_genome(ds, genome, cytobands), exclude)
     ds = (
         ds
         if options.get("calibration") == "published" or options.get("mu") is not None
@@ -185,7 +185,7 @@ def segments(
     result = test_sets(v.adding_notes(ds, [*notes, calls.threshold_note(thresholds)]), methods, **options)
     annotation = _named(result, places, landmarks) | _changes(ds, result, thresholds, options.get("memory_limit"))
     recorded = {"by": kind, **cutting, "genome": genome, **calls.recorded_thresholds(thresholds)}
-    return result.assign(annotation).assign_attrs(recorded, profiles=ds.attrs.get(v.PROFILES))
+    return result.assign(annotation).assign_attrs(recorded, **recorded_preparation(ds))
 
 
 def _arms(places: Genome, landmarks: Landmarks) -> xr.Dataset:

@@ -58,8 +58,8 @@ def frequencies(ds: xr.Dataset, model: Model, thresholds: Thresholds) -> Floats:
         group_values = x[model.samples[first:end]]
         counts.append(
             [
-                (group_values > thresholds.gain).sum(0),
-                (group_values < thresholds.loss).sum(0),
+                thresholds.gained(group_values).sum(0),
+                thresholds.lost(group_values).sum(0),
                 (group_values == group_values).sum(0),
             ]
         )

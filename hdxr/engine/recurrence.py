@@ -1,13 +1,13 @@
 """The graph of a search for recurrent changes.
 
-    find-segments x runs --> divide --> shift x blocks --> find-peaks, for gains and for losses
+    find-segments x runs --> divide --> fit-background --> place-events x blocks --> find-peaks, for each kind
 
 Only the first step reads X. A segmented cohort is then small enough to go to every worker.
 """
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from dask.task_spec import TaskRef
@@ -18,8 +18,10 @@ from hdxr.engine.packing import Packed
 from hdxr.engine.readers import BatchLoader, Reader
 from hdxr.errors import InputError
 from hdxr.inference.batches.set_batch import HUGE, gathered
-from hdxr.inference.recurrence.peaks import Peak, ShiftNull, arm_excess, find_peaks, shifted
-from hdxr.inference.recurrence.segments import Cohort, Pieces, Segments
+from hdxr.inference.recurrence.background import Background, fit_background
+from hdxr.inference.recurrence.layout import Layout
+from hdxr.inference.recurrence.peaks import Peak, ScoreNull, find_peaks
+from hdxr.inference.recurrence.segments import Cohort, Segments
 from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.scores.resamples import BLOCK
@@ -34,7 +36,7 @@ _LEAST_RATIO = 2.0**-4
 class Search:
     n_samples: int
     arms: Ints  #: the places where each begins, and where the last ends
-    chromosomes: Ints
+    layout: Layout
     neutral: float  #: 0 if the values are log ratios
     threshold: float
     resamples: int
@@ -46,9 +48,10 @@ class Search:
 class Recurrent(NamedTuple):
     """The gains, or the losses."""
 
-    peaks: list[Peak]
+    peaks: list[Peak]  #: best first
+    qvalues: Floats
     scores: Ints
-    null: ShiftNull
+    null: ScoreNull
 
 
 def add_recurrence(builder: Builder, order: Ints, search: Search) -> TaskRef:
@@ -64,13 +67,13 @@ def add_recurrence(builder: Builder, order: Ints, search: Search) -> TaskRef:
     cohort, found = builder.add("divide", _divide, search, *parts), []
     blocks = range(-(-search.resamples // BLOCK))
     for kind in (0, 1):
-        pieces = builder.add("choose-kind", _kind, cohort, kind)
+        background = builder.add("fit-background", _fit, cohort, kind, search)
         draws = [
-            builder.add_kept([kind, share.start, share.stop], "shift", _shift, pieces, search, share)
+            builder.add_kept([kind, share.start, share.stop], "place-events", _draw, background, kind, search, share)
             for share in plan.evenly(blocks, builder.threads or max(plan.SOME_TASKS, len(blocks) // 8))
         ]
-        found.append(builder.add("find-peaks", _find, pieces, search, *draws))
-    return builder.add("join-peaks", _joined, *found, builder.add("choose-kind", _kind, cohort, 2))
+        found.append(builder.add("find-peaks", _find, cohort, kind, background, search, *draws))
+    return builder.add("join-peaks", _joined, *found, cohort)
 
 
 def _segments(loader: BatchLoader, reader: Reader, packed: Packed, first: int, search: Search, most: float) -> Segments:
@@ -94,25 +97,25 @@ def _segments(loader: BatchLoader, reader: Reader, packed: Packed, first: int, s
 
 
 def _divide(search: Search, *parts: Segments) -> Cohort:
-    return Cohort.of(Segments.joined(list(parts)), search.n_samples, search.arms, search.chromosomes, search.threshold)
+    return Cohort.of(Segments.joined(list(parts)), search.n_samples, search.arms, search.layout, search.threshold)
 
 
-def _kind(cohort: Cohort, kind: int) -> Any:
-    return cohort[kind]
+def _fit(cohort: Cohort, kind: int, search: Search) -> Background:
+    return fit_background(cohort, kind, [search.seed, kind])
 
 
-def _shift(pieces: Pieces, search: Search, blocks: range) -> list[Table]:
-    return [shifted(pieces, search.n_samples, int(search.arms[-1]), search.resamples, search.seed, blocks)]
+def _draw(background: Background, kind: int, search: Search, blocks: range) -> list[Table]:
+    return [background.draw(search.resamples, [search.seed, kind, 0], blocks)]
 
 
-def _find(pieces: Pieces, search: Search, *draws: list[Table]) -> Recurrent:
-    excess = arm_excess(scores := pieces.scores(0, int(search.arms[-1])), search.arms)
-    null = ShiftNull.of(scores, excess, [table for (table,) in draws])
-    settings = search.n_samples, search.most_q, search.confidence, search.seed
-    return Recurrent(
-        list(find_peaks(pieces, excess, null, search.chromosomes, *settings)), np.maximum(scores - excess, 0), null
-    )
+def _find(cohort: Cohort, kind: int, background: Background, search: Search, *draws: list[Table]) -> Recurrent:
+    pieces, null = cohort.focal[kind], ScoreNull.of(background.cell, [table for (table,) in draws])
+    peaks = sorted(find_peaks(pieces, background, null, search.confidence), key=lambda peak: -peak.score)
+    qvalues = null.qvalues(np.array([peak.score for peak in peaks], dtype=np.int64))
+    listed = np.count_nonzero(qvalues <= search.most_q)
+    scores = background.scores(pieces.sums(0, cohort.layout.length), background.expected.sum(axis=0))
+    return Recurrent(peaks[:listed], qvalues[:listed], scores, null)
 
 
-def _joined(gains: Recurrent, losses: Recurrent, arm_levels: Floats) -> tuple[Recurrent, Recurrent, Floats]:
-    return gains, losses, arm_levels
+def _joined(gains: Recurrent, losses: Recurrent, cohort: Cohort) -> tuple[Recurrent, Recurrent, Floats]:
+    return gains, losses, cohort.arm_levels

@@ -15,6 +15,12 @@ SEX_CHROMOSOMES = ("X", "Y")
 _ALIASES = {"M": "MT", "MT": "MT", "X": "X", "Y": "Y"}
 _NUMBERED = {"23": "X", "24": "Y"}
 
+#: Attribute: the genome's number of autosomes, if the numbers after theirs were read as X and Y.
+N_AUTOSOMES = "n_autosomes"
+
+#: No mitochondrion has a position beyond this.
+_MITOCHONDRION = 1_000_000
+
 
 def chromosome_name(name: Any, *, sex_numbers: bool = True) -> str:
     """Spell a chromosome one way: "chr1" and "01" are "1"; "chrX" and "x" are "X", and perhaps "23"; missing is ""."""
@@ -36,6 +42,28 @@ def has_sex_numbers(sizes: Mapping[str, float]) -> bool:
     if any(number in sizes and letter in sizes for number, letter in _NUMBERED.items()):
         return False
     return not 2 * min(sizes.get("24", 0), sizes.get("25", 0)) > sizes.get("22", 0)
+
+
+def sex_numbers_after(n_autosomes: int) -> dict[str, str]:
+    return {str(n_autosomes + 1): "X", str(n_autosomes + 2): "Y"}
+
+
+def with_sex_chromosomes(ds: xr.Dataset, n_autosomes: int) -> xr.Dataset:
+    """Read the two numbers after a genome's autosomes as X and Y, unless the data have still more chromosomes."""
+    if not all(name in ds.variables and ds[name].dims == (v.FEATURE,) for name in (v.CHROMOSOME, v.POSITION)):
+        return ds
+    (codes, names), positions = chromosomes_of(ds), pd.to_numeric(ds[v.POSITION].to_numpy(), errors="coerce")
+    read = {number: letter for number, letter in sex_numbers_after(n_autosomes).items() if number in names}
+    further = [code for code, name in enumerate(names) if name.isdecimal() and int(name) > n_autosomes + 2]
+    is_mitochondrion = (
+        int(names[code]) == n_autosomes + 3 and positions[codes == code].max() < _MITOCHONDRION for code in further
+    )
+    if not read or set(read.values()) & set(names) or not all(is_mitochondrion):
+        return ds
+    renamed = np.array([*(read.get(name, name) for name in names), ""], dtype=object)[codes]
+    ds = ds.assign_coords({v.CHROMOSOME: (v.FEATURE, renamed)}).assign_attrs({N_AUTOSOMES: n_autosomes})
+    numbers = " and ".join(f"{number} as {letter}" for number, letter in read.items())
+    return v.with_step(ds, f"The genome has {n_autosomes} autosomes, so hdxr read chromosome {numbers}.")
 
 
 def chromosomes_of(ds: xr.Dataset) -> tuple[NDArray[np.int32], list[str]]:

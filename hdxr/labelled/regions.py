@@ -13,7 +13,14 @@ from scipy import sparse
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Ints
 from hdxr.labelled import variables as v
-from hdxr.labelled.genome import SEX_CHROMOSOMES, as_named_in, chromosome_codes, chromosomes_of
+from hdxr.labelled.genome import (
+    N_AUTOSOMES,
+    SEX_CHROMOSOMES,
+    as_named_in,
+    chromosome_codes,
+    chromosomes_of,
+    sex_numbers_after,
+)
 from hdxr.labelled.labels import as_text
 from hdxr.labelled.membership import with_sets
 
@@ -57,6 +64,16 @@ class Genome:
     def bounds(self) -> Ints:
         """Where each chromosome that has features starts, and where the last ends."""
         return _run_bounds(self.codes)
+
+    def on(self, chromosome: str) -> Ints:
+        """The places on one chromosome."""
+        return np.flatnonzero(np.isin(self.chromosomes, chromosome)[self.codes])
+
+    def named(self, chromosomes: Any) -> NDArray[np.object_]:
+        """Spell the chromosomes of a side file, whose numbers mean what they do in the data."""
+        names = as_named_in(chromosomes, self.chromosomes)
+        read = sex_numbers_after(self.ds.attrs[N_AUTOSOMES]) if N_AUTOSOMES in self.ds.attrs else {}
+        return np.array([read.get(name, name) for name in names], dtype=object) if read else names
 
     def by_chromosome(self) -> xr.Dataset:
         return self.cut_at(self.bounds, [self.chromosomes[code] for code in self.codes[self.bounds[:-1]]])
@@ -104,7 +121,7 @@ class Genome:
         first, last = self._between(regions, self.positions, self.positions)
         if self.binned:
             first, last = np.where(last - first < 2, self.overlapping(regions), (first, last))
-        chromosomes = as_named_in(regions["chromosome"], self.chromosomes)
+        chromosomes = self.named(regions["chromosome"])
         start, end = (regions[name].to_numpy(dtype=np.int64) for name in ("start", "end"))
         return self._with_regions(first, last, chromosomes, start, end, regions.get("name"))
 
@@ -116,7 +133,7 @@ class Genome:
     def _between(self, regions: pd.DataFrame, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
         if lacking := {"chromosome", "start", "end"} - set(regions.columns):
             raise InputError(f"The table of regions lacks the columns {examples(sorted(lacking))}. Add them.")
-        chromosomes = as_named_in(regions["chromosome"], self.chromosomes)
+        chromosomes = self.named(regions["chromosome"])
         codes = pd.Index(self.chromosomes).get_indexer(chromosomes).astype(np.int64)
         if (codes < 0).all():
             raise InputError(

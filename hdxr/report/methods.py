@@ -7,6 +7,7 @@ import xarray as xr
 
 from hdxr.copy_number.segments import CBS_ALPHA
 from hdxr.errors import quantity
+from hdxr.inference.recurrence.layout import BROAD_SHARE
 from hdxr.inference.recurrence.segments import CAP
 from hdxr.labelled import variables as v
 from hdxr.methods.registry import METHODS
@@ -206,17 +207,28 @@ def _of_loci(info: ResultInfo) -> str:
 
 
 def _recurrence_methods(info: ResultInfo) -> str:
+    sums = f"the sum of the remaining log2 ratios beyond {info.threshold:g}, each counting for at most {CAP:g}"
+    placed = (
+        f"Changes that cover {BROAD_SHARE:.0%} of an arm were taken off each sample. A place's score is {sums}, less "
+        f"the sum expected there. Scores were compared with those of {info.resamples:,} cohorts in which each event "
+        f"had a random place in its own sample (seed {info.seed}), on an arm with the same broad change, and at a "
+        "telomere or centromere if it ended at one. Q-values control the false discovery rate among the peaks "
+        "(Benjamini and Yekutieli 2001)."
+    )
+    shifted = (
+        f"The level that nine tenths of an arm reach was taken off each sample. A place's score is {sums}, less any "
+        f"excess of its arm's median over the genome's. Scores were compared with those of {info.resamples:,} cohorts "
+        f"in which each sample's genome was shifted cyclically (Walter et al. 2011; seed {info.seed}). Q-values "
+        "control the false discovery rate over the places."
+    )
+    limits = "the posterior distribution of their target" if info.background else "the summits of bootstrapped cohorts"
     sentences = [
         f"Recurrent changes in {info.group_sizes[0]:,} samples were found with {_hdxr(info)}.",
         *_steps(info),
-        "The level that nine tenths of an arm reach was taken off each sample. A place's score is the sum of the "
-        f"remaining log2 ratios beyond {info.threshold:g}, each counting for at most {CAP:g}.",
-        "Where an arm's median score was above the genome's, the excess was taken off its scores.",
-        f"Scores were compared with those of {info.resamples:,} cohorts in which each sample's genome was shifted "
-        f"cyclically (Walter et al. 2011; seed {info.seed}). P-values control the family-wise error rate over "
-        "gains and losses, and q-values the false discovery rate over the places (Mermel et al. 2011).",
-        f"Peaks up to q = 0.25 were taken in turn, each after removing the events of the earlier ones. Their limits "
-        f"hold {info.confidence:.0%} of the summits of bootstrapped cohorts.",
+        placed if info.background else shifted,
+        "P-values control the family-wise error rate over gains and losses. Peaks up to q = 0.25 were taken in turn, "
+        "each after removing the events of the earlier ones (Mermel et al. 2011). Their limits hold "
+        f"{info.confidence:.0%} of {limits}.",
         f"An arm counted as changed if its median was beyond {info.threshold:g}, and was tested against each "
         "sample's own share of changed arms (Benjamini and Hochberg 1995).",
     ]

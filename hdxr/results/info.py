@@ -60,6 +60,7 @@ class ResultInfo(Description):
     cytobands: str | None = None
     exclude: str | None = None
     profiles: str | None = None  #: "centred" or "cut off"
+    n_autosomes: int | None = None  #: if the numbers after theirs were read as X and Y
     gain: float | None = None
     loss: float | None = None
     amplification: float | None = None
@@ -70,6 +71,7 @@ class ResultInfo(Description):
     best_pvalue: float | None = None
     threshold: float | None = None
     confidence: float | None = None
+    background: str | None = None  #: of recurrence; up to version 0.4.0, genomes were shifted cyclically
     significant_scores: list[float] = field(default_factory=list)
 
     # These follow from the variables.

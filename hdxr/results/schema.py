@@ -136,13 +136,9 @@ OF_RECURRENCE = {
         _LOCUS, float, "share of the samples that are carriers with an amplification, or with a deep deletion"
     ),
     "finding": Variable(_LOCUS, object, "the kind and the share in words"),
-    "statistic": Variable(
-        _LOCUS,
-        float,
-        "the score: the sum of the carriers' changes in log2 ratios, less what its arm has above the genome",
-    ),
+    "statistic": Variable(_LOCUS, float, "the score: the carriers' summed log2 ratios, less their background"),
     "pvalue": Variable(_LOCUS, float, "p-value for the whole genome, over gains and losses"),
-    "qvalue": Variable(_LOCUS, float, "false discovery rate over the features, within the kind"),
+    "qvalue": Variable(_LOCUS, float, "false discovery rate among the peaks of its kind"),
     "flags": Variable(_LOCUS, object, "why the peak may not be a somatic change"),
     "carrier_samples": Variable(_LOCUS, object, "the carriers' ids"),
     "arm_name": Variable((v.ARM_ROW,), object, "the arm"),

@@ -11,7 +11,6 @@ from typer.testing import CliRunner
 import hdxr
 from hdxr.cli import app
 from hdxr.inference.recurrence.arms import arm_pvalues
-from hdxr.kernels.shifts import shifted_maxima
 
 CHROMOSOME, POSITION = np.repeat(np.arange(1, 15).astype(str), 90), np.tile(np.arange(90) * 1_000_000 + 500_000, 14)
 EGFR = 6 * 90 + 55
@@ -38,19 +37,6 @@ def amplified():
     return x
 
 
-def test_shifted_scores_equal_rolled_profiles():
-    rng = np.random.default_rng(0)
-    x, offsets = rng.integers(0, 3, (4, 30)), rng.integers(30, size=(20, 4))
-    steps = np.diff(x, prepend=0, append=0)
-    rows, places = np.nonzero(steps)
-    counts = np.zeros(16, dtype=np.int64)
-    given = np.searchsorted(rows, np.arange(5)), places.astype(np.int32), steps[rows, places].astype(np.int32)
-    maxima = shifted_maxima(*given, offsets, 30, 0, counts)
-    naive = np.array([sum(map(np.roll, x, own)) for own in offsets])
-    assert maxima.tolist() == naive.max(axis=1).tolist()
-    assert counts.tolist() == np.bincount(naive.ravel(), minlength=16).tolist()
-
-
 def test_an_arms_pvalue_equals_the_sum_over_all_outcomes():
     changed = np.random.default_rng(0).random((5, 7)) < 0.4
     chances, outcomes = changed.mean(axis=0), np.array(list(itertools.product([0, 1], repeat=7)))
@@ -66,6 +52,34 @@ def test_an_amplicon_is_a_peak_and_a_lost_chromosome_is_two_arms():
     assert peak.length <= 3e6 and peak.high_level_share == 0.2 and peak.carriers >= 12
     arm = hdxr.to_dataframe(result, arms=True).iloc[0]
     assert (arm["arm"], arm["kind"], arm["share"]) == ("2p", "loss", 0.5)
+
+
+def found(x):
+    return hdxr.to_dataframe(hdxr.recurrence(cohort(x), genome="hg19", resamples=199)).query("pvalue <= 0.01")
+
+
+def test_a_driver_is_found_on_the_long_gains_of_another():
+    x, chromosome = profiles(), 90
+    x[:40, chromosome + 10 : chromosome + 60] += 0.4
+    x[:30, chromosome + 20] += 1
+    x[20:40, chromosome + 50] += 1
+    assert found(x).locus.tolist() == ["gain 2:20500000-20500000", "gain 2:50500000-50500000"]
+
+
+def test_a_long_deletion_is_found_among_quiet_genomes():
+    x = np.zeros((191, len(POSITION)))
+    x[:20] = profiles(20)
+    for row in range(12):
+        x[100 + row, 105 + row // 2 : 170 - row] = -0.7
+    (peak,) = found(x).itertuples()
+    assert (peak.kind, peak.chromosome, peak.carriers >= 12) == ("loss", "2", True)
+
+
+def test_a_tie_goes_to_the_higher_score_and_a_centromere_is_flagged():
+    x = amplified()
+    x[:40, 4 * 90 + 49] -= 1
+    peaks = found(x)
+    assert peaks.kind.tolist() == ["loss", "gain"] and peaks["flags"].tolist() == ["at a centromere", ""]
 
 
 def test_chunks_copies_and_a_checkpoint_change_nothing(tmp_path):

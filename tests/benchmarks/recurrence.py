@@ -1,8 +1,16 @@
-"""Recurrent changes: python -m tests.benchmarks.recurrence [null limits pancreas gliomas speed] [large FOLDER]"""
+"""Recurrent changes: python -m tests.benchmarks.recurrence [PART ...]
 
+The parts are null, moved, limits, power, bladder, pancreas, gliomas, speed, large FOLDER, and cost FOLDER, whose
+folder holds another release.
+"""
+
+import os
+import subprocess
 import sys
 import time
 import warnings
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import dask.array as da
@@ -10,10 +18,16 @@ import numpy as np
 import pandas as pd
 
 import hdxr
+from tests.benchmarks import tumours
 from tests.benchmarks.loci import oesophagus
 from tests.benchmarks.measure import best_time, cluster, reference_data, show, worker_state
 
 RUNS, DRAWS = 200, 199
+
+#: The rates of events, the number of tumours, and the carriers of a driver.
+COHORTS = {"Quiet": (tumours.QUIET, 191, 12), "Rearranged": (tumours.REARRANGED, 150, 25)}
+
+BLADDER = {"gain": "SOX4|E2F3 CCND1 PPARG MDM2 EGFR ERBB2 CCNE1 MYC", "loss": "CDKN2A RB1 PTEN"}
 
 
 def glioma(**options):
@@ -21,7 +35,7 @@ def glioma(**options):
     return hdxr.read(folder / "segments.seg.gz", samples=folder / "patients.tsv", **options)
 
 
-def moved(ds, n, rng):
+def scrambled(ds, n, rng):
     """Some tumours, with each one's chromosomes in a random order, and each read from a random place on."""
     x, chromosomes = ds.X.values[rng.choice(ds.sizes["sample"], n, replace=False)], ds.chromosome.values
     parts = [np.flatnonzero(chromosomes == name) for name in pd.unique(chromosomes)]
@@ -31,47 +45,83 @@ def moved(ds, n, rng):
     return hdxr.from_arrays(x, chromosome=chromosomes, position=ds.position.values)
 
 
-def cohorts():
-    tumours = glioma(bin_size=200_000)
-    return {"oesophagus": oesophagus(bin_size=200_000), "gliomas": tumours.sel(sample=tumours.sample_kind == "tumour")}
+def searched(ds, run):
+    return hdxr.to_dataframe(hdxr.recurrence(ds, genome="hg19", resamples=DRAWS, seed=run))
+
+
+def false_peaks(make, runs):
+    """The percentages of cohorts with a peak at p <= 0.05, and with any listed peak."""
+    tables = [searched(make(np.random.default_rng([1, run])), run) for run in range(runs)]
+    return runs, *100 * np.mean([((table.pvalue <= 0.05).any(), len(table) > 0) for table in tables], axis=0)
 
 
 def null():
-    def share(ds, n):
-        rng = np.random.default_rng(n)
-        found = (hdxr.recurrence(moved(ds, n, rng), genome="hg19", resamples=DRAWS, seed=run) for run in range(RUNS))
-        return 100 * np.mean([(own.pvalue <= 0.05).any().item() for own in found])
+    def row(name, rates, n):
+        return name, *false_peaks(lambda rng: tumours.measured(rng, tumours.passengers(rng, n, rates)), RUNS)
 
-    show(
-        ["Cohort", "Tumours", "With a peak (%)"],
-        ((k, n, share(ds, n)) for k, ds in cohorts().items() for n in (30, 150)),
-    )
+    show(["Cohort", "Runs", "p <= 0.05 (%)", "q <= 0.25 (%)"], (row(name, *own[:2]) for name, own in COHORTS.items()))
+
+
+def moved():
+    gliomas = glioma(bin_size=200_000)
+    cohorts = {
+        "Oesophagus": oesophagus(bin_size=200_000),
+        "Gliomas": gliomas.sel(sample=gliomas.sample_kind == "tumour"),
+    }
+    rows = ((name, *false_peaks(partial(scrambled, ds, 100), RUNS // 4)) for name, ds in cohorts.items())
+    show(["Cohort", "Runs", "p <= 0.05 (%)", "q <= 0.25 (%)"], rows)
+
+
+def planted(cohort, carriers, reach, run, *, strong=False):
+    """For eight drivers, gains and losses by turns: the peak's p-value and width, and whether it holds the driver."""
+    rng, (rates, n, _), bins = np.random.default_rng([2, run]), COHORTS[cohort], tumours.genome()[0]
+    copies, arms = tumours.passengers(rng, n, rates), ["1p", "2q", "3q", "4q", "5q", "6q", "7q", "8q"]
+    places = [tumours.plant(rng, copies, arm, carriers, reach, (-1) ** i) for i, arm in enumerate(arms)]
+    for i, arm in enumerate(["9p", "10q", "11q", "12q", "13q", "14q", "15q", "17q"] * strong):
+        tumours.plant(rng, copies, arm, n // 3, 3, (-1) ** i)
+    peaks = searched(tumours.measured(rng, copies), run)
+    for i, (chromosome, at) in enumerate(bins.values[places]):
+        own = peaks[(peaks.kind == ("gain", "loss")[i % 2]) & (peaks.chromosome == chromosome)]
+        found = [
+            (p.pvalue, p.length / 1e6, p.peak_start <= at <= p.peak_end)
+            for p in own.itertuples()
+            if p.start <= at <= p.end
+        ]
+        yield found[0] if found else (np.inf, np.nan, False)
 
 
 def limits():
-    """Each carrier's event holds the driver, and reaches an exponentially distributed distance to either side."""
+    def row(cohort, reach):
+        found = np.array([own for run in range(15) for own in planted(cohort, COHORTS[cohort][2], reach, run)])
+        _, widths, inside = found[found[:, 0] <= 0.05].T
+        return cohort, reach, len(inside), 100 * inside.mean(), np.median(widths)
 
-    def coverage(ds, carriers, reach):
-        rng, inside = np.random.default_rng(carriers), []
-        for run in range(RUNS // 5):
-            own = moved(ds, 100, rng)
-            middles = {name: np.flatnonzero(own.chromosome.values == name)[-150] for name in "12345"}
-            for place in middles.values():
-                for row in rng.choice(100, carriers, replace=False):
-                    left, right = rng.exponential(reach, 2).astype(int)
-                    own.X.values[row, place - left : place + min(right, 140) + 1] += rng.uniform(0.3, 1.5)
-            peaks = hdxr.to_dataframe(hdxr.recurrence(own, genome="hg19", resamples=DRAWS, seed=run))
-            for name, place in middles.items():
-                at = own.position.values[place]
-                near = peaks[peaks.chromosome == name].query(
-                    "kind == 'gain' and pvalue <= 0.05 and start <= @at <= end"
-                )
-                inside += [row.peak_start <= at <= row.peak_end for row in near[:1].itertuples()]
-        return len(inside), 100 * np.mean(inside)
+    rows = (row(cohort, reach) for cohort in COHORTS for reach in (0.6, 5, 25))
+    show(["Cohort", "Mean reach (Mb)", "Found of 120", "Inside the limits (%)", "Median width (Mb)"], rows)
 
-    ds = cohorts()["oesophagus"]
-    rows = ((n, reach / 5, *coverage(ds, n, reach)) for n in (12, 30) for reach in (3, 25))
-    show(["Carriers of 100", "Mean reach (Mb)", f"Found of {RUNS}", "Inside the limits (%)"], rows)
+
+def power():
+    def share(cohort, carriers, strong):
+        return 100 * np.mean(
+            [p <= 0.05 for run in range(10) for p, *_ in planted(cohort, carriers, 3, run, strong=strong)]
+        )
+
+    weak = {"Quiet": 7, "Rearranged": 20}
+    rows = ((name, count, share(name, count, False), share(name, count, True)) for name, count in weak.items())
+    show(["Cohort", "Carriers", "Found of 80 (%)", "With eight strong drivers elsewhere"], rows)
+
+
+def bladder():
+    peaks = hdxr.to_dataframe(hdxr.recurrence(hdxr.read(reference_data() / "bladder/segments.seg.gz"), genome="hg19"))
+    rows = []
+    for kind, genes in BLADDER.items():
+        for gene in genes.split():
+            own = peaks[(peaks.kind == kind) & peaks.genes.str.contains(rf"(?:^|; )(?:{gene})(?:;|$)")][:1]
+            rows += [(gene, p.Index + 1, p.length / 1e6, p.pvalue, p.qvalue) for p in own.itertuples()] or [
+                (gene, "none")
+            ]
+    show(["Gene", f"Row of {len(peaks)}", "Width (Mb)", "p", "q"], rows)
+    show(["Peak", "Band", "Flags"], peaks[peaks.band.str.contains("[pq]11")][["locus", "band", "flags"]].values)
 
 
 def pancreas():
@@ -126,6 +176,37 @@ def speed():
     show(["recurrence (s)", "loci (s)", "Ratio"], [(ours, loci, ours / loci)])
 
 
+_COST = """
+import resource, sys, time, hdxr, numpy as np
+ds = hdxr.read(sys.argv[1])
+hdxr.recurrence(ds.isel(sample=slice(20)), genome="hg19", resamples=9)
+x = ds.X.astype("f4").chunk(feature=1024).data[np.arange(int(sys.argv[2])) % ds.sizes["sample"]]
+ds, start = hdxr.from_arrays(x, chromosome=ds.chromosome.values, position=ds.position.values), time.process_time()
+hdxr.recurrence(ds, genome="hg19")
+print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+"""
+
+
+def cost(release):
+    """The processor's seconds and the peak of memory, for the bladder tumours and for ten times as many."""
+
+    def measured(folder, n):
+        command = [
+            sys.executable,
+            "-P",
+            "-W",
+            "ignore",
+            "-c",
+            _COST,
+            reference_data() / "bladder/segments.seg.gz",
+            str(n),
+        ]
+        return np.array(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": folder}).split(), dtype=float)
+
+    found = ((n, measured(release, n), measured(str(Path.cwd()), n)) for n in (409, 4090))
+    show(["Tumours", "Seconds", "MB", "Ratio of seconds", "Of MB"], ((n, *new, *new / old) for n, old, new in found))
+
+
 def large(folder):
     if not (path := Path(folder, "cohort.zarr")).exists():
         ds = oesophagus()
@@ -141,6 +222,6 @@ def large(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hdxr.HdxrWarning)
-    parts = iter(sys.argv[1:] or ["null", "limits", "pancreas", "gliomas", "speed"])
+    parts = iter(sys.argv[1:] or ["null", "moved", "limits", "power", "bladder", "pancreas", "gliomas", "speed"])
     for part in parts:
-        large(next(parts)) if part == "large" else globals()[part]()
+        globals()[part](*islice(parts, int(part in ("large", "cost"))))

@@ -45,10 +45,17 @@ class Thresholds:
     amplification: float = np.nan
     deep_deletion: float = np.nan
 
+    def gained(self, values: Any) -> Any:
+        """Halfway between whole copies counts as changed: it is one copy more, or less, in a doubled genome."""
+        return values >= self.gain if (self.neutral, self.gain) == (2, 2.5) else values > self.gain
+
+    def lost(self, values: Any) -> Any:
+        return values <= self.loss if (self.neutral, self.loss) == (2, 1.5) else values < self.loss
+
     def calls(self, values: Floats) -> Floats:
         """-2 for a deep deletion, -1 for a loss, and so on up to 2; NaN where a value is missing."""
-        above = 1.0 * (values > self.gain) + (values > max(self.amplification, self.gain))
-        below = 1.0 * (values < self.loss) + (values < min(self.deep_deletion, self.loss))
+        above = 1.0 * self.gained(values) + (values > max(self.amplification, self.gain))
+        below = 1.0 * self.lost(values) + (values < min(self.deep_deletion, self.loss))
         return np.where(np.isnan(values), np.nan, above - below)
 
     def changes(self, values: Floats, design: Design, beside: Floats | None = None) -> Changes:
@@ -70,8 +77,8 @@ class Thresholds:
             means = design.unit * fill(values, design, "mean") @ design.model.mean_weights
         return Changes(
             means,
-            shares(np.minimum(values, step) > self.gain, self.gain),
-            shares(np.maximum(values, step) < self.loss, self.loss),
+            shares(self.gained(np.minimum(values, step)), self.gain),
+            shares(self.lost(np.maximum(values, step)), self.loss),
             shares(values > self.amplification, self.amplification),
             shares(values < self.deep_deletion, self.deep_deletion),
         )

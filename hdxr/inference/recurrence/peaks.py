@@ -1,75 +1,46 @@
-"""The peaks of a cohort's focal gains or losses, against genomes that are shifted cyclically (Walter et al. 2011).
+"""The peaks of a cohort's focal gains or losses.
 
-A place's score is the sum of the samples' changes there. The largest score of each draw gives a p-value for the whole
-genome, and all its scores give q-values, as in GISTIC (Mermel et al. 2011). The best peak's events are then taken away
-and the next is looked for. Later peaks are judged against the same null, which is on the safe side.
+The largest score of each draw of the background gives a p-value for the whole genome, and the largest on each arm
+say how many peaks arise by chance. The events of an arm's best peak are taken away and the next is looked for, as in
+GISTIC (Mermel et al. 2011). Later peaks are judged against the same draws, which is on the safe side.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from hdxr.inference.recurrence.background import Background
+from hdxr.inference.recurrence.limits import confidence_limits
 from hdxr.inference.recurrence.segments import Pieces
 from hdxr.inference.steps.tables import Table
 from hdxr.kernels.arrays import Floats, Ints
 from hdxr.kernels.runtime.interruption import stop_if_abandoned
-from hdxr.kernels.scores.resamples import BLOCK
-from hdxr.kernels.shifts import shifted_maxima
 
-#: Scores are counted in a histogram of 2^this many cells, up to the largest observed one.
-_CELL_BITS = 16
+#: Peaks are looked for down to the score that so many reach by chance.
+_MOST_CHANCE_PEAKS = 10
 
-_BOOTSTRAPS = 1_000
-
-
-def _cell(scores: Ints) -> int:
-    return max(0, int(scores.max()).bit_length() - _CELL_BITS)
+#: Events pile up on a gene's enhancer, or on a fragile stretch beside it, as well as on the gene. So within 500 kb of a
+#: summit, the limits take in the places that have this share of its carriers' sum.
+_TOP = 0.9
 
 
-def shifted(pieces: Pieces, n_samples: int, length: int, resamples: int, seed: int, blocks: range) -> Table:
-    """The largest score of each draw of some blocks, and the histogram of all their scores."""
-    keys = np.r_[pieces.first, pieces.last] + np.tile(pieces.samples.astype(np.int64) * (length + 1), 2)
-    keys, inverse = np.unique(keys, return_inverse=True)
-    steps = np.bincount(inverse, np.r_[pieces.heights, -pieces.heights], len(keys)).astype(np.int32)
-    keys, steps = keys[steps != 0], steps[steps != 0]
-    profiles = (
-        np.searchsorted(keys, np.arange(n_samples + 1) * (length + 1)),
-        (keys % (length + 1)).astype(np.int32),
-        steps,
-    )
-    counts, cell, maxima = np.zeros(2**_CELL_BITS, dtype=np.int64), _cell(pieces.scores(0, length)), []
-    for block in blocks:
-        stop_if_abandoned()
-        offsets = np.random.default_rng([seed, block]).integers(length, size=(BLOCK, n_samples))
-        maxima.append(shifted_maxima(*profiles, offsets[: resamples - block * BLOCK], length, cell, counts))
-    return {"maxima": np.concatenate(maxima), "counts": counts}
-
-
-def arm_excess(scores: Ints, arms: Ints) -> Ints:
-    """At each place, how far its arm's median score is above the genome's. It is taken off the observed scores.
-
-    A broad change counts as focal on a long arm and not on a short one, whereas the shifts spread it over all arms.
-    """
-    medians = np.array([np.median(scores[low:high]) for low, high in pairwise(arms)])
-    return np.repeat(np.maximum(medians - np.median(scores), 0).astype(np.int64), np.diff(arms))
-
-
-class ShiftNull(NamedTuple):
+class ScoreNull(NamedTuple):
     """For gains or for losses."""
 
     maxima: Ints  #: ascending
+    n_arms: int
     cell: int
-    qvalues: Floats  #: for each cell of the histogram
+    peaks: Floats  #: for each cell of the histogram, how many peaks of a draw reach it
 
     @classmethod
-    def of(cls, scores: Ints, excess: Ints, draws: list[Table]) -> "ShiftNull":
-        cell, counts = _cell(scores), np.sum([table["counts"] for table in draws], axis=0)
-        expected = (1 + np.cumsum(counts[::-1])[::-1]) / (1 + counts.sum()) * len(scores)
-        observed = np.cumsum(np.bincount(np.maximum(scores - excess, 0) >> cell, minlength=len(counts))[::-1])[::-1]
-        qvalues = np.minimum.accumulate(np.minimum(1, expected / np.maximum(observed, 1e-9)))
-        return cls(np.sort(np.concatenate([table["maxima"] for table in draws])), cell, qvalues)
+    def of(cls, cell: int, draws: list[Table]) -> "ScoreNull":
+        """If the peaks of an arm are a Poisson count, then the chance of none gives their mean number."""
+        maxima = np.sort(np.concatenate([table["maxima"] for table in draws]))
+        reaching = np.cumsum(np.sum([table["counts"] for table in draws], axis=0)[::-1])[::-1]
+        n_arms = int(reaching[0]) // len(maxima)
+        return cls(maxima, n_arms, cell, -n_arms * np.log1p(-(1 + reaching) / (2 + reaching[0])))
 
     def pvalue(self, score: int) -> float:
         """Twice the share of draws that reach the score anywhere, since both gains and losses are searched."""
@@ -80,12 +51,17 @@ class ShiftNull(NamedTuple):
         allowed = int(alpha / 2 * (1 + len(self.maxima)) + 1e-9)
         return float(self.maxima[-allowed]) if allowed else np.inf
 
-    def qvalue(self, score: int) -> float:
-        return float(self.qvalues[score >> self.cell])
+    def chance_peaks(self, scores: Any) -> Any:
+        return self.peaks[np.minimum(scores >> self.cell, len(self.peaks) - 1)]
+
+    def qvalues(self, scores: Ints) -> Floats:
+        """From all peaks' scores, best first. Peaks share tumours, so Benjamini and Yekutieli's factor applies."""
+        rates = np.sum(1 / np.arange(1, self.n_arms + 1)) * self.chance_peaks(scores) / np.arange(1, len(scores) + 1)
+        return np.minimum(np.minimum.accumulate(rates[::-1])[::-1], 1)
 
 
 class Peak(NamedTuple):
-    first: int  #: with `last`, where its events add up to half its score
+    first: int  #: with `last`, where its events add up to half their sum at the summit
     last: int
     peak_first: int  #: with `peak_last`, its confidence limits
     peak_last: int
@@ -94,35 +70,51 @@ class Peak(NamedTuple):
     carriers: Ints
 
 
-def find_peaks(
-    pieces: Pieces,
-    excess: Ints,
-    null: ShiftNull,
-    bounds: Ints,
-    n_samples: int,
-    most_q: float,
-    confidence: float,
-    seed: int,
-) -> Iterator[Peak]:
-    """Go through the chromosomes, which begin at `bounds`."""
-    for low, high in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
-        remaining = pieces.take(np.flatnonzero((pieces.first >= low) & (pieces.first < high)))
-        while (score := int((scores := remaining.scores(low, high) - excess[low:high]).max())) > 0 and null.qvalue(
-            score
-        ) <= most_q:
+def find_peaks(pieces: Pieces, background: Background, null: ScoreNull, confidence: float) -> Iterator[Peak]:
+    """Go through the arms."""
+    layout = background.layout
+    for low, high in zip(layout.first.tolist(), layout.last.tolist(), strict=True):
+        left, arm = pieces.between(low, high), slice(low, high)
+        expected = background.expected[:, arm]
+        while True:
             stop_if_abandoned()
-            top = _run_at(scores == score, int(scores.argmax()))
-            summit = low + (top[0] + top[1] - 1) // 2
-            holds = (remaining.first <= summit) & (remaining.last > summit)
-            peeled = np.isin(remaining.events, remaining.events[holds])
-            carried = remaining.take(np.flatnonzero(peeled)).scores(low, high)
+            scores = background.scores(sums := left.sums(low, high), expected.sum(axis=0), arm)
+            if not (score := int(scores.max())) or null.chance_peaks(score) > _MOST_CHANCE_PEAKS:
+                break
+            summit = low + (sum(_run_at(sums == sums[scores.argmax()], int(scores.argmax()))) - 1) // 2
+            through = _through(left, summit)
+            carried = left._replace(heights=through).sums(low, high)
             near = _run_at(2 * carried >= carried[summit - low], summit - low)
             first, last = low + near[0], low + near[1]
-            limits = _limits(
-                remaining, first, last, summit, n_samples, confidence, np.random.default_rng([seed, 1, summit])
-            )
-            yield Peak(first, last, *limits, summit, score, remaining.samples[holds])
-            remaining = remaining.take(np.flatnonzero(~peeled))
+            limits = confidence_limits(left, expected[:, slice(*near)], first, last, summit, confidence)
+            top = np.add(low, _run_at(carried >= _TOP * carried[summit - low], summit - low))
+            top = top.clip(summit - layout.places(500_000), summit + layout.places(500_000) + 1).tolist()
+            peak_first, peak_last = min(limits[0], top[0]), max(limits[1], top[1])
+            yield Peak(first, last, peak_first, peak_last, summit, score, left.samples[left.holding(summit)])
+
+            # An amplicon goes whole, or its steps would be peaks beside it. A long event leaves what stands on it.
+            is_close = (through > 0) & (left.first >= summit - layout.near) & (left.last <= summit + layout.near)
+            left = _renumbered(left._replace(heights=left.heights - through).take((left.heights > through) & ~is_close))
+            expected = expected * _left_share(expected.sum(axis=0), carried, summit - low)
+
+
+def _through(pieces: Pieces, summit: int) -> Ints:
+    """How much of each piece's height reaches the summit without a break. What stands on that is another change."""
+    rows = np.flatnonzero(np.isin(pieces.events, pieces.events[pieces.holding(summit)]))
+    through = np.zeros_like(pieces.heights)
+    for side in (rows[pieces.last[rows] > summit], rows[pieces.first[rows] <= summit][::-1]):
+        through[side] = pd.Series(pieces.heights[side]).groupby(pieces.events[side]).cummin()
+    return through
+
+
+def _left_share(expected: Floats, carried: Ints, summit: int) -> Floats:
+    """Some of a peak's events were background, so that less is expected of the remaining ones."""
+    return np.clip(1 - carried * expected[summit] / carried[summit] / np.maximum(expected, 1e-9), 0, 1)
+
+
+def _renumbered(pieces: Pieces) -> Pieces:
+    breaks = (np.diff(pieces.events, prepend=-1) != 0) | (pieces.first != np.roll(pieces.last, 1))
+    return pieces._replace(events=np.cumsum(breaks) - 1)
 
 
 def _run_at(passes: np.ndarray, place: int) -> tuple[int, int]:
@@ -130,20 +122,3 @@ def _run_at(passes: np.ndarray, place: int) -> tuple[int, int]:
     gaps = np.r_[-1, np.flatnonzero(~passes), len(passes)]
     after = int(np.searchsorted(gaps, place))
     return int(gaps[after - 1]) + 1, int(gaps[after])
-
-
-def _limits(
-    pieces: Pieces, first: int, last: int, summit: int, n_samples: int, confidence: float, rng: np.random.Generator
-) -> tuple[int, int]:
-    """The places between which so many of the summits of resampled cohorts lie."""
-    near = pieces.take(np.flatnonzero((pieces.first < last) & (pieces.last > first)))
-    edges, columns = np.unique(np.clip(np.r_[near.first, near.last], first, last), return_inverse=True)
-    samples, rows = np.unique(near.samples, return_inverse=True)
-    steps = np.zeros((len(samples), len(edges)))
-    np.add.at(steps, (np.tile(rows, 2), columns), np.r_[near.heights, -near.heights])
-    chances = np.r_[np.full(len(samples), 1 / n_samples), max(0, 1 - len(samples) / n_samples)]
-    scores = rng.multinomial(n_samples, chances, _BOOTSTRAPS)[:, :-1] @ np.cumsum(steps, axis=1)[:, :-1]
-    best, outside = scores == scores.max(axis=1, keepdims=True), (1 - confidence) / 2
-    low = np.quantile(edges[best.argmax(axis=1)], outside, method="lower")
-    high = np.quantile(edges[len(edges) - 1 - best[:, ::-1].argmax(axis=1)], 1 - outside, method="higher")
-    return min(int(low), summit), max(int(high), summit + 1)

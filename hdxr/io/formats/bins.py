@@ -56,8 +56,8 @@ class Profiles:
         """What the values are. Without a loss among them, a name is in doubt: copies pass for segment means too."""
         if named in (v.COPIES, v.MINOR_COPIES) or self._least < 0:
             return named or v.LOG_RATIOS
-        if np.median(self._some) < 0.7:
-            return named
+        if (median := np.median(self._some)) < 0.7:  # fractions, such as of methylation, have no loss and no zero
+            return None if median > 0 and self._some.max() <= 1 else named
         return v.COPIES if np.mean(self._some == np.rint(self._some)) > 0.5 else None
 
     def seldom_near(self, value: float) -> bool:
