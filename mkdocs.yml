@@ -34,6 +34,7 @@ nav:
           - notebooks/5-choosing-a-test.md
           - notebooks/6-rna-seq-counts.md
           - notebooks/7-proteins.md
+          - notebooks/8-deseq2-table.md
   - Guides:
       - RNA-seq counts: rna-seq.md
       - Arrays and proteomics: arrays.md
