@@ -1,6 +1,6 @@
 """Bytes that a web server and an S3 server send for one run: python -m tests.benchmarks.remote [--without-cache]
 
-The study has 400 samples and 200,000 probes, in 1,000 scattered sets. It is tested with default options on two workers
+The study has 400 samples and 200,000 probes, in 300 scattered sets. It is tested with default options on two workers
 of 1.5 GB. The servers count every byte of their answers' bodies, labels and metadata included.
 """
 
@@ -17,7 +17,7 @@ from tests import servers
 from tests.benchmarks.measure import cluster, show, worker_state
 from tests.benchmarks.scattered import write_store
 
-STUDY = (400, 10_000, 20, 1_000, 100, 0.25)
+STUDY = (400, 10_000, 20, 300, 100, 0.25)
 
 
 def run(store, **at):
