@@ -29,7 +29,7 @@ _MOST_LOADED_BYTES = 2**28
 _HALF = "backtest_half"
 
 
-@supports("covariates", "counts", remedy="It splits one group into independent parts.")
+@supports("covariates", "counts", "min_count", remedy="It splits one group into independent parts.")
 def backtest(
     ds: xr.Dataset,
     methods: str | Sequence[str] = "chen_qin",

@@ -20,7 +20,12 @@ from hdxr.system.urls import located, resolved
 
 
 @supports(
-    "pairs", "covariates", "subject", "counts", remedy="It compares the stages of one group, in the order of levels."
+    "pairs",
+    "covariates",
+    "subject",
+    "counts",
+    "min_count",
+    remedy="It compares the stages of one group, in the order of levels.",
 )
 def change_points(
     ds: xr.Dataset,

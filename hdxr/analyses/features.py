@@ -54,6 +54,7 @@ def test_features(
     survival: Sequence[str] | None = None,
     subject: str | None = None,
     counts: bool = False,
+    min_count: float | None = None,
     control: Any = None,
     contrasts: str | Sequence[str] | None = None,
     by: str | None = None,
@@ -71,7 +72,7 @@ def test_features(
     Args:
         ds: The dataset. Its sets play no part.
         group: See `test_sets`, as for `levels`, `pairs`, `covariates`, `formula`, `term`, `survival`, `subject`,
-            `counts`, `control`, `contrasts`, `by`, `adjust`, `missing`, `mu` and `memory_limit`.
+            `counts`, `min_count`, `control`, `contrasts`, `by`, `adjust`, `missing`, `mu` and `memory_limit`.
         trend: Let the variance that a feature is shrunk toward depend on its mean, as it does in counts and arrays.
 
     Returns:

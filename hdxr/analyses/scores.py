@@ -22,14 +22,19 @@ from hdxr.labelled import variables as v
 from hdxr.labelled.membership import has_sets
 from hdxr.preprocess import scale_warning
 from hdxr.preprocess.blocks import float_type
-from hdxr.preprocess.counts import log_counts, measurable_counts
+from hdxr.preprocess.counts import least_count, log_counts, measurable_counts
 
 _EXPLANATION = "X holds set scores: each set's mean standard score, less the sample's mean over all genes."
 
 
 @supports(remedy="Scores use no labels.")
 def score_sets(
-    ds: xr.Dataset, *, counts: bool = False, min_size: int = 5, memory_limit: str | int | None = None
+    ds: xr.Dataset,
+    *,
+    counts: bool = False,
+    min_count: float | None = None,
+    min_size: int = 5,
+    memory_limit: str | int | None = None,
 ) -> xr.Dataset:
     """Give each sample a score for each set, for heatmaps, clustering and models of your own. No labels are used.
 
@@ -41,6 +46,7 @@ def score_sets(
     Args:
         ds: A dataset with sets, and with all its genes.
         counts: X holds raw read counts. They are normalized and logged, and genes too low to measure are dropped.
+        min_count: See `test_sets`.
         min_size: Smaller sets are left out.
         memory_limit: See `test_sets`.
 
@@ -58,13 +64,14 @@ def score_sets(
     """
     n_samples = len(v.measurements(ds))
     check_whole_number("min_size", min_size, least=0)
+    min_count = least_count(min_count, counts)
     if not has_sets(ds):
         raise InputError('The dataset has no sets. Add some, as in gene_sets="hallmark" (--gene-sets hallmark).')
     if n_samples < 2:
         raise InputError("A score compares a sample with the others, and there is only one. Give more samples.")
     ds = with_set_dimension(ds)
     if counts:
-        ds = log_counts(measurable_counts(ds, np.zeros(n_samples, dtype=np.int64)))
+        ds = log_counts(measurable_counts(ds, np.zeros(n_samples, dtype=np.int64), min_count))
     elif warning := scale_warning(ds):
         ds = v.with_note(ds, warning, warning=True)
     sets, x = ordered_sets(ds), v.measurements(ds)

@@ -55,6 +55,7 @@ def test_sets(
     survival: Sequence[str] | None = None,
     subject: str | None = None,
     counts: bool = False,
+    min_count: float | None = None,
     control: Any = None,
     contrasts: str | Sequence[str] | None = None,
     by: str | None = None,
@@ -101,6 +102,7 @@ def test_sets(
             same.
         counts: X holds raw read counts of all genes. Genes too low to measure are dropped, every read of the others is
             used, and differences are log2 fold changes.
+        min_count: With `counts`, the normalized count that a gene needs; 10 by default. Shallow libraries need less.
         control: A level of `group`, such as "mock", against which each other level is tested. With a `formula`, it is
             the reference level of each factor that has it, and sets the sign of an interaction. It may be several.
         contrasts: Differences between the levels of `group`, such as ["A - B", "(A + B) / 2 - C"], or "pairwise" for

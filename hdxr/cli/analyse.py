@@ -75,7 +75,7 @@ def test(
         steps = replace(steps, pseudobulk=list(dict.fromkeys([*listed(steps.pseudobulk), experiment.by])))
     if experiment.by and groups.sva:
         raise InputError("--sva would take the differences between the strata of --by for batches. Use one of them.")
-    more = {scores_out: partial(_score_table, counts=steps.counts, min_size=min_size)} if scores_out else {}
+    more = {scores_out: partial(_score_table, **study.count_arguments(steps), min_size=min_size)} if scores_out else {}
     extras = {"features_out": features_out, "experiment": experiment, "more_tables": more}
     analyse(analysis, data, inputs, groups, testing, output, steps, running, [reference], **extras)  # type: ignore[arg-type]
 
@@ -144,8 +144,8 @@ def analyse(
             study.require_members(ds)
             for path in tables:  # a store may bring regions as its sets
                 check_result_path(path, overwrite=output.overwrite, of_regions=SET_CHROMOSOME in ds.variables)
-        counts = steps.counts and not cuts_regions
-        ds, compared = study.comparison(ds, groups, testing.seed, counts=counts) if groups else (ds, {})
+        counts = {} if cuts_regions else study.count_arguments(steps)
+        ds, compared = study.comparison(ds, groups, testing.seed, counts) if groups else (ds, {})
         compared |= experiment.arguments()
         with shown(running, "Testing"):
             result = analysis(ds, **compared, **arguments).compute()
@@ -208,7 +208,7 @@ def backtest(
         check_table_path(out)
     splitting = {"group": group, "level": level, "sizes": [*map(typed, listed(sizes))] or None, "splits": splits}
     testing = {"calibrations": listed(calibration), "resamples": resamples, "seed": seed, "min_size": min_size}
-    testing["counts"] = steps.counts
+    testing |= study.count_arguments(steps)
     with session(running):
         ds = study.load(data, inputs, steps, keep_counts=True)
         with shown(running, "Back-testing"):

@@ -219,6 +219,9 @@ class Preparation:
             "Preparation", "The values are raw RNA-seq counts: filter, normalize and model them.", "off", "--counts"
         ),
     ] = False
+    min_count: Annotated[
+        float | None, option("Preparation", "For --counts: the normalized count that a gene needs.", "10")
+    ] = None
     log_cpm: Annotated[
         bool, option("Preparation", "Turn counts into log2 counts per million; prefer --counts.", "off", "--log-cpm")
     ] = False

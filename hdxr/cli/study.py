@@ -19,6 +19,7 @@ def prepare(
     """Run the steps that were asked for. With `keep_counts`, counts stay raw for an analysis that models them."""
     preprocess, defaults = hdxr.preprocess, Preparation()
     for flag, details in (
+        ("counts", ("min_count",)),
         ("log2", ("log_offset", "log_floor")),
         ("filter", ("filter_intensity", "filter_fraction", "filter_iqr")),
     ):
@@ -43,15 +44,24 @@ def prepare(
         ds = preprocess.select_samples(ds, {groups.group: listed(groups.levels)})
     compared: dict[str, Any] = {"group": groups.group, "levels": listed(groups.levels) or None} if groups else {}
     if normalizes:
-        ds = preprocess.normalize_counts(ds, **compared)
+        ds = preprocess.normalize_counts(ds, **compared, min_count=steps.min_count)
     if steps.log_cpm:
         ds = preprocess.log_cpm(ds, **compared)
     if steps.log2:
         ds = preprocess.log2(ds, offset=steps.log_offset, floor=steps.log_floor)
     if steps.filter:
-        rule = {"intensity": steps.filter_intensity, "fraction": steps.filter_fraction, "iqr": steps.filter_iqr}
-        ds = preprocess.filter_features(ds, **rule, counts=steps.counts and keep_counts)
+        rule: dict[str, Any] = {
+            "intensity": steps.filter_intensity,
+            "fraction": steps.filter_fraction,
+            "iqr": steps.filter_iqr,
+        }
+        ds = preprocess.filter_features(ds, **rule, **(count_arguments(steps) if keep_counts else {}))
     return preprocess.collapse_probes(ds, method=cast(Any, steps.collapse)) if steps.collapse else ds
+
+
+def count_arguments(steps: Preparation) -> dict[str, Any]:
+    """What an analysis of raw counts is told."""
+    return {"counts": True, "min_count": steps.min_count} if steps.counts else {}
 
 
 def load(
@@ -89,9 +99,11 @@ def require_tested(result: "xr.Dataset") -> None:
         )
 
 
-def comparison(ds: "xr.Dataset", groups: Groups, seed: int, *, counts: bool) -> tuple["xr.Dataset", dict[str, Any]]:
+def comparison(
+    ds: "xr.Dataset", groups: Groups, seed: int, counts: dict[str, Any]
+) -> tuple["xr.Dataset", dict[str, Any]]:
     """Find any surrogate variables; return the dataset and the arguments that say who is compared."""
-    compared: dict[str, Any] = groups.arguments() | ({"counts": True} if counts else {})
+    compared: dict[str, Any] = groups.arguments() | counts
     if groups.sva is None:
         return ds, compared
     if groups.model() or groups.subject:
@@ -103,7 +115,7 @@ def comparison(ds: "xr.Dataset", groups: Groups, seed: int, *, counts: bool) -> 
         [*compared["covariates"], *filter(None, [groups.pairs])],
     )
     found = hdxr.preprocess.surrogate_variables(
-        ds, group=groups.group, levels=compared["levels"], covariates=known, n=n, seed=seed, counts=counts
+        ds, group=groups.group, levels=compared["levels"], covariates=known, n=n, seed=seed, **counts
     )
     names = found.attrs["surrogate_variables"]
     return found, {**compared, "covariates": [*compared["covariates"], *names]}

@@ -57,6 +57,7 @@ def build_model(
     model = model.described(
         subject=subject,
         counts=bool(spec.counts),
+        min_count=None if spec.min_count is None else float(spec.min_count),
         control=list(map(label_text, as_list(spec.control))),
         stratum=list(contrast.stratum) if contrast.stratum else None,
         residual_df=model.tested_design.model.residual_df,

@@ -45,6 +45,7 @@ class Description:
     subject: str | None = None
     n_subjects: int | None = None
     counts: bool = False
+    min_count: float | None = None  #: as the user gave it
     control: list[str] = field(default_factory=list)
     stratum: list[str] | None = None  #: the annotation `by`, and the value that the samples have
     factor: str | None = None  #: the annotation whose levels a weighted contrast combines

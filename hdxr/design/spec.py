@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from hdxr.errors import InputError
+from hdxr.preprocess.counts import least_count
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -42,11 +43,13 @@ class DesignSpec:
     survival: Sequence[str] | None = None
     subject: str | None = None
     counts: bool = False
+    min_count: float | None = None
     control: Any = None
     contrasts: str | Sequence[str] | None = None
     by: str | None = None
 
     def __post_init__(self) -> None:
+        least_count(self.min_count, self.counts)
         if self.has_groups and self.term is not None:
             raise InputError("term names a term of a formula. Give that as formula= (--formula).")
         if self.has_groups and self.group is None and self.levels is not None:

@@ -107,7 +107,7 @@ def _on_its_scale(ds: xr.Dataset, model: Model, mu: Any) -> tuple[xr.Dataset, Mo
         return ds, model, mu
     if design.n_groups == 1:  # a mean is tested on the scale of its hypothesis
         ds, model = only_compared(ds, model)
-        return normalize_counts(ds), model, mu
+        return normalize_counts(ds, min_count=model.description.min_count), model, mu
     ds, model = with_measurable_counts(ds, model)
     factors = ds[SIZE_FACTOR].to_numpy()[model.samples]
     if mu is not None:
@@ -172,7 +172,7 @@ def with_measurable_counts(ds: xr.Dataset, model: Model) -> tuple[xr.Dataset, Mo
     """Keep the compared samples and the genes that they can measure, and add the size factors."""
     ds, model = only_compared(ds, model)
     cells = model.by_cells()
-    return measurable_counts(ds, cells.design.labels[np.argsort(cells.samples)]), model
+    return measurable_counts(ds, cells.design.labels[np.argsort(cells.samples)], model.description.min_count), model
 
 
 def tested_values(x: Any, model: Model, missing: str = "mean") -> tuple[Any, Ints]:

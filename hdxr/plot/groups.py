@@ -24,6 +24,8 @@ def chosen_model(
     if result is None or not (info := ResultInfo.of_one(result)).levels:
         return model_of(ds, DesignSpec(group or "group", levels, pairs))
     if group not in (None, info.group):  # the result's levels belong to another annotation
-        return model_of(ds, DesignSpec(group, levels, pairs, subject=info.subject, counts=info.counts))
+        return model_of(
+            ds, DesignSpec(group, levels, pairs, subject=info.subject, counts=info.counts, min_count=info.min_count)
+        )
     changes = {name: value for name, value in {"levels": levels, "pairs": pairs}.items() if value is not None}
     return info.rebuilt(SampleAnnotations.of(ds), **changes) if changes and not info.is_term else info.model_in(ds)

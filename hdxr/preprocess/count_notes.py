@@ -6,7 +6,7 @@ import xarray as xr
 from hdxr.errors import InputError, examples
 from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.labelled import variables as v
-from hdxr.preprocess.libraries import FAR_TOO_SMALL, WIDE_DEPTHS, Libraries, spread
+from hdxr.preprocess.libraries import FAR_TOO_SMALL, LOW_COUNT, WIDE_DEPTHS, Libraries, spread
 
 _MOST_LISTED, _EXTREMES = 24, 3
 #: Thinning that keeps less than this share of the reads, or a filter that keeps this few genes, is worth a warning.
@@ -74,15 +74,22 @@ def on_unknown_groups(ds: xr.Dataset, factors: Floats) -> xr.Dataset:
     return v.with_note(ds, warning, warning=True)
 
 
-def on_filter(ds: xr.Dataset, keep: Mask, min_count: float, needed: int, *, or_mean: bool = False) -> xr.Dataset:
-    """Say how many genes were dropped, and refuse to drop them all."""
+def on_filter(
+    ds: xr.Dataset, keep: Mask, expressed: Mask, min_count: float, needed: int, *, or_mean: bool = False
+) -> xr.Dataset:
+    """Say how many genes were dropped, and warn if they include most of the `expressed`, which `LOW_COUNT` keeps."""
     rule = f"a normalized count of {min_count:g} in at least {needed} sample{'' if needed == 1 else 's'}"
-    remedy = "Leave out failed libraries, sum single cells into samples, or lower min_count."
-    if or_mean:
-        rule, remedy = f"{rule}, or on average", "Leave out failed libraries, or sum single cells into samples."
+    rule += ", or on average" * or_mean
+    remedy = "Leave out failed libraries, sum single cells into samples, or lower min_count (--min-count)."
     if not keep.any():
         raise InputError(f"None of the {len(keep):,} genes has {rule}. {remedy}")
     note = f"Dropped {(~keep).sum():,} of {len(keep):,} genes as too low to measure; {keep.sum():,} have {rule}."
+    if (lost := (expressed & ~keep).sum()) > expressed.sum() / 2:
+        warning = (
+            f"The filter drops {lost:,} of the {expressed.sum():,} expressed genes, so each set is judged by its "
+            f"highest genes alone. For libraries this shallow, give min_count={LOW_COUNT} (--min-count {LOW_COUNT})."
+        )
+        return v.with_note(v.with_step(ds, note), warning, warning=True)
     few = bool(keep.mean() < _FEW_GENES)
     return v.with_step(ds, f"{note} That is very few. {remedy}" if few else note, warning=few)
 

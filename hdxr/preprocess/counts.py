@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 from math import ceil
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from hdxr.labelled import variables as v
 from hdxr.preprocess import count_notes
 from hdxr.preprocess.blocks import FeatureBlocks, float_type, with_values
 from hdxr.preprocess.composition import size_factors
-from hdxr.preprocess.libraries import MEASURABLE, Libraries, group_depths, measure_libraries, read_features
+from hdxr.preprocess.libraries import LOW_COUNT, MEASURABLE, Libraries, group_depths, measure_libraries, read_features
 from hdxr.preprocess.samples import compared_samples
 from hdxr.preprocess.scale import LARGEST_LOG
 from hdxr.preprocess.thinning import Keys, id_keys, thin
@@ -34,7 +35,7 @@ def normalize_counts(
     *,
     group: str | None = None,
     levels: Iterable[Any] | None = None,
-    min_count: float = MEASURABLE,
+    min_count: float | None = MEASURABLE,
     prior_count: float = 10,
     equalize_depth: bool = True,
     seed: int = 0,
@@ -79,7 +80,8 @@ def normalize_counts(
         >>> ds.sizes["feature"], ds.library_size.values.tolist(), ds.size_factor.values.round(2).tolist()
         (5, [1500.0, 3000.0, 12800.0, 6400.0], [0.71, 1.41, 1.41, 0.71])
     """
-    _check_options(min_count, prior_count, seed)
+    min_count = least_count(min_count)
+    _check_options(prior_count, seed)
     ds, groups, names = compared_samples(ds, group, levels)
     libraries = _measure_raw(ds, "normalize_counts")
     usable, references = libraries.usable(groups), libraries.references()
@@ -100,8 +102,8 @@ def normalize_counts(
         factors = divisors / rates * np.exp(np.log(rates[usable]).mean())
 
     needed, blocks = _samples_needed(groups[usable]), FeatureBlocks(ds)
-    rule = partial(_measurable, rates, sample_keys, min_count * divisors, usable, needed)
-    keep = blocks.per_feature(rule, [feature_keys[part] for part in blocks.slices])
+    rule = partial(_measurable, rates, sample_keys, divisors, usable, needed, min_count)
+    keep, at_low_count = blocks.per_feature(rule, [feature_keys[part] for part in blocks.slices])
 
     ds = count_notes.on_libraries(ds, libraries, usable)
     ds = count_notes.on_factors(ds, factors)
@@ -109,22 +111,33 @@ def normalize_counts(
         ds = count_notes.on_depth(ds, groups, names, group_rates, seed if equalize_depth else None)
     elif group is None:
         ds = count_notes.on_unknown_groups(ds, factors[usable])
-    ds = count_notes.on_filter(ds, keep, min_count, needed)
+    ds = count_notes.on_filter(ds, keep, at_low_count & libraries.expressed(), min_count, needed)
     ds = _with_annotations(ds, {LIBRARY_SIZE: libraries.sizes, SIZE_FACTOR: factors})
     ds = _logged(ds.isel({v.FEATURE: keep}), rates, divisors, sample_keys, feature_keys[keep], prior_count)
     return v.with_step(ds, f"Took log2(normalized count + {prior_count:g}).", code="prior_count")
 
 
-def measurable_counts(ds: xr.Dataset, groups: Ints) -> xr.Dataset:
+def measurable_counts(ds: xr.Dataset, groups: Ints, min_count: float | None) -> xr.Dataset:
     """Keep the genes that can be tested, with all their reads, and add each sample's library size and size factor."""
-    libraries = _measure_raw(ds, "counts=True")
+    min_count, libraries = least_count(min_count), _measure_raw(ds, "counts=True")
     usable = libraries.usable(groups)
     factors = size_factors(read_features(ds, libraries.references()), libraries.sizes, groups, usable)
     needed = _samples_needed(groups[usable])
-    keep = FeatureBlocks(ds).per_feature(partial(_has_reads, factors, usable, needed))
+    keep, at_low_count = FeatureBlocks(ds).per_feature(partial(_has_reads, factors, usable, needed, min_count))
     ds = count_notes.on_factors(count_notes.on_libraries(ds, libraries, usable), factors)
-    ds = count_notes.on_filter(ds, keep, MEASURABLE, needed, or_mean=True)
+    ds = count_notes.on_filter(ds, keep, at_low_count & libraries.expressed(), min_count, needed, or_mean=True)
     return _with_annotations(ds, {LIBRARY_SIZE: libraries.sizes, SIZE_FACTOR: factors}).isel({v.FEATURE: keep})
+
+
+def least_count(min_count: float | None, counts: bool = True) -> float:
+    """Check the argument `min_count`, and give the count that it means."""
+    if min_count is None:
+        return MEASURABLE
+    if not counts:
+        raise InputError("min_count filters raw counts. Add counts=True (--counts), or leave it out.")
+    if isinstance(min_count, bool) or not isinstance(min_count, Real) or not 0 <= min_count < np.inf:
+        raise InputError(f"min_count is {min_count!r}. Give a count of 0 or more.")
+    return float(min_count)
 
 
 def log_counts(ds: xr.Dataset) -> xr.Dataset:
@@ -148,19 +161,23 @@ def _measure_raw(ds: xr.Dataset, step: str) -> Libraries:
     return libraries
 
 
-def _has_reads(factors: Floats, usable: Mask, needed: int, block: Floats) -> Mask:
-    """A few reads in a shallow sample are no evidence of a high count: they would keep the genes that noise lifted."""
+def _has_reads(factors: Floats, usable: Mask, needed: int, min_count: float, block: Floats) -> Mask:
+    """The genes that pass at `min_count`, and those that pass at `LOW_COUNT`.
+
+    A few reads in a shallow sample are no evidence of a high count: they would keep the genes that noise lifted.
+    """
     counts, factors = block[usable], factors[usable, None]
     observed = ~np.isnan(counts)
     least = np.maximum(needed * observed.mean(axis=0), 1)
-    on_average = np.nansum(counts, axis=0) >= MEASURABLE * (observed * factors).sum(axis=0)
-    in_some = (counts >= MEASURABLE * np.maximum(factors, 1)).sum(axis=0) >= least
-    return in_some | (on_average & ((counts > 0).sum(axis=0) >= least))
+    totals, depths = np.nansum(counts, axis=0), (observed * factors).sum(axis=0)
+    passing = [
+        (totals >= count * depths) | ((counts >= count * np.maximum(factors, 1)).sum(axis=0) >= least)
+        for count in (min_count, LOW_COUNT)
+    ]
+    return np.stack(passing) & ((counts > 0).sum(axis=0) >= least)
 
 
-def _check_options(min_count: float, prior_count: float, seed: int) -> None:
-    if not 0 <= min_count < np.inf:
-        raise InputError(f"min_count is {min_count}. Give a count of 0 or more.")
+def _check_options(prior_count: float, seed: int) -> None:
     if not 0 < prior_count < np.inf:
         raise InputError(f"prior_count is {prior_count}. It must be positive, so that zero counts have a logarithm.")
     if not isinstance(seed, int | np.integer) or seed < 0:
@@ -175,11 +192,20 @@ def _samples_needed(groups: Ints) -> int:
 
 
 def _measurable(
-    rates: Floats, sample_keys: Keys, least: Floats, usable: Mask, needed: int, block: Floats, feature_keys: Keys
+    rates: Floats,
+    sample_keys: Keys,
+    divisors: Floats,
+    usable: Mask,
+    needed: int,
+    min_count: float,
+    block: Floats,
+    feature_keys: Keys,
 ) -> Mask:
+    """The genes that pass at `min_count`, and those that pass at `LOW_COUNT`."""
     # Judged before thinning, a low gene would pass when the shallow group's noise happened to lift it.
     counts = thin(block, rates, sample_keys, feature_keys)[usable]
-    enough, observed = (counts >= least[usable, None]).sum(axis=0), (~np.isnan(counts)).sum(axis=0)
+    enough = np.stack([(counts >= count * divisors[usable, None]).sum(axis=0) for count in (min_count, LOW_COUNT)])
+    observed = (~np.isnan(counts)).sum(axis=0)
     return (enough > 0) & (enough * len(counts) >= needed * observed)
 
 

@@ -9,12 +9,18 @@ from hdxr.errors import InputError
 from hdxr.kernels.arrays import Floats, Mask
 from hdxr.labelled import variables as v
 from hdxr.preprocess.blocks import FeatureBlocks
-from hdxr.preprocess.counts import normalize_counts
+from hdxr.preprocess.counts import least_count, normalize_counts
 from hdxr.preprocess.scale import scale_warning
 
 
 def filter_features(
-    ds: xr.Dataset, *, intensity: float = 100, fraction: float = 0.25, iqr: float = 0.5, counts: bool = False
+    ds: xr.Dataset,
+    *,
+    intensity: float = 100,
+    fraction: float = 0.25,
+    iqr: float = 0.5,
+    counts: bool = False,
+    min_count: float | None = None,
 ) -> xr.Dataset:
     """Apply the filter of Gentleman et al. (2005) to log2 data.
 
@@ -26,6 +32,7 @@ def filter_features(
         fraction: ... in at least this share of the samples. 0 turns the rule off.
         iqr: Its interquartile range, on the log2 scale, must also exceed this.
         counts: X holds raw read counts, which stay raw. The rules judge the values of `normalize_counts`.
+        min_count: See `normalize_counts`.
 
     Returns:
         The dataset with the features that pass.
@@ -42,7 +49,8 @@ def filter_features(
             "Give a fraction from 0 to 1, and an intensity and an iqr of 0 or more."
         )
     threshold = np.log2(intensity) if intensity else -np.inf
-    logged = normalize_counts(ds) if counts else ds
+    min_count = least_count(min_count, counts)
+    logged = normalize_counts(ds, min_count=min_count) if counts else ds
     bright, variable = FeatureBlocks(logged).per_feature(
         partial(_rules, threshold=threshold, fraction=fraction, iqr=iqr)
     )

@@ -12,6 +12,8 @@ from hdxr.preprocess.blocks import FeatureBlocks, observed_mean
 
 #: Below this a count is mostly sampling noise: its Poisson error is a third of it.
 MEASURABLE = 10
+#: The filter that is advised for shallow libraries.
+LOW_COUNT = 2
 #: A library with less than this share of its group's median is far too small.
 FAR_TOO_SMALL = 0.1
 #: Depths that spread further than this mislead if they go with the groups.
@@ -33,6 +35,10 @@ class Libraries:
         wanted = min((self.typical >= MEASURABLE).sum(), _REFERENCE_VALUES // len(self.sizes))
         highest = np.argsort(-self.typical, kind="stable")[: max(wanted, _FEWEST_REFERENCES)]
         return np.sort(highest[self.typical[highest] > 0])
+
+    def expressed(self) -> Mask:
+        """Mark the features that typically have one read in a million. A deep library has a few reads of any gene."""
+        return self.typical >= np.median(self.sizes) / 1e6
 
     def usable(self, groups: Ints) -> Mask:
         """Mark the libraries that are not far too small beside their group, or beside all if they are alone in it."""

@@ -22,7 +22,7 @@ from hdxr.labelled.annotations import SampleAnnotations
 from hdxr.labelled.covariates import covariate_matrix
 from hdxr.labelled.labels import as_text
 from hdxr.preprocess.blocks import FeatureBlocks, block_width, observed_mean
-from hdxr.preprocess.counts import log_counts, measurable_counts
+from hdxr.preprocess.counts import least_count, log_counts, measurable_counts
 from hdxr.preprocess.linear import basis, group_basis, residuals
 from hdxr.preprocess.local_fdr import local_fdr
 from hdxr.preprocess.samples import samples_with
@@ -43,6 +43,7 @@ def surrogate_variables(
     n: int | None = None,
     seed: int = 0,
     counts: bool = False,
+    min_count: float | None = None,
 ) -> xr.Dataset:
     """Add surrogate variables as the sample coordinates sv1, sv2, ..., replacing those of an earlier call.
 
@@ -62,6 +63,7 @@ def surrogate_variables(
             90% of 20 permutations of each feature (Buja and Eyuboglu). That may be none.
         seed: Fixes those permutations.
         counts: X holds raw read counts. The variables are found in the logarithms of the normalized counts.
+        min_count: See `test_sets`.
 
     Returns:
         The dataset with those coordinates. `X` does not change.
@@ -82,7 +84,8 @@ def surrogate_variables(
     known = basis(covariate_matrix(SampleAnnotations.of(ds), [] if covariates is None else covariates))
     model = basis(known, group_basis(ds, group, known))
     groups = np.unique(as_text(v.sample_annotation(ds, group)), return_inverse=True)[1]
-    blocks = FeatureBlocks(log_counts(measurable_counts(ds, groups)) if counts else ds)
+    min_count = least_count(min_count, counts)
+    blocks = FeatureBlocks(log_counts(measurable_counts(ds, groups, min_count)) if counts else ds)
 
     variances, components = _spectrum(blocks.total(partial(_gram, model=model)))
     most = max(len(variances) - 1, 0)  # The F tests need one residual degree of freedom.

@@ -109,7 +109,7 @@ def of_samples(overview: xr.Dataset, adjusted: xr.Dataset | None) -> list[Pictur
     return pictures
 
 
-def of_scores(data: xr.Dataset, overview: xr.Dataset, names: list[str], counts: bool) -> list[Picture]:
+def of_scores(data: xr.Dataset, overview: xr.Dataset, names: list[str], info: ResultInfo) -> list[Picture]:
     """The scores of some sets in the samples of a `sample_overview`."""
     known = pd.Index(np.atleast_1d(data[v.SET].to_numpy()))
     rows = (
@@ -122,7 +122,7 @@ def of_scores(data: xr.Dataset, overview: xr.Dataset, names: list[str], counts: 
     try:
         with recorded_warnings(silent=True):
             chosen = data.isel({v.SAMPLE: rows, v.SET: known.get_indexer(names)})
-            scored = score_sets(chosen, counts=counts, min_size=1).compute()
+            scored = score_sets(chosen, counts=info.counts, min_count=info.min_count, min_size=1).compute()
     except InputError:  # as when no gene is high enough in a tenth of the samples
         return []
     levels, step = overview["level"].to_numpy(), -(-len(rows) // MOST_SAMPLES)

@@ -12,6 +12,7 @@ from hdxr.inference.recurrence.segments import CAP
 from hdxr.labelled import variables as v
 from hdxr.methods.registry import METHODS
 from hdxr.methods.small_studies import ROTATION_ASSUMES
+from hdxr.preprocess.counts import least_count
 from hdxr.report.prose import rotated_methods
 from hdxr.report.references import AUTHORS, in_text
 from hdxr.results.contrasts import each_comparison
@@ -122,7 +123,8 @@ def _with_subject(verb: re.Match[str]) -> str:
 def _model(info: ResultInfo) -> list[str]:
     sentences = []
     if info.counts:
-        low = " Each contrast left out its genes of under 10 reads." if info.is_experiment else ""
+        least = least_count(info.min_count)
+        low = f" Each contrast left out its genes of under {least:g} reads." if info.is_experiment else ""
         sentences.append(
             "Counts were scaled by median-ratio size factors (Anders and Huber 2010), and we tested their weighted "
             f"residuals from a negative binomial model without the tested term.{low}"

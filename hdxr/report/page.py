@@ -109,7 +109,7 @@ def publish(
     adjusted = _overview(data, parts, adjusted=True) if overview is not None and overview.is_adjustable else None
     samples = [] if overview is None else of_samples(overview, adjusted)
     if data is not None and overview is not None and has_sets(data) and kind is Kind.SETS:
-        samples += of_scores(data, overview, _best_sets(result, parts[0], alpha), info.counts)
+        samples += of_scores(data, overview, _best_sets(result, parts[0], alpha), info)
     if folder:
         write_pictures([*opening, *samples, *(picture for part in parts for picture in part.pictures)], folder)
     if path is None:

@@ -157,6 +157,14 @@ class ResultInfo(Description):
     def rebuilt(self, samples: SampleAnnotations, **changes: Any) -> Model:
         """Compare the result's groups in some samples, with any changes to the design."""
         covariates, levels = [name for name in self.covariates if name in samples], self.group and self.levels
-        spec = DesignSpec(self.group, levels or None, self.pairs, covariates, subject=self.subject, counts=self.counts)
+        spec = DesignSpec(
+            self.group,
+            levels or None,
+            self.pairs,
+            covariates,
+            subject=self.subject,
+            counts=self.counts,
+            min_count=self.min_count,
+        )
         contrast = Contrast(stratum=self.stratum, other_levels=() if changes else self.borrowed_from or ())
         return build_model(replace(spec, **changes), samples, contrast, partly_paired=self.design is not None)

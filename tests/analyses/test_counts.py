@@ -141,3 +141,46 @@ def test_a_checkpoint_of_thinned_counts_still_opens(tmp_path):
         task.rename(task.with_name(task.name.replace(hdxr.__version__, "0.3.0")))
     resumed = hdxr.test_sets(ds, group="genotype", counts=True, checkpoint=tmp_path, resamples=99)
     assert any("from version 0.3.0" in note and "computed again" in note for note in resumed.notes)
+
+
+def shallow_study():
+    ds = study()
+    return ds.assign(X=(ds.X.dims, np.random.default_rng(1).binomial(ds.X.values.astype(int), 0.02)))
+
+
+@pytest.mark.parametrize("design", [{"group": "drug"}, INTERACTION, {"group": "drug", "by": "genotype"}])
+def test_a_filter_that_takes_most_expressed_genes_is_warned_of(design):
+    with pytest.warns(HdxrWarning, match=r"drops \d+ of the \d+ expressed genes.* min_count=2"):
+        few = hdxr.test_features(shallow_study(), counts=True, **design)
+    many = hdxr.test_features(shallow_study(), counts=True, min_count=2, **design)
+    assert many.pvalue.count() > 2 * few.pvalue.count() and many.min_count == 2
+
+
+def test_a_deep_library_is_not_warned_of_for_its_stray_reads():
+    means = np.r_[np.full(300, 50_000), np.full(700, 3)]
+    ds = hdxr.from_arrays(np.random.default_rng(0).poisson(means, (6, 1000)), group=list("aaabbb"))
+    assert hdxr.test_features(ds, counts=True).sizes["feature"] == 300
+
+
+@pytest.mark.parametrize("min_count", [0, 0.5, 3])
+def test_the_filter_follows_its_rule(min_count):
+    counts = (ds := shallow_study()).X.values
+    result = hdxr.test_features(ds, group="drug", counts=True, min_count=min_count)
+    factors = hdxr.preprocess.normalize_counts(ds, group="drug", min_count=2, equalize_depth=False).size_factor.values
+    needed = 6  # 70% of 8
+    expected = [
+        str(gene)
+        for gene, own in enumerate(counts.T)
+        if (own > 0).sum() >= needed
+        and (own.sum() / factors.sum() >= min_count or (np.minimum(own, own / factors) >= min_count).sum() >= needed)
+    ]
+    assert list(map(str, result.feature.values)) == expected and not result.pvalue.isnull().any()
+
+
+@pytest.mark.parametrize("min_count", [-1, np.nan, "5", True])
+def test_min_count_is_a_count_of_counts(min_count):
+    with pytest.raises(InputError, match="Give a count of 0 or more"):
+        hdxr.test_sets(study(), group="drug", counts=True, min_count=min_count)
+    for analysis in (hdxr.test_sets, hdxr.score_sets, hdxr.preprocess.filter_features):
+        with pytest.raises(InputError, match="Add counts=True"):
+            analysis(study(), min_count=2)

@@ -101,7 +101,8 @@ def experiment_overview(ds: xr.Dataset, models: Sequence[Model], *, adjusted: bo
     for number, cell in enumerate(ordered):
         numbers[cells[cell]] = number
     ds = ds.assign_coords({_CELL: (v.SAMPLE, numbers)})
-    spec, samples = DesignSpec(_CELL, [*range(len(ordered))], counts=about.counts), SampleAnnotations.of(ds)
+    spec = DesignSpec(_CELL, [*range(len(ordered))], counts=about.counts, min_count=about.min_count)
+    samples = SampleAnnotations.of(ds)
     subject = about.pairs or (about.subject if models[0].within_subjects else None)
     try:
         model = build_model(replace(spec, covariates=[*filter(None, [subject]), *about.covariates]), samples)
