@@ -26,6 +26,7 @@ if TYPE_CHECKING:  # for editors and type checkers; a test keeps this in step wi
     from hdxr.copy_number.segments import add_regions, segments
     from hdxr.design.builder import add_design_groups
     from hdxr.engine.progress import progress
+    from hdxr.io.export import to_anndata
     from hdxr.io.gene_sets import add_gene_sets
     from hdxr.io.read import read
     from hdxr.io.store.datasets import open_dataset, save
@@ -64,6 +65,7 @@ _HOMES = {
     "test_features": "analyses.features",
     "test_ranked": "analyses.ranked",
     "test_sets": "analyses.sets",
+    "to_anndata": "io.export",
     "to_dataframe": "results.tables",
     "write_report": "report",
     "write_results": "results.tables",

@@ -64,7 +64,7 @@ def test(
     ] = None,
     scores_out: Annotated[
         Path | None,
-        option("Output", "Also write each sample's score for each set: .csv or .tsv.", "none", metavar="FILE"),
+        option("Output", "Also write each sample's score for each set: .csv, .tsv or .h5ad.", "none", metavar="FILE"),
     ] = None,
     steps: Preparation,
     running: Running,
@@ -75,8 +75,7 @@ def test(
         steps = replace(steps, pseudobulk=list(dict.fromkeys([*listed(steps.pseudobulk), experiment.by])))
     if experiment.by and groups.sva:
         raise InputError("--sva would take the differences between the strata of --by for batches. Use one of them.")
-    more = {scores_out: partial(_score_table, **study.count_arguments(steps), min_size=min_size)} if scores_out else {}
-    extras = {"features_out": features_out, "experiment": experiment, "more_tables": more}
+    extras = {"features_out": features_out, "scores_out": scores_out, "experiment": experiment}
     analyse(analysis, data, inputs, groups, testing, output, steps, running, [reference], **extras)  # type: ignore[arg-type]
 
 
@@ -111,6 +110,7 @@ def analyse(
     *,
     cuts_regions: bool = False,
     features_out: Path | None = None,
+    scores_out: Path | None = None,
     experiment: Experiment = Experiment(),
     more_tables: Mapping[Path, Callable[["xr.Dataset", "xr.Dataset"], Any]] = {},
 ) -> None:
@@ -123,13 +123,15 @@ def analyse(
 
     protect(
         [*inputs.files(data), *other_inputs, running.scheduler_file],
-        [testing.checkpoint, output.out, bed, output.report, features_out, *more_tables, output.figures],
+        [testing.checkpoint, output.out, bed, output.report, features_out, scores_out, *more_tables, output.figures],
     )
     tables = [path for path in (output.out, bed) if path is not None]
     for path in tables:
         check_result_path(path, overwrite=output.overwrite)
     for path in filter(None, (features_out, *more_tables)):
         check_table_path(path)
+    if scores_out is not None:
+        _check_scores_path(scores_out)
     for folder in filter(None, (testing.checkpoint, output.figures)):
         check_writable(folder, folder=True, in_place=True)
     ensure_temporary_folder(output.out)
@@ -156,6 +158,8 @@ def analyse(
             hdxr.write_results(result, path, overwrite=output.overwrite)
         for path, make in more_tables.items():
             write_table(make(ds, result), path)
+        if scores_out is not None:
+            _write_scores(hdxr.score_sets(ds, **counts, min_size=result.attrs["min_size"]), scores_out)
         features = None
         if features_out is not None:
             shared = {name: arguments[name] for name in ("adjust", "missing", "mu")}
@@ -169,13 +173,29 @@ def analyse(
         display.show_result(result, output.top, ids=running.verbose)
         if not running.verbose:
             display.show_main_notes(result)
-        written = (*tables, features_out, *more_tables, output.report, output.figures)
+        written = (*tables, features_out, scores_out, *more_tables, output.report, output.figures)
         print(f"\nWrote {', '.join(str(located(path)) for path in written if path)}.")
 
 
-def _score_table(ds: "xr.Dataset", result: "xr.Dataset", **options: Any) -> Any:
-    """A row for each set, and a column for each sample."""
-    return hdxr.score_sets(ds, **options)["X"].to_pandas().T.rename_axis(index="set", columns=None).reset_index()
+def _check_scores_path(path: Path) -> None:
+    from hdxr.io.export import check_h5ad_path
+    from hdxr.results.tables import check_table_path
+
+    if path.suffix.lower() == ".h5ad":
+        check_h5ad_path(path)
+    else:
+        check_table_path(path, endings=".csv, .tsv or .h5ad")
+
+
+def _write_scores(scores: "xr.Dataset", path: Path) -> None:
+    """A table has a row for each set, and a column for each sample."""
+    from hdxr.io.export import write_h5ad
+    from hdxr.results.tables import write_table
+
+    if path.suffix.lower() == ".h5ad":
+        write_h5ad(scores, path)
+    else:
+        write_table(scores["X"].to_pandas().T.rename_axis(index="set", columns=None).reset_index(), path)
 
 
 def backtest(

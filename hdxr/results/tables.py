@@ -66,7 +66,7 @@ _ONLY_REGIONS = "Only regions can be written as BED. Write gene sets as .csv, .t
 _FORMULA = r"'*(?:\s*[=+\-@]|[\t\r])"
 
 
-def to_dataframe(result: xr.Dataset | pd.DataFrame, *, arms: bool = False) -> pd.DataFrame:
+def to_dataframe(result: xr.Dataset | pd.DataFrame, *, arms: bool = False, lists: bool = False) -> pd.DataFrame:
     """Turn a result into a long table: one row for each set, method and any contrast, or each locus or feature.
 
     Within each contrast and method, gene sets are ranked by p-value, and regions stay in their order along the genome.
@@ -76,6 +76,7 @@ def to_dataframe(result: xr.Dataset | pd.DataFrame, *, arms: bool = False) -> pd
     Args:
         result: What a test or a search returned.
         arms: Give the table of arms of a result of `recurrence`, in place of its peaks.
+        lists: Give each set's `leading_edge` as a list of genes, and not as text.
 
     Returns:
         A pandas table.
@@ -95,11 +96,19 @@ def to_dataframe(result: xr.Dataset | pd.DataFrame, *, arms: bool = False) -> pd
         return pd.DataFrame(columns).rename(columns=lambda name: name.removeprefix(v.ARM_PREFIX).replace("name", "arm"))
     info = ResultInfo.of(result)
     if isinstance(result, pd.DataFrame):
-        return result.reset_index(drop=result.index.name is None)
+        return _with_edges(result.reset_index(drop=result.index.name is None), lists)
     table, records = _table(result, info), np.atleast_1d(result[RECORD]) if RECORD in result.coords else ()
     # A table keeps its attributes through a filter, so plots of some rows can still name the groups.
     table.attrs = {**result.attrs, RECORD: dict(zip(np.atleast_1d(result.get(CONTRAST, ())), records, strict=False))}
-    return table
+    return _with_edges(table, lists) if lists else table
+
+
+def _with_edges(table: pd.DataFrame, lists: bool) -> pd.DataFrame:
+    """Plots read a user's table through `to_dataframe`, so its lists also turn back into text."""
+    if "leading_edge" not in table:
+        return table
+    edges = ["; ".join(edge) if isinstance(edge, list) else edge for edge in table["leading_edge"].fillna("")]
+    return table.assign(leading_edge=[edge.split("; ") if edge else [] for edge in edges] if lists else edges)
 
 
 def _table(result: xr.Dataset, info: ResultInfo) -> pd.DataFrame:
@@ -210,10 +219,10 @@ def write_results(
         write_table(to_dataframe(result), path)
 
 
-def check_table_path(path: str | os.PathLike[str]) -> None:
+def check_table_path(path: str | os.PathLike[str], endings: str = ".csv or .tsv") -> None:
     """Refuse a name that `write_table` would."""
     if _suffix(path) not in _SEPARATORS:
-        raise InputError(f"Cannot tell the format of {path}. End its name with .csv or .tsv.")
+        raise InputError(f"Cannot tell the format of {path}. End its name with {endings}.")
     check_output(path)
 
 

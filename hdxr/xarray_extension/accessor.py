@@ -55,5 +55,6 @@ class Accessor:
     segments = _Method()
     change_points = _Method()
     backtest = _Method()
+    to_anndata = _Method()
     to_dataframe = _Method()
     summary = _Method()

@@ -1,5 +1,6 @@
 """Three replicates of counts, from files to tables."""
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -110,3 +111,19 @@ def test_scores_are_written_with_a_row_for_each_set():
     assert run("--counts --scores-out scores.csv").exit_code == 0
     scores = pd.read_csv("scores.csv", index_col="set")
     assert scores.shape == (40, 6) and scores.loc["set0", list("ABC")].min() > scores.loc["set0", list("DEF")].max()
+
+
+def test_min_count_reaches_every_output(tmp_path):
+    counts = pd.read_csv("counts.csv", index_col=0)
+    shallow = pd.DataFrame(np.random.default_rng(0).binomial(counts, 0.02), counts.index, counts.columns)
+    shallow.to_csv("counts.csv")
+    assert "--min-count 2" in " ".join(run("--counts").output.split())
+    done = run("--counts --min-count 2 --features-out genes.csv --scores-out scores.h5ad --report r.html")
+    assert (done.exit_code, "Warning" in done.output) == (0, False)
+    genes, scores = pd.read_csv("genes.csv"), anndata.read_h5ad("scores.h5ad")
+    assert set(counts.index[shallow.min(axis=1) >= 3]) <= set(genes["feature"])
+    assert scores.var["size"].sum() >= pd.read_csv("results.csv")["size"].sum() == len(genes)
+    assert scores.obs["group"].tolist() == list("aaabbb")
+    assert "normalized count of 10" not in (tmp_path / "r.html").read_text()
+    assert "no effect without --counts" in run("--min-count 2").output
+    assert ".csv, .tsv or .h5ad" in run("--scores-out scores.xls").output
