@@ -285,7 +285,7 @@ def shared_affixes(names: Names) -> tuple[str, str]:
 
 def _longest_affix(names: list[str], share: float, cut: Callable[[str, re.Match[str]], tuple[str, str]]) -> str:
     cuts = (cut(name, mark) for name in names for mark in _AFFIX_MARKS.finditer(name))
-    counts = Counter(affix for affix, rest in cuts if rest[:1].isalpha() or (rest and _ENTREZ.search(affix)))
+    counts = Counter(affix for affix, rest in cuts if plain_id(rest)[:1].isalpha() or (rest and _ENTREZ.search(affix)))
     least = max(3, share * len(names), 0.9 * max(counts.values(), default=0))
     return max((affix for affix, count in counts.items() if count >= least), key=len, default="")
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from hdxr.errors import examples
 from hdxr.labelled import variables as v
-from hdxr.labelled.gene_names import ORIGINAL_ID, SEPARATOR, Matches, NameIndex, Names, as_names
+from hdxr.labelled.gene_names import ORIGINAL_ID, SEPARATOR, Matches, NameIndex, Names, as_names, plain_id
 from hdxr.labelled.species import OTHER_SPECIES, SPECIES
 from hdxr.labelled.species.ids import Naming, as_human, as_symbols, identify, symbols, with_orthologue
 
@@ -52,6 +52,7 @@ class Translation:
     def completed(self, spelled: Matches, *, builtin: bool = False) -> Matches:
         """Add what the tables find to the matches by spelling of one collection's members."""
         members, is_asked = spelled.genes, builtin or self.species is not None
+        self._check_prefix(spelled)
         if spelled.found.all() and not is_asked:
             return spelled
         if (ours := self.naming) is None:
@@ -82,6 +83,16 @@ class Translation:
 
     def add(self, name: str, cells: Names) -> None:
         self.ds = self.ds.assign_coords({name: (v.FEATURE, cells)})
+
+    def _check_prefix(self, spelled: Matches) -> None:
+        """Warn if the prefix that was taken off belongs to one of several genomes."""
+        prefix, names = self.index.affixes[-1][0] if spelled.inexact else "", self.index.namings[-1]
+        if prefix and any(plain_id(name, prefix) != plain_id(name) for name in spelled.inexact.values()):
+            others = [name for name in names if name and prefix not in name]
+            if 10 * len(others) > len(names):
+                text = f"The features that begin with {prefix!r} were matched without it, but {len(others):,} others"
+                remedy = "If there are two genomes, keep only the rows of the one that you mean."
+                self._note(f"{text} keep their names ({examples(others, 3)}). {remedy}", warning=True)
 
     def _record(self, ours: Naming, theirs: Naming) -> None:
         across = ours.species != theirs.species

@@ -146,6 +146,7 @@ def test_a_respelled_study_gives_the_clean_pvalues():
         (["TP53", "TP53.1", "TP53.2", "MYC", "MYC-1"], ["TP53", "MYC"], ["TP53", "TP53.1", "TP53.2", "MYC", "MYC-1"]),
         (["AC01.1", "AC01.2", "TP53", "TP53.1"], ["AC01.1", "TP53.1"], ["AC01.1", "TP53.1"]),
         (["1000_at", "1001_at", "1002_at", "TP53"], ["1000", "1001", "TP53"], ["TP53"]),
+        (["X1000_at", "X1001_at", "X1002_at"], ["1000", "1001_at"], ["X1001_at"]),
         (["miR-1-5p", "miR-2-5p", "miR-3-5p", "miR-4-3p"], ["miR-1-3p", "miR-2-3p", "miR-4-3p"], ["miR-4-3p"]),
         (["P04637", "P04637-2", "P10145;P02768"], ["P04637", "P02768"], ["P04637", "P04637-2", "P10145;P02768"]),
         (["P04637", "P04637-2", "P10145;P02768"], ["P04637-2"], ["P04637-2"]),
@@ -170,6 +171,12 @@ def test_no_symbol_of_a_genome_matches_another(species):
     listed, measured = symbols[::2], np.sort(np.r_[symbols[1::2], symbols[::4]])
     with hdxr.errors.recorded_warnings(silent=True):
         assert set(members(study(measured, {"s": listed}, species=species))["s"]) == set(symbols[::4])
+
+
+def test_a_second_genome_is_pointed_out():
+    features = [*("GRCh38_" + GENES["symbol"]), "mm10___Trp53", "mm10___Myc", "mm10___Alb"]
+    with pytest.warns(hdxr.HdxrWarning, match="begin with 'GRCh38_'.*3 others.*'mm10___Trp53'"):
+        assert members(study(features, {"s": ["ALB", "MYC"]})) == {"s": ["GRCh38_ALB"]}
 
 
 def test_a_set_that_lost_many_more_than_the_others_is_named():

@@ -105,7 +105,7 @@ def test_what_only_looks_like_a_sign(write):
     ("text", "message"),
     [
         (table("set,gene,NES", "s,{},{}", "1.5", "-2"), "'NES' seems to hold signs.*--column weight=3"),
-        (table("set,gene,partner", "s,{},{}", "JUN", "JUN"), "'partner' holds genes"),
+        (table("set,gene,partner", "s,{},{}", "JUN", "MYC"), "'partner' holds genes"),
         (table("set,gene,mode", "s,{},{}", "Unknown", "Repression"), r"2 members have no sign \('Unknown'\)"),
         ("set,gene\ns,MYC\nS.,ALB\n", "'S.', 's' have nearly the same names"),
         ("set,gene,sign\ns,MYC,+\ns,MYC,-\ns,ALB,-\n", r"1 member has both signs in one set \('MYC'\)"),
@@ -120,6 +120,30 @@ def test_titles_units_and_totals_are_no_members(write):
     text = table("Details,,Values\nset,gene,weight,sign\n,,-,", "s,{},1,{}", "up", "down") + "Total,,4,\n"
     assert weights(read(write(text))) == [SIGNS]
     assert weights(read(write(text.partition("\n")[2]))) == [SIGNS]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('"","x"\n"1","TP53"\n"2","MYC"\n"3","JUN"\n', {"data": [1, 1, 0, 0, 1]}),
+        (",logFC,FDR\nTP53,1.2,0.01\nMYC,-1.1,0.02\nJUN,0.7,0.03\n", {"data": [1, -1, 0, 0, 1]}),
+        (
+            ",avg_log2FC,cluster,gene\nTP53,1.2,0,TP53\nMYC,-1.1,0,MYC\nTP53.1,-0.7,1,TP53\n",
+            {"0": [1, -1, 0, 0, 0], "1": [-1, 0, 0, 0, 0]},
+        ),
+        (
+            "cluster,genes\n1,TP53 MYC\n2,ALB\n3,JUN NKX2-1\n",
+            {"1": [1, 1, 0, 0, 0], "2": [0, 0, 0, 1, 0], "3": [0, 0, 1, 0, 1]},
+        ),
+        (
+            "TP53\tMYC\tRepression\t12\nTP53\tJUN\tActivation\t34\nTP53\tALB\tActivation\t5\n",
+            {"TP53": [0, -1, 0, 1, 1]},
+        ),
+    ],
+)
+def test_row_names_ranks_and_statistics_name_no_sets(write, text, expected):
+    ds = read(write(text))
+    assert dict(zip(ds.set.values, weights(ds), strict=True)) == expected
 
 
 def test_every_column_is_named(write):

@@ -35,8 +35,9 @@ class SetColumns(NamedTuple):
         signs = [i for i in free if i != weight and _gives_signs(roles, i, unnamed=by_order)]
         sign = min(signs, key=lambda i: _holds_fractions(roles.cells(i)), default=None)
         sign = None if weight is not None and _has_both_signs(roles.cells(weight)) else sign
-        free = [i for i in free if i not in (weight, *signs) and not _holds_fractions(roles.cells(i))]
-        group = _set_column(roles, free, first=by_order and member == 1 and not matcher(roles.cells(0)))
+        free = [i for i in free if i not in (weight, *signs) and _may_name_sets(roles, i, member)]
+        is_first = by_order and member == 1 and (not matcher(roles.cells(0)) or _are_targets(roles))
+        group = _set_column(roles, free, first=is_first)
         titles = ({name} for name in words.SET_DESCRIPTION if group is None or name != roles.names[group])
         return cls(member, group, roles.named("description", *titles), weight, sign)
 
@@ -53,7 +54,7 @@ class SetColumns(NamedTuple):
             if not is_signed and roles.names[i] != "strand" and (_has_both_signs(cells) or "inhibit" in roles.names[i]):
                 text = f"If they are the members' signs, give columns={{'weight': ...}} (--column weight={i + 1})."
                 roles.notes.add(f"ignored column {titles[i]} seems to hold signs. {text}", warning=True)
-            elif roles.names[i] not in words.SET_MEMBER and matching(cells, matcher)[1] > 0.5:
+            elif roles.names[i] not in words.SET_MEMBER and _has_other_genes(cells, roles.cells(self.member), matcher):
                 text = f"ignored column {titles[i]} holds genes ({examples(sorted(matcher(cells)), 3)})."
                 roles.notes.add(f"{text} If they are members, give each a row of its own.", warning=True)
 
@@ -76,8 +77,21 @@ def member_column(roles: Roles, matcher: Matcher) -> int:
     good = [i for i, count in counts.items() if 2 * count >= max(counts.values())]
     if counts is named:
         return min(good, key=lambda i: (roles.names[i] != "target", roles.names[i] not in words.SYMBOL, -counts[i]))
-    are_targets = good == [0, 1] and len(set(roles.cells(0))) < len(set(roles.cells(1)))
-    return 1 if are_targets else roles.only("member", good)
+    return 1 if good == [0, 1] and _are_targets(roles) else roles.only("member", good)
+
+
+def _are_targets(roles: Roles) -> bool:
+    """Whether the genes of the first column could be regulators, and those of the second their targets."""
+    return len(set(roles.cells(0))) < len(set(roles.cells(1)))
+
+
+def _may_name_sets(roles: Roles, column: int, member: int) -> bool:
+    """Statistics do not, nor row names, nor ranks and ids: numbers that would leave each member alone in its set."""
+    cells, is_index = roles.cells(column), column == 0 and not roles.names[0] and any(roles.names)
+    is_listed = any(re.search(r"[,;/| ]", cell) for cell in roles.cells(member))
+    is_alone = len(set(cells)) == len(cells) > 2 and not is_listed
+    is_label = (is_index or all(map(str.isdecimal, cells))) and is_alone
+    return roles.names[column] in words.SET_NAME or not (is_label or _holds_fractions(cells))
 
 
 def _columns(roles: Roles) -> list[int]:
@@ -116,6 +130,12 @@ def _holds_fractions(cells: list[str]) -> bool:
         numbers = {float(cell.replace(",", ".").replace("\u2212", "-")) for cell in cells if cell not in ("", "NA")}
         return not all(map(float.is_integer, numbers)) and 4 * len(numbers) > len(cells)
     return False
+
+
+def _has_other_genes(cells: list[str], members: list[str], matcher: Matcher) -> bool:
+    """One value may be a gene by chance, as MSigDB's category C5 is."""
+    others = {cell for cell, member in zip(cells, members, strict=True) if member not in cell}
+    return 2 * len(matcher(others)) > max(len(set(cells)), 2)
 
 
 def _has_both_signs(cells: list[str]) -> bool:
