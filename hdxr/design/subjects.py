@@ -82,7 +82,8 @@ def describe(summaries: Summaries, subjects: Subjects, subject: str, within: Seq
     if subjects.within.size and (paired := varying(subjects.codes, subjects.within).sum()) < count:
         return (
             f"{who} The {paired:,} in several groups are compared with themselves, and the other {count - paired:,} "
-            "with one another."
+            "with one another. If subjects differ far more than one subject's samples do, the complete pairs alone can "
+            f"find more (pairs={subject!r})."
         )
     if summaries.kind != "means":
         return f"{who} Each one's own change with {':'.join(within)} is tested."
