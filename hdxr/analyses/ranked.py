@@ -82,7 +82,8 @@ def test_ranked(
         raise InputError('There are no sets to test. Give some, as in gene_sets="hallmark" (--gene-sets hallmark).')
     table = read_ranked(scores, column, id_column, ReadOptions(sheet=sheet, encoding=encoding, decimal=decimal))
     matching: dict[str, Any] = {"feature_map": feature_map, "ontology": ontology, "species": species}
-    ds = add_gene_sets(table.ds, gene_sets, encoding=encoding, **matching)
+    # A member without a score was still found, and is no sign of ids that do not match.
+    ds = add_gene_sets(table.listed, gene_sets, encoding=encoding, **matching).isel({v.FEATURE: table.rows})
     sets, genes = ordered_sets(ds), _gene_numbers(ds)
     reasons = exclusions_by_size(sets.sizes, min_size, max_size)
     tested = sets.take(rows := np.flatnonzero(reasons == ""))

@@ -20,7 +20,7 @@ from hdxr.io.options import ReadOptions, flag
 from hdxr.io.text.numbers import NumberStyle, find_number_style, looks_numeric, looks_textual
 from hdxr.io.text.source import is_path, open_source
 from hdxr.io.text.table import find_table
-from hdxr.kernels.arrays import Floats, Mask
+from hdxr.kernels.arrays import Floats, Ints, Mask
 from hdxr.labelled import variables as v
 from hdxr.labelled.gene_names import ORIGINAL_ID, numbered_repeats
 from hdxr.labelled.labels import as_text
@@ -60,9 +60,10 @@ _ALL_GENES = "Give the table of all tested genes, significant or not."
 
 
 class RankedTable(NamedTuple):
-    """The arrays run along the dataset's features, and have NaN where the table has no such column."""
+    """The arrays run along the genes that have a score. They are NaN where the table has no such column."""
 
-    ds: xr.Dataset  #: the genes with their annotations and the notes; X has one row, of the scores
+    listed: xr.Dataset  #: every gene, with its annotations and the notes; X has one row, of the scores
+    rows: Ints  #: those of them that have a score
     scores: Floats  #: infinite for a p-value of 0
     is_normal: bool  #: the scores are z scores, whose noise has variance 1
     ranked_by: str  #: in words
@@ -147,14 +148,15 @@ def read_ranked(table: Any, column: str | int | None, id_column: str | int | Non
         count = quantity(kept.sum(), "gene has", "genes have")
         raise notes.error(" ".join(filter(None, [f"only {count} a score in {ranked_by}.", left_out, _ALL_GENES])))
     _check_background(notes, scores, changes, pvalues, kept)
-    ds = _as_dataset(columns, id_place, kept, scores[kept])
+    named = ~pd.Index(ids).isin(_NO_GENE)
+    ds, rows = _as_dataset(columns, id_place, named, scores[named]), np.flatnonzero(kept[named])
     ds = v.with_step(ds, left_out) if left_out else ds
     if len(others[0]) == 1 and columns.names[others[0][0]] in _LOG2_FOLD_CHANGE:
         ds = v.with_step(
             ds, f"The log2 fold changes are those of column {columns.header[others[0][0]]!r}.", code="log2"
         )
     is_normal &= not columns.called(_OF_CELLS)
-    return RankedTable(ds, scores[kept], is_normal, ranked_by, changes[kept], pvalues[kept], qvalues[kept])
+    return RankedTable(ds, rows, scores[kept], is_normal, ranked_by, changes[kept], pvalues[kept], qvalues[kept])
 
 
 def _of_file(path: Any, options: ReadOptions) -> _Columns:

@@ -99,6 +99,8 @@ def test_ids_repeats_and_signs():
     by_id = scores().set_axis(HUMAN["ensembl"].to_numpy() + ".3")
     np.testing.assert_allclose(hdxr.test_ranked(by_id, SETS).pvalue, expected)
     np.testing.assert_allclose(hdxr.test_ranked(pd.concat([scores(), scores()[:99]]), SETS).pvalue, expected)
+    gaps = pd.concat([pd.Series(np.nan, ["ABSENT"]), scores()]).rename("z")
+    np.testing.assert_allclose(hdxr.test_ranked(gaps, SETS).pvalue, expected)
     signed = {"targets": dict.fromkeys(GENES[:20], 1) | dict.fromkeys(GENES[30:50], -1), "tiny": {GENES[0]: 1}}
     result = hdxr.test_ranked(scores(), signed).isel(method=0)
     assert result.effect[0] > 15

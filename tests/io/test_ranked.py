@@ -57,7 +57,7 @@ def saved(table, path, style):
 @pytest.mark.parametrize("tool", TOOLS)
 def test_a_tools_table_gives_its_z_scores(tool, style, tmp_path):
     found = read(saved(of(tool), tmp_path / "genes.txt", style))
-    assert found.ds.feature.values.tolist() == GENES
+    assert found.listed.feature.values.tolist() == GENES
     np.testing.assert_allclose(found.scores, Z, rtol=1e-6)
     if (tool, style) != ("a score", "write.table"):  # a header of one word passes for a title
         assert found.ranked_by.startswith(f"column {TOOLS[tool][1]}")
@@ -70,14 +70,14 @@ def test_a_rnk_file_needs_no_header(top, tmp_path):
         top + "".join(f"{gene}\t{z}\n" for gene, z in zip(GENES, Z, strict=True))
     )
     found = read(path)
-    assert found.ds.feature.values.tolist() == GENES
+    assert found.listed.feature.values[found.rows].tolist() == GENES
     np.testing.assert_array_equal(found.scores, Z)
 
 
 def test_entrez_ids_are_ids_and_row_numbers_are_not():
     ids = 7157 + 13 * np.arange(400)
-    assert read(pd.Series(Z, ids)).ds.feature.values[1] == "7170"
-    assert read(pd.DataFrame({"ENTREZID": ids, "t": Z})).ds.feature.values[1] == "7170"
+    assert read(pd.Series(Z, ids)).listed.feature.values[1] == "7170"
+    assert read(pd.DataFrame({"ENTREZID": ids, "t": Z})).listed.feature.values[1] == "7170"
     with pytest.raises(hdxr.InputError, match="no column names the genes"):
         read(of("limma").reset_index(drop=True))
 
@@ -85,7 +85,7 @@ def test_entrez_ids_are_ids_and_row_numbers_are_not():
 def test_a_column_can_be_chosen():
     np.testing.assert_array_equal(read(of("DESeq2"), "log2FoldChange").scores, FOLD)
     np.testing.assert_allclose(read(of("limma"), "P.Value").scores, Z)
-    assert read(of("limma").assign(other=GENES[::-1]), id_column="other").ds.feature.values[0] == "G399"
+    assert read(of("limma").assign(other=GENES[::-1]), id_column="other").listed.feature.values[0] == "G399"
 
 
 def test_rows_that_say_nothing_are_left_out():
@@ -93,8 +93,10 @@ def test_rows_that_say_nothing_are_left_out():
     table.loc["G0", "baseMean"], table.loc["G1", "pvalue"], table.loc["G2", "stat"] = 0.4, np.nan, np.nan
     table.iloc[-40:, 1:5] = 0, 0, 0, 1
     found = read(table)
-    assert found.ds.feature.values.tolist() == GENES[4:-40]
-    assert "1 row with a mean count below 5; 2 rows with no score; 40 rows with no change" in found.ds.preparation[0]
+    assert found.listed.feature.values[found.rows].tolist() == GENES[4:-40]
+    assert (
+        "1 row with a mean count below 5; 2 rows with no score; 40 rows with no change" in found.listed.preparation[0]
+    )
 
 
 def test_a_pvalue_of_zero_is_the_strongest():
