@@ -229,5 +229,5 @@ def test_plots_take_one_contrast():
     with pytest.raises(hdxr.InputError, match=r"result.sel\(contrast='time=early: A - mock'\)"):
         hdxr.plot.dots(result)
     ax = hdxr.plot.heatmap(ds, "set0", result.sel(contrast="time=late: A - mock"))
-    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["12", "13", "14", "21", "22", "23"]
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["21", "22", "23", "12", "13", "14"]  # the mock first
     assert hdxr.plot.contrasts(result).get_yticklabels()[0].get_text() == "set0"

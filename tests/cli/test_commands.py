@@ -209,7 +209,7 @@ def test_a_warning_heads_the_report_and_is_printed_once(tmp_path):
     output = run(f"test {STUDY} --resamples 99 --out r.csv --report r.html")
     assert output.count("unlogged intensities") == 1
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert page.index("unlogged intensities") < page.index("What was compared")
+    assert page.index("unlogged intensities") < page.index('id="lead"')
 
 
 def test_a_matrix_over_the_jobs_limit_is_sent_to_convert(monkeypatch):
@@ -236,7 +236,7 @@ def test_a_stored_warning_is_shown_once_by_every_command_even_when_quiet(tmp_pat
         output = run(command)
         assert (output.count("Warning: A doubt."), output.count("A remark.")) == (1, 0), command
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.index("A doubt.") < page.index("What was compared")
+    assert page.index("A doubt.") < page.index('id="lead"')
     assert "Warning: A doubt." in hdxr.read_results("r.zarr").notes
 
 
