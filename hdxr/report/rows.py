@@ -31,6 +31,8 @@ _NUMBERS = (
     "start",
     "end",
     "size",
+    "members_listed",
+    "members_found",
     "length",
     "carriers",
     "statistic",

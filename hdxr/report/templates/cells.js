@@ -87,6 +87,7 @@ const FIELDS = [
   { ...text("genes", "Genes"), show: (row) => [fewGenes(columns.genes[row])] },
   text("marked_genes", "Marked"),
   number("size", "Size", (size, row) => (geneSection && columns.pvalue[row] !== null ? button(whole(size), () => showGenes(row)) : whole(size))),
+  number("members_found", "Members found", (found, row) => `${whole(found)} of ${whole(columns.members_listed[row])}`),
   number("length", "Length", (bases) => (bases < 1e6 ? `${rounded(bases / 1e3)} kb` : `${rounded(bases / 1e6)} Mb`)),
   number("carriers", "Carriers", whole),
   number("statistic", "Statistic", rounded),
