@@ -49,10 +49,10 @@ def add_pair_sums(
                     fourths[r] += (1 if same else 2) * (ours * theirs).sum()
                 for j in range(0, len(strip), 4):
                     entries = _four(strip, j)
-                    for k in range(top + j if same else 0, len(columns), 4):
+                    for k in range(top + j if same else 0, len(columns), 3):
                         products = _products(left.scaled, entries, right.scaled, _four(columns, k), first, end)
                         for place, product in enumerate(products):
-                            scatter[r, j + place // 4, k + place % 4] += product
+                            scatter[r, j + place // 3, k + place % 3] += product
         for j, row in enumerate(strip):
             for k in range(top + j + 1 if same else 0, len(columns)):
                 weight = 2 * (left.scales[row] * right.scales[columns[k]]) ** 2
@@ -89,13 +89,16 @@ def _four(members: Ints, at: int) -> Any:
 
 @kernel(fastmath=True)
 def _products(left: Floats, rows: Any, right: Floats, columns: Any, first: int, end: int) -> Any:
-    """Sixteen inner products at once, which stay in registers. BLAS would first copy the scattered rows."""
-    aw = ax = ay = az = bw = bx = by = bz = cw = cx = cy = cz = dw = dx = dy = dz = left.dtype.type(0)
+    """Twelve inner products at once, which stay in registers. BLAS would first copy the scattered rows."""
+    ax = ay = az = bx = by = bz = cx = cy = cz = dx = dy = dz = left.dtype.type(0)
     for i in range(np.uint64(first), np.uint64(end)):
-        a, b, c, d = left[rows[0], i], left[rows[1], i], left[rows[2], i], left[rows[3], i]
-        w, x, y, z = right[columns[0], i], right[columns[1], i], right[columns[2], i], right[columns[3], i]
-        aw, ax, ay, az = aw + a * w, ax + a * x, ay + a * y, az + a * z
-        bw, bx, by, bz = bw + b * w, bx + b * x, by + b * y, bz + b * z
-        cw, cx, cy, cz = cw + c * w, cx + c * x, cy + c * y, cz + c * z
-        dw, dx, dy, dz = dw + d * w, dx + d * x, dy + d * y, dz + d * z
-    return aw, ax, ay, az, bw, bx, by, bz, cw, cx, cy, cz, dw, dx, dy, dz
+        x, y, z = right[columns[0], i], right[columns[1], i], right[columns[2], i]
+        a = left[rows[0], i]
+        ax, ay, az = ax + a * x, ay + a * y, az + a * z
+        b = left[rows[1], i]
+        bx, by, bz = bx + b * x, by + b * y, bz + b * z
+        c = left[rows[2], i]
+        cx, cy, cz = cx + c * x, cy + c * y, cz + c * z
+        d = left[rows[3], i]
+        dx, dy, dz = dx + d * x, dy + d * y, dz + d * z
+    return ax, ay, az, bx, by, bz, cx, cy, cz, dx, dy, dz
