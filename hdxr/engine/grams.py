@@ -77,7 +77,7 @@ def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests, far: TaskR
     by_samples, by_features = products[0] + one_read * n_tasks, products[1] + one_read * n_blocks
     shared = number, test, dtype, plan.batch_width(builder.design, builder.resources, draws=False)
     if by_samples < by_features:
-        threads = builder.threads or 1
+        threads = builder.threads or min(2, n_tasks)  # an odd task would leave a worker idle
         most_features = gather_width(builder) // 2 if builder.moves_chunks else len(columns)
         for batch in plan.pack(sets, most_features, math.ceil(len(sets) / threads / math.ceil(n_tasks / threads))):
             taken, identity = sets.take(batch), (rows[batch], int(batch[0]), list(view))
