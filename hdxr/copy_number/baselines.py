@@ -35,13 +35,15 @@ class Baselines(NamedTuple):
     is_log: bool
     of_samples: Floats
     men: Mask
-    of_men: Floats  #: for each feature
+    single: Ints  #: the columns of which men have fewer copies
+    of_men: Floats  #: in those columns
 
-    def removed(self, values: Floats, rows: slice, columns: slice | Ints, dtype: type) -> Floats:
+    def removed(self, values: Floats, rows: slice, columns: Ints, dtype: type) -> Floats:
         remove, scaled = (np.subtract, np.log2) if self.is_log else (np.divide, np.asarray)
         values = remove(values, scaled(self.of_samples[rows, None]).astype(dtype), dtype=dtype)
-        halved = np.ix_(self.men[rows], (of_men := self.of_men[columns]) != 1)
-        values[halved] = remove(values[halved], scaled(of_men[of_men != 1]))
+        is_single = np.isin(columns, self.single)
+        cells, of_men = np.ix_(self.men[rows], is_single), self.of_men[np.searchsorted(self.single, columns[is_single])]
+        values[cells] = remove(values[cells], scaled(of_men))
         return values
 
 
@@ -77,9 +79,9 @@ def find_baselines(places: Genome, scale: str, autosomes: Floats, sexed: list[Fl
 
     how = "moved" if scale == v.LOG_RATIOS else "scaled"
     steps = [f"Each sample's median over the autosomes was {how} to {v.NEUTRAL[scale]:g}."]
-    if (of_men < 1).any():
+    if len(single := np.flatnonzero(of_men < 1)):
         steps.append(f"In the males ({men.sum():,}, {evidence}), one copy of a sex chromosome counts as neutral.")
-    return Baselines(scale == v.LOG_RATIOS, own, men, of_men), steps
+    return Baselines(scale == v.LOG_RATIOS, own, men, single, of_men[single]), steps
 
 
 def _men(ds: xr.Dataset, x: Floats, y: Floats, scale: str) -> tuple[Mask, str]:

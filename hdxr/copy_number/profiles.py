@@ -74,7 +74,7 @@ def centre_and_clip(ds: xr.Dataset, *, centre: bool) -> xr.Dataset:
     following = places.order[np.minimum(spaced[paired] + 1, len(places.order) - 1)]
     values, neighbours, *sexed = _read(ds, [places.order[spaced], following, *sex_features(places)])
     noise = np.ma.median(np.ma.masked_invalid(np.abs(values[:, paired] - neighbours)), axis=1).filled(0)
-    baselines = Baselines(True, np.ones(len(x)), np.zeros(len(x), dtype=bool), np.ones(x.shape[1]))
+    baselines = Baselines(True, np.ones(len(x)), np.zeros(len(x), dtype=bool), np.zeros(0, dtype=int), np.ones(0))
     if centred := centre and is_genome and scale != v.MINOR_COPIES:
         baselines, steps = find_baselines(places, scale, values, sexed)
         ds = reduce(v.with_step, steps, ds)
@@ -90,7 +90,7 @@ def centre_and_clip(ds: xr.Dataset, *, centre: bool) -> xr.Dataset:
         starts = [np.cumsum([0, *chunks]) for chunks in x.chunks]
         x = x.map_blocks(partial(_level_block, step, starts), meta=np.empty((0, 0), float_type(x)))
     else:
-        x = step(x, slice(None), slice(None))
+        x = step(x, slice(None), slice(0, x.shape[1]))
     ds = with_values(ds, x).assign_attrs({v.SCALE: scale, v.PROFILES: "centred" if centred else "cut off"})
     ds = ds.assign_coords({PROBE_NOISE: (v.SAMPLE, noise)}) if noise.any() and PROBE_NOISE not in ds.variables else ds
     return _with_measures(ds, np.clip(departures, low - neutral, high - neutral)) if is_genome else ds
@@ -131,7 +131,7 @@ def _level(
     baselines: Baselines, low: float, high: float, dtype: Any, block: Any, rows: slice, columns: slice
 ) -> Floats:
     """The logarithm of no copies is a deep loss. Any other infinite or huge value still marks a feature as unusable."""
-    values = baselines.removed(block, rows, columns, dtype)
+    values = baselines.removed(block, rows, np.arange(columns.start, columns.stop), dtype)
     if np.fmin.reduce(values, None, initial=0) < low or np.fmax.reduce(values, None, initial=0) > high:
         np.copyto(values, values.clip(low, high), where=(np.abs(values) < HUGE) | np.isneginf(values))
     return values
