@@ -20,8 +20,14 @@ _ATTEMPTS, _FIRST_WAIT, _LONGEST_WAIT, _LAST_SECOND = 10, 0.1, 10.0, 60.0
 
 _TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 
-#: aiohttp's and botocore's broken connections, which derive from none of Python's. Neither library need be installed.
-_BROKEN_CONNECTIONS = {"ClientConnectionError", "ClientPayloadError", "HTTPClientError", "IncompleteReadError"}
+#: aiohttp's and botocore's broken connections, by name, since neither need be installed. Python's has one of these.
+_BROKEN_CONNECTIONS = {
+    "ClientConnectionError",
+    "ClientPayloadError",
+    "ConnectionError",
+    "HTTPClientError",
+    "IncompleteReadError",
+}
 
 #: The roots of those libraries' other errors, such as missing credentials.
 _CLIENT_ERRORS = {"BotoCoreError", "ClientError"}
@@ -54,7 +60,7 @@ def is_transient(error: BaseException | None) -> bool:
     """Tell a busy server or a broken connection."""
     return any(
         _status(cause) in _TRANSIENT_STATUSES
-        or isinstance(cause, ConnectionError | TimeoutError)
+        or isinstance(cause, TimeoutError)
         or getattr(cause, "errno", None) == errno.EBUSY
         or _BROKEN_CONNECTIONS & _kinds(cause)
         for cause in _causes(error)

@@ -1,6 +1,7 @@
 """Stores, results and checkpoints on servers that fail now and then."""
 
 import pickle
+import socket
 import threading
 import uuid
 from collections import Counter
@@ -241,3 +242,10 @@ def test_a_name_with_brackets_is_no_pattern(folder):
         (located(folder) / name).write_bytes(b"")
     (located(folder) / "s[1]").remove()
     assert located(folder).files() == ["s1/a"]
+
+
+def test_a_connection_that_cannot_be_made_is_tried_again():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(hdxr.InputError, match="out of reach: 10 attempts"):
+            Url("s3://study/a", servers.options(f"127.0.0.1:{closed.getsockname()[1]}")).read_bytes()
