@@ -350,9 +350,9 @@ def as_names(values: Any) -> Names:
 
 
 def excel_dates(names: Names) -> list[str]:
-    """Pick the dates that Excel made of symbols and that cannot be undone. If all are dates, they are meant as such."""
+    """Pick the dates that Excel made of symbols. If all are dates, they are meant as such."""
     dates = [name for name in names if ("-" in name or name[:1].isdigit()) and _DATE.fullmatch(name)]
-    return [date for date in dates if plain_id(date) == date] if len(dates) < len(names) else []
+    return dates if len(dates) < len(names) else []
 
 
 def kind_of_names(names: Iterable[str]) -> str:

@@ -24,6 +24,7 @@ from hdxr.labelled.gene_names import (
     excel_dates,
     kind_of_names,
     numbered_repeats,
+    plain_id,
     split_names,
 )
 from hdxr.labelled.labels import as_text, label_text
@@ -262,7 +263,7 @@ def _spelling_notes(listing: _Listing) -> Iterable[tuple[str, bool]]:
         these = f"{quantity(len(matches.ambiguous), 'gene was', 'genes were')} left unmatched"
         why = "since each fits several features, or a feature that may be another gene"
         yield f"{these}, {why} ({examples(matches.ambiguous)}). Spell them as the data do.", True
-    if dates := excel_dates(matches.genes):
+    if dates := [date for date in excel_dates(matches.genes) if plain_id(date) == date]:  # the others were undone
         these = f"{len(dates):,} set members look like symbols that Excel turned into dates ({examples(dates)})"
         yield f"{these}. Restore them from the original file.", True
     if listing.is_weighted() and (both := listing.with_both_signs()):

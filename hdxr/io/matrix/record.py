@@ -64,8 +64,8 @@ def as_dataset(matrix: Matrix, options: ReadOptions) -> xr.Dataset:
 def warn_of_dates(features: NDArray[np.object_], notes: Notes) -> None:
     if dates := excel_dates(features):
         notes.add(
-            f"{len(dates)} feature ids look like symbols that Excel turned into dates ({examples(dates)}), and will "
-            "match no gene set. Restore them from the original export.",
+            f"{len(dates)} feature ids look like symbols that Excel turned into dates ({examples(dates)}). Tables show "
+            "them so, and some cannot be matched to gene sets. Restore them from the original export.",
             warning=True,
         )
 
