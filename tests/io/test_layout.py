@@ -106,7 +106,7 @@ def test_repeated_features(write):
 
 
 def test_symbols_that_excel_made_dates(write):
-    with pytest.warns(HdxrWarning, match=r"1 feature ids.*dates \('1-Mar'\)"):
+    with pytest.warns(HdxrWarning, match=r"2 feature ids.*dates \('2-Sep', '1-Mar'\)"):
         read(write("gene,a\nTP53,1\n2-Sep,2\n1-Mar,3\n"))
 
 
