@@ -137,9 +137,11 @@ def flags_of(
     return np.array(flags, dtype=object)
 
 
-def at_centromeres(chromosomes: Any, start: Ints, end: Ints, bands: pd.DataFrame | None) -> list[str]:
-    """Name the peaks that come near the bands on either side of a centromere, where repeats upset every platform."""
-    near = np.zeros(len(start), dtype=bool)
+def at_centromeres(
+    chromosomes: Any, start: Ints, end: Ints, bands: pd.DataFrame | None, known: list[bool]
+) -> list[str]:
+    """Name the `known` peaks, and those near the two bands at a centromere, where repeats upset every platform."""
+    near = np.array(known, dtype=bool)
     for name, own in () if bands is None else bands.sort_values("start").groupby("chromosome"):
         is_p, is_q = (own["band"].str.startswith(arm) for arm in "pq")
         if is_q.any():

@@ -198,6 +198,7 @@ def _peak_table(
         peak_names(places, landmarks, peak_first, peak_last, summit, marked),
     )
     where = chromosomes, peak["peak_start"], peak["peak_end"]
+    central = at_centromeres(*where, landmarks.bands, [own.at_centromere for own in peaks])
     words = [
         f"{('gained', 'lost')[kind]} in {count / len(samples):.0%}" for kind, count in zip(kinds, carriers, strict=True)
     ]
@@ -214,7 +215,7 @@ def _peak_table(
         "statistic": score * UNIT,
         "pvalue": pvalues,
         "qvalue": qvalues,
-        "flags": flags_of(*where, peak["genes"], genome, at_centromeres(*where, landmarks.bands), of_normals),
+        "flags": flags_of(*where, peak["genes"], genome, central, of_normals),
         "carrier_samples": np.array([SEPARATOR.join(ids[peak.carriers]) for peak in peaks], dtype=object),
     }
     described = zip(values["kind"], *where, strict=True)

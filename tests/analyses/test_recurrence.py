@@ -82,6 +82,13 @@ def test_a_tie_goes_to_the_higher_score_and_a_centromere_is_flagged():
     assert peaks.kind.tolist() == ["loss", "gain"] and peaks["flags"].tolist() == ["at a centromere", ""]
 
 
+def test_a_peak_on_the_first_probes_of_an_acrocentric_chromosome_is_flagged():
+    x, first = profiles(), 12 * 90
+    x[:30, first + 25 : first + 27] -= 1
+    ds = cohort(x).drop_isel(feature=range(first, first + 25))
+    assert hdxr.recurrence(ds, genome="hg19", resamples=199)["flags"].values[0] == "at a centromere"
+
+
 def test_chunks_copies_and_a_checkpoint_change_nothing(tmp_path):
     x, options = amplified(), {"genome": "hg19", "resamples": 299}
     plain = hdxr.to_dataframe(hdxr.recurrence(cohort(x), **options))

@@ -68,12 +68,13 @@ class Peak(NamedTuple):
     summit: int
     score: int
     carriers: Ints
+    at_centromere: bool  #: whether its limits reach the last place before one
 
 
 def find_peaks(pieces: Pieces, background: Background, null: ScoreNull, confidence: float) -> Iterator[Peak]:
     """Go through the arms."""
     layout = background.layout
-    for low, high in zip(layout.first.tolist(), layout.last.tolist(), strict=True):
+    for low, high, centromeres in zip(layout.first.tolist(), layout.last.tolist(), layout.centromeres, strict=True):
         left, arm = pieces.between(low, high), slice(low, high)
         expected = background.expected[:, arm]
         while True:
@@ -90,7 +91,11 @@ def find_peaks(pieces: Pieces, background: Background, null: ScoreNull, confiden
             top = np.add(low, _run_at(carried >= _TOP * carried[summit - low], summit - low))
             top = top.clip(summit - layout.places(500_000), summit + layout.places(500_000) + 1).tolist()
             peak_first, peak_last = min(limits[0], top[0]), max(limits[1], top[1])
-            yield Peak(first, last, peak_first, peak_last, summit, score, left.samples[left.holding(summit)])
+            carriers, at_centromere = (
+                left.samples[left.holding(summit)],
+                centromeres @ [peak_first == low, peak_last == high],
+            )
+            yield Peak(first, last, peak_first, peak_last, summit, score, carriers, bool(at_centromere))
 
             # An amplicon goes whole, or its steps would be peaks beside it. A long event leaves what stands on it.
             is_close = (through > 0) & (left.first >= summit - layout.near) & (left.last <= summit + layout.near)
