@@ -73,7 +73,8 @@ def test_selecting_is_building_the_smaller_dataset(seed, samples, features, sets
         features=selected.feature.values,
         gene_sets={name: members[name] for name in selected.set.values},
     )
-    assert_same(run(selected), run(built))
+    # members_found counts the data as they were read, and `size` what is left of them.
+    assert_same(*(run(data).drop_vars("members_found") for data in (selected, built)))
 
 
 @pytest.mark.parametrize("calibration", ["auto", "published"])
