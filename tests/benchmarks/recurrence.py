@@ -152,7 +152,7 @@ def pancreas():
 
 def gliomas():
     ds = glioma()
-    peaks = hdxr.to_dataframe(hdxr.recurrence(ds, genome="hg19"))
+    peaks = hdxr.to_dataframe(hdxr.recurrence(ds, genome="hg19", resamples=999))
     rows = []
     for gene, kind in (("EGFR", "gain"), ("CDK4", "gain"), ("MDM4", "gain"), ("CDKN2A", "loss")):
         own = peaks[(peaks.kind == kind) & peaks.genes.str.contains(rf"\b{gene}\b")]
@@ -162,7 +162,7 @@ def gliomas():
     known = known.assign_coords(codeleted=known.IDH_CODEL_SUBTYPE == "IDHmut-codel")
     loci = hdxr.to_dataframe(hdxr.loci(known, group="codeleted", genome="hg19", resamples=999))
     show(["Locus", "Band", "Statistic", "p"], loci[["locus", "band", "statistic", "pvalue"]].values[:4])
-    normals = hdxr.recurrence(ds.sel(sample=ds.sample_kind == "normal"), genome="hg19")
+    normals = hdxr.recurrence(ds.sel(sample=ds.sample_kind == "normal"), genome="hg19", resamples=999)
     found = hdxr.to_dataframe(normals).query("pvalue <= 0.05")
     show(["Normals", "Carriers", "Genes", "Flags"], found[["locus", "carriers", "genes", "flags"]].values)
     print("Arms at q <= 0.05:", hdxr.to_dataframe(normals, arms=True).query("qvalue <= 0.05").values.tolist())
