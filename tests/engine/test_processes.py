@@ -1,5 +1,6 @@
 """Real worker processes, on loopback, some of which get killed."""
 
+import json
 import logging
 import os
 import signal
@@ -107,7 +108,8 @@ def test_a_killed_command_resumes(long_run, tmp_path):
 
 def test_the_command_joins_a_cluster(client, tmp_path):
     hdxr.save(small_study(), tmp_path / "study.zarr")
-    client.write_scheduler_file(tmp_path / "scheduler.json")
+    # As `write_scheduler_file`, which in older versions of Dask fails on some of the workers' metrics.
+    (tmp_path / "scheduler.json").write_text(json.dumps({**client.scheduler_info(), "workers": {}}))
     command = [
         sys.executable,
         "-m",
