@@ -51,7 +51,7 @@ def test_ranked(
 
     This is `enrichment` for those who have a table from DESeq2, edgeR, limma, Seurat, scanpy or `test_features`. A
     table cannot show how much a set's genes vary together, so the test assumes what is usual in human studies, or what
-    the `reference` shows. With the samples at hand, `test_sets` measures it, and finds more.
+    the `reference` shows. With the samples at hand, `test_sets` measures it, and usually finds more.
 
     Args:
         scores: A file, DataFrame or Series with a row for every tested gene, significant or not. GSEA's .rnk will do.

@@ -1,4 +1,4 @@
-"""Public cohorts with the Hallmark and Reactome sets, or for yeast GO processes. docs/measurements.md says where from.
+"""Public cohorts with the Hallmark and Reactome sets, or for yeast GO processes. docs/data-sources.md says where from.
 
 HDXR_COHORTS names a folder with NAME.tsv for each cohort that is not among the reference studies, and u133_genes.tsv.
 """

@@ -164,6 +164,30 @@ def studies():
     show(["Set", "Method", "Place of 50", "q", "Sets with q <= 0.05"], rows())
 
 
+def discoveries():
+    """Real studies with the Hallmark and Reactome sets."""
+    folder, select, sets = reference_data(), hdxr.preprocess.select_samples, ["hallmark", "reactome"]
+    airway = hdxr.read(
+        folder / "airway/airway_rawcounts.csv.gz", samples=folder / "airway/airway_metadata.csv.gz", gene_sets=sets
+    )
+    interferon = hdxr.read(
+        folder / "interferon/counts.csv.gz", samples=folder / "interferon/samples.tsv.gz", gene_sets=sets
+    )
+    irradiated = hdxr.read(
+        folder / "irradiation/counts.csv.gz", samples=folder / "irradiation/samples.csv", gene_sets=sets
+    )
+    paired = {"group": "dex", "pairs": "celltype"}
+    cases = {
+        "airway, in pairs": (airway, paired),
+        "airway, without the pairs": (airway, {"group": "dex"}),
+        "interferon": (select(interferon, time="24h"), {"group": "treatment", "levels": ["IFNL", "Mock"]}),
+        "irradiation": (select(irradiated, p53="wt"), {"group": "Treatment"}),
+        "airway, with a reference": (airway, {**paired, "reference": folder / "lymphoblasts/counts.tsv.gz"}),
+    }
+    found = ((name, hdxr.test_sets(ds, "enrichment", counts=True, **options)) for name, (ds, options) in cases.items())
+    show(["Study", "Sets with q <= 0.05"], ((name, int((result.qvalue <= 0.05).sum())) for name, result in found))
+
+
 def features():
     rng = np.random.default_rng(0)
     cases = {"leukemia, 37 v 42": whole_leukemia(), "lymphoblasts, 3 v 3": split("lymphoblasts", (3, 3), rng)}
@@ -196,6 +220,9 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hdxr.HdxrWarning)
-    parts = {part.__name__: part for part in (levels, all_correlated, random_sets, peers, studies, features, speed)}
+    parts = {
+        part.__name__: part
+        for part in (levels, all_correlated, random_sets, peers, studies, discoveries, features, speed)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()
