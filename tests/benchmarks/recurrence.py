@@ -64,11 +64,9 @@ def null():
 
 def moved():
     gliomas = glioma(bin_size=200_000)
-    cohorts = {
-        "Oesophagus": oesophagus(bin_size=200_000),
-        "Gliomas": gliomas.sel(sample=gliomas.sample_kind == "tumour"),
-    }
-    rows = ((name, *false_peaks(partial(scrambled, ds, 100), RUNS // 4)) for name, ds in cohorts.items())
+    gliomas = gliomas.sel(sample=gliomas.sample_kind == "tumour")
+    cohorts = [("Oesophagus", oesophagus(bin_size=200_000), RUNS // 4), ("Gliomas", gliomas, RUNS)]
+    rows = ((name, *false_peaks(partial(scrambled, ds, 100), runs)) for name, ds, runs in cohorts)
     show(["Cohort", "Runs", "p <= 0.05 (%)", "q <= 0.25 (%)"], rows)
 
 
