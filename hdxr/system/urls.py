@@ -71,7 +71,7 @@ class Unavailable(InputError):
     """A server still fails after every attempt. That says nothing about what it holds."""
 
 
-class Refused(Unavailable, OSError):
+class Refused(OSError, Unavailable):
     """A server will not serve a request, and asking again would not help."""
 
     denied = False  #: it was for lack of a right, which is also how some servers say that a file is absent
