@@ -61,7 +61,8 @@ def test_oesophagus(reference_data):
 
 def test_p53(reference_data):
     folder = reference_data / "formats"
-    ds = read(folder / "P53.txt", samples=folder / "P53.cls", gene_sets=folder / "h.all.v7.0.symbols.gmt")
+    with pytest.warns(HdxrWarning, match="15-Sep"):
+        ds = read(folder / "P53.txt", samples=folder / "P53.cls", gene_sets=folder / "h.all.v7.0.symbols.gmt")
     assert (ds.X.shape, ds.sizes["set"], Counter(ds.group.values)) == ((50, 10_100), 50, {"MUT": 33, "WT": 17})
 
 
