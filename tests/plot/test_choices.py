@@ -124,6 +124,10 @@ def test_pairs_and_batches_are_shown():
     assert texts(hdxr.plot.heatmap(ds, "set0", paired, adjusted=True).get_yticklabels())[-1] == "patient"
 
 
+def test_a_network_takes_a_table_with_lists(result):
+    assert len(hdxr.plot.network(hdxr.to_dataframe(result, lists=True), sets=["s0", "s1"]).texts) == 2
+
+
 def test_a_network_clusters_sets_by_their_leading_edges():
     found = network_of(["a; b; c; d", "x; y", "a; b; c", "y; x; z", "q", ""])
     assert [sets.tolist() for sets in found.clusters] == [[0, 2], [1, 3], [4], [5]]
