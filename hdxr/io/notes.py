@@ -3,7 +3,7 @@
 import xarray as xr
 
 from hdxr.errors import InputError
-from hdxr.labelled.variables import warning_note, with_note
+from hdxr.labelled.variables import HAS_GAPS, warning_note, with_note
 
 
 class Notes:
@@ -11,6 +11,7 @@ class Notes:
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self.has_gaps = False  #: some value was missing, which a lazy X could later show only by being read
         self._is_warning: dict[str, bool] = {}
 
     def add(self, text: str, *, warning: bool = False) -> None:
@@ -19,6 +20,7 @@ class Notes:
 
     def take(self, other: "Notes") -> None:
         """Adopt the notes on one of several files. What many of them say is said once, of the first."""
+        self.has_gaps |= other.has_gaps
         said = {text.partition(": ")[2] for text in self._is_warning}
         for text, warning in other._is_warning.items():
             if text.partition(": ")[2] not in said and (warning or len(said) < 20):
@@ -32,7 +34,7 @@ class Notes:
         """Write the notes into a dataset, issuing the warnings."""
         for text, warning in self._is_warning.items():
             ds = with_note(ds, text, warning=warning)
-        return ds
+        return ds.assign_attrs({HAS_GAPS: True}) if self.has_gaps else ds
 
     def issued(self) -> list[str]:
         """Issue the warnings and give the notes, for input that does not become a dataset itself."""

@@ -24,9 +24,6 @@ from hdxr.io.text.source import is_path
 from hdxr.labelled import variables as v
 from hdxr.labelled.sample_kinds import with_sample_kinds
 
-#: A matrix in a scratch file is read again for its gaps up to this size, which no table of proteins exceeds.
-_MOST_LOOKED_AT = 2**25
-
 
 def read_study(
     data: Any, samples: Any, gene_sets: Any, feature_map: Any, ontology: Any, options: ReadOptions, scratch: Path | None
@@ -63,7 +60,7 @@ def read_study(
             )
         check_not_long(matrix, options, table)
         ds, mapping = unread.record(as_dataset(matrix, options)), reader.feature_map
-        ds = v.noting_gaps(ds, look=scratch is not None and ds[v.X].size <= _MOST_LOOKED_AT)
+        ds = v.noting_gaps(ds)
     v.measurements(ds)
     ds = with_sample_kinds(ds)
     return join_sets(ds if table is None else join_samples(ds, table), collections, mapping, options.species)

@@ -156,15 +156,14 @@ def is_logged(ds: xr.Dataset) -> bool:
 
 
 def has_gaps(ds: xr.Dataset) -> bool:
-    """Whether X has missing values. A lazy X is not read, and has none unless `noting_gaps` has seen them."""
+    """Whether X has missing values. A lazy X is not read, and has none unless they were noted earlier."""
     x = measurements(ds)
     return bool(ds.attrs.get(HAS_GAPS)) if x.chunks is not None else bool(x.size and np.isnan(x.data.min()))
 
 
-def noting_gaps(ds: xr.Dataset, *, look: bool = False) -> xr.Dataset:
-    """Record that X has gaps, if it is in memory. With `look`, a lazy X is read for that."""
-    found = measurements(ds).isnull().any() if look else has_gaps(ds)
-    return ds.assign_attrs({HAS_GAPS: True}) if found else ds
+def noting_gaps(ds: xr.Dataset) -> xr.Dataset:
+    """Record that X has gaps, if it is in memory."""
+    return ds.assign_attrs({HAS_GAPS: True}) if has_gaps(ds) else ds
 
 
 def is_regional(ds: xr.Dataset) -> bool:

@@ -61,6 +61,12 @@ def test_many_small_blocks_give_the_same_dataset(tmp_path, monkeypatch, writer):
     np.testing.assert_array_equal(open_dataset(tmp_path / "study.zarr").X, FRAME)
 
 
+@pytest.mark.parametrize("cell", ["NA", "2"])
+def test_gaps_are_noted_while_reading(tmp_path, write, cell):
+    ds = read_lazily(write(f"gene\ta\tb\nx\t1\t{cell}\ny\t3\t4\n"), tmp_path)
+    assert ds.X.chunks is not None and ds.attrs.get("has_gaps", False) == (cell == "NA")
+
+
 def test_memory_stays_far_below_the_matrix(tmp_path, monkeypatch, write):
     n_rows, width = 8000, 500
     row = "\t1.5" * width + "\n"

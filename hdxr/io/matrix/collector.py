@@ -35,6 +35,7 @@ class Collector:
         if count := int(infinite.sum()):
             self._n_infinite += count
             block = np.where(infinite, np.nan, block)
+        self._notes.has_gaps |= bool(np.isnan(block).any())
         self._blocks.append(block)
         self._held_bytes += block.nbytes
         self._width, self._dtype = block.shape[1], block.dtype
