@@ -12,6 +12,7 @@ from hdxr.analyses.selection import check_limits, exclusions_by_size, gene_numbe
 from hdxr.analyses.sets import directions, set_coordinates
 from hdxr.checks import check_probability
 from hdxr.choices import Adjustment
+from hdxr.design.spec import supports
 from hdxr.errors import InputError
 from hdxr.inference.batches.sets import Sets
 from hdxr.inference.steps.tables import Table, empty_table, fill
@@ -29,6 +30,7 @@ from hdxr.results.schema import METHOD, OF_CORRELATION, OF_RANKED_GENES, OF_SETS
 from hdxr.version import __version__
 
 
+@supports(remedy="A table of genes has no samples. Give the design to the tool that made it, or use hdxr.test_sets.")
 def test_ranked(
     scores: Any,
     gene_sets: Any,

@@ -26,12 +26,14 @@ ARGUMENTS = {
     "survival": {"survival": ["days", "died"]},
     "subject": {"subject": "patient"},
     "counts": {"counts": True},
+    "min_count": {"counts": True, "min_count": 5},
     "control": {"control": "control"},
     "contrasts": {"contrasts": "treated - control"},
     "by": {"by": "sex"},
 }
 ALL, QUICK = set(ARGUMENTS), {"resamples": 99, "refine": False}
-ONE_COMPARISON = ALL - {"counts", "control", "contrasts", "by"}
+COUNTS = {"counts", "min_count"}
+ONE_COMPARISON = ALL - COUNTS - {"control", "contrasts", "by"}
 
 #: Each analysis, and the arguments that it takes.
 ANALYSES = {
@@ -39,13 +41,14 @@ ANALYSES = {
     "test_features": (hdxr.test_features, ALL),
     "change_points": (
         partial(hdxr.change_points, methods="guo_mean", **QUICK),
-        {"group", "levels", "pairs", "covariates", "subject", "counts"},
+        {"group", "levels", "pairs", "covariates", "subject", *COUNTS},
     ),
     "loci": (partial(hdxr.loci, resamples=99), ONE_COMPARISON),
     "segments": (partial(hdxr.segments, **QUICK), ONE_COMPARISON),
     "recurrence": (partial(hdxr.recurrence, resamples=99), set()),
-    "backtest": (partial(hdxr.backtest, splits=2, calibrations="auto", **QUICK), {"group", "covariates", "counts"}),
-    "score_sets": (hdxr.score_sets, {"counts"}),
+    "backtest": (partial(hdxr.backtest, splits=2, calibrations="auto", **QUICK), {"group", "covariates", *COUNTS}),
+    "score_sets": (hdxr.score_sets, COUNTS),
+    "test_ranked": (partial(hdxr.test_ranked, gene_sets="hallmark"), set()),
     "feature_statistics": (hdxr.feature_statistics, {"group", "levels", "pairs"}),
     "autocorrelation": (hdxr.autocorrelation, {"group", "levels", "pairs"}),
 }
@@ -76,7 +79,7 @@ def test_the_table_has_every_design_argument():
 @pytest.mark.parametrize("argument", ARGUMENTS)
 @pytest.mark.parametrize("name", ANALYSES)
 def test_an_analysis_works_or_refuses(name, argument, tmp_path):
-    (analysis, taken), ds = ANALYSES[name], data_for(name, argument == "counts")
+    (analysis, taken), ds = ANALYSES[name], data_for(name, argument in COUNTS)
     if argument not in taken:
         with pytest.raises(hdxr.InputError, match=rf"\b{argument}\b"):
             analysis(ds, **ARGUMENTS[argument])
