@@ -23,7 +23,7 @@ _BATCH_VALUES = 2**21
 _LEAST_BATCH_FEATURES = 512
 
 #: The share for a sweep's partial of the memory that its batch leaves, and that of a task's for what it gathers.
-_PARTIAL_SHARE, GATHER_SHARE = 0.2, 0.6
+_PARTIAL_SHARE, GATHER_SHARE = 0.29, 0.6
 
 #: Each round of a sweep ends after so many times the draws of the one before.
 _ROUND_GROWTH = 4
