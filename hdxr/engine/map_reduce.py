@@ -9,8 +9,8 @@ A pass reads the chunks once, for all tests and for as many blocks of draws as a
 chunks in a pass. The graph has the passes that a round needs if every set is open. The start of the round deals its
 blocks to as few of them as will do, and the others are idle.
 
-The first round shows which sets need their far tail, so a Gram matrix is made once for that and the traces. On one
-machine the later rounds wait for them, so that no partials pile up behind those long tasks.
+The first round shows which sets need their far tail, so a Gram matrix is made once for that and the traces. Where those
+long tasks occupy every thread, the later rounds wait for them, so that no partials pile up behind them.
 """
 
 import math
@@ -80,6 +80,10 @@ class Partial:
         parts = {number: part.merged(self.parts[number]) for number, part in later.parts.items()}
         return Partial(parts, list(map(SufficientStatistics.merged, self.summaries, later.summaries)))
 
+    def copy(self) -> "Partial":
+        parts = {number: part.copy() for number, part in self.parts.items()}
+        return Partial(parts, [replace(summary, by_feature=[*summary.by_feature]) for summary in self.summaries])
+
 
 @sizeof.register(Partial)
 def _partial_bytes(found: Partial) -> int:
@@ -104,14 +108,14 @@ def add_map_reduce(builder: Builder, sets: Sets, rows: Ints, tests: Tests, *, su
     settled: list[TaskRef] = []
     grams: list[TaskRef] = []
     for position, blocks in enumerate(rounds):
-        awaited = grams if resources.one_machine and position == 1 else []
+        awaited = grams if position == 1 and resources.threads < len(grams) else []
         ends = [later.stop for later in rounds[position : position + 2]]
         started = builder.add("start-round", _start_round, tallies, ends, room, sets.sizes, *awaited)
         before = len(settled)
         for place in range(max(1, -(-len(blocks) // most_blocks))):
             kept = (identity, blocks.stop, place, room), "settle"
             this = Pass(views, place, not settled, sets.sizes, width, summed)
-            sweeps = [builder.add_before(kept, "sweep", _sweep, builder.loader, *run, this, started) for run in runs]
+            sweeps = _add_sweeps(builder, kept, runs, this, started)
             whole = _add_merges(sweeps, partial(builder.add_before, kept, "merge", _merge))
             settled.append(builder.add_kept(*kept, _settle, whole))
         builder.start_group()
@@ -134,6 +138,22 @@ def _runs(builder: Builder, sets: Sets, most: int) -> list[tuple[Task, PlacedSet
     size = builder.source.bytes_of(builder.source.touched(columns))
     run_bytes = min(max(size // plan.SOME_TASKS, _LEAST_SWEEP_BYTES), _SWEEP_BYTES)
     return [(builder.reader(run), _piece(sets, run)) for run in builder.runs(columns, run_bytes, most)]
+
+
+def _add_sweeps(
+    builder: Builder, kept: tuple[object, str], runs: list[tuple[Task, PlacedSets]], this: Pass, started: TaskRef
+) -> list[TaskRef]:
+    """Add the sweeps of one pass, and give those whose partials remain to be merged.
+
+    On one machine each thread hands its partial from sweep to sweep, so that few are in memory.
+    """
+    count, lasts = builder.resources.threads if builder.resources.one_machine else len(runs), []
+    for neighbours in plan.evenly(range(len(runs)), count):
+        last: list[TaskRef] = []
+        for run in neighbours:
+            last = [builder.add_before(kept, "sweep", _sweep, builder.loader, *runs[run], this, started, *last)]
+        lasts += last
+    return lasts
 
 
 def _add_merges(sweeps: list[TaskRef], merge: Callable[[TaskRef, TaskRef], TaskRef]) -> TaskRef:
@@ -176,8 +196,11 @@ def _start(this: Pass, started: Round) -> Partial:
     return Partial(parts, summaries if this.first else [])
 
 
-def _sweep(loader: BatchLoader, reader: Reader, piece: PlacedSets, this: Pass, started: Round) -> Partial:
-    rows, found = piece.rows.unpack(), _start(this, started)
+def _sweep(
+    loader: BatchLoader, reader: Reader, piece: PlacedSets, this: Pass, started: Round, *earlier: Partial
+) -> Partial:
+    """Add a run of chunks to a copy of the `earlier` partial, if there is one."""
+    rows, found = piece.rows.unpack(), earlier[0].copy() if earlier else _start(this, started)
     needed = np.concatenate([rows if this.first else rows[:0], *(parts.rows for parts in found.parts.values())])
     if not len(wanted := np.flatnonzero(np.isin(rows, needed))):
         return found

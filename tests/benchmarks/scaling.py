@@ -1,8 +1,9 @@
 """How a run would scale: python -m tests.benchmarks.scaling FOLDER [PART...]
 
-Two cores cannot show that. So a real run on two workers of 1.5 GB is recorded, and its tasks are replayed on more. The
-tasks are the same for any number of workers. The parts are check, moved, and the studies wide, tall and loci. The
-stores are those of `scattered` and `loci`. Recordings are left in FOLDER, and `again` replays those that are there.
+The parts wide, tall, loci, wide-noise and tall-noise are real runs on two workers of 1.5 GB. The stores are those of
+`scattered` and `loci`. Two cores cannot show more workers, so wide-replay, tall-replay and loci-replay record the tasks
+of a cluster that may grow, which are the same for any number of workers, and replay them on more. Recordings are left
+in FOLDER, and `again` replays those that are there. The other parts are check and moved.
 """
 
 import heapq
@@ -11,9 +12,11 @@ import sys
 import time
 import warnings
 from collections import Counter, defaultdict
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -21,6 +24,7 @@ from dask.utils import key_split
 from distributed import SchedulerPlugin, WorkerPlugin, get_worker
 
 import hdxr
+from hdxr.engine.resources import Resources
 from hdxr.io.store.arrays import StoredArray
 from tests.benchmarks import loci, scattered
 from tests.benchmarks.measure import cluster, forget_peak, peak_memory, show, worker_state
@@ -86,9 +90,13 @@ def count_reads(dask_worker):
     StoredArray.__getitem__ = counted
 
 
-def record(run, warm_up, workers=2):
+def record(run, warm_up, workers=2, one_machine=True):
     """Give the tasks, and the real run's seconds of planning and of computing, and its workers' states."""
-    with cluster(workers, "1.5GB") as client:
+
+    def detected(limit=None, detect=Resources.detect):
+        return replace(detect(limit), one_machine=one_machine)
+
+    with cluster(workers, "1.5GB") as client, patch.object(Resources, "detect", detected):
         warm_up()
         client.run(count_reads)
         client.register_plugin(Recorder())
@@ -122,12 +130,11 @@ def replay(tasks, workers, bandwidth=BANDWIDTH, late=0.0):
     The store serves the tasks in turn. All workers but one join at `late`.
     """
     users, waiting = defaultdict(list), {}
-    if workers > 2:  # only on one machine do the later draws wait for the Gram matrices
-        rounds = {key: task for key, task in tasks.items() if "start-round" in key_split(key)}
-        tasks = tasks | {
-            key: task._replace(needs=[need for need in task.needs if "tally" in key_split(need)])
-            for key, task in rounds.items()
-        }
+    tasks = tasks | {  # the later draws wait for the Gram matrices only if those occupy every worker
+        key: task._replace(needs=[need for need in task.needs if "tally" in key_split(need)])
+        for key, task in tasks.items()
+        if "start-round" in key_split(key) and workers >= len(task.needs) - 1
+    }
     for key, task in tasks.items():
         waiting[key] = len(needs := [need for need in task.needs if need in tasks])
         for need in needs:
@@ -199,6 +206,9 @@ def report(name, tasks, planning, computing, state):
         steps[key_split(key)].append((task.seconds, task.peak_bytes / 1e6, task.read_bytes / 1e9))
     rows = [(step, len(own), *np.sum(own, axis=0)[::2], *np.max(own, axis=0)[:2]) for step, own in steps.items()]
     show(["Step", "Tasks", "Seconds", "Read (GB)", "Longest", "Peak (MB)"], sorted(rows, key=lambda row: -row[2])[:10])
+
+
+def report_replays(tasks):
     alone = replay(tasks, 1)
 
     def row(workers):
@@ -219,7 +229,8 @@ def check():
     """Real runs on one worker and on two, beside replays of the second. On one machine, the store needs no link."""
     ds = scattered.opened("wide").isel(feature=slice(170_000), set=slice(300))
     run = partial(hdxr.test_sets, ds, ["chen_qin", "max_t"], group="shifted", resamples=1024, memory_limit="500MB")
-    runs = {workers: record(run, partial(scattered.warm_up, ds, ["chen_qin", "max_t"]), workers) for workers in (2, 1)}
+    warm_up = partial(scattered.warm_up, ds, ["chen_qin", "max_t"])
+    runs = {workers: record(run, warm_up, workers, one_machine=False) for workers in (2, 1)}
     rows = ((workers, run[2], replay(runs[2][0], workers, np.inf), len(run[0])) for workers, run in runs.items())
     show(["Workers", "Real (s)", "Replay (s)", "Tasks"], rows)
 
@@ -239,12 +250,17 @@ def moved():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hdxr.HdxrWarning)
-    for part in sys.argv[2:] or ["check", "moved", "wide", "tall", "loci"]:
+    for part in sys.argv[2:] or ["check", "moved", "wide", "tall", "wide-replay", "tall-replay", "loci-replay"]:
         if part in STUDIES:
-            Path(sys.argv[1], f"{part}.pickle").write_bytes(pickle.dumps(recording := record(*STUDIES[part]())))
-            report(part, *recording)
+            report(part, *record(*STUDIES[part]()))
+        elif (name := part.removesuffix("-replay")) in STUDIES:
+            recording = record(*STUDIES[name](), one_machine=False)
+            Path(sys.argv[1], f"{name}.pickle").write_bytes(pickle.dumps(recording))
+            report(name, *recording)
+            report_replays(recording[0])
         elif part == "again":
             for path in Path(sys.argv[1]).glob("*.pickle"):
-                report(path.stem, *pickle.loads(path.read_bytes()))
+                report(path.stem, *(recording := pickle.loads(path.read_bytes())))
+                report_replays(recording[0])
         else:
             {"check": check, "moved": moved}[part]()

@@ -1,6 +1,7 @@
 """A study that no task can hold gives what it gives in one piece."""
 
 from collections import Counter
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from dask.utils import key_split
 
 import hdxr
+from hdxr.engine.resources import Resources
 from hdxr.methods.registry import METHODS
 from tests.studies import PAPER_METHODS, scattered_study
 
@@ -67,6 +69,19 @@ def test_many_samples(options):
         patch.setattr("hdxr.inference.nulls.resampled._MANY_SAMPLES", 1000)
         expected = hdxr.test_sets(ds, methods, resamples=600, refine=False, **options)
     np.testing.assert_allclose(found.pvalue, expected.pvalue, atol=1.1 / 601)  # a draw may round the other way
+
+
+@pytest.mark.parametrize(("threads", "one_machine"), [(1, True), (3, True), (64, True), (3, False)])
+def test_partials_add_up_whether_they_are_handed_on_or_merged(monkeypatch, threads, one_machine):
+    def detected(limit, detect=Resources.detect):
+        return replace(detect(limit), threads=threads, one_machine=one_machine)
+
+    monkeypatch.setattr(Resources, "detect", detected)
+    monkeypatch.setattr("hdxr.engine.map_reduce._LEAST_SWEEP_BYTES", 1)
+    taken = compare(scattered_study(), ["chen_qin", "max_t", "gct"], chunk=100, refine=False)
+    sweeps = taken["sweep"] // taken["settle"]
+    assert sweeps >= 9
+    assert 1 + taken["merge"] // taken["settle"] == (min(threads, sweeps) if one_machine else sweeps)
 
 
 def test_three_groups():

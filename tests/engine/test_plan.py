@@ -79,7 +79,8 @@ def test_a_clusters_graph_does_not_depend_on_its_workers(monkeypatch, analysis):
 
     monkeypatch.setattr(Builder, "finish", counted)
     for threads in (1, 256):
-        monkeypatch.setattr(Resources, "detect", lambda _, threads=threads: Resources(threads, 2**31, remote=True))
+        resources = Resources(threads, 2**31, remote=True, one_machine=False)
+        monkeypatch.setattr(Resources, "detect", lambda _, resources=resources: resources)
         with suppress(StopIteration):
             hdxr.loci(ds) if analysis == "loci" else hdxr.test_sets(ds)
     assert found[0] == found[1]

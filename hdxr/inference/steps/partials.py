@@ -1,6 +1,7 @@
 """Test sets whose features are never held together: add each piece's share into small partials, and merge those."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from itertools import zip_longest
 
@@ -50,6 +51,9 @@ class PartialScores:
             self.drawn = self.drawn.astype(np.promote_types(self.drawn.dtype, parts.dtype), copy=False)
             self.drawn[number][:, places] = null.merge(self.drawn[number].take(places, axis=1), parts)
             yield
+
+    def copy(self) -> "PartialScores":
+        return replace(self, observed=copy(self.observed), drawn=copy(self.drawn))
 
     def merged(self, other: "PartialScores") -> "PartialScores":
         """Combine with the parts of other features."""
