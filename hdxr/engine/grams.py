@@ -87,9 +87,11 @@ def add_traces(builder: Builder, sets: Sets, rows: Ints, view: Tests, far: TaskR
     blocks = [
         (run, PlacedSets.of(sets.within(run[0], run[-1] + 1), run[:1])) for run in np.array_split(columns, n_blocks)
     ]
-    for (left, ours), (right, theirs) in combinations_with_replacement(blocks, 2):
+    pairs = list(combinations_with_replacement(blocks, 2))
+    awaited = [far] if builder.resources.threads < len(pairs) else []  # no partial should lie beside the blocks
+    for (left, ours), (right, theirs) in pairs:
         pair, layouts = (rows, number, left[[0, -1]], right[[0, -1]]), [ours] if ours is theirs else [ours, theirs]
-        yield builder.add_gather(pair, "traces", _by_features, np.union1d(left, right), layouts, *shared)
+        yield builder.add_gather(pair, "traces", _by_features, np.union1d(left, right), layouts, *shared, *awaited)
 
 
 def _room(builder: Builder, design: Design) -> tuple[type[np.floating], int, int]:
@@ -218,7 +220,14 @@ def _standardized_tails(
 
 
 def _by_features(
-    loader: BatchLoader, reader: Reader, layouts: list[PlacedSets], number: int, test: Test, dtype: type, width: int
+    loader: BatchLoader,
+    reader: Reader,
+    layouts: list[PlacedSets],
+    number: int,
+    test: Test,
+    dtype: type,
+    width: int,
+    *awaited: object,
 ) -> list[Table]:
     """Each layout's one row is the column from which its sets count."""
     design = test.design(loader.design)

@@ -38,6 +38,9 @@ STORE_BANDWIDTH = 10e9
 #: When the late workers join.
 LATE_SECONDS = 10
 
+#: The tasks that are replayed are planned for this.
+LARGE_CLUSTER = {"threads": 256, "one_machine": False}
+
 
 class Done(NamedTuple):
     needs: list
@@ -90,11 +93,11 @@ def count_reads(dask_worker):
     StoredArray.__getitem__ = counted
 
 
-def record(run, warm_up, workers=2, one_machine=True):
+def record(run, warm_up, workers=2, **planned):
     """Give the tasks, and the real run's seconds of planning and of computing, and its workers' states."""
 
     def detected(limit=None, detect=Resources.detect):
-        return replace(detect(limit), one_machine=one_machine)
+        return replace(detect(limit), **planned)
 
     with cluster(workers, "1.5GB") as client, patch.object(Resources, "detect", detected):
         warm_up()
@@ -130,11 +133,6 @@ def replay(tasks, workers, bandwidth=BANDWIDTH, late=0.0):
     The store serves the tasks in turn. All workers but one join at `late`.
     """
     users, waiting = defaultdict(list), {}
-    tasks = tasks | {  # the later draws wait for the Gram matrices only if those occupy every worker
-        key: task._replace(needs=[need for need in task.needs if "tally" in key_split(need)])
-        for key, task in tasks.items()
-        if "start-round" in key_split(key) and workers >= len(task.needs) - 1
-    }
     for key, task in tasks.items():
         waiting[key] = len(needs := [need for need in task.needs if need in tasks])
         for need in needs:
@@ -230,7 +228,7 @@ def check():
     ds = scattered.opened("wide").isel(feature=slice(170_000), set=slice(300))
     run = partial(hdxr.test_sets, ds, ["chen_qin", "max_t"], group="shifted", resamples=1024, memory_limit="500MB")
     warm_up = partial(scattered.warm_up, ds, ["chen_qin", "max_t"])
-    runs = {workers: record(run, warm_up, workers, one_machine=False) for workers in (2, 1)}
+    runs = {workers: record(run, warm_up, workers, **LARGE_CLUSTER) for workers in (2, 1)}
     rows = ((workers, run[2], replay(runs[2][0], workers, np.inf), len(run[0])) for workers, run in runs.items())
     show(["Workers", "Real (s)", "Replay (s)", "Tasks"], rows)
 
@@ -254,7 +252,7 @@ if __name__ == "__main__":
         if part in STUDIES:
             report(part, *record(*STUDIES[part]()))
         elif (name := part.removesuffix("-replay")) in STUDIES:
-            recording = record(*STUDIES[name](), one_machine=False)
+            recording = record(*STUDIES[name](), **LARGE_CLUSTER)
             Path(sys.argv[1], f"{name}.pickle").write_bytes(pickle.dumps(recording))
             report(name, *recording)
             report_replays(recording[0])
