@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from typer.testing import CliRunner
 
 import hdxr
@@ -52,6 +53,17 @@ def test_an_amplicon_is_a_peak_and_a_lost_chromosome_is_two_arms():
     assert peak.length <= 3e6 and peak.high_level_share == 0.2 and peak.carriers >= 12
     arm = hdxr.to_dataframe(result, arms=True).iloc[0]
     assert (arm["arm"], arm["kind"], arm["share"]) == ("2p", "loss", 0.5)
+
+
+@pytest.mark.parametrize("at_once", [1, 250])
+def test_dividing_a_few_tumours_at_a_time_changes_nothing(monkeypatch, at_once):
+    x = amplified()
+    x[3], x[7], x[30, :200] = 0, np.nan, np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hdxr.HdxrWarning)
+        expected = hdxr.recurrence(cohort(x), genome="hg19", resamples=199)
+        monkeypatch.setattr("hdxr.inference.recurrence.segments._STRETCHES_AT_ONCE", at_once)
+        xr.testing.assert_equal(hdxr.recurrence(cohort(x), genome="hg19", resamples=199), expected)
 
 
 def found(x):

@@ -3,6 +3,7 @@
 Places count the features along the genome, and values are log2 ratios.
 """
 
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ UNIT = 2.0**-10
 
 #: An arm of a sample has no broad change, a gain, a loss, or no values.
 N_STATES = 4
+
+#: A large cohort is divided a few samples at a time, since each stretch then takes some 130 bytes.
+_STRETCHES_AT_ONCE = 2**20
 
 
 class Segments(NamedTuple):
@@ -52,6 +56,16 @@ class Pieces(NamedTuple):
     events: Ints
     ends: Mask  #: pieces x (first, last): whether the sample has no value beyond it on its arm
 
+    @classmethod
+    def joined(cls, parts: "list[Pieces]", firsts: range) -> "Pieces":
+        """Each part's samples count from its entry of `firsts`, and its events from 0."""
+        events = accumulate((int(part.events.max(initial=-1)) + 1 for part in parts), initial=0)
+        moved = (
+            part._replace(samples=part.samples + first, events=part.events + event)
+            for part, first, event in zip(parts, firsts, events, strict=False)
+        )
+        return cls(*map(np.concatenate, zip(*moved, strict=True)))
+
     def take(self, rows: Ints | Mask) -> "Pieces":
         return Pieces._make(column[rows] for column in self)
 
@@ -76,9 +90,21 @@ class Cohort(NamedTuple):
     def of(cls, segments: Segments, n_samples: int, arms: Ints, layout: Layout, threshold: float) -> "Cohort":
         """`arms` are the places where each named arm begins, and where the last ends."""
         known = _Stretches.of(segments, layout.length)
+        layout = layout.without_gaps(_covering(known.first, known.last, None, layout.length))
+        step = max(1, n_samples * _STRETCHES_AT_ONCE // max(1, len(known.samples)))
+        firsts = range(0, n_samples, step)
+        parts = [
+            cls._of_some(known.of_samples(first, first + step), min(step, n_samples - first), arms, layout, threshold)
+            for first in firsts
+        ]
+        gains, losses = (Pieces.joined([part.focal[kind] for part in parts], firsts) for kind in (0, 1))
+        medians, states = np.hstack([part.arm_levels for part in parts]), np.vstack([part.states for part in parts])
+        return cls((gains, losses), medians, layout, states)
+
+    @classmethod
+    def _of_some(cls, known: "_Stretches", n_samples: int, arms: Ints, layout: Layout, threshold: float) -> "Cohort":
         cells = (np.searchsorted(arms, known.first, side="right") - 1) * n_samples + known.samples
         medians = _quantiles(cells, known.values, known.last - known.first, (len(arms) - 1) * n_samples, 0.5)
-        layout = layout.without_gaps(_covering(known.first, known.last, None, layout.length))
         profiles = _Profiles(known.within(layout), layout, n_samples)
         gained, lost = (profiles.levels(sign) for sign in (1, -1))
         states = np.select([gained > threshold, lost > threshold, np.isnan(gained)], [1, 2, 3]).astype(np.int8)
@@ -101,6 +127,11 @@ class _Stretches(NamedTuple):
         last = np.where(np.r_[samples[1:] == samples[:-1], False], np.r_[first[1:], 0], length).astype(np.int32)
         known = np.isfinite(values)
         return cls(samples[known], first[known], last[known], values[known])
+
+    def of_samples(self, first: int, stop: int) -> "_Stretches":
+        """Those of some samples, which then count from 0."""
+        rows = slice(*np.searchsorted(self.samples, [first, stop]))
+        return _Stretches(self.samples[rows] - first, self.first[rows], self.last[rows], self.values[rows])
 
     def within(self, layout: Layout) -> "_Stretches":
         arms = layout.arms_at(self.last - 1)
