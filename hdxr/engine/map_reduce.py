@@ -82,7 +82,7 @@ class Partial:
 
     def copy(self) -> "Partial":
         parts = {number: part.copy() for number, part in self.parts.items()}
-        return Partial(parts, [replace(summary, by_feature=[*summary.by_feature]) for summary in self.summaries])
+        return Partial(parts, [summary.copy() for summary in self.summaries])
 
 
 @sizeof.register(Partial)

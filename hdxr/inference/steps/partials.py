@@ -114,6 +114,9 @@ class SufficientStatistics:
             feature_set = FeatureSet(piece, 0)
             self.sums = _added(self.sums, {name: getattr(feature_set, name)[None] for name in FeatureSet.ADDITIVE})
 
+    def copy(self) -> "SufficientStatistics":
+        return replace(self, by_feature=[*self.by_feature])
+
     def merged(self, later: "SufficientStatistics") -> "SufficientStatistics":
         return replace(self, by_feature=[*self.by_feature, *later.by_feature], sums=_added(self.sums, later.sums))
 
