@@ -1,6 +1,7 @@
 import pickle
 from collections import Counter
 from contextlib import suppress
+from itertools import product
 
 import cloudpickle
 import dask
@@ -78,11 +79,12 @@ def test_a_clusters_graph_does_not_depend_on_its_workers(monkeypatch, analysis):
         return finish(builder, final)
 
     monkeypatch.setattr(Builder, "finish", counted)
-    for threads in (1, 256):
-        resources = Resources(threads, 2**31, remote=True, one_machine=False)
+    for one_machine, threads in product((False, True), (1, 256)):
+        resources = Resources(threads, 2**31, remote=True, one_machine=one_machine)
         monkeypatch.setattr(Resources, "detect", lambda _, resources=resources: resources)
         with suppress(StopIteration):
             hdxr.loci(ds) if analysis == "loci" else hdxr.test_sets(ds)
-    assert found[0] == found[1]
+    assert found[0] == found[1] == found[3]
+    assert {**found[2], "merge": 0} == {**found[0], "merge": 0}  # one thread hands its partial on
     for step in {"scattered": ["sweep", "refine"], "in one task": ["resample"], "loci": ["scan-draws"]}[analysis]:
         assert sum(count for name, count in found[0].items() if name.startswith(step)) >= 8
