@@ -21,7 +21,7 @@ UNIT = 2.0**-10
 #: An arm of a sample has no broad change, a gain, a loss, or no values.
 N_STATES = 4
 
-#: A large cohort is divided a few samples at a time, since each stretch then takes some 130 bytes.
+#: A large cohort is divided a few samples at a time, since that makes many arrays as long as the stretches.
 _STRETCHES_AT_ONCE = 2**20
 
 
